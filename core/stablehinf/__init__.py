@@ -1,0 +1,1 @@
+"""Stable H∞ controllers for plants with time delays, with the delays kept exact."""

@@ -1,0 +1,1 @@
+"""From a problem to its factors, its optimal level and its lower bounds."""

@@ -1,0 +1,12 @@
+"""Limits on input. Each is checked before the work that it bounds is done."""
+
+MAX_CHARACTERS = 10_000
+MAX_NESTING = 50
+MAX_DEGREE = 60
+MAX_DELAY_TERMS = 64
+MAX_ROOTS = 20_000
+"""Roots in the region of one request, as estimated from its height and the longest delay."""
+MAX_UNSTABLE_ROOTS = 100
+"""Unstable poles of a plant, and likewise the unstable zeros that its factorization needs."""
+MAX_ORDER = 40
+"""Poles of a delivered controller."""

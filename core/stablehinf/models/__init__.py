@@ -1,0 +1,1 @@
+"""Quasi-polynomials, their ratios, and rational functions."""

@@ -1,0 +1,163 @@
+"""Real rational functions, as zeros, poles and gain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.codec import Record
+from stablehinf.errors import InputError
+from stablehinf.models.polynomials import from_roots, polynomial_roots, typical_size
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Rational(Record):
+    """gain·∏(s − zero)/∏(s − pole), with complex roots in conjugate pairs.
+
+    >>> complex(Rational(zeros=[-1], poles=[-2], gain=4)(0))
+    (2+0j)
+    """
+
+    zeros: ComplexArray
+    poles: ComplexArray
+    gain: float
+
+    def __init__(self, zeros: ArrayLike = (), poles: ArrayLike = (), gain: float = 1.0) -> None:
+        for name, roots in (("zeros", zeros), ("poles", poles)):
+            array = np.array(roots, complex, ndmin=1)
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        object.__setattr__(self, "gain", float(gain))
+
+    @classmethod
+    def from_coefficients(cls, numerator: ArrayLike, denominator: ArrayLike = (1.0,)) -> Rational:
+        """From two polynomials, highest power first."""
+        top, bottom = (np.trim_zeros(np.array(p, float, ndmin=1), "f") for p in (numerator, denominator))
+        if not len(bottom):
+            raise InputError("the denominator is zero")
+        if not len(top):
+            return cls(gain=0.0)
+        return cls(polynomial_roots(top), polynomial_roots(bottom), top[0] / bottom[0])
+
+    @property
+    def order(self) -> int:
+        return len(self.poles)
+
+    @property
+    def relative_degree(self) -> int:
+        return len(self.poles) - len(self.zeros)
+
+    @property
+    def roots(self) -> ComplexArray:
+        """The zeros and the poles."""
+        return np.concatenate([self.zeros, self.poles])
+
+    @property
+    def at_infinity(self) -> float:
+        """The limit along the positive real axis."""
+        if self.relative_degree > 0 or not self.gain:
+            return 0.0
+        return self.gain * (np.inf if self.relative_degree else 1.0)
+
+    @property
+    def numerator(self) -> RealArray:
+        return self.gain * from_roots(self.zeros)
+
+    @property
+    def denominator(self) -> RealArray:
+        return from_roots(self.poles)
+
+    def __call__(self, s: ArrayLike) -> ComplexArray:
+        s = np.asarray(s, complex)
+        value = np.full(s.shape, self.gain, complex)
+        # Zeros and poles take turns, so that a high order neither overflows nor underflows.
+        for index in range(max(len(self.zeros), len(self.poles))):
+            if index < len(self.zeros):
+                value *= s - self.zeros[index]
+            if index < len(self.poles):
+                value /= s - self.poles[index]
+        return value[()]
+
+    def mirrored(self) -> Rational:
+        """R(−s)."""
+        return Rational(-self.zeros, -self.poles, self.gain * (-1) ** self.relative_degree)
+
+    def scaled(self, frequency: float) -> Rational:
+        """R(frequency·s)."""
+        gain = self.gain * frequency**-self.relative_degree
+        return Rational(self.zeros / frequency, self.poles / frequency, gain)
+
+    def cancelled(self, tolerance: float = 0.0) -> Rational:
+        """Without the zeros and poles that coincide, to within this fraction of their size."""
+        zeros, poles = [], list(self.poles)
+        for zero in self.zeros:
+            alike = [p for p in poles if abs(p - zero) <= tolerance * abs(zero)]
+            if alike := [p for p in alike if np.sign(p.imag) == np.sign(zero.imag)]:
+                poles.remove(alike[0])
+            else:
+                zeros.append(zero)
+        return Rational(zeros, poles, self.gain)
+
+    def __mul__(self, other: Rational | float) -> Rational:
+        if isinstance(other, Rational):
+            zeros, poles = np.append(self.zeros, other.zeros), np.append(self.poles, other.poles)
+            return Rational(zeros, poles, self.gain * other.gain)
+        if isinstance(other, int | float):
+            return Rational(self.zeros, self.poles, self.gain * other)
+        return NotImplemented
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Rational) -> Rational:
+        if not isinstance(other, Rational):
+            return NotImplemented
+        return self * Rational(other.poles, other.zeros, 1 / other.gain)
+
+    def __neg__(self) -> Rational:
+        return self * -1.0
+
+    def __add__(self, other: Rational) -> Rational:
+        """The sum, over a denominator that has each shared pole once."""
+        if not isinstance(other, Rational):
+            return NotImplemented
+        if not self.gain or not other.gain:
+            return self if self.gain else other
+        unshared = Rational(other.poles, self.poles).cancelled()
+        unit = typical_size(np.append(self.roots, other.roots))
+        first = Rational(np.append(self.zeros, unshared.zeros), (), self.gain).scaled(unit)
+        second = Rational(np.append(other.zeros, unshared.poles), (), other.gain).scaled(unit)
+        top = Rational.from_coefficients(np.polyadd(first.numerator, second.numerator)).scaled(1 / unit)
+        return Rational(top.zeros, np.append(self.poles, unshared.zeros), top.gain)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rational) and self.to_json() == other.to_json()
+
+    def __hash__(self) -> int:
+        return hash((*self.zeros, None, *self.poles, self.gain))
+
+    def to_scipy(self) -> Any:
+        """A well-scaled `scipy.signal.StateSpace`."""
+        from scipy.signal import StateSpace
+
+        from stablehinf.models.realization import state_space
+
+        return StateSpace(*state_space(self.zeros, self.poles, self.gain))
+
+    def to_control(self) -> Any:
+        """A well-scaled `control.StateSpace`. Needs the extra ``stablehinf[control]``."""
+        try:
+            import control
+        except ImportError as error:
+            raise ImportError("to_control needs python-control: pip install control") from error
+        from stablehinf.models.realization import state_space
+
+        return control.ss(*state_space(self.zeros, self.poles, self.gain))
+
+
+def blaschke(zeros: ComplexArray) -> Rational:
+    """The inner function with these right-half-plane zeros, equal to 1 at infinity."""
+    return Rational(zeros=zeros, poles=-zeros.conj(), gain=1.0)

@@ -1,0 +1,1 @@
+"""From an exact controller to a rational one of low order."""

@@ -1,0 +1,1 @@
+"""The answers, and their JSON form."""

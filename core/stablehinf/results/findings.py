@@ -1,0 +1,49 @@
+"""The answer of `analyze`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from stablehinf.analysis.assumptions import Assumption
+from stablehinf.codec import Record
+from stablehinf.models.rational import Rational
+from stablehinf.problems.problem import Problem
+from stablehinf.synthesis.poles import UnstablePoles
+
+
+@dataclass(frozen=True)
+class Factors(Record):
+    """The factorization P = inner·outer/poles, with its infinite-dimensional parts as expressions."""
+
+    numerator_kind: str
+    """``F`` (finitely many unstable zeros), ``I`` (its conjugate has finitely many) or ``neither``."""
+    denominator_kind: str
+    delay: float
+    """The input delay, which is part of the inner factor."""
+    blaschke_zeros: tuple[complex, ...]
+    """Unstable zeros of the numerator's F-systems, and of the conjugates of its I-systems."""
+    pole_factor: Rational
+    """m_d: the inner function whose zeros are the plant's unstable poles."""
+    inner_factor: str
+    """m_n."""
+    outer_factor: str
+    """N_o."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Record):
+    """What can be known of a problem before a search. What a failed assumption rules out is None."""
+
+    problem: Problem
+    assumptions: tuple[Assumption, ...] = ()
+    gamma_opt: float | None = None
+    gamma_opt_is_bound: bool = False
+    stable_lower_bound: float | None = None
+    plant_unstable_poles: tuple[complex, ...] = ()
+    """Poles with Re s ≥ 0, repeated by multiplicity."""
+    factors: Factors | None = None
+    optimal_controller: UnstablePoles | None = None
+    """Its unstable poles. None where the formulas single out no optimal controller."""
+    obstacle: str = ""
+    """Why no stable controller can be designed; empty if nothing is known to prevent it."""
+    warnings: tuple[str, ...] = ()

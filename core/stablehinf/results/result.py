@@ -1,0 +1,113 @@
+"""The result of a design, and its file."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, Self
+
+from stablehinf.codec import Json, Record
+from stablehinf.errors import InputError
+from stablehinf.models.rational import Rational
+from stablehinf.problems.problem import Problem
+from stablehinf.storage import write_atomically
+from stablehinf.synthesis.exact import ExactController
+from stablehinf.verification.verdict import Margins
+
+FORMAT_VERSION = 1
+
+
+class Outcome(StrEnum):
+    """Why a design ended."""
+
+    DESIGNED = "OUTCOME_DESIGNED"
+    NO_STABLE_CONTROLLER = "OUTCOME_NO_STABLE_CONTROLLER"
+    """Proved: no stable controller does what was asked."""
+    NOT_FOUND = "OUTCOME_NOT_FOUND"
+    """The search ended without one."""
+
+
+@dataclass(frozen=True)
+class OrderCost(Record):
+    """The verified cost of the best controller found with this many poles."""
+
+    order: int
+    cost: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Record):
+    """What `design` found. Only `controller` carries the guarantee on the user's problem."""
+
+    format_version: int = FORMAT_VERSION
+    outcome: Outcome
+    message: str = ""
+    warnings: tuple[str, ...] = ()
+    problem: Problem
+    gamma_opt: float | None = None
+    """The least cost of any controller, stable or not."""
+    gamma_opt_is_bound: bool = False
+    """True where `gamma_opt` is only a lower bound on that cost."""
+    stable_lower_bound: float | None = None
+    """No stable controller costs less."""
+    strategy: str = ""
+    exact: ExactController | None = None
+    controller: Rational | None = None
+    """The stable controller, for negative feedback."""
+    cost: float | None = None
+    """An upper bound on the cost of `controller` on the exact plant."""
+    margins: Margins | None = None
+    slowest_pole: complex | None = None
+    """The closed-loop pole furthest to the right."""
+    integrators: int = 0
+    """Poles of `controller` at 0, which the weight on S asked for."""
+    orders: tuple[OrderCost, ...] = ()
+    details: Mapping[str, float] = field(default_factory=dict)
+    """The strategy's own figures."""
+    time_limit_reached: bool = False
+
+    def to_json(self) -> Json:
+        document = super().to_json()
+        if self.exact and document["exact"]["design_problem"] == document["problem"]:
+            del document["exact"]["design_problem"]
+        return document
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> Self:
+        version = document.get("format_version") if isinstance(document, Mapping) else None
+        if not isinstance(version, int):
+            raise InputError("not a result of stablehinf design: it has no format_version")
+        if version > FORMAT_VERSION:
+            raise InputError(f"the result has format {version}, which needs a newer stablehinf")
+        if isinstance(exact := document.get("exact"), Mapping):
+            document = {**document, "exact": {"design_problem": document.get("problem"), **exact}}
+        return super().from_json(document)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_atomically(path, json.dumps(self.to_json(), indent=2, allow_nan=False) + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        try:
+            return cls.from_json(json.loads(Path(path).read_bytes()))
+        except OSError as error:
+            raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from error
+        except InputError as error:
+            raise InputError(f"{os.fspath(path)}: {error}") from error
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{os.fspath(path)} is not a result file, which is JSON: {error}") from error
+
+
+@dataclass(frozen=True)
+class Progress(Record):
+    """A step of a running design."""
+
+    stage: str
+    """``analysis``, ``exact`` or ``rational``."""
+    message: str = ""
+    best: Result | None = None
+    """Set when this step found a better design: what would be returned if time ran out now."""

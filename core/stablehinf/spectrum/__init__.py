@@ -1,0 +1,1 @@
+"""Roots of quasi-polynomials, each count checked by the argument principle."""

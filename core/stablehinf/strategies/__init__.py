@@ -1,0 +1,1 @@
+"""The contract with strategies, their discovery, and the loop that runs them."""

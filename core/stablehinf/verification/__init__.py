@@ -1,0 +1,1 @@
+"""The verifier: any controller, judged on the exact plant."""
