@@ -1,0 +1,116 @@
+"""From guesses to roots, each with a disc that provably holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.spectrum.taylor import Taylor
+from stablehinf.spectrum.winding import Box, UndecidedCountError, count_roots
+
+MAX_ITERATIONS = 50
+"""Near a root of any multiplicity, a Newton step divides |q| by e or more."""
+CONVERGED = 1e-11
+"""A step this small, relative to the root, leaves an error of its square."""
+LONGEST_STEP = 1.5
+"""In radians of the longest delay."""
+CLEAR_OF_NOISE = 30.0
+"""Roots count as one multiple root unless |q| rises this far above its rounding error between them."""
+
+
+@dataclass(frozen=True)
+class Located:
+    """Disjoint discs, with the number of roots in each."""
+
+    centres: ComplexArray
+    radii: RealArray
+    counts: IntArray
+
+    @classmethod
+    def nothing(cls) -> Located:
+        return cls(np.zeros(0, complex), np.zeros(0), np.zeros(0, np.int64))
+
+    def __getitem__(self, which: np.ndarray) -> Located:
+        return Located(self.centres[which], self.radii[which], self.counts[which])
+
+    def __add__(self, other: Located) -> Located:
+        """Both, with each root once."""
+        centres, radii = np.append(self.centres, other.centres), np.append(self.radii, other.radii)
+        # Along a slanted line, copies of a root are neighbours and distinct roots rarely are.
+        order = np.argsort(centres.imag + 0.381966 * centres.real)
+        both = Located(centres, radii, np.append(self.counts, other.counts))[order]
+        fresh = np.ones(len(order), bool)
+        fresh[1:] = abs(np.diff(both.centres)) > both.radii[1:] + both.radii[:-1]
+        return both[fresh]
+
+    def within(self, box: Box) -> Located:
+        return self[box.holds(self.centres)]
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
+
+def newton(q: Taylor, guesses: ComplexArray, box: Box) -> ComplexArray:
+    """Where Newton's method leads from each guess, unless it strays far from the box."""
+    size = max(box.width, box.height)
+    longest = min(size, LONGEST_STEP / q.span) if q.span else size
+    bounds, floor = box.widened(2 * longest), 1e-9 * longest
+    moving, arrived = guesses, []
+    with np.errstate(all="ignore"):
+        for _ in range(MAX_ITERATIONS):
+            value, slope = q.series(moving, 2)
+            step = np.where(value == 0, 0, value / slope)
+            length = abs(step)
+            moving = moving - step / np.maximum(1.0, length / longest)
+            done = length <= CONVERGED * (abs(moving) + floor)
+            arrived.append(moving[done])
+            moving = moving[~done & bounds.holds(moving)]
+            if not len(moving):
+                break
+    return np.concatenate([*arrived, moving])
+
+
+def simple_roots(q: Taylor, points: ComplexArray) -> tuple[Located, ComplexArray]:
+    """The points that Rouché's theorem shows to be simple roots, and the rest where q is only noise."""
+    with np.errstate(all="ignore"):
+        noise = q.noise(points)
+        size, first, second, third = abs(q.series(points))
+        radius = (size + CLEAR_OF_NOISE * noise) / first
+        bend = radius**2 * (second + radius * third) + q.remainder(points, radius)
+        vanishes = size <= CLEAR_OF_NOISE * noise
+        simple = vanishes & (bend < CLEAR_OF_NOISE * noise / 8)
+    found = Located(points[simple], radius[simple], np.ones(simple.sum(), np.int64))
+    return found, points[vanishes & ~simple]
+
+
+def multiple_roots(original: QuasiPolynomial, q: Taylor, points: ComplexArray, box: Box) -> Located:
+    """The clusters of roots round these points, which floating point cannot tell apart."""
+    found = Located.nothing()
+    while len(points):
+        point = complex(points[0])
+        reach = _reach_of_noise(q, point, max(box.width, box.height))
+        points = points[abs(points - point) > reach]
+        try:
+            count = count_roots(q, cell := Box.around(point, reach))
+        except UndecidedCountError:
+            continue
+        derivative = original
+        for _ in range(count - 1):
+            derivative = derivative.derivative()
+        centre = newton(Taylor.of(derivative), np.array([point]), cell)
+        if count and len(centre) and cell.holds(centre).all():
+            found += Located(centre, np.array([reach / 2]), np.array([count]))
+    return found
+
+
+def _reach_of_noise(q: Taylor, point: complex, size: float) -> float:
+    """The radius of the smallest circle round the point on which q is clear of its rounding error."""
+    radii = np.geomspace(1e-15, 1, 100) * (abs(point) + size)
+    rings = (point + radii[:, None] * np.exp(2j * np.pi * np.arange(16) / 16)).ravel()
+    with np.errstate(all="ignore"):
+        clear = abs(q.series(rings, 1)[0]) > 4 * CLEAR_OF_NOISE * q.noise(rings)
+    return float(radii[clear.reshape(len(radii), -1).all(axis=1).argmax()])
