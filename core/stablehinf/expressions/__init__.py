@@ -1,0 +1,1 @@
+"""Text to models: expressions in s, as people type or paste them."""

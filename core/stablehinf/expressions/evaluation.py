@@ -1,0 +1,203 @@
+"""A syntax tree to a model. What could be read in two ways is refused here, with both readings."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TypeAlias
+
+from lark import Token, Tree
+
+from stablehinf.errors import InputError
+from stablehinf.expressions.names import CONSTANTS, HELPERS
+from stablehinf.expressions.source import Source
+from stablehinf.expressions.tokens import span
+from stablehinf.models.checks import out_of_range
+from stablehinf.models.transfer import TransferFunction, exp, product_of, s, sum_of
+
+Node: TypeAlias = Tree[Token] | Token
+
+DECIMAL_COMMA = "; if a comma stands for a decimal point, write a point"
+
+
+@dataclass
+class Evaluation:
+    """The evaluation of one expression. `advances` collects each exp() that predicts the future."""
+
+    source: Source
+    parameters: Mapping[str, float]
+    advances: list[tuple[Node, TransferFunction]] = field(default_factory=list)
+
+    def value(self, node: Node, in_sum: bool = False) -> TransferFunction:
+        """`in_sum` says that the node lies within a sum or an exp(), where 2e-3s is a number times s."""
+        with self._located(node):
+            if isinstance(node, Token):
+                return self._number(node) if node.type == "NUMBER" else self._name(node)
+            match node.data, node.children:
+                case "sum", [first, *rest]:
+                    signed = zip(["+", *rest[::2]], [first, *rest[1::2]], strict=True)
+                    return sum_of([self._signed([sign], term, True) for sign, term in signed])
+                case "product", children:
+                    return self._product(children, in_sum)
+                case "signed", [*signs, operand]:
+                    return self._signed(signs, operand, in_sum)
+                case "power", children:
+                    return self._power(children[::2], in_sum)
+                case "group", [_, inner, _]:
+                    return self.value(inner, in_sum)
+                case "fraction", [_, top, bottom]:
+                    return self._divided(self.value(top, in_sum), bottom, in_sum)
+                case _:
+                    return self._call(node)
+
+    def quote(self, first: Node, last: Node | None = None) -> str:
+        return self.source.quote(extent(first)[0], extent(first if last is None else last)[1])
+
+    @contextmanager
+    def _located(self, node: Node) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if error.field:
+                raise
+            raise self.source.error(extent(node)[0], str(error), type(error)) from None
+
+    def _number(self, token: Token) -> TransferFunction:
+        number = float(token)
+        if math.isinf(number) or (not number and re.match(r"[0.]*[1-9]", token)):
+            raise out_of_range()
+        return TransferFunction(number)
+
+    def _name(self, token: Token) -> TransferFunction:
+        name = token.value
+        return s if name == "s" else TransferFunction(self.parameters.get(name, CONSTANTS.get(name, 0.0)))
+
+    def _signed(self, signs: list[Node | str] | list[Node], operand: Node, in_sum: bool) -> TransferFunction:
+        value = self.value(operand, in_sum)
+        return -value if sum(str(sign) == "-" for sign in signs) % 2 else value
+
+    def _product(self, children: list[Node], in_sum: bool) -> TransferFunction:
+        self._check_juxtapositions(children, in_sum)
+        factors = [self.value(children[0], in_sum)]
+        for before, child in pairwise(children):
+            if _is(before, "OVER"):
+                factors = [self._divided(product_of(factors), child, in_sum)]
+            elif not _is(child, "TIMES", "OVER"):
+                factors.append(self.value(child, in_sum))
+        return product_of(factors)
+
+    def _divided(self, top: TransferFunction, divisor: Node, in_sum: bool) -> TransferFunction:
+        with self._located(divisor):
+            return top / self.value(divisor, in_sum)
+
+    def _check_juxtapositions(self, children: list[Node], in_sum: bool) -> None:
+        for index, (left, right) in enumerate(pairwise(children)):
+            if _is(left, "TIMES", "OVER") or _is(right, "TIMES", "OVER"):
+                continue
+            if index and _is(children[index - 1], "OVER"):
+                raise self._ambiguous_divisor(children, index)
+            left = left.children[-1] if _is(left, "signed") and isinstance(left, Tree) else left
+            start, end = extent(left)[0], extent(right)[1]
+            if not in_sum and _is(left, "NUMBER") and _is_s(right):
+                gain, marker, delay = str(left).lower().partition("e-")
+                if marker:
+                    raise self.source.ambiguity(start, end, f"{left}*s", f"{gain}*exp(-{delay}*s)")
+            if (_is(left, "group") or _is_s(left)) and _is(right, "NUMBER") and str(right).isdecimal():
+                base = self.quote(left)
+                raise self.source.ambiguity(start, end, f"{base}^{right}", f"{base}*{right}")
+
+    def _ambiguous_divisor(self, children: list[Node], index: int) -> InputError:
+        last = index + 1
+        while last + 1 < len(children) and not _is(children[last + 1], "TIMES", "OVER"):
+            last += 1
+        top, divisor = self.quote(children[0], children[index - 2]), self.quote(children[index])
+        rest = self.quote(children[index + 1], children[last])
+        return self.source.error(
+            extent(children[index + 1])[0],
+            f"{self.quote(children[0], children[last])} is ambiguous; "
+            f"write either {top}/({divisor}*{rest}) or ({top}/{divisor})*{rest}",
+        )
+
+    def _power(self, operands: list[Node], in_sum: bool) -> TransferFunction:
+        value = self.value(operands[-1], in_sum)
+        for base, exponent in reversed(list(pairwise(operands))):
+            with self._located(exponent):
+                value = _raised(self.value(base, in_sum), value)
+        if len(operands) > 2:  # Python groups a^b^c from the right, and MATLAB from the left.
+            base, rest = self.quote(operands[0]), self.quote(operands[2], operands[-1])
+            middle, start, end = self.quote(operands[1]), extent(operands[0])[0], extent(operands[-1])[1]
+            raise self.source.ambiguity(start, end, f"({base}^{middle})^{rest}", f"{base}^({middle}^{rest})")
+        return value
+
+    def _call(self, node: Tree[Token]) -> TransferFunction:
+        name, arguments = str(node.children[0]), node.children[2::2]
+        if name in HELPERS:
+            return self._helper(name, arguments)
+        if len(arguments) > 1 or _is(arguments[0], "keyword"):
+            raise InputError(f"{name}() takes one argument, with no name{DECIMAL_COMMA}")
+        argument = self.value(arguments[0], in_sum=name == "exp")
+        if name == "sqrt":
+            if (number := _constant(argument)) is None or number < 0:
+                raise InputError("sqrt() takes only a number that is 0 or more; powers of s must be whole")
+            return TransferFunction(math.sqrt(number))
+        if (value := exp(argument)).delay < 0:
+            self.advances.append((node, value))
+        return value
+
+    def _helper(self, name: str, arguments: list[Node]) -> TransferFunction:
+        signature = inspect.signature(HELPERS[name])
+        usage = f"the arguments of {name} are {', '.join(signature.parameters)}"
+        positional: list[float] = []
+        named: dict[str, float] = {}
+        for argument in arguments:
+            is_named = isinstance(argument, Tree) and argument.data == "keyword"
+            key, *_, inner = argument.children if isinstance(argument, Tree) and is_named else ("", argument)
+            with self._located(argument):
+                if (number := _constant(self.value(inner))) is None:
+                    raise InputError(f"{usage}, and each is a number")
+                if str(key) in named or (named and not is_named):
+                    raise InputError(f"{usage}; give each once, and those without a name first")
+            if is_named:
+                named[str(key)] = number
+            else:
+                positional.append(number)
+        try:
+            signature.bind(*positional, **named)
+        except TypeError as error:
+            raise InputError(f"{error}; {usage}{DECIMAL_COMMA}") from None
+        return HELPERS[name](*positional, **named)
+
+
+def extent(node: Node) -> tuple[int, int]:
+    """Where a node starts and ends in the text."""
+    first = last = node
+    while isinstance(first, Tree):
+        first = first.children[0]
+    while isinstance(last, Tree):
+        last = last.children[-1]
+    return span(first)[0], span(last)[1]
+
+
+def _is(node: Node, *kinds: str) -> bool:
+    return (node.type if isinstance(node, Token) else str(node.data)) in kinds
+
+
+def _is_s(node: Node) -> bool:
+    return isinstance(node, Token) and node.value == "s"
+
+
+def _constant(model: TransferFunction) -> float | None:
+    return None if model.above or model.below or model.delay else model.gain
+
+
+def _raised(base: TransferFunction, exponent: TransferFunction) -> TransferFunction:
+    if (power := _constant(exponent)) is None:
+        raise InputError("a power must be a whole number; a delay is written exp(-2*s) or e^(-2*s)")
+    if (number := _constant(base)) is not None and number > 0 and not power.is_integer():
+        return exp(power * math.log(number))
+    return base**power

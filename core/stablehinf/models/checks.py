@@ -1,0 +1,127 @@
+"""Checks on the numbers and sizes that models are built from."""
+
+import math
+import reprlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Real
+
+import numpy as np
+
+from stablehinf.arrays import RealArray
+from stablehinf.errors import InputError, LimitError
+from stablehinf.limits import MAX_DEGREE, MAX_DELAY_TERMS
+from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
+
+MAX_DECADES = 300
+"""Coefficients stay within this many powers of ten of 1, so that floating point holds them."""
+
+
+@contextmanager
+def blaming(field: str) -> Iterator[None]:
+    """Name `field` in any input error that does not yet say where it arose."""
+    try:
+        yield
+    except InputError as error:
+        if error.field:
+            raise
+        raise type(error)(f"{field}: {error}", field) from None
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: short, and with control characters escaped."""
+    brief = reprlib.Repr()
+    brief.maxstring = 60
+    try:
+        return brief.repr(value)
+    except ValueError:  # Python declines to print an integer of thousands of digits.
+        return "a huge integer"
+
+
+def real_number(value: object, what: str) -> float:
+    """The value as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{what} must be a real number, not {shown(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise InputError(f"{what} is too large to be a finite number") from None
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be finite, not {number}")
+    return number
+
+
+def delay_value(value: object, what: str = "a delay") -> float:
+    """The value as a delay, which is finite and not negative."""
+    if (delay := real_number(value, what)) < 0:
+        raise InputError(f"{what} is {delay:g}, which predicts the future; a causal delay is 0 or more")
+    return delay
+
+
+def real_array(values: object, what: str) -> RealArray:
+    """The values as an array of finite floats."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "c" and not array.imag.any():
+            array = array.real
+        if array.dtype.kind == "O":
+            array = np.array([real_number(item, what) for item in array.flat]).reshape(array.shape)
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{what} must have rows of equal length") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{what} must be real numbers, not {shown(values)}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite")
+    return array.astype(float)
+
+
+def require_degree(degree: int) -> None:
+    if degree > MAX_DEGREE:
+        raise LimitError(f"degree {degree:.6g} is past the limit of {MAX_DEGREE}; use a simpler model")
+
+
+def require_delay_terms(count: int) -> None:
+    if count > MAX_DELAY_TERMS:
+        raise LimitError(
+            f"{count:.6g} or more delay terms are past the limit of {MAX_DELAY_TERMS}; use a simpler model"
+        )
+
+
+def require_factor_count(count: int) -> None:
+    """Each factor adds to the degree or to the delay terms, so too many are refused unread."""
+    if count > MAX_DEGREE + MAX_DELAY_TERMS:
+        raise LimitError(
+            f"{count} factors are past the limits of degree {MAX_DEGREE} and {MAX_DELAY_TERMS} delay terms"
+        )
+
+
+def require_expandable(factors: Sequence[QuasiPolynomial], gain: float = 1.0) -> None:
+    """Refuse a product that would be past the limits once multiplied out, without multiplying it out."""
+    require_degree(sum(factor.degree for factor in factors))
+    require_finite([sum(factor.span for factor in factors)])
+    delays = np.zeros(1)
+    largest = smallest = math.log10(abs(gain))
+    for factor in factors:
+        if not factor.is_polynomial:
+            sums = np.sort(np.add.outer(delays, factor.delays), axis=None)
+            delays = sums[np.append(True, sums[1:] - sums[:-1] > SAME_DELAY * sums[-1])]
+            require_delay_terms(len(delays))
+        sizes = abs(factor.coefficients[factor.coefficients != 0])
+        largest += math.log10(sizes.max()) + math.log10(len(sizes))
+        smallest += math.log10(sizes.min())
+    if largest > MAX_DECADES or smallest < -MAX_DECADES:
+        raise out_of_range()
+
+
+def require_finite(numbers: Iterable[float]) -> None:
+    if not all(map(math.isfinite, numbers)):
+        raise out_of_range()
+
+
+def out_of_range() -> LimitError:
+    return LimitError(
+        f"a number is not finite, or too large or too small (the limit is 1e±{MAX_DECADES}); "
+        "check it, or change the units"
+    )

@@ -1,0 +1,337 @@
+"""Transfer functions with exact delays, which keep their factors through arithmetic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import zip_longest
+from numbers import Number
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stablehinf.arrays import ComplexArray
+from stablehinf.codec import Json
+from stablehinf.errors import InputError
+from stablehinf.models import checks
+from stablehinf.models.factors import Factors, S, alike, expanded, match, normal_form, ordered, share
+from stablehinf.models.foreign import factors_of_rational, factors_of_system, is_system
+from stablehinf.models.notation import write_ratio
+from stablehinf.models.polynomials import polynomial_roots
+from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
+from stablehinf.models.rational import Rational
+from stablehinf.models.terms import read_terms, require_keys
+
+Terms: TypeAlias = ArrayLike | Mapping[float, ArrayLike] | QuasiPolynomial
+
+STORED_AGREEMENT = 1e-9
+"""How far, relative to each coefficient, a stored numerator may lie from the product of its factors."""
+
+
+def _operator(
+    operation: Callable[[TransferFunction, TransferFunction], TransferFunction],
+) -> Callable[[TransferFunction, object], TransferFunction]:
+    def method(self: TransferFunction, other: object) -> TransferFunction:
+        model = as_model(other)
+        return NotImplemented if model is None else operation(self, model)
+
+    return method
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class TransferFunction:
+    """gain·exp(−delay·s)·∏above/∏below, where each factor is a quasi-polynomial.
+
+    A sum is taken over the least common denominator, and (a/b)/(c/b) is a/c, so closing a loop adds no
+    false root. A product cancels nothing. Two models are equal if their factors are.
+
+    >>> lag = 1 / (s - 1)
+    >>> print(exp(-0.2 * s) * lag / (1 + 2 * lag))
+    exp(-0.2*s)/(s + 1)
+    """
+
+    gain: float
+    delay: float
+    above: Factors
+    below: Factors
+
+    __array_ufunc__ = None  # So that a numpy number on the left defers to the operators here.
+
+    def __init__(
+        self,
+        gain: float = 1.0,
+        delay: float = 0.0,
+        above: Iterable[QuasiPolynomial] = (),
+        below: Iterable[QuasiPolynomial] = (),
+    ) -> None:
+        gain, delay = checks.real_number(gain, "the gain"), checks.real_number(delay, "the delay")
+        above, below = tuple(above), tuple(below)
+        if any(factor.is_zero for factor in below):
+            raise InputError("the denominator is zero")
+        if not gain or any(factor.is_zero for factor in above):
+            vars(self).update(gain=0.0, delay=0.0, above=(), below=())
+            return
+        delays = [delay]
+        sides: dict[int, list[QuasiPolynomial]] = {1: [], -1: []}
+        for sign, factors in ((1, above), (-1, below)):
+            checks.require_degree(sum(factor.degree for factor in factors))
+            for factor in factors:
+                scale, lag, normal = normal_form(factor)
+                gain = gain * scale if sign > 0 else gain / scale
+                delays.append(sign * lag)
+                sides[sign] += normal
+        vars(self).update(vars(_assembled(gain, delays, sides[1], sides[-1])))
+
+    @classmethod
+    def from_coefficients(
+        cls, numerator: Terms, denominator: Terms = 1.0, delay: float = 0.0
+    ) -> TransferFunction:
+        """From coefficients, highest power first: a list, or ``{delay: list}`` for several terms.
+
+        >>> print(TransferFunction.from_coefficients([2], {0: [1, 0], 0.5: [3]}, delay=1))
+        2*exp(-s)/(s + 3*exp(-0.5*s))
+        """
+        above, below = read_terms(numerator, "numerator"), read_terms(denominator, "denominator")
+        return cls(1.0, checks.delay_value(delay, "the delay"), [above], [below])
+
+    @classmethod
+    def from_rational(cls, rational: Rational) -> TransferFunction:
+        """With one factor for each real root and each conjugate pair."""
+        return cls(*factors_of_rational(rational))
+
+    @cached_property
+    def numerator(self) -> QuasiPolynomial:
+        """Multiplied out, with the gain and the delay."""
+        return (expanded(self.above) * self.gain).delayed(self.delay)
+
+    @cached_property
+    def denominator(self) -> QuasiPolynomial:
+        return expanded(self.below)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.gain
+
+    @property
+    def is_rational(self) -> bool:
+        return not self.delay and all(factor.is_polynomial for factor in self.above + self.below)
+
+    @property
+    def relative_degree(self) -> int:
+        """The highest power of s below the line, less the highest above it."""
+        return sum(factor.degree for factor in self.below) - sum(factor.degree for factor in self.above)
+
+    def to_rational(self) -> Rational:
+        if not self.is_rational:
+            raise InputError(f"{self:.6g} has a delay, so it is not a rational function")
+        zeros, poles = (
+            [root for factor in side for root in polynomial_roots(factor.coefficients[0])]
+            for side in (self.above, self.below)
+        )
+        return Rational(zeros, poles, self.gain)
+
+    def scaled(self, frequency: float) -> TransferFunction:
+        """P(frequency·s): the same system in another unit of time."""
+        above, below = ([factor.scaled(frequency) for factor in side] for side in (self.above, self.below))
+        model = TransferFunction(self.gain, self.delay * frequency)
+        for top, bottom in zip_longest(above, below):  # By turns, so that the gain does not overflow.
+            model *= TransferFunction(above=[top] if top else [], below=[bottom] if bottom else [])
+        return model
+
+    def __call__(self, s: ArrayLike) -> ComplexArray:
+        s = np.asarray(s, complex)
+        value = np.full(s.shape, self.gain, complex)
+        for top, bottom in zip_longest(self.above, self.below):  # By turns, against overflow.
+            if top:
+                value *= top(s)
+            if bottom:
+                value /= bottom(s)
+        return (value * np.exp(-self.delay * s) if self.delay else value)[()]
+
+    __add__ = __radd__ = _operator(lambda a, b: sum_of([a, b]))
+    __sub__ = _operator(lambda a, b: sum_of([a, -b]))
+    __rsub__ = _operator(lambda a, b: sum_of([b, -a]))
+    __mul__ = __rmul__ = _operator(lambda a, b: product_of([a, b]))
+    __truediv__ = _operator(lambda a, b: quotient_of(a, b))
+    __rtruediv__ = _operator(lambda a, b: quotient_of(b, a))
+
+    def __neg__(self) -> TransferFunction:
+        return _unchecked(0.0 - self.gain, self.delay, self.above, self.below)
+
+    def __pos__(self) -> TransferFunction:
+        return self
+
+    def __pow__(self, exponent: float) -> TransferFunction:
+        if not checks.real_number(exponent, "a power").is_integer():
+            raise InputError(
+                f"the power {exponent:g} is not a whole number; only integer powers are modelled"
+            )
+        base, times = (self if exponent >= 0 else 1 / self), abs(int(exponent))
+        if base.is_zero and times:
+            return base
+        for side in (base.above, base.below):
+            checks.require_degree(times * sum(factor.degree for factor in side))
+            checks.require_delay_terms(times * sum(len(factor.delays) - 1 for factor in side) + 1)
+        try:
+            gain = base.gain**times
+        except OverflowError:
+            raise checks.out_of_range() from None
+        above, below = (side * times if side else () for side in (base.above, base.below))
+        return _assembled(gain, [base.delay * times], above, below)
+
+    def __xor__(self, _: object) -> TransferFunction:
+        raise InputError("in Python a power is written s**2; s^2 works only inside a string")
+
+    def __format__(self, digits: str) -> str:
+        """An expression with its numbers in this format, as in ``f"{plant:.4g}"``."""
+        return write_ratio(self.gain, self.delay, self.above, self.below, digits)
+
+    def __str__(self) -> str:
+        return format(self)
+
+    def __repr__(self) -> str:
+        return f"<TransferFunction {self}>"
+
+    def to_json(self) -> Json:
+        above, below = ([{"terms": q.to_json()} for q in side] for side in (self.above, self.below))
+        return {
+            "numerator": self.numerator.to_json(),
+            "denominator": self.denominator.to_json(),
+            "factors": {"gain": self.gain, "delay": self.delay, "above": above, "below": below},
+        }
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> TransferFunction:
+        """From `factors`, or from `numerator` and `denominator`. Given both, they must agree."""
+        require_keys(document, ("numerator", "denominator", "factors"), "a transfer function")
+        if (factors := document.get("factors")) is None:
+            for side in ("numerator", "denominator"):
+                if side not in document:
+                    raise InputError(f"the {side} is missing")
+            return cls.from_coefficients(document["numerator"], document["denominator"])
+        model = _from_stored_factors(factors)
+        if any(document.get(side) not in (None, []) for side in ("numerator", "denominator")):
+            for side, product in (("numerator", model.numerator), ("denominator", model.denominator)):
+                if not alike(read_terms(document.get(side, []), side), product, STORED_AGREEMENT):
+                    raise InputError(
+                        f"the {side} disagrees with the factors; after changing one, remove the other"
+                    )
+        return model
+
+
+def as_model(value: object) -> TransferFunction | None:
+    """The value as a transfer function, or None if it is neither a number nor a kind of model."""
+    if isinstance(value, TransferFunction):
+        return value
+    if isinstance(value, Number):
+        return TransferFunction(checks.real_number(value, "a constant"))
+    if isinstance(value, QuasiPolynomial):
+        return TransferFunction(above=[value])
+    if isinstance(value, Rational):
+        return TransferFunction.from_rational(value)
+    return TransferFunction(*factors_of_system(value)) if is_system(value) else None
+
+
+def product_of(models: Sequence[TransferFunction]) -> TransferFunction:
+    """The product, in which nothing cancels."""
+    if any(model.is_zero for model in models):
+        return TransferFunction(0.0)
+    above = [factor for model in models for factor in model.above]
+    below = [factor for model in models for factor in model.below]
+    return _assembled(math.prod(m.gain for m in models), [m.delay for m in models], above, below)
+
+
+def quotient_of(top: TransferFunction, bottom: TransferFunction) -> TransferFunction:
+    """The quotient, in which only a denominator that both have cancels."""
+    if bottom.is_zero:
+        raise InputError("division by zero")
+    if top.is_zero:
+        return top
+    _, top_below, bottom_below = share(top.below, bottom.below)
+    delays = [top.delay, -bottom.delay]
+    return _assembled(top.gain / bottom.gain, delays, top.above + bottom_below, top_below + bottom.above)
+
+
+def sum_of(models: Sequence[TransferFunction]) -> TransferFunction:
+    """The sum over the least common denominator. A factor of every numerator stays a factor."""
+    groups: dict[Factors, list[TransferFunction]] = {}
+    for model in models:
+        groups.setdefault(model.below, []).append(model)
+    total = TransferFunction(0.0)
+    for below, group in groups.items():
+        part = _sum_over(below, [(model, model.above) for model in group])
+        common, total_only, part_only = share(total.below, part.below)
+        terms = [(total, total.above + part_only), (part, part.above + total_only)]
+        total = _sum_over(common + total_only + part_only, terms)
+    return total
+
+
+def _sum_over(below: Factors, terms: Sequence[tuple[TransferFunction, Factors]]) -> TransferFunction:
+    """Σ gain·exp(−delay·s)·∏above/∏below, with each term's gain and delay taken from its model."""
+    terms = [(model, above) for model, above in terms if not model.is_zero]
+    if len(terms) < 2:
+        return terms[0][0] if terms else TransferFunction(0.0)
+    checks.require_expandable(below)
+    common = terms[0][1]
+    for _, above in terms[1:]:
+        common = match(common, above).common
+    rows = []
+    for model, above in terms:
+        own = match(above, common).first
+        checks.require_expandable(own, model.gain)
+        rows += [(model.delay + h, model.gain * p) for h, p in expanded(own).terms()]
+    return TransferFunction(above=(*common, QuasiPolynomial(rows)), below=below)
+
+
+def _assembled(
+    gain: float, delays: Sequence[float], above: Sequence[QuasiPolynomial], below: Sequence[QuasiPolynomial]
+) -> TransferFunction:
+    """A model that is not zero, from normal factors and the delays to be added up."""
+    if not gain or not math.isfinite(gain) or max(map(abs, delays), default=0) > 10.0**checks.MAX_DECADES:
+        raise checks.out_of_range()
+    checks.require_expandable(above, gain)
+    checks.require_expandable(below)
+    delay = sum(delays, 0.0)
+    if abs(delay) <= SAME_DELAY * sum(map(abs, delays)):
+        delay = 0.0
+    return _unchecked(gain, delay, ordered(above), ordered(below))
+
+
+def _unchecked(gain: float, delay: float, above: Factors, below: Factors) -> TransferFunction:
+    model = object.__new__(TransferFunction)
+    vars(model).update(gain=float(gain), delay=delay, above=above, below=below)
+    return model
+
+
+def _from_stored_factors(document: object) -> TransferFunction:
+    fields = require_keys(document, ("gain", "delay", "above", "below"), "factors")
+    sides = []
+    for side in ("above", "below"):
+        if not isinstance(stored := fields.get(side, []), list | tuple):
+            raise InputError(f"factors.{side} must be a list")
+        checks.require_factor_count(len(stored))
+        tables = [require_keys(factor, ("terms",), "a factor") for factor in stored]
+        sides.append([read_terms(table.get("terms"), "factor") for table in tables])
+    gain = checks.real_number(fields.get("gain"), "factors.gain")
+    return TransferFunction(gain, checks.delay_value(fields.get("delay", 0.0), "factors.delay"), *sides)
+
+
+s = _unchecked(1.0, 0.0, (S,), ())
+"""The Laplace variable."""
+
+
+def exp(exponent: TransferFunction | float) -> TransferFunction:
+    """The delay exp(−h·s). The exponent may also have a constant term.
+
+    >>> exp(-2 * s).delay
+    2.0
+    """
+    line = as_model(exponent)
+    if line is None or line.below or not line.is_rational or line.relative_degree < -1:
+        raise InputError("exp() must be a delay, such as exp(-2*s): its exponent is a number times s")
+    slope, constant = np.append([0.0, 0.0], line.numerator.coefficients)[-2:]
+    with np.errstate(all="ignore"):
+        return _assembled(float(np.exp(constant)), [-float(slope)], (), ())

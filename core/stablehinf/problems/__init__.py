@@ -1,0 +1,1 @@
+"""The user's problem: a plant with weights, from Python or from a file."""

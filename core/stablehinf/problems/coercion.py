@@ -1,0 +1,49 @@
+"""Whatever a caller gives as a model, to a transfer function."""
+
+from collections.abc import Mapping
+
+from stablehinf.errors import InputError
+from stablehinf.expressions.parser import parse
+from stablehinf.models.causality import require_causal
+from stablehinf.models.checks import blaming, shown
+from stablehinf.models.transfer import TransferFunction, as_model
+
+
+def as_transfer_function(
+    value: object,
+    *,
+    field: str = "plant",
+    parameters: Mapping[str, float] | None = None,
+    causal: bool = True,
+) -> TransferFunction:
+    """From text, a number, one of our models or its JSON, or a python-control or scipy.signal system.
+
+    The result may be zero or improper. Unless `causal` is false, it cannot predict the future.
+
+    >>> print(as_transfer_function("K/(s + 1)", parameters={"K": 2}))
+    2/(s + 1)
+    """
+    with blaming(field):
+        if isinstance(value, Mapping):
+            value = _from_document(value)
+        model = (
+            parse(value, parameters, field=field, causal=causal)
+            if isinstance(value, str)
+            else as_model(value)
+        )
+        if model is None:
+            raise InputError(
+                f"{shown(value)} is not a model; give an expression in s, a number, a python-control or "
+                "scipy.signal system, or TransferFunction.from_coefficients(numerator, denominator)"
+            )
+        if causal:
+            require_causal(model)
+        return model
+
+
+def _from_document(document: Mapping[str, object]) -> object:
+    if "expression" not in document:
+        return TransferFunction.from_json(document)
+    if any(value for key, value in document.items() if key != "expression"):
+        raise InputError("give either an expression or coefficients, not both")
+    return document["expression"]

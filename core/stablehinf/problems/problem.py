@@ -1,0 +1,120 @@
+"""The user's problem: any proper, causal plant, with weights."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+from stablehinf.codec import Json
+from stablehinf.errors import InputError
+from stablehinf.expressions.names import checked_parameters
+from stablehinf.models.checks import blaming, shown
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.cancellation import require_no_unstable_cancellation
+from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Problem:
+    """A plant, and rational weights on S, KS and T.
+
+    Each may be an expression, a number, a `TransferFunction`, or a python-control or scipy.signal
+    system. A weight of zero is dropped.
+
+    >>> problem = Problem("exp(-h*s)/(s - 1)", {"S": "2/(s + 0.1)", "T": 0.5}, parameters={"h": 0.2})
+    >>> print(problem.plant)
+    exp(-0.2*s)/(s - 1)
+    """
+
+    plant: TransferFunction
+    weights: Mapping[str, TransferFunction]
+    parameters: Mapping[str, float]
+    name: str
+
+    def __init__(
+        self,
+        plant: object,
+        weights: Mapping[str, object] | None = None,
+        *,
+        parameters: Mapping[str, float] | None = None,
+        name: str = "",
+    ) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"name: give text, not {shown(name)}", "name")
+        numbers = checked_parameters(parameters)
+        model = _plant(plant, numbers)
+        given = with_known_keys({} if weights is None else weights, WEIGHT_KEYS, "weights")
+        read = {key: _weight(key, value, numbers) for key, value in given.items() if value is not None}
+        vars(self).update(
+            plant=model,
+            weights=MappingProxyType({key: weight for key, weight in read.items() if not weight.is_zero}),
+            parameters=MappingProxyType(numbers),
+            name=name,
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], parameters: Mapping[str, float] | None = None) -> Problem:
+        """From a problem file. `parameters` add to those in the file, or replace them."""
+        from stablehinf.problems.template import ProblemTemplate
+
+        return ProblemTemplate.load(path).build(parameters)
+
+    def to_json(self) -> Json:
+        return {
+            "name": self.name,
+            "plant": self.plant.to_json(),
+            "weights": {key: weight.to_json() for key, weight in self.weights.items()},
+            "parameters": dict(self.parameters),
+        }
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> Problem:
+        """The plant and each weight may be coefficients, or ``{"expression": text}``."""
+        fields = with_known_keys(document, FILE_KEYS, "problem")
+        if "plant" not in fields:
+            raise InputError("plant: the problem has no plant", "plant")
+        return cls(**fields)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Problem.from_json, (self.to_json(),)
+
+    def __hash__(self) -> int:
+        return hash((self.plant, *self.weights.items(), self.name))
+
+    def __repr__(self) -> str:
+        weights = {key: str(weight) for key, weight in self.weights.items()}
+        extras = f", parameters={dict(self.parameters)}" * bool(self.parameters)
+        extras += f", name={self.name!r}" * bool(self.name)
+        return f"Problem({str(self.plant)!r}, {weights}{extras})"
+
+
+def _plant(value: object, parameters: Mapping[str, float]) -> TransferFunction:
+    plant = as_transfer_function(value, field="plant", parameters=parameters)
+    with blaming("plant"):
+        if plant.is_zero:
+            raise InputError("the plant is zero, so no controller has any effect; check its gain")
+        if plant.relative_degree < 0:
+            raise InputError(
+                f"not proper (A.1): the numerator has degree {plant.numerator.degree} and the denominator "
+                f"only {plant.denominator.degree}; add the fast lags that the model leaves out"
+            )
+        require_no_unstable_cancellation(plant)
+    return plant
+
+
+def _weight(key: str, value: object, parameters: Mapping[str, float]) -> TransferFunction:
+    field = f"weights.{key}"
+    weight = as_transfer_function(value, field=field, parameters=parameters)
+    with blaming(field):
+        if not all(factor.is_polynomial for factor in weight.above + weight.below):
+            raise InputError(
+                "a weight must be rational, with no delay inside a sum; to cover an uncertain delay, use "
+                "uncertainty_weight(delay=..., gain=...)"
+            )
+        require_no_unstable_cancellation(weight)
+    # Only a weight's magnitude counts, and a delay that multiplies it has magnitude 1.
+    return TransferFunction(weight.gain, 0.0, weight.above, weight.below) if weight.delay else weight
