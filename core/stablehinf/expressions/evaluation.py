@@ -40,8 +40,8 @@ class Evaluation:
                 return self._number(node) if node.type == "NUMBER" else self._name(node)
             match node.data, node.children:
                 case "sum", [first, *rest]:
-                    signed = zip(["+", *rest[::2]], [first, *rest[1::2]], strict=True)
-                    return sum_of([self._signed([sign], term, True) for sign, term in signed])
+                    signed = zip([[], *([sign] for sign in rest[::2])], [first, *rest[1::2]], strict=True)
+                    return sum_of([self._signed(signs, term, in_sum=True) for signs, term in signed])
                 case "product", children:
                     return self._product(children, in_sum)
                 case "signed", [*signs, operand]:
@@ -77,7 +77,7 @@ class Evaluation:
         name = token.value
         return s if name == "s" else TransferFunction(self.parameters.get(name, CONSTANTS.get(name, 0.0)))
 
-    def _signed(self, signs: list[Node | str] | list[Node], operand: Node, in_sum: bool) -> TransferFunction:
+    def _signed(self, signs: list[Node], operand: Node, in_sum: bool) -> TransferFunction:
         value = self.value(operand, in_sum)
         return -value if sum(str(sign) == "-" for sign in signs) % 2 else value
 
@@ -155,15 +155,16 @@ class Evaluation:
         positional: list[float] = []
         named: dict[str, float] = {}
         for argument in arguments:
-            is_named = isinstance(argument, Tree) and argument.data == "keyword"
-            key, *_, inner = argument.children if isinstance(argument, Tree) and is_named else ("", argument)
+            key, inner = "", argument
+            if isinstance(argument, Tree) and argument.data == "keyword":
+                key, inner = str(argument.children[0]), argument.children[2]
             with self._located(argument):
                 if (number := _constant(self.value(inner))) is None:
                     raise InputError(f"{usage}, and each is a number")
-                if str(key) in named or (named and not is_named):
+                if key in named or (named and not key):
                     raise InputError(f"{usage}; give each once, and those without a name first")
-            if is_named:
-                named[str(key)] = number
+            if key:
+                named[key] = number
             else:
                 positional.append(number)
         try:

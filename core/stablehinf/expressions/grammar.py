@@ -22,20 +22,20 @@ GRAMMAR = r"""
     fraction: FRACTION group group
     call: FUNCTION OPEN argument (COMMA argument)* CLOSE
     ?argument: sum
-             | NAME EQUALS sum -> keyword
+             | KEYWORD EQUALS sum -> keyword
 
-    %declare NUMBER NAME FUNCTION FRACTION SIGN TIMES OVER POWER OPEN CLOSE COMMA EQUALS
+    %declare NUMBER NAME KEYWORD FUNCTION FRACTION SIGN TIMES OVER POWER OPEN CLOSE COMMA EQUALS
 """
 
 
 def syntax_tree(tokens: list[Token], source: Source) -> Tree[Token] | Token:
-    from lark import UnexpectedToken
+    from lark import Token, UnexpectedToken
 
     parser = _parser().parse_interactive()
     try:
         for token in tokens:
             parser.feed_token(token)
-        return parser.feed_eof(tokens[-1])
+        return parser.feed_token(Token.new_borrow_pos("$END", "", tokens[-1]))
     except UnexpectedToken as error:
         raise source.error(error.token.start_pos or 0, _complaint(error.token, error.expected)) from None
 
@@ -50,7 +50,7 @@ def _parser() -> Lark:
 def _complaint(token: Token, expected: set[str]) -> str:
     if token.type == "COMMA":
         return "a comma cannot stand here; write decimals with a point, as in 2.5, and 1000 with no separator"
-    if token.type == "EQUALS":
+    if token.type in ("KEYWORD", "EQUALS"):
         return "an equals sign cannot stand here; give one expression, and named numbers as parameters"
     if expected == {"OPEN"}:
         return "an opening bracket is missing here"

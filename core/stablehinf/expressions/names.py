@@ -9,8 +9,11 @@ from collections.abc import Callable, Collection, Mapping
 from stablehinf.errors import InputError
 from stablehinf.models.checks import real_number, shown
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.models.weights import makeweight, sensitivity_weight, uncertainty_weight
 
-HELPERS: Mapping[str, Callable[..., TransferFunction]] = {}
+HELPERS: Mapping[str, Callable[..., TransferFunction]] = {
+    helper.__name__: helper for helper in (makeweight, sensitivity_weight, uncertainty_weight)
+}
 FUNCTIONS = ("exp", "sqrt", *HELPERS)
 CONSTANTS = {"pi": math.pi}
 RESERVED = {"s": "the Laplace variable", "S": "the Laplace variable", "e": "the base in e^(-2*s)"}
@@ -37,7 +40,8 @@ def checked_parameters(parameters: Mapping[str, object] | None) -> dict[str, flo
         return {}
     if not isinstance(parameters, Mapping):
         raise InputError(f"parameters: give names with numbers, not {shown(parameters)}", "parameters")
-    numbers, spellings = {}, {}
+    numbers = {}
+    spellings: dict[str, str] = {}
     for name, value in parameters.items():
         if not (isinstance(name, str) and name.isidentifier() and len(name) <= LONGEST_NAME):
             raise InputError(

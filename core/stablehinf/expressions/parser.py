@@ -42,3 +42,12 @@ def parse(
             extent(node)[0], f"{evaluation.quote(node)} predicts the future; a causal delay is {delay:.6g}"
         )
     return model
+
+
+def parameters_in(text: str, parameters: Mapping[str, float]) -> set[str]:
+    """Those of the parameters that a valid expression uses."""
+    from stablehinf.expressions.tokens import tokenize
+
+    names = {spelled_out(name): name for name in parameters}
+    tokens = tokenize(Source(text, "expression"), names)
+    return {names[token.value] for token in tokens if token.type == "NAME" and token.value in names}

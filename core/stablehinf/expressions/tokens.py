@@ -100,7 +100,7 @@ def _scan(text: str, position: int, end: int, source: Source) -> Iterator[Token]
 
 def _stray(letter: str) -> str:
     advice = {
-        "\f": "; a backslash was read as an escape, so put LaTeX in 'single quotes' in TOML, r'...' in Python",
+        "\f": "; a backslash was read as an escape; put LaTeX in '...' in TOML, and r'...' in Python",
         ";": "; give one expression, and named numbers as parameters",
         "%": "; write a percentage as a fraction, such as 0.2",
         "√": "; write sqrt(2)",
@@ -128,7 +128,7 @@ def _check_brackets(tokens: list[Token], source: Source) -> None:
 def _resolve_names(tokens: list[Token], parameters: Collection[str], source: Source) -> Iterator[Token]:
     for token, following in zip(tokens, [*(token.type for token in tokens[1:]), ""], strict=True):
         if token.type != "NAME" or following == "EQUALS":
-            yield token
+            yield token.update(type="KEYWORD") if token.type == "NAME" else token
             continue
         (start, end), word = span(token), token.value
         readings = _readings(word, following, parameters)

@@ -10,6 +10,7 @@ from operator import mul
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.checks import out_of_range, require_degree, require_delay_terms
@@ -46,7 +47,7 @@ def normal_form(q: QuasiPolynomial) -> tuple[float, float, Factors]:
     lost = np.count_nonzero(rows) != np.count_nonzero(q.coefficients)
     if lost or not (np.isfinite(rows).all() and np.isfinite(delays).all()):
         raise out_of_range()
-    powers_of_s = int(rows.any(axis=0)[::-1].argmax())
+    powers_of_s = rows.shape[1] - 1 - int(rows.nonzero()[1].max())
     if gain != 1 or delay or powers_of_s:
         q = QuasiPolynomial(zip(delays, rows[:, : rows.shape[1] - powers_of_s], strict=True))
     return gain, delay, (S,) * powers_of_s + ((q,) if q.coefficients.size > 1 else ())
@@ -160,12 +161,12 @@ def _polynomial_part_roots(q: QuasiPolynomial) -> ComplexArray:
     return estimates[_is_root(q, estimates)]
 
 
-def _is_root(q: QuasiPolynomial, points: ComplexArray) -> np.ndarray[tuple[int, ...], np.dtype[np.bool]]:
+def _is_root(q: QuasiPolynomial, points: ComplexArray) -> NDArray[np.bool]:
     """Where every delay term of q vanishes, but for rounding in its coefficients."""
     with np.errstate(all="ignore"):
         powers = np.vander(points, q.degree + 1).T
         values, sizes = abs(q.coefficients @ powers), abs(q.coefficients) @ abs(powers)
-        return ((values <= ROUNDING * sizes) & np.isfinite(sizes)).all(axis=0)
+        return np.logical_and.reduce((values <= ROUNDING * sizes) & np.isfinite(sizes))
 
 
 def _real_factor(root: complex) -> RealArray:

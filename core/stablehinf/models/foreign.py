@@ -13,6 +13,7 @@ from stablehinf.errors import InputError
 from stablehinf.models.checks import real_number, require_degree
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
+from stablehinf.models.state_space import state_space_ratio
 from stablehinf.models.terms import read_terms
 
 Parts: TypeAlias = tuple[float, float, list[QuasiPolynomial], list[QuasiPolynomial]]
@@ -33,9 +34,8 @@ def factors_of_system(system: Any) -> Parts:
     if _is(system, "control", "InputOutputSystem") and not system.issiso():
         raise InputError("the system must have one input and one output; pick a channel, as in system[0, 0]")
     if _is(system, "control", "StateSpace") or _is(system, "scipy.signal", "StateSpace"):
-        from stablehinf.models.state_space import factors_of_state_space
-
-        return factors_of_state_space(system.A, system.B, system.C, system.D)
+        top, bottom = state_space_ratio(system.A, system.B, system.C, system.D)
+        return 1.0, 0.0, [top], [bottom]
     if _is(system, "scipy.signal", "ZerosPolesGain"):
         if np.ndim(system.zeros) > 1:
             raise InputError("the system must have one input and one output")

@@ -9,10 +9,29 @@ from typing import Any
 
 from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import checked_parameters
+from stablehinf.expressions.parser import parse
 from stablehinf.models.checks import shown
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
 
 MAX_FILE_BYTES = 1_000_000
+LONGEST_LINE = 300
+
+_SLIPS = (
+    (r"^[^#]*[“”„‘’«»]", 'use straight quotes, as in plant = "1/(s + 1)"'),
+    (r"^[^#]*[\u00a0\u202f\u200b]", "it has a no-break or invisible space; retype its spaces"),
+    (r"^(%|//|;)", "a comment starts with #"),
+    (r'=\s*"[^"]*\\', "put an expression with backslashes in 'single quotes'"),
+    (r"=\s*[-+]?\d[\d.]*,\d", "write decimals with a point, not a comma, and 1000 with no separator"),
+    (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a number needs a digit on each side of its point, as in 0.5 or 2.0"),
+    (r";\s*$", "a line does not end with a semicolon"),
+    (r"^[\w ]+:", 'write key = value, as in plant = "1/(s + 1)"'),
+    (r"^[^\W\d]*[^\x00-\x7f]\w*\s*=", 'put a name with such letters in quotes, as in "τ" = 2'),
+    (
+        r"=\s*(?![-+]?[\d.]+([eE][-+]?\d+)?\s*(#|$))[^\s\"'\[{]",
+        'put an expression in quotes, as in "1/(s + 1)"',
+    ),
+)
+"""What a line that is not TOML may look like, and what to say about it."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +47,7 @@ def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         fields = with_known_keys(_document(_decoded(_contents(Path(path)))), FILE_KEYS, "problem")
         fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
-        fields["parameters"] = checked_parameters(fields.get("parameters"))
+        fields["parameters"] = _parameters(fields.get("parameters", {}))
         if "plant" not in fields:
             raise InputError('there is no plant; start the file with plant = "exp(-2*s)/(3*s + 1)"', "plant")
     except InputError as error:
@@ -65,4 +84,49 @@ def _document(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {shown(str(error))}") from None
+        raise InputError(_syntax_complaint(text, error)) from None
+
+
+def _syntax_complaint(text: str, error: Exception) -> str:
+    if text.lstrip().startswith("{"):
+        return "this is JSON, such as a result file; a problem file is TOML"
+    if not (place := re.search(r"\(at (?:line (\d+), column (\d+)|end of document)\)$", str(error))):
+        return "not valid TOML: a value is too long or too deeply nested"
+    lines = text.rstrip().split("\n")
+    number = min(int(place[1] or len(lines)), len(lines))
+    line = lines[number - 1].strip()
+    advice = next((advice for slip, advice in _SLIPS if re.search(slip, line[:LONGEST_LINE])), "")
+    column = f", column {place[2]}" if place[2] else ""
+    reason = str(error)[: place.start()].strip()[:LONGEST_LINE]
+    return f"line {number}{column}: {shown(line)} is not valid TOML: {advice or reason}"
+
+
+def _parameters(table: object) -> dict[str, float]:
+    """The named numbers, of which one in quotes may be worked out, as "2*pi/60" is."""
+    if not isinstance(table, dict):
+        raise InputError(
+            "parameters: write [parameters] on a line, then one name = number a line", "parameters"
+        )
+    names = checked_parameters(dict.fromkeys(table, 0.0))
+    return checked_parameters({name: _number(name, table[name]) for name in names})
+
+
+def _number(name: str, value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    field = f"parameters.{name}"
+    if name.lower() in FILE_KEYS:
+        raise InputError(f"{field}: {name} goes at the top of the file, before any [section]", field)
+    try:
+        model = parse(value, field=field)
+    except InputError as error:
+        if "comma" in str(error) or isinstance(error, LimitError):
+            raise
+        model = None
+    if model is None or model.above or model.below or model.delay:
+        raise InputError(
+            f"{field}: {shown(value)} is not a number. A parameter has no unit, and cannot use s or another "
+            "parameter; put that in the expression",
+            field,
+        )
+    return model.gain

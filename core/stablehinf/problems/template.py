@@ -6,7 +6,9 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from stablehinf.expressions.names import checked_parameters, spelled_out
+from stablehinf.errors import InputError
+from stablehinf.expressions.names import checked_parameters, nearest, spelled_out
+from stablehinf.expressions.parser import parameters_in
 from stablehinf.problems.files import read_problem_file
 from stablehinf.problems.problem import Problem
 
@@ -30,9 +32,22 @@ class ProblemTemplate:
         return cls(**read_problem_file(path))
 
     def build(self, overrides: Mapping[str, float] | None = None) -> Problem:
-        """The problem, with `overrides` added to the parameters or in their place."""
+        """The problem, with `overrides` added to the parameters or in their place.
+
+        A new name that no expression uses is refused, as a likely slip.
+        """
         numbers = checked_parameters(self.parameters)
         spellings = {spelled_out(name): name for name in numbers}
         for name, value in checked_parameters(overrides).items():
             numbers[spellings.get(spelled_out(name), name)] = value
-        return Problem(self.plant, self.weights, parameters=numbers, name=self.name)
+        problem = Problem(self.plant, self.weights, parameters=numbers, name=self.name)
+        if added := [name for name in numbers if name not in self.parameters]:
+            texts = [text for text in (self.plant, *self.weights.values()) if isinstance(text, str)]
+            known = set(self.parameters).union(*(parameters_in(text, numbers) for text in texts))
+            for name in added:
+                if name not in known:
+                    advice = f"; did you mean {guess}?" if (guess := nearest(name, known)) else ""
+                    raise InputError(
+                        f"parameters.{name}: no expression uses {name}{advice}", f"parameters.{name}"
+                    )
+        return problem

@@ -1,0 +1,99 @@
+"""A first specification that a plant can be expected to meet, by the usual rules of thumb."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.errors import NumericalError
+from stablehinf.models.factors import Factors
+from stablehinf.models.polynomials import polynomial_roots
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.spectrum.chains import is_f_system
+from stablehinf.spectrum.half_plane import unstable_roots
+
+USUAL_PEAK = 2.0
+BANDWIDTH_TIMES_DELAY = 0.35
+SPEED_UP = 3.0
+"""With nothing else to limit it, the loop is asked to be this much faster than the plant's slowest pole."""
+SPARE_GAIN = 5.0
+"""The controller may have this many times the gain that inverts the plant up to the crossover."""
+LARGEST_PEAK = 1e6
+
+
+@dataclass(frozen=True)
+class Specification:
+    """Bounds on S and KS, with the facts about the plant that they follow from."""
+
+    bandwidth: float
+    peak: float
+    effort: float
+    """The bound on |KS|."""
+    unstable_poles: ComplexArray
+    unstable_zeros: ComplexArray
+    integrators: int
+    """Poles at 0, less zeros at 0."""
+
+
+def starting_specification(plant: TransferFunction) -> Specification:
+    poles, _ = _unstable_roots(plant.below)
+    zeros, spread = _unstable_roots(plant.above)
+    poles, zeros = poles[poles != 0], zeros[zeros != 0]
+    growing = poles[poles.real > 0]
+    # Unstable zeros hold the loop back as a delay does; a real one, z, like a delay of 2/z.
+    dead_time = plant.delay + spread + float(((1 + zeros.real / abs(zeros)) / abs(zeros)).sum())
+    corners = _corners(plant.below) or _corners(plant.above)
+    integrators = _integrators(plant, min([*corners, *_corners(plant.above), 1 / (dead_time or 1.0)]))
+
+    limits = [BANDWIDTH_TIMES_DELAY / dead_time / max(1, integrators)] if dead_time else []
+    if corners and (integrators < 1 or not dead_time):
+        limits.append(SPEED_UP * min(corners) if integrators < 1 else min(corners))
+    elif corners:
+        limits.append(SPEED_UP * min(corners))
+    forced = _forced_peak(growing, zeros, plant.delay)
+    bandwidth = min(limits, default=1.0) / forced**2
+    crossover = max(2 * bandwidth, 2 * float(abs(growing).sum()))
+    effort = SPARE_GAIN * forced / _least_gain(plant, np.geomspace(bandwidth / 2, crossover, 40))
+    return Specification(bandwidth, USUAL_PEAK * forced, effort, growing, zeros, integrators)
+
+
+def _unstable_roots(factors: Factors) -> tuple[ComplexArray, float]:
+    """The unstable roots of the factors that have few, and the span of the delays in the others."""
+    roots, span = [np.zeros(0, complex)], 0.0
+    for factor in factors:
+        try:
+            if is_f_system(factor):
+                roots.append(unstable_roots(factor))
+                continue
+        except NumericalError:
+            pass  # A starting point needs no certainty; `analyze` reports the trouble.
+        span += factor.span
+    return np.concatenate(roots), span
+
+
+def _corners(factors: Factors) -> list[float]:
+    """The frequencies at which the gain of the factors changes its slope, roughly."""
+    corners = []
+    for factor in factors:
+        sizes = abs(polynomial_roots(factor.coefficients.sum(axis=0)))
+        corners += sizes[sizes > 0].tolist() + ([np.pi / factor.span] if factor.span else [])
+    return corners
+
+
+def _integrators(plant: TransferFunction, slowest: float) -> int:
+    """From the slope far below every corner, so that (1 − exp(−s))/s has none."""
+    lower, upper = abs(plant(1j * slowest * np.array([1e-3, 1e-2])))
+    return round(float(np.log10(lower / upper))) if lower and upper else 0
+
+
+def _forced_peak(poles: ComplexArray, zeros: ComplexArray, delay: float) -> float:
+    """The least peak of |T| that the unstable poles leave, one at a time, with the delay and the zeros."""
+    with np.errstate(all="ignore"):
+        near_zeros = abs((poles[:, None] + zeros.conj()) / (poles[:, None] - zeros)).prod(axis=1)
+        peaks = near_zeros * np.exp(delay * poles.real.sum())
+    return float(np.fmin(peaks.max(initial=1.0), LARGEST_PEAK))
+
+
+def _least_gain(plant: TransferFunction, frequencies: RealArray) -> float:
+    # A little off the axis, so that an undamped zero or pole does not count in full.
+    return float(abs(plant((0.05 + 1j) * frequencies)).min())

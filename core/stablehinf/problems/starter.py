@@ -1,0 +1,108 @@
+"""The commented problem file that `stablehinf init` writes."""
+
+import json
+import textwrap
+from collections.abc import Mapping
+
+from stablehinf.arrays import ComplexArray
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.problem import Problem
+from stablehinf.problems.specification import USUAL_PEAK, Specification, starting_specification
+from stablehinf.problems.template import ProblemTemplate
+
+WIDTH = 96
+LISTED_ROOTS = 4
+STEADY_ERROR = 0.01
+
+
+def starter_file(plant: str, parameters: Mapping[str, float] | None = None) -> str:
+    """The text of a problem file for this plant, with starting weights and the reasons for them.
+
+    >>> print(starter_file("2*exp(-s)/(5*s + 1)"))  # doctest: +ELLIPSIS
+    # ...
+    S = "sensitivity_weight(bandwidth, peak, error)"
+    ...
+    """
+    problem = ProblemTemplate(plant).build(parameters)
+    specification = starting_specification(problem.plant)
+    bandwidth, peak, error, effort = (
+        _free(name, problem) for name in ("bandwidth", "peak", "error", "effort")
+    )
+    if specification.integrators < 0:
+        sensitivity = f"1/{peak} + {bandwidth}*s/(s + {bandwidth})^2"
+        steady_state = []
+    else:
+        sensitivity = f"sensitivity_weight({bandwidth}, {peak}, {error})"
+        steady_state = [
+            *_comment("The steady-state error after a step in the reference. 0 asks for integral action."),
+            f"{error} = {STEADY_ERROR}",
+        ]
+    lines = [
+        *_comment(
+            "A starting point for `stablehinf design`. A cost of 1 or less means that every bound below "
+            "is met; a cost of 1.3, that they are met to within that factor."
+        ),
+        f"plant = {_quoted(plant)}",
+        "",
+        "[parameters]",
+        *(f"{name if name.isascii() else _quoted(name)} = {n!r}" for name, n in problem.parameters.items()),
+        *_comment(_about_bandwidth(problem.plant, specification)),
+        f"{bandwidth} = {specification.bandwidth:.2g}",
+        *_comment(_about_peak(specification)),
+        f"{peak} = {specification.peak:.2g}",
+        *steady_state,
+        *_comment(
+            "The largest |KS|, in units of input per unit of output. Lower it for a gentler controller."
+        ),
+        f"{effort} = {specification.effort:.2g}",
+        "",
+        "[weights]",
+        f'S = "{sensitivity}"',
+        f'KS = "1/{effort}"',
+        *_comment("To stay stable when the model is wrong, state how wrong its delay and gain may be:"),
+        f'# T = "uncertainty_weight(delay={problem.plant.delay / 5:.2g}, gain=0.2)"',
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _about_bandwidth(plant: TransferFunction, specification: Specification) -> str:
+    if specification.integrators < 0:
+        return (
+            "The plant passes no constant input, so S is 1 at frequency 0 whatever the controller. "
+            "The weight asks for a small S round this frequency only, in radians per unit of time."
+        )
+    limits = [f"the delay of {plant.delay:.4g}"] if plant.delay else []
+    if len(specification.unstable_zeros):
+        limits.append(f"the unstable {_listed('zero', specification.unstable_zeros)}")
+    reason = f" It is kept within reach of {' and '.join(limits)}." if limits else ""
+    return f"Disturbances are rejected up to this frequency, in radians per unit of time.{reason}"
+
+
+def _about_peak(specification: Specification) -> str:
+    text = f"The largest |S|. {USUAL_PEAK:g} keeps a gain margin of 2 and a phase margin of 29 degrees."
+    if round(specification.peak, 1) > USUAL_PEAK:
+        text += f" It is higher here because of the unstable {_listed('pole', specification.unstable_poles)}."
+    return text
+
+
+def _listed(noun: str, roots: ComplexArray) -> str:
+    upper = sorted(roots[roots.imag >= 0], key=abs)
+    texts = [f"{root.real:.3g}" + (f" ± {root.imag:.3g}j" if root.imag else "") for root in upper]
+    more = " and others" if len(texts) > LISTED_ROOTS else ""
+    return f"{noun}{'s' * (len(roots) > 1)} at {', '.join(texts[:LISTED_ROOTS])}{more}"
+
+
+def _free(name: str, problem: Problem) -> str:
+    """The name, changed if the plant has a parameter called so."""
+    while name in problem.parameters:
+        name += "_"
+    return name
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, WIDTH, initial_indent="# ", subsequent_indent="# ")
+
+
+def _quoted(text: str) -> str:
+    """As a TOML string, whose escapes include JSON's."""
+    return '"' + "".join(json.dumps(c, ensure_ascii=not c.isprintable())[1:-1] for c in text) + '"'
