@@ -1,0 +1,64 @@
+# Every target sets up what it needs in .venv. Only Python 3.11 or later and make are assumed.
+
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+PYTEST_FLAGS ?= -n auto --maxprocesses 4
+BIN := .venv/bin
+PEERS := .venv-peers
+PIP := -m pip --disable-pip-version-check install --quiet
+
+.PHONY: help demo test test-interop lint format bench clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{ printf "make %-13s %s\n", $$1, $$2 }'
+
+demo: .venv/has-base ## Design the paper's two examples through a server
+	$(BIN)/python examples/demo.py
+
+test: .venv/has-test ## Run the tests, the doctests and the examples in the docs
+	$(BIN)/pytest $(PYTEST_FLAGS)
+
+test-interop: .venv/has-test ## Run the tests that need Chromium, Octave, gcc and Node
+	$(BIN)/pytest $(PYTEST_FLAGS) -m interop tests/interop
+
+lint: .venv/has-dev ## Check the style, the types, the import arrows and the protocol
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/buf lint
+	$(BIN)/buf format --diff --exit-code
+	$(BIN)/python proto/generate.py --check
+
+format: .venv/has-dev ## Format the code and the protocol
+	$(BIN)/ruff check --select I --fix .
+	$(BIN)/ruff format .
+	$(BIN)/buf format --write
+
+bench: $(PEERS)/has-peers ## Time stablehinf beside its peers
+	$(PEERS)/bin/python benchmarks/run.py
+
+clean: ## Remove the environments and the caches
+	rm -rf .venv $(PEERS) .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+.venv/has-pip $(PEERS)/has-pip:
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed: make PYTHON=/path/to/python" >&2; exit 1; }
+	"$(PYTHON)" -m venv $(@D)
+	@touch $@
+
+.venv/has-base: pyproject.toml .venv/has-pip
+	$(BIN)/python $(PIP) --editable .
+	@touch $@
+
+.venv/has-test: pyproject.toml .venv/has-pip
+	$(BIN)/python $(PIP) --editable '.[test]'
+	@touch .venv/has-base $@
+
+.venv/has-dev: pyproject.toml .venv/has-pip
+	$(BIN)/python $(PIP) --editable '.[dev]'
+	@touch .venv/has-base .venv/has-test $@
+
+# Some of the peers are under the GPL, so they never enter the environment that the product is tested in.
+$(PEERS)/has-peers: pyproject.toml benchmarks/peers.txt $(PEERS)/has-pip
+	$(PEERS)/bin/python $(PIP) --editable . --requirement benchmarks/peers.txt
+	@touch $@

@@ -1,0 +1,27 @@
+"""What every test shares."""
+
+import os
+import shutil
+import sysconfig
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Tests run side by side, so threads in BLAS would only fight. It reads this when numpy is first imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+os.environ.pop("STABLEHINF_TOKEN", None)
+os.environ.pop("STABLEHINF_DEBUG", None)
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture
+def workdir(tmp_path: Path, monkeypatch: pytest.MonkeyPatch, pytestconfig: pytest.Config) -> Path:
+    """The current directory, empty but for a copy of examples/."""
+    litter = shutil.ignore_patterns("node_modules", "__pycache__")
+    shutil.copytree(pytestconfig.rootpath / "examples", tmp_path / "examples", ignore=litter)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

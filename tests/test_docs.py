@@ -1,0 +1,88 @@
+"""The examples in the manual and in the docstrings run.
+
+A page's ``python`` and ``sh`` blocks run in order, beside a copy of examples/, and the Python ones share
+a namespace. A block in any other language, such as ``console``, is only shown.
+"""
+
+import doctest
+import importlib
+import os
+import re
+import signal
+import subprocess
+import textwrap
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCED = re.compile(r"^ *(?P<fence>`{3,})(?P<language>\w*)[^\n]*\n(?P<code>.*?)^ *(?P=fence) *$", re.M | re.S)
+LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)[^)]*\)")
+HANG_SECONDS = 600
+
+
+def examples(text: str) -> Iterator[tuple[str, str]]:
+    """The language and code of each block to run, padded so that an error gives the page's line."""
+    for block in FENCED.finditer(text):
+        if block["language"] in ("python", "sh"):
+            padding = "\n" * text.count("\n", 0, block.start("code"))
+            yield block["language"], padding + textwrap.dedent(block["code"])
+
+
+def run_examples(page: Path) -> None:
+    namespace = {"__name__": "__main__"}
+    for language, code in examples(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, page, "exec"), namespace)
+        else:
+            run_shell(code, page.name)
+
+
+def run_shell(code: str, name: str) -> None:
+    command = ["bash", "-e", "-c", code, name]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as shell:
+        try:
+            assert shell.wait(HANG_SECONDS) == 0, f"this block of {name} failed:\n{code.strip()}"
+        finally:
+            with suppress(ProcessLookupError):  # Whatever the block left running.
+                os.killpg(shell.pid, signal.SIGKILL)
+
+
+def modules_with_examples() -> Iterator[str]:
+    for package in sorted(ROOT.glob("*/stablehinf*/")):
+        for path in sorted(package.rglob("*.py")):
+            if ">>> " in path.read_text("utf-8"):
+                yield ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(
+                    ".__init__"
+                )
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if any(examples(p.read_text("utf-8")))], ids=lambda p: p.name
+)
+def test_the_examples_on_a_page_run(page, workdir):
+    run_examples(page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_on_a_page_lead_to_files(page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCED.sub("", page.read_text("utf-8")))
+    assert [target for target in LINK.findall(prose) if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", list(modules_with_examples()))
+def test_the_examples_in_docstrings_give_what_they_show(name, workdir):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    outcome = doctest.testmod(importlib.import_module(name), optionflags=flags, verbose=False)
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("block", ["```sh\nfalse\ntrue\n```", "- item\n\n  ```python\n  assert False\n  ```"])
+def test_an_example_that_fails_is_noticed(block, workdir):
+    page = workdir / "page.md"
+    page.write_text(f"```console\nnot a command\n```\n\n{block}\n")
+    with pytest.raises(AssertionError):
+        run_examples(page)
