@@ -1,0 +1,47 @@
+"""The table of commands."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from stablehinf_cli.commands import files, questions, serve, sweep
+from stablehinf_cli.groups import flattened
+from stablehinf_cli.terminal import emit
+
+app = typer.Typer(
+    help="Stable H-infinity controllers for plants with time delays, with the delays kept exact.",
+    epilog="Exit status: 0 done; 1 the answer is no; 2 bad input; 3 no server, or an internal fault.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Errors quote what the user typed, and brackets there are not markup.
+)
+
+command: Callable[..., None]
+for command in (questions.design, questions.analyze, questions.verify):
+    app.command()(flattened(command))
+# An expression may start with a minus, as -s+exp(-h*s) does, so nothing in it may be a short option.
+app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})(
+    flattened(questions.roots)
+)
+for command in (sweep.sweep, files.init, files.report, files.export, questions.strategies, serve.serve):
+    app.command()(flattened(command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        emit(f"stablehinf {version('stablehinf')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,76 @@
+"""From what was typed to the library's arguments."""
+
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from stablehinf import InputError, Rational, Result
+
+
+def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
+    """The names and values of a repeated ``NAME=VALUE`` flag.
+
+    >>> assignments("--option", ["rule=paper", "order = 0"])
+    {'rule': 'paper', 'order': '0'}
+    """
+    values: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+        if name in values:
+            raise InputError(f"{flag} gives {name} twice")
+        values[name] = value
+    return values
+
+
+def number(where: str, text: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        advice = "; write a decimal point in place of the comma" if "," in text else ""
+        raise InputError(f"{where}: {text!r} is not a number{advice}") from None
+    if not math.isfinite(value):
+        raise InputError(f"{where}: {text!r} is not a finite number")
+    return value
+
+
+def parameter_values(texts: Iterable[str] | None) -> dict[str, float]:
+    return {name: number(f"--set {name}", text) for name, text in assignments("--set", texts).items()}
+
+
+def controller_or_result(text: str) -> str | Rational:
+    """An expression as it stands, or the controller in the result file of that name."""
+    if not text.lower().endswith(".json") and not os.path.exists(text):  # noqa: PTH110 (too long for a Path)
+        return text
+    result = Result.load(text)
+    if result.controller is None:
+        cause = "it was designed with --exact-only" if result.exact else "its design found none"
+        raise InputError(f"{text} holds no rational controller: {cause}", "controller")
+    return result.controller
+
+
+def require_writable(output: Path | None, *sources: Path | None) -> None:
+    """Refuse an --output that cannot be written, or would replace an input, before the work is done."""
+    if output is not None and (obstacle := _obstacle_to_writing(output, sources)):
+        raise InputError(f"cannot write {output}: {obstacle}", "output")
+
+
+def _obstacle_to_writing(output: Path, sources: Iterable[Path | None]) -> str:
+    try:
+        target = Path(os.path.realpath(output))
+        if output.is_dir():
+            return "it is a folder"
+        if output.exists():
+            if not os.access(output, os.W_OK):
+                return "permission denied"
+            if not output.is_file():  # A pipe or a device is written in place, whatever its folder allows.
+                return ""
+            if any(source and source.exists() and source.samefile(output) for source in sources):
+                return "it is the input file"
+        if not target.parent.is_dir():
+            return f"there is no folder {target.parent}"
+    except OSError as error:
+        return str(error.strerror)
+    return "" if os.access(target.parent, os.W_OK | os.X_OK) else f"its folder {target.parent} is read-only"

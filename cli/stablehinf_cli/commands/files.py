@@ -1,0 +1,66 @@
+"""The commands that write a file: a problem to start from, a report, a controller for another tool."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stablehinf import InputError, Result
+from stablehinf.export import FORMATS, export_controller
+from stablehinf.problems.starter import starter_file
+from stablehinf.report import write_report
+from stablehinf.storage import write_atomically
+from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
+from stablehinf_cli.flags import Parameters
+from stablehinf_cli.terminal import emit, note
+
+ResultFile = Annotated[Path, Argument(metavar="RESULT_FILE", help="What 'design --output' saved.")]
+OptionalOutput = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")]
+
+
+def init(
+    plant: Annotated[str, Option(metavar="EXPR", help="The plant, as in 'exp(-0.2*s)/(s-1)'.")],
+    parameters: Parameters = None,
+    output: OptionalOutput = None,
+) -> None:
+    """Print a problem file with starting weights for a plant."""
+    require_writable(output)
+    if output is not None and output.is_file():
+        raise InputError(f"{output} exists and may hold weights that you have tuned; name a new file")
+    text = starter_file(plant, parameter_values(parameters))
+    if output is None:
+        emit(text)
+    else:
+        write_atomically(output, text)
+
+
+def report(
+    file: ResultFile,
+    output: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+    compare: Annotated[
+        str | None, Option(metavar="EXPR_OR_RESULT_FILE", help="A controller of your own, to overlay.")
+    ] = None,
+) -> None:
+    """Write a page of plots that works offline."""
+    result = Result.load(file)
+    require_writable(output, file)
+    write_report(result, output, compare=None if compare is None else controller_or_result(compare))
+
+
+def export(
+    file: ResultFile,
+    format: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(FORMATS)}.")],
+    sample_time: Annotated[
+        float | None, Option(metavar="T", help="For a discrete controller, in the plant's unit of time.")
+    ] = None,
+    prefix: Annotated[str, Option(metavar="NAME", help="Starts the names in a C header.")] = "controller",
+    output: OptionalOutput = None,
+) -> None:
+    """Write the controller for another tool."""
+    result = Result.load(file)
+    require_writable(output, file)
+    exported = export_controller(result, format, sample_time=sample_time, prefix=prefix, output=output)
+    if output is None:
+        emit(exported.text)
+    for remark in exported.notes:
+        note(remark)

@@ -1,0 +1,116 @@
+"""The commands that run in this process or on a server, with the same answers."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+from typer import Argument, Exit, Option
+
+from stablehinf import InputError, Outcome, Result, UnsupportedProblemError, as_transfer_function
+from stablehinf.codec import Record
+from stablehinf_cli import summaries
+from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
+from stablehinf_cli.flags import AsJson, DesignFlags, Parameters, ProblemFile, ProblemFlags, ServerFlags
+from stablehinf_cli.progress import design_display
+from stablehinf_cli.status import Status
+from stablehinf_cli.terminal import emit, emit_json, note
+
+Answer = TypeVar("Answer", bound=Record)
+
+
+def design(
+    *,
+    file: ProblemFile = None,
+    typed: ProblemFlags,
+    settings: DesignFlags,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Save the result, as JSON.")] = None,
+    as_json: AsJson = False,
+    where: ServerFlags,
+) -> None:
+    """Find a stable controller."""
+    problem = typed.problem(file)
+    require_writable(output, file)
+    with where.backend() as backend, design_display() as progress:
+        result = backend.design(problem, **settings.keywords(), progress=progress)
+    if output is not None:
+        _save(result, output)
+    _print(result, summaries.design_summary, as_json)
+    if result.outcome is not Outcome.DESIGNED:
+        raise Exit(Status.NO)
+
+
+def analyze(
+    *, file: ProblemFile = None, typed: ProblemFlags, as_json: AsJson = False, where: ServerFlags
+) -> None:
+    """Check the assumptions, factor the plant, and find the optimum."""
+    problem = typed.problem(file)
+    with where.backend() as backend:
+        analysis = backend.analyze(problem)
+    _print(analysis, summaries.analysis_summary, as_json)
+    if analysis.gamma_opt is None:
+        raise UnsupportedProblemError(analysis.obstacle)
+
+
+def verify(
+    *,
+    file: ProblemFile = None,
+    controller: Annotated[
+        str, Option(metavar="EXPR_OR_RESULT_FILE", help="The controller, for negative feedback.")
+    ],
+    typed: ProblemFlags,
+    as_json: AsJson = False,
+    where: ServerFlags,
+) -> None:
+    """Judge any controller on the exact plant. Weights are optional."""
+    problem = typed.problem(file)
+    model = controller_or_result(controller)
+    with where.backend() as backend:
+        verdict = backend.verify(problem, model)
+    _print(verdict, summaries.verification_summary, as_json)
+    if not verdict.loop_stable:
+        raise Exit(Status.NO)
+
+
+def roots(
+    *,
+    expression: Annotated[str, Argument(metavar="EXPR", help="A quasi-polynomial, as in 's + exp(-s)'.")],
+    region: Annotated[
+        tuple[float, float, float, float],
+        Option(metavar="RE_MIN RE_MAX IM_MIN IM_MAX", help="The rectangle to search."),
+    ],
+    parameters: Parameters = None,
+    as_json: AsJson = False,
+    where: ServerFlags,
+) -> None:
+    """Find every root of a quasi-polynomial in a rectangle."""
+    values = parameter_values(parameters)
+    function = as_transfer_function(expression, field="expression", parameters=values, causal=False)
+    with where.backend() as backend:
+        found = backend.roots(function, region)
+    if as_json:
+        emit_json({"roots": [root.to_json() for root in found]})
+    else:
+        emit(summaries.roots_summary(found))
+
+
+def strategies(*, as_json: AsJson = False, where: ServerFlags) -> None:
+    """List the installed strategies and their options."""
+    with where.backend() as backend:
+        catalog = backend.list_strategies()
+    _print(catalog, summaries.catalog_summary, as_json)
+
+
+def _print(answer: Answer, summary: Callable[[Answer], str], as_json: bool) -> None:
+    if as_json:
+        emit_json(answer.to_json())
+    else:
+        emit(summary(answer))
+
+
+def _save(result: Result, output: Path) -> None:
+    try:
+        result.save(output)
+    except InputError:
+        note("The result goes to standard output, since it could not be saved.")
+        emit_json(result.to_json())
+        raise

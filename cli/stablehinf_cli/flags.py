@@ -1,0 +1,118 @@
+"""The flags that several commands share, and what they mean to the library."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Protocol
+
+from typer import Argument, Option
+
+import stablehinf
+from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, Result, Root, Verification
+from stablehinf_cli.arguments import assignments, parameter_values
+
+ProblemFile = Annotated[
+    Path | None, Argument(metavar="PROBLEM", help="A problem file; or give --plant and --ws instead.")
+]
+Parameters = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Give or override a parameter. Repeatable.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of the summary.")]
+
+
+@dataclass(frozen=True)
+class ProblemFlags:
+    plant: Annotated[str | None, Option(metavar="EXPR", help="The plant, as in 'exp(-0.2*s)/(s-1)'.")] = None
+    ws: Annotated[str | None, Option(metavar="EXPR", help="The weight on S.")] = None
+    wks: Annotated[str | None, Option(metavar="EXPR", help="The weight on KS.")] = None
+    wt: Annotated[str | None, Option(metavar="EXPR", help="The weight on T.")] = None
+    parameters: Parameters = None
+
+    def template(self, file: Path | None) -> ProblemTemplate:
+        """PROBLEM, which is a file or else these flags."""
+        if file is not None:
+            self.require_unused()
+            return ProblemTemplate.load(file)
+        if self.plant is None:
+            raise InputError("no problem is given: name a problem file, or give --plant EXPR --ws EXPR")
+        weights = {"S": self.ws, "KS": self.wks, "T": self.wt}
+        return ProblemTemplate(self.plant, {key: text for key, text in weights.items() if text is not None})
+
+    def problem(self, file: Path | None) -> Problem:
+        return self.template(file).build(parameter_values(self.parameters))
+
+    def require_unused(self) -> None:
+        if {self.plant, self.ws, self.wks, self.wt} != {None}:
+            raise InputError("give either a problem file or --plant and its weights, not both")
+
+
+@dataclass(frozen=True)
+class DesignFlags:
+    strategy: Annotated[
+        str, Option(metavar="NAME", help="One that 'stablehinf strategies' lists, or auto.")
+    ] = "auto"
+    level: Annotated[
+        float | None,
+        Option(
+            metavar="RHO",
+            help="A bound on the cost; with --exact-only, the level of the family. "
+            "Left out, the lowest that works.",
+        ),
+    ] = None
+    order: Annotated[int | None, Option(metavar="N", help="Give the controller at most N poles.")] = None
+    anchor: Annotated[
+        float | None, Option(metavar="A", help="The point that fixes the central controller.")
+    ] = None
+    options: Annotated[
+        list[str] | None, Option("--option", metavar="KEY=VALUE", help="For the strategy. Repeatable.")
+    ] = None
+    exact_only: Annotated[
+        bool, Option("--exact-only", help="Stop at the exact controller, which has infinite order.")
+    ] = False
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="After this long, take the best design so far.")
+    ] = 60.0
+
+    def keywords(self) -> dict[str, Any]:
+        """The keyword arguments of `design`."""
+        return {**vars(self), "options": assignments("--option", self.options)}
+
+
+class Backend(Protocol):
+    """What the `stablehinf` module and a `Client` both offer."""
+
+    def design(self, problem: Problem, *args: Any, **keywords: Any) -> Result: ...
+    def analyze(self, problem: Problem, /) -> Analysis: ...
+    def verify(self, problem: Problem, controller: Any, /) -> Verification: ...
+    def roots(self, function: Any, region: tuple[float, float, float, float], /) -> tuple[Root, ...]: ...
+    def list_strategies(self) -> Catalog: ...
+
+
+@dataclass(frozen=True)
+class ServerFlags:
+    server: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Ask this server; commas separate replicas.")
+    ] = None
+    tls: Annotated[bool, Option("--tls", help="Use TLS, trusting the usual authorities.")] = False
+    tls_ca: Annotated[Path | None, Option(metavar="FILE", help="Use TLS, trusting this authority.")] = None
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="A client certificate.")] = None
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="That certificate's key.")] = None
+    token_file: Annotated[
+        Path | None, Option(metavar="FILE", help="A bearer token, in place of $STABLEHINF_TOKEN.")
+    ] = None
+
+    @contextmanager
+    def backend(self) -> Iterator[Backend]:
+        security = {name: value for name, value in vars(self).items() if name != "server" and value}
+        if self.server is not None:
+            from stablehinf_client import Client
+
+            with Client(self.server, **security) as client:
+                yield client
+        elif security:
+            raise InputError(f"--{next(iter(security)).replace('_', '-')} needs --server HOST:PORT")
+        else:
+            with redirect_stdout(sys.stderr):  # What a plugin or its solver prints is not the result.
+                yield stablehinf

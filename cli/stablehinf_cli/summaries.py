@@ -1,0 +1,230 @@
+"""What each answer says to an engineer."""
+
+from collections.abc import Sequence
+
+from stablehinf.models.rational import Rational
+from stablehinf.results.findings import Analysis, Factors
+from stablehinf.results.result import Outcome, Result
+from stablehinf.spectrum.root import Root
+from stablehinf.strategies.catalog import Catalog, OptionInfo
+from stablehinf.synthesis.exact import ExactController
+from stablehinf.synthesis.poles import UnstablePoles
+from stablehinf.verification.verdict import Margins, Verification
+from stablehinf_cli.notation import counted, factored, figure, point, points, rounded_up
+from stablehinf_cli.sheet import Row, sheet
+
+MARGIN_DIGITS = 4
+ROOT_DIGITS = 10
+LONGEST_U_SHOWN = 2
+"""A U of higher order than this is only named; the JSON has it."""
+
+
+def design_summary(result: Result) -> str:
+    rows: list[Row] = [("Problem", result.problem.name)]
+    if result.controller is not None:
+        rows += [
+            ("Controller", factored(result.controller)),
+            ("Cost", _cost(result.cost)),
+            ("How good", _distance_from_best(result.cost, result.stable_lower_bound)),
+        ]
+    elif result.exact is not None:
+        rows += _exact_rows(result.exact, result)
+    rows += _bound_rows(result)
+    rows += _loop_rows(result.margins, result.slowest_pole)
+    if result.exact is not None:
+        details = (f"{name} = {figure(value)}" for name, value in sorted(result.details.items()))
+        rows.append(("Strategy", ", ".join([result.strategy, *details])))
+    if result.time_limit_reached:
+        rows.append(("Time", "the limit was reached; a longer --time-limit may do better"))
+    return sheet(_design_verdict(result), rows, result.warnings)
+
+
+def _design_verdict(result: Result) -> str:
+    if result.outcome is Outcome.NO_STABLE_CONTROLLER:
+        return f"No stable controller exists. {_sentence(result.message)}"
+    if result.outcome is Outcome.NOT_FOUND:
+        return f"No stable controller was found. {_sentence(result.message)}"
+    if result.controller is None:
+        return "Designed an exact stable controller, of infinite order."
+    but_for = f" (but for {counted(result.integrators, 'integrator')})" if result.integrators else ""
+    return f"Designed a stable controller{but_for} of order {result.controller.order}, for negative feedback."
+
+
+def _exact_rows(exact: ExactController, result: Result) -> list[Row]:
+    own_problem = exact.design_problem == result.problem
+    level = figure(exact.level)
+    return [
+        ("Level", level if own_problem else f"{level}, on a regularised problem, so no guarantee on yours"),
+        ("How good", _distance_from_best(exact.level, result.stable_lower_bound) if own_problem else ""),
+        ("Controller", "proper" if exact.proper else "improper: its gain grows without bound with frequency"),
+        ("Anchor", figure(exact.anchor)),
+        ("U", _parameter(exact)),
+    ]
+
+
+def _parameter(exact: ExactController) -> str:
+    if not isinstance(exact.u, Rational):
+        return f"an interpolant with mu = {figure(exact.u.mu)}"
+    if exact.u.order > LONGEST_U_SHOWN:
+        return f"rational, of order {exact.u.order}"
+    return " ".join(factored(exact.u))
+
+
+def _cost(cost: float | None) -> str:
+    return "" if cost is None else f"at most {rounded_up(cost)}, verified on the exact plant"
+
+
+def _distance_from_best(cost: float | None, lower_bound: float | None) -> str:
+    if cost is None or not lower_bound:
+        return ""
+    ratio = max(cost / lower_bound, 1.0)
+    distance = (
+        f"{rounded_up(100 * (ratio - 1), 2)}% above" if ratio < 1.9 else f"{rounded_up(ratio, 3)} times"
+    )
+    return f"at most {distance} the best possible cost of a stable controller"
+
+
+def _bound_rows(answer: Result | Analysis) -> list[Row]:
+    rows: list[Row] = []
+    if answer.gamma_opt is not None:
+        meaning = "a lower bound on the cost" if answer.gamma_opt_is_bound else "the least cost"
+        rows.append(
+            ("gamma_opt", f"{figure(answer.gamma_opt, 7)}, {meaning} of any controller, stable or not")
+        )
+    if answer.stable_lower_bound not in (None, answer.gamma_opt):
+        rows.append(("Lower bound", f"{answer.stable_lower_bound:.7g}: no stable controller costs less"))
+    return rows
+
+
+def _loop_rows(margins: Margins | None, slowest_pole: complex | None) -> list[Row]:
+    rows: list[Row] = []
+    if margins is not None:
+        peaks = (("|S|", margins.peak_s), ("|T|", margins.peak_t))
+        rise = _margin(margins.gain_up, "may rise by a factor of {}", "may rise without limit")
+        fall = _margin(margins.gain_down, "fall to a factor of {}", "fall to zero")
+        rows += [
+            ("Gain margin", f"the gain {rise}, or {fall}"),
+            ("Phase margin", _margin(margins.phase_deg, "{} degrees")),
+            ("Delay margin", _margin(margins.delay, "{}, in the plant's unit of time")),
+            ("Peaks", ", ".join(_margin(peak, name + " {}") for name, peak in peaks if peak is not None)),
+        ]
+    if slowest_pole is not None:
+        rows.append(("Slowest pole", f"{point(slowest_pole)}, of the closed loop"))
+    return rows
+
+
+def _margin(value: float | None, limited: str, unlimited: str = "unlimited") -> str:
+    return unlimited if value is None else limited.format(figure(value, MARGIN_DIGITS))
+
+
+def analysis_summary(analysis: Analysis) -> str:
+    rows: list[Row] = [
+        ("Problem", analysis.problem.name),
+        ("Plant", str(analysis.problem.plant)),
+        *((f"Weight on {key}", str(weight)) for key, weight in sorted(analysis.problem.weights.items())),
+        *(
+            (each.name, f"{'holds' if each.holds else 'fails'}: {each.finding}")
+            for each in analysis.assumptions
+        ),
+    ]
+    if analysis.plant_unstable_poles or analysis.factors:
+        rows.append(("Unstable poles", points(analysis.plant_unstable_poles) or "none"))
+    if analysis.factors:
+        rows += _factor_rows(analysis.factors)
+    return sheet(_analysis_verdict(analysis), rows + _bound_rows(analysis), analysis.warnings)
+
+
+def _analysis_verdict(analysis: Analysis) -> str:
+    if analysis.gamma_opt is None:
+        return "The problem is outside the method's class."
+    optimal = _optimal_controller(analysis.optimal_controller)
+    return f"gamma_opt {'>=' if analysis.gamma_opt_is_bound else '='} {figure(analysis.gamma_opt, 7)}. " + (
+        f"{optimal} {_sentence(analysis.obstacle)}"
+    )
+
+
+def _optimal_controller(unstable: UnstablePoles | None) -> str:
+    if unstable is None:
+        return ""
+    if unstable.stable:
+        return "The optimal controller is stable."
+    if not unstable.infinitely_many:
+        poles = counted(len(unstable.poles), "unstable pole")
+        return f"The optimal controller has {poles}: {points(unstable.poles)}."
+    line = unstable.chain_real_part
+    chain = "" if line is None else f", in a chain that tends to Re s = {figure(line)}"
+    return f"The optimal controller has infinitely many unstable poles{chain}."
+
+
+def _factor_rows(factors: Factors) -> list[Row]:
+    kinds = {"F": "an F-system", "I": "an I-system"}
+    numerator, denominator = (
+        kinds.get(kind, "neither an F- nor an I-system")
+        for kind in (factors.numerator_kind, factors.denominator_kind)
+    )
+    return [
+        ("Factors", f"P = m_n*N_o/m_d; the numerator is {numerator}, the denominator {denominator}"),
+        ("  m_n", factors.inner_factor),
+        ("  N_o", factors.outer_factor),
+        ("  m_d", " ".join(factored(factors.pole_factor))),
+    ]
+
+
+def verification_summary(verdict: Verification) -> str:
+    loop = {
+        True: "The loop is stable.",
+        False: "The loop is unstable.",
+        None: "Floating point cannot decide whether the loop is stable.",
+    }[verdict.loop_stable]
+    rows: list[Row] = [
+        ("Unstable roots", points(verdict.unstable_roots)),
+        ("Controller", _controller_stability(verdict)),
+        ("Cost", _cost(verdict.cost)),
+        *_loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None),
+    ]
+    return sheet(f"{loop} {_sentence(verdict.message)}", rows, verdict.warnings)
+
+
+def _controller_stability(verdict: Verification) -> str:
+    if verdict.controller_stable is None:
+        return "its own stability is undecided"
+    if verdict.controller_stable:
+        return (
+            f"stable, but for {counted(verdict.integrators, 'integrator')}"
+            if verdict.integrators
+            else "stable"
+        )
+    poles = points(verdict.controller_unstable_poles)
+    return f"unstable, with poles at {poles}" if poles else "unstable"
+
+
+def roots_summary(roots: Sequence[Root]) -> str:
+    if not roots:
+        return "No roots in the region."
+    cells = [("Re", "Im", "multiplicity")]
+    cells += [(figure(r.re, ROOT_DIGITS), figure(r.im, ROOT_DIGITS), str(r.multiplicity)) for r in roots]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    table = ["  " + "  ".join(map(str.rjust, row, widths)) for row in cells]
+    total = sum(root.multiplicity for root in roots)
+    repeated = ", counted with multiplicity" if total > len(roots) else ""
+    return "\n".join([f"{counted(total, 'root')} in the region{repeated}.", "", *table])
+
+
+def catalog_summary(catalog: Catalog) -> str:
+    entries = [
+        sheet(f"{strategy.name}: {strategy.summary}", map(_option_row, strategy.options))
+        for strategy in catalog.strategies
+    ]
+    auto = "auto: The default. Tries U = 0, then those of the above that apply, in this order."
+    return "\n\n".join([*entries, sheet(auto, [], catalog.warnings)])
+
+
+def _option_row(option: OptionInfo) -> Row:
+    limits = (("from", option.minimum), ("up to", option.maximum))
+    span = " ".join([option.type, *(f"{word} {limit:g}" for word, limit in limits if limit is not None)])
+    return f"{option.name}={option.default}", f"{option.help} [{', '.join(option.choices) or span}]"
+
+
+def _sentence(message: str) -> str:
+    """A message of the library's, to follow a verdict."""
+    return message and message[0].upper() + message[1:].removesuffix(".") + "."

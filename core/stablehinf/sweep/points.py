@@ -1,0 +1,133 @@
+"""The points of a sweep, and the fingerprint that ties a stored result to its problem and settings."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from stablehinf.api import design
+from stablehinf.errors import InputError, LimitError
+from stablehinf.problems.problem import Problem
+from stablehinf.problems.template import ProblemTemplate
+
+Source: TypeAlias = str | os.PathLike[str] | ProblemTemplate | Problem
+"""A problem file, a template, or a problem that is already built."""
+
+MAX_POINTS = 1_000_000
+FINGERPRINT_BYTES = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Study:
+    """One problem with the settings of its designs: all that its points have in common."""
+
+    subject: ProblemTemplate | Problem | InputError
+    """A file that cannot be read is kept as its error, so that it spoils no other."""
+    file: str
+    fixed: Mapping[str, float]
+    settings: Mapping[str, Any]
+    fingerprint: str
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    study: Study
+    parameters: Mapping[str, float]
+    """The values of the parameters that vary."""
+
+    def problem(self) -> Problem:
+        subject = self.study.subject
+        if isinstance(subject, InputError):
+            raise InputError(str(subject), subject.field)
+        if isinstance(subject, Problem):
+            return subject
+        return subject.build({**self.study.fixed, **self.parameters})
+
+
+def points_of(
+    sources: Source | Iterable[Source],
+    vary: Mapping[str, Iterable[float]],
+    fixed: Mapping[str, float],
+    settings: Mapping[str, Any],
+) -> list[Point]:
+    """Each source at each combination of the values in `vary`. The last name varies fastest."""
+    listed = (
+        [sources] if isinstance(sources, str | os.PathLike | ProblemTemplate | Problem) else list(sources)
+    )
+    axes = {name: list(dict.fromkeys(_numbers(name, values))) for name, values in vary.items()}
+    fixed = {name: _numbers(name, [value])[0] for name, value in fixed.items()}
+    if both := sorted(axes.keys() & fixed.keys()):
+        raise InputError(f"{both[0]} is both set and varied", "vary")
+    count = len(listed) * math.prod(map(len, axes.values()))
+    if not count:
+        raise InputError("the sweep has no points", "vary")
+    if count > MAX_POINTS:
+        raise LimitError(f"the sweep has {count:,} points, and the limit is {MAX_POINTS:,}", "vary")
+    settings = _without_defaults(settings)
+    studies = [_study(source, list(axes), fixed, settings) for source in listed]
+    if len(studies) == 1 and isinstance(studies[0].subject, InputError):
+        raise studies[0].subject
+    return [
+        Point(study, dict(zip(axes, values, strict=True)))
+        for study in studies
+        for values in itertools.product(*axes.values())
+    ]
+
+
+def _numbers(name: str, values: Iterable[float]) -> list[float]:
+    try:
+        numbers = [float(value) for value in values]
+    except (TypeError, ValueError, OverflowError):
+        numbers = [math.nan]
+    if isinstance(values, str) or not all(map(math.isfinite, numbers)):
+        raise InputError(f"the values of {name} must be a list of finite numbers", "vary")
+    return numbers
+
+
+def _without_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """So that a setting that is spelt out and one that is left out have the same fingerprint."""
+    signature = inspect.signature(design)
+    signature.bind(None, **settings)
+    return {
+        name: value
+        for name, value in settings.items()
+        if value not in (signature.parameters[name].default, {})
+    }
+
+
+def _study(
+    source: Source, varied: Sequence[str], fixed: Mapping[str, float], settings: Mapping[str, Any]
+) -> Study:
+    subject: ProblemTemplate | Problem | InputError
+    if isinstance(source, ProblemTemplate | Problem):
+        file, subject = "", source
+    else:
+        file = os.fspath(source)
+        try:
+            subject = ProblemTemplate.load(file)
+        except InputError as error:
+            subject = error
+    content = json.dumps([_content(subject, varied, fixed), settings], sort_keys=True, default=str)
+    fingerprint = hashlib.blake2b(content.encode(), digest_size=FINGERPRINT_BYTES).hexdigest()
+    return Study(subject, file, fixed, settings, fingerprint)
+
+
+def _content(
+    subject: ProblemTemplate | Problem | InputError, varied: Sequence[str], fixed: Mapping[str, float]
+) -> object:
+    """What the results depend on. A file's comments and layout are no part of it."""
+    if isinstance(subject, InputError):
+        return str(subject)
+    if isinstance(subject, Problem):
+        if varied or fixed:
+            raise InputError("a Problem's parameters are fixed; sweep a file or a ProblemTemplate", "vary")
+        return subject.to_json()
+    parameters = {**subject.parameters, **fixed, **dict.fromkeys(varied)}
+    return [subject.name, subject.plant, dict(subject.weights), parameters]
