@@ -1,0 +1,158 @@
+"""The step response of a delay equation, by the discontinuous Galerkin method with adaptive steps.
+
+The method damps stiff modes, lets a signal jump between steps, and solves for delays shorter than a step.
+A jump or a kink comes round again after each delay. Those times are kept as candidates, and become the
+end of a step only when a step across them fails, so that the ones too small to matter die out.
+"""
+
+from __future__ import annotations
+
+import bisect
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.simulate.equation import FEEDBACK, DelayEquation
+from stablehinf.simulate.history import SAME_TIME, TERMS, History
+
+SHORTEST_STEP = 1e-11
+"""Relative to the time reached. A step this short is taken whatever its error, which has no time to act."""
+MAX_GROWTH, MAX_SHRINK, SAFETY = 5.0, 0.1, 0.75
+OVERFLOW = 1e100
+"""Where a diverging response is abandoned, relative to its expected size."""
+
+_NODES, _WEIGHTS = legendre.leggauss(TERMS)
+_FRACTIONS = (_NODES + 1) / 2
+_TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, TERMS - 1))
+_AT_END = _TO_SERIES.sum(axis=0)
+
+
+class Integrator:
+    """Extends `history`, the taps of an equation after a unit step at time 0."""
+
+    def __init__(self, equation: DelayEquation, tolerance: float) -> None:
+        self.equation = equation
+        self.tolerance = tolerance
+        self.history = History(len(equation.rows))
+        self.attempts = 0
+        self._fed_back = np.flatnonzero(equation.outputs == FEEDBACK)
+        self._lags = equation.delays[self._fed_back]
+        self._state = np.zeros(len(equation.a))
+        self._sizes = np.maximum(equation.sizes, np.finfo(float).tiny)
+        # Short at first: a step far too long would damp an oscillation out, and not see its own error.
+        self._length = 1 / abs(equation.a).max(initial=1.0)
+        self._candidates = [(float(lag), 1) for lag in self._lags]  # (time, trips round the loop), sorted.
+
+    @property
+    def growth(self) -> float:
+        """How many times its expected size the largest tap has reached."""
+        return float((self._sizes / np.maximum(self.equation.sizes, np.finfo(float).tiny)).max(initial=1.0))
+
+    def advance(self, horizon: float, max_attempts: int, max_growth: float = OVERFLOW) -> bool:
+        """Go on to the horizon. False if the attempts run out first, or `growth` passes its limit."""
+        while self.history.end < horizon:
+            if self.attempts >= max_attempts or self.growth > max_growth:
+                return False
+            self._step(horizon)
+        return True
+
+    def _step(self, horizon: float) -> None:
+        start = self.history.end
+        shortest = SHORTEST_STEP * (start or min(self._length, horizon))
+        end = min(start + max(self._length, shortest), max(horizon, start + shortest))
+        cut = False
+        while (error := self._attempt(start, end, forced=end - start <= 2 * shortest)) > 1:
+            inside = [(trips, time) for time, trips in self._candidates if time < end - shortest]
+            if cut := bool(inside):
+                end = min(inside)[1]
+            else:
+                self._length = max((end - start) * max(MAX_SHRINK, SAFETY * error ** (-1 / TERMS)), shortest)
+                end = start + self._length
+        proposed = (end - start) * min(MAX_GROWTH, SAFETY * max(error, 1e-30) ** (-1 / TERMS))
+        self._length = max(proposed, self._length) if cut else proposed
+        self._pass_candidates(end)
+
+    def _pass_candidates(self, end: float) -> None:
+        """Forget the candidates up to `end`, and send one that lies on it round the loop again."""
+        resolution = SHORTEST_STEP * end
+        passed = bisect.bisect(self._candidates, (end + resolution, 0))
+        landed = [trips for time, trips in self._candidates[:passed] if time >= end - resolution]
+        del self._candidates[:passed]
+        if landed:
+            for lag in self._lags:
+                bisect.insort(self._candidates, (end + lag, min(landed) + 1))
+
+    def _attempt(self, start: float, end: float, *, forced: bool) -> float:
+        """Take the step if its error, in units of the tolerance, is at most 1; return that error."""
+        self.attempts += 1
+        values = self._solve(start, end - start)
+        series = self.equation.rows @ values.T @ _TO_SERIES.T
+        self.history.append(end, series)
+        sizes = np.maximum(self._sizes, abs(series[:, 0]))
+        error = (abs(series[:, -2:]).sum(axis=1) / sizes).max(initial=0.0)
+        if len(self._lags):
+            error = max(
+                error, self._defect(start, end, _TO_SERIES @ values[:, -1]) / sizes[self._fed_back].max()
+            )
+        error = min(error / self.tolerance, 1.0 if forced else np.inf)
+        if error <= 1:
+            self._state, self._sizes = _AT_END @ values[:, :-1], sizes
+        else:
+            self.history.drop_last()
+        return float(error)
+
+    def _defect(self, start: float, end: float, drive: RealArray) -> float:
+        """How far e misses its equation between the nodes. Each earlier step in view is tried, however short."""
+        knots = self.history.knots
+        margin = 10 * SAME_TIME * end
+        probes = [np.array([start + margin, end - margin])]
+        for lag in self._lags:
+            first, last = np.searchsorted(knots, [start - lag + margin, end - lag - margin])
+            within = knots[first:last]
+            probes.append((within[1:] + within[:-1]) / 2 + lag)
+        times = np.concatenate(probes)
+        wanted = 1 - self.history.delayed(times, self._fed_back, self._lags)
+        return float(abs(legendre.legval(2 * (times - start) / (end - start) - 1, drive) - wanted).max())
+
+    def _solve(self, start: float, length: float) -> RealArray:
+        """(x, e) at each node of the step."""
+        # (x, e) is affine in e at the nodes: the last axis has a column for each of those, then a constant.
+        affine = np.concatenate([self._states(length), np.eye(TERMS, TERMS + 1)[:, None]], axis=1)
+        matrix = np.eye(TERMS, TERMS + 1)
+        matrix[:, -1] = -1.0
+        times = start + length * _FRACTIONS
+        known = self._lags >= length
+        matrix[:, -1] += self.history.delayed(times, self._fed_back[known], self._lags[known])
+        for tap, lag in zip(self._fed_back[~known], self._lags[~known], strict=True):
+            within = length * _FRACTIONS > lag
+            matrix[~within, -1] += self.history.delayed(times[~within], tap[None], lag[None])
+            shift = legendre.legvander(_NODES[within] - 2 * lag / length, TERMS - 1) @ _TO_SERIES
+            matrix[within] += shift @ (self.equation.rows[tap] @ affine)
+        return affine @ np.append(np.linalg.solve(matrix[:, :-1], -matrix[:, -1]), 1.0)
+
+    def _states(self, length: float) -> RealArray:
+        """Solve X = x0 + length·J·(X·aᵀ + e·bᵀ) by back substitution on the Schur form of J."""
+        a, b = length * self.equation.a, length * self.equation.b
+        triangle, basis = _integration()
+        adjoint = basis.conj().T
+        states = np.empty((TERMS, len(a), TERMS + 1), complex)
+        states[:, :, :-1] = b[:, None] * (triangle @ adjoint)[:, None]
+        states[:, :, -1] = np.outer(adjoint.sum(axis=1), self._state)
+        resolvents = np.linalg.inv(np.eye(len(a)) - triangle.diagonal()[:, None, None] * a)
+        for node in reversed(range(TERMS)):
+            states[node] = resolvents[node] @ states[node]
+            states[:node] += triangle[:node, node, None, None] * (a @ states[node])
+        return np.tensordot(basis, states, 1).real
+
+
+@cache
+def _integration() -> tuple[ComplexArray, ComplexArray]:
+    """The Schur form of J, the method's inverse of d/dt on the nodes of a unit step."""
+    from scipy.linalg import schur
+
+    slopes = 2 * legendre.legvander(_NODES, TERMS - 2) @ legendre.legder(_TO_SERIES)
+    at_start = legendre.legval(-1.0, _TO_SERIES)
+    jump = np.outer(2 * at_start / _WEIGHTS, at_start)
+    return schur(np.linalg.inv(slopes + jump), output="complex")

@@ -1,0 +1,49 @@
+"""A closed loop's three transfer functions over their one denominator, with nothing cancelled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.errors import InputError
+from stablehinf.models.polynomials import polynomial_roots, typical_size
+from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.transfer import TransferFunction
+
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    """With P = r/t and C = n/d: the denominator t·d + r·n, and what stands over it."""
+
+    time_unit: float
+    """The unit, in the plant's own, in which the quasi-polynomials count time."""
+    denominator: QuasiPolynomial
+    output: QuasiPolynomial
+    """r·n: from the reference to the output, and negated, from the load to the effort."""
+    effort: QuasiPolynomial
+    """t·n: from the reference to the effort."""
+    load: QuasiPolynomial
+    """r·d: from the load to the output."""
+
+    def final_value(self, numerator: QuasiPolynomial) -> float | None:
+        """The gain at s = 0; None if the loop has a pole there."""
+        at_rest = self.denominator(0.0).real
+        return float(numerator(0.0).real / at_rest) if at_rest else None
+
+
+def close_loop(plant: TransferFunction, controller: TransferFunction) -> ClosedLoop:
+    """Negative feedback, in a unit of time that keeps the coefficients of a high order within range."""
+    factors = [*plant.above, *plant.below, *controller.above, *controller.below]
+    roots = [polynomial_roots(factor.coefficients[0]) for factor in factors]
+    frequency = typical_size(np.concatenate([np.zeros(0), *roots]))
+    plant, controller = plant.scaled(frequency), controller.scaled(frequency)
+    r, t, n, d = plant.numerator, plant.denominator, controller.numerator, controller.denominator
+    denominator = t * d + r * n
+    if denominator.is_zero or denominator.delays[0] or not denominator.coefficients[0, 0]:
+        raise InputError(
+            "the loop is ill-posed: 1 + P·C has no causal inverse, so it has no step response; "
+            "give the controller a roll-off",
+            "controller",
+        )
+    return ClosedLoop(1 / frequency, denominator, r * n, t * n, r * d)

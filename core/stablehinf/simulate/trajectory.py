@@ -1,0 +1,135 @@
+"""A closed loop's signals after a unit step, as functions of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import RealArray
+from stablehinf.errors import LimitError
+from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.simulate.equation import delay_equation
+from stablehinf.simulate.galerkin import OVERFLOW, Integrator
+from stablehinf.simulate.loop import ClosedLoop
+
+TOLERANCES = (1e-8, 1e-5, 1e-3)
+"""The error allowed in a step. Each is tried only if the one before runs out of attempts."""
+MAX_ATTEMPTS = 4000
+MAX_DOUBLINGS = 50
+AT_REST = 0.005
+"""With no horizon given, a run ends when its second half lies this close to the final values, relatively."""
+DIVERGED = 1e3
+"""Or when it has grown to this many times its expected size."""
+EVEN_SAMPLES, SAMPLES_PER_STEP, MAX_SAMPLES = 1001, 6, 100_000
+JUST_BEFORE = 1 - 1e-12
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One signal of a trajectory, called with times in the plant's unit."""
+
+    integrator: Integrator
+    parts: range
+    """Outputs of the equation. The signal is the first, plus the derivative of the second, and so on."""
+    time_unit: float
+    final_value: float | None
+
+    @property
+    def has_impulses(self) -> bool:
+        return len(self.parts) > 1
+
+    def __call__(self, times: RealArray) -> RealArray:
+        equation, history = self.integrator.equation, self.integrator.history
+        total = np.zeros(len(times))
+        for derivative, part in enumerate(self.parts):
+            for tap in np.argwhere(equation.outputs == part):
+                total += history.delayed(times / self.time_unit, tap, equation.delays[tap], derivative)
+        return total
+
+    def samples(self, horizon: float) -> RealArray:
+        """Rising times that resolve the signal: more where the steps were short, and both sides of a jump."""
+        equation = self.integrator.equation
+        knots = self.integrator.history.knots
+        fractions = np.arange(SAMPLES_PER_STEP) / SAMPLES_PER_STEP
+        within = np.append(knots[:-1, None] + np.outer(np.diff(knots), fractions), knots[-1])
+        delays = np.unique(equation.delays[np.isin(equation.outputs, self.parts)])
+        times = np.append(within[:, None] + delays, (knots[:, None] + delays) * JUST_BEFORE) * self.time_unit
+        times = np.unique(times[times < horizon])
+        return np.union1d(times[:: 1 + len(times) // MAX_SAMPLES], np.linspace(0, horizon, EVEN_SAMPLES))
+
+
+class Trajectory:
+    """The output and the effort after a step in the reference, and the output after one in the load."""
+
+    def __init__(self, loop: ClosedLoop, tolerance: float) -> None:
+        numerators = (loop.output, loop.effort, loop.load)
+        splits = [_proper_parts(q, loop.denominator.degree) for q in numerators]
+        equation = delay_equation([part for split in splits for part in split], loop.denominator)
+        ends = np.cumsum([len(split) for split in splits])
+        self._integrator = Integrator(equation, tolerance)
+        self._time_unit = loop.time_unit
+        self.tolerance = tolerance
+        self.output, self.effort, self.load = (
+            Signal(self._integrator, range(end - len(split), end), loop.time_unit, loop.final_value(q))
+            for q, split, end in zip(numerators, splits, ends, strict=True)
+        )
+
+    @property
+    def horizon(self) -> float:
+        return self._integrator.history.end * self._time_unit
+
+    def run_to(self, horizon: float) -> bool:
+        """False if the attempts run out first."""
+        reached = self._integrator.advance(horizon / self._time_unit, MAX_ATTEMPTS)
+        if self._integrator.growth > OVERFLOW:
+            raise LimitError(
+                f"the loop is unstable, and its response overflows near t = {self.horizon:.3g}; "
+                "give a shorter horizon",
+                "horizon",
+            )
+        return reached
+
+    def run_until_settled(self) -> bool:
+        """Double the horizon until the outputs rest or diverge. False if the attempts run out first."""
+        horizon = 4 * self._integrator.equation.delays.max(initial=0.0) or 1.0
+        if self.output.final_value is None:  # A pole at 0: the response drifts for ever.
+            return self._integrator.advance(10 * max(horizon, 1.0), MAX_ATTEMPTS, DIVERGED)
+        for _ in range(MAX_DOUBLINGS):
+            if not self._integrator.advance(horizon, MAX_ATTEMPTS, DIVERGED):
+                return self._integrator.growth > DIVERGED
+            if self._at_rest(self.output) and self._at_rest(self.load):
+                break
+            horizon *= 2
+        return True
+
+    def _at_rest(self, signal: Signal) -> bool:
+        times = signal.samples(self.horizon)
+        values = signal(times)
+        distance = abs(values[times > self.horizon / 2] - (signal.final_value or 0.0)).max()
+        return bool(distance <= AT_REST * abs(values).max())
+
+
+def simulate(loop: ClosedLoop, horizon: float | None) -> Trajectory:
+    """The most accurate trajectory that a bounded amount of work gives."""
+    unfinished = []
+    for tolerance in TOLERANCES:
+        trajectory = Trajectory(loop, tolerance)
+        if trajectory.run_until_settled() if horizon is None else trajectory.run_to(horizon):
+            return trajectory
+        unfinished.append(trajectory)
+    if horizon is None:
+        return next(run for run in unfinished if run.horizon >= trajectory.horizon / 2)
+    raise LimitError(
+        f"the response has too many turns or jumps to follow past t = {trajectory.horizon:.3g}; "
+        "give a shorter horizon",
+        "horizon",
+    )
+
+
+def _proper_parts(q: QuasiPolynomial, degree: int) -> list[QuasiPolynomial]:
+    """The q_j of at most this degree with q = Σ s^j·q_j."""
+    excess = max(0, q.degree - degree)
+    power = np.eye(1, degree + 1)
+    tops = [q.coefficients[:, [column]] * power for column in reversed(range(excess))]
+    return [QuasiPolynomial(zip(q.delays, rows, strict=True)) for rows in (q.coefficients[:, excess:], *tops)]
