@@ -8,11 +8,15 @@ from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.starter import starter_file
 from stablehinf.problems.template import ProblemTemplate
+from stablehinf.verification.verdict import Margins, Verification
+from stablehinf.verification.verify import verify
 
 __all__ = [
+    "Margins",
     "Problem",
     "ProblemTemplate",
     "TransferFunction",
+    "Verification",
     "as_transfer_function",
     "exp",
     "from_coefficient_matrix",
@@ -23,4 +27,5 @@ __all__ = [
     "sensitivity_weight",
     "starter_file",
     "uncertainty_weight",
+    "verify",
 ]

@@ -1,0 +1,25 @@
+"""The two facts that a design stands on: a stable loop, and a bound on its cost."""
+
+import math
+
+from stablehinf.models.rational import Rational
+from stablehinf.problems.problem import Problem
+from stablehinf.verification.loop import Loop, UnboundedCostError
+from stablehinf.verification.supremum import supremum
+from stablehinf.verification.winding import Tail, tail_of, take_census
+
+
+def certified_cost(problem: Problem, controller: Rational) -> float | None:
+    """An upper bound on the cost, the same as `verify` gives; None unless the loop is proved stable.
+
+    None also where the cost is infinite. The controller's own poles are not judged.
+    """
+    loop = Loop.of(problem.plant, controller)
+    try:
+        cost = loop.cost(problem.weights)
+    except UnboundedCostError:
+        return None
+    if tail_of(loop.characteristic) is not Tail.STABLE or take_census(loop.characteristic).count != 0:
+        return None
+    bound = supremum(cost).bound
+    return bound if math.isfinite(bound) else None

@@ -1,0 +1,256 @@
+"""Enclosures of a sum of products on cells of the imaginary axis.
+
+An enclosure is the function's interpolant at a few nodes of each cell, with a bound on its error. The
+error has two parts: rounding, which is carried through each operation, and the remainder, which
+follows from a bound on the function on a circle round the cell.
+
+On narrow cells the function is f(jω). On wide cells it is f(jω)/(jω)^degree, as a function of 1/ω, and
+the terms of different delays stay apart, so that the enclosure holds whatever their phases are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add, mul
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
+from stablehinf.verification.cells import Cells
+from stablehinf.verification.interpolation import (
+    CONTROL_ROUNDING,
+    LEBESGUE,
+    NODES,
+    RADII,
+    REMAINDERS,
+    TO_CONTROL,
+)
+from stablehinf.verification.products import Product, Sum
+
+ROUNDING = 4 * float(np.finfo(float).eps)
+"""The relative error of one complex operation, with that of its operand."""
+_POWERS_OF_J = np.array([1, 1j, -1, -1j])
+_NO_DELAY = np.zeros(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """A function on each cell, in units of 2^exponent so that no degree overflows."""
+
+    delays: RealArray
+    values: ComplexArray
+    """By delay, cell and node."""
+    peak: RealArray
+    """At least the sum over the delays of |values|, at any node."""
+    rounding: RealArray
+    """At least the same sum of their errors."""
+    growth: RealArray
+    """By radius and cell, a bound on the function on the circles of `RADII`."""
+    exponent: NDArray[np.integer]
+
+    @cached_property
+    def remainder(self) -> RealArray:
+        return np.fmin.reduce(self.growth * REMAINDERS[:, None], initial=np.inf)
+
+    @cached_property
+    def error(self) -> RealArray:
+        """The furthest that the function lies from its interpolant, anywhere on the cell."""
+        return LEBESGUE * self.rounding + self.remainder
+
+    @cached_property
+    def control(self) -> ComplexArray:
+        """The control points of the interpolants, by delay and cell."""
+        return self.values @ TO_CONTROL
+
+    @cached_property
+    def direction(self) -> ComplexArray:
+        """By cell, the unit number midway between the directions of the first term at the two ends."""
+        return np.sign(np.sign(self.control[0, :, 0]) + np.sign(self.control[0, :, -1]))
+
+    def clearance(self, direction: ComplexArray) -> RealArray:
+        """Control points of a polynomial that lies below Re(f/direction), whatever the phases."""
+        along = (self.control[0] * direction.conj()[:, None]).real
+        return along - abs(self.control[1:]).sum(axis=0) - self._doubt
+
+    def ceiling(self) -> RealArray:
+        """Control points of a polynomial that lies above |f|, whatever the phases."""
+        return abs(self.control).sum(axis=0) + self._doubt
+
+    @property
+    def _doubt(self) -> RealArray:
+        return (self.error + CONTROL_ROUNDING * self.peak)[:, None]
+
+    def times(self, gain: float) -> Enclosure:
+        """For a positive gain."""
+        sizes = (self.peak * gain, (self.rounding + ROUNDING * self.peak) * gain, self.growth * gain)
+        return Enclosure(self.delays, self.values * gain, *sizes, self.exponent)
+
+    def in_units(self, exponent: NDArray[np.integer]) -> Enclosure:
+        unit = np.ldexp(1.0, self.exponent - exponent)
+        sizes = (self.peak * unit, self.rounding * unit, self.growth * unit)
+        return Enclosure(self.delays, self.values * unit[:, None], *sizes, exponent)
+
+    def __mul__(self, other: Enclosure) -> Enclosure:
+        delays = (self.delays[:, None] + other.delays).ravel()
+        values = (self.values[:, None] * other.values).reshape(len(delays), *self.values.shape[1:])
+        overlap = min(len(self.delays), len(other.delays))
+        if overlap > 1:
+            delays, values = merge_delays(delays, values)
+        peak = self.peak * other.peak
+        rounding = self.rounding * (other.peak + other.rounding) + self.peak * other.rounding
+        rounding += ROUNDING * overlap * peak
+        return Enclosure(
+            delays, values, peak, rounding, self.growth * other.growth, self.exponent + other.exponent
+        )
+
+    def __add__(self, other: Enclosure) -> Enclosure:
+        exponent = np.maximum(self.exponent, other.exponent)
+        a, b = self.in_units(exponent), other.in_units(exponent)
+        if len(a.delays) == len(b.delays) == 1 and a.delays[0] == b.delays[0]:
+            delays, values = a.delays, a.values + b.values
+        else:
+            delays, values = merge_delays(np.append(a.delays, b.delays), np.concatenate([a.values, b.values]))
+        rounding = a.rounding + b.rounding + ROUNDING * (a.peak + b.peak)
+        return Enclosure(delays, values, _peak(values), rounding, a.growth + b.growth, exponent)
+
+
+def merge_delays(delays: RealArray, values: ComplexArray) -> tuple[RealArray, ComplexArray]:
+    """The delays in rising order, with the values of equal ones added."""
+    order = delays.argsort(kind="stable")
+    delays = delays[order]
+    distinct = np.append(True, delays[1:] - delays[:-1] > SAME_DELAY * delays[-1])
+    if distinct.all():
+        return delays, values[order]
+    return delays[distinct], np.add.reduceat(values[order], np.flatnonzero(distinct))
+
+
+def _peak(values: ComplexArray) -> RealArray:
+    return abs(values).sum(axis=0).max(axis=1)
+
+
+class Sampler:
+    """Encloses functions on cells that are all of one kind.
+
+    Its variable is j·y, with y = ω on narrow cells. On wide cells y = −1/ω, so that j·y is 1/s.
+    """
+
+    def __init__(self, cells: Cells) -> None:
+        self.narrow = bool(cells[:1].narrow[0])
+        low, high = (cells.low, cells.high) if self.narrow else (-1 / cells.low, -1 / cells.high)
+        self._extent = np.maximum(abs(low), abs(high))
+        self._centre = (low + high) / 2
+        # A little more than half the width, so that rounding leaves no gap between two cells.
+        self._radius = (high - low) / 2 + ROUNDING / 2 * self._extent
+        self._nodes = self._centre[:, None] + self._radius[:, None] * NODES
+        self._circles = RADII[:, None] * self._radius
+        self._factors: dict[int, Enclosure] = {}
+
+    def frequencies(self, x: RealArray) -> RealArray:
+        """By cell, the frequencies at the points `x` of [−1, 1]."""
+        y = self._centre[:, None] + self._radius[:, None] * x
+        return y if self.narrow else -1 / y
+
+    def enclose(self, function: Sum, degree: int) -> Enclosure:
+        """`degree`, at least the function's own, is the power of s by which wide cells divide it."""
+        return reduce(add, (self._product(product, degree) for product in function))
+
+    def _product(self, product: Product, degree: int) -> Enclosure:
+        constants, slopes = self._linear_factors(product.roots, degree - product.degree)
+        parts = [self._polynomial(product.gain, constants, slopes)]
+        for factor in product.factors:
+            if id(factor) not in self._factors:
+                self._factors[id(factor)] = self._factor(factor)
+            parts.append(self._factors[id(factor)])
+        enclosure = reduce(mul, parts)
+        if len(product.divisors):
+            enclosure = self._divided(enclosure, *self._linear_factors(product.divisors, 0))
+        return self._delayed(enclosure, product.delay) if product.delay else enclosure
+
+    def _linear_factors(self, roots: ComplexArray, padding: int) -> tuple[ComplexArray, ComplexArray]:
+        """Columns a and b such that the factors are a + b·y."""
+        if self.narrow:
+            return -roots[:, None], np.full((len(roots), 1), 1j)
+        constants, slopes = np.zeros((2, len(roots) + padding, 1), complex)
+        constants[: len(roots)], slopes[: len(roots), 0], slopes[len(roots) :] = 1.0, -1j * roots, 1j
+        return constants, slopes
+
+    def _polynomial(self, gain: float, constants: ComplexArray, slopes: ComplexArray) -> Enclosure:
+        middles, steepness = constants + slopes * self._centre, abs(slopes)
+        sizes = abs(middles)
+        largest = sizes + steepness * self._radius
+        mantissas, exponents = np.frexp(largest)
+        units = mantissas / largest
+        gain, gain_exponent = np.frexp(gain)
+        factors = (slopes * (self._radius * units))[:, None] * NODES[:, None]
+        factors += (middles * units)[:, None]
+        values = np.ascontiguousarray(factors.prod(axis=0, initial=gain).T)
+        peak = mantissas.prod(axis=0, initial=abs(gain))
+        relative = (
+            2 * ROUNDING * ((abs(constants) + steepness * self._extent) / largest).sum(axis=0, initial=1)
+        )
+        growth = ((sizes * units)[:, None] + (steepness * units)[:, None] * self._circles).prod(axis=0)
+        exponent = exponents.sum(axis=0) + gain_exponent
+        return Enclosure(
+            _NO_DELAY, values[None], peak, peak * np.expm1(relative), abs(gain) * growth, exponent
+        )
+
+    def _factor(self, factor: QuasiPolynomial) -> Enclosure:
+        rising = factor.coefficients[:, ::-1] if self.narrow else factor.coefficients
+        columns = abs(rising).sum(axis=0)
+        (powers,) = columns.nonzero()
+        # Powers of two scale each monomial to the largest one on the cell, and round nothing.
+        sizes, column_exponents = np.frexp(columns[powers])
+        unit = np.ldexp(1.0, -(unit_exponent := np.frexp(self._extent)[1]))
+        exponents = column_exponents[:, None] + powers[:, None] * unit_exponent
+        exponent = exponents.max(axis=0)
+        weights = np.ldexp(1.0, exponents - exponent)
+
+        monomials = np.ones((factor.degree + 1, *self._nodes.shape))
+        scaled = self._nodes * unit[:, None]
+        for power in range(factor.degree):
+            np.multiply(monomials[power], scaled, out=monomials[power + 1])
+        basis = (monomials[powers] * weights[..., None]).reshape(len(powers), -1)
+        coefficients = np.ldexp(rising[:, powers], -column_exponents) * _POWERS_OF_J[powers % 4]
+        values = (coefficients @ basis).reshape(-1, *self._nodes.shape)
+
+        reach = np.concatenate([self._extent[None], abs(self._centre) + self._circles]) * unit
+        bounds = ((sizes[:, None] * weights)[:, None] * reach ** powers[:, None, None]).sum(axis=0)
+        delays, growth = factor.delays, bounds[1:]
+        operations = factor.degree + len(delays) + 1
+        if self.narrow and not factor.is_polynomial:
+            values = (values * np.exp(-1j * delays[:, None, None] * self._nodes)).sum(axis=0, keepdims=True)
+            operations = operations + delays[-1] * self._extent
+            delays, growth = _NO_DELAY, growth * np.exp(delays[-1] * self._circles)
+        enclosure = Enclosure(
+            delays, values, _peak(values), ROUNDING * operations * bounds[0], growth, exponent
+        )
+        return enclosure.in_units(exponent + np.frexp(enclosure.peak + enclosure.rounding)[1])
+
+    def _delayed(self, enclosure: Enclosure, delay: float) -> Enclosure:
+        if not self.narrow:
+            return replace(enclosure, delays=enclosure.delays + delay)
+        return replace(
+            enclosure,
+            values=enclosure.values * np.exp(-1j * delay * self._nodes),
+            rounding=enclosure.rounding + ROUNDING * (1 + delay * self._extent) * enclosure.peak,
+            growth=enclosure.growth * np.exp(delay * self._circles),
+        )
+
+    def _divided(self, enclosure: Enclosure, constants: ComplexArray, slopes: ComplexArray) -> Enclosure:
+        """The quotient has no pole, so a bound on a circle serves whether the divisor's root is in or out."""
+        middles, steepness = abs(constants + slopes * self._centre), abs(slopes)
+        largest = middles + steepness * self._radius
+        mantissas, exponents = np.frexp(largest)
+        units = mantissas / largest
+        factors = (constants[..., None] + slopes[..., None] * self._nodes) * units[..., None]
+        least = abs(factors).min(axis=2)
+        relative = 2 * ROUNDING * ((abs(constants) + steepness * self._extent) * units / least).sum(axis=0)
+        values = enclosure.values / factors.prod(axis=0)
+        rounding = (enclosure.rounding + enclosure.peak * np.expm1(relative)) / least.prod(axis=0)
+        on_circles = abs(middles[:, None] - steepness[:, None] * self._circles) * units[:, None]
+        growth = enclosure.growth / on_circles.prod(axis=0)
+        exponent = enclosure.exponent - exponents.sum(axis=0)
+        return Enclosure(enclosure.delays, values, _peak(values), rounding, growth, exponent)

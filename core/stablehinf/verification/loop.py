@@ -1,0 +1,91 @@
+"""The loop of a plant r/t and a controller n/d, with nothing cancelled."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from stablehinf.models.rational import Rational
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.verification.products import Product, Sum, degree_of
+from stablehinf.verification.ratio import Ratio
+
+
+class UnboundedCostError(Exception):
+    """A weighted transfer function has no bound on the axis. The message says where."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    r: Product
+    t: Product
+    n: Product
+    d: Product
+
+    @classmethod
+    def of(cls, plant: TransferFunction, controller: TransferFunction | Rational) -> Loop:
+        return cls(*_fraction(plant), *_fraction(controller))
+
+    @cached_property
+    def above(self) -> Product:
+        """The numerator of the loop gain."""
+        return self.r * self.n
+
+    @cached_property
+    def below(self) -> Product:
+        """The denominator of the loop gain."""
+        return self.t * self.d
+
+    @cached_property
+    def characteristic(self) -> Sum:
+        """t·d + r·n, whose roots are the poles of the closed loop."""
+        return (self.below, self.above) if self.above.gain else (self.below,)
+
+    def numerator(self, name: str) -> Product:
+        """What stands over the characteristic function in S, KS or T, up to a delay."""
+        return replace({"S": self.below, "KS": self.t * self.n, "T": self.above}[name], delay=0.0)
+
+    def response(self, name: str) -> Ratio:
+        """|S| or |T|."""
+        numerator = self.numerator(name)
+        return Ratio(((numerator,),) if numerator.gain else (), self.characteristic)
+
+    def cost(self, weights: Mapping[str, TransferFunction]) -> Ratio:
+        """√(|W_S·S|² + |W_KS·KS|² + |W_T·T|²), over a denominator with no root on the axis."""
+        tops, bottoms = [], []
+        for name, weight in weights.items():
+            top, bottom = _fraction(weight)
+            top *= self.numerator(name)
+            if not top.gain:
+                continue
+            if top.degree > bottom.degree + degree_of(self.characteristic):
+                raise UnboundedCostError(f"W_{name}·{name} grows without bound at high frequency")
+            top, bottom = _cancel_on_axis(top, bottom, name)
+            tops = [*(earlier * bottom for earlier in tops), _product([top, *bottoms])]
+            bottoms.append(bottom)
+        common = _product(bottoms)
+        return Ratio(tuple((top,) for top in tops), tuple(part * common for part in self.characteristic))
+
+
+def _fraction(model: TransferFunction | Rational) -> tuple[Product, Product]:
+    if isinstance(model, Rational):
+        return Product(model.gain, roots=model.zeros), Product(roots=model.poles)
+    return Product.of(model.above, model.gain, model.delay), Product.of(model.below)
+
+
+def _product(parts: list[Product]) -> Product:
+    total = Product()
+    for part in parts:
+        total *= part
+    return total
+
+
+def _cancel_on_axis(top: Product, bottom: Product, name: str) -> tuple[Product, Product]:
+    for pole in bottom.axis_points():
+        for _ in range(bottom.multiplicity(pole)):
+            if not top.multiplicity(pole):
+                where = f"±{abs(pole):.6g}j" if pole else "0"
+                raise UnboundedCostError(f"W_{name} has a pole at {where} that {name} does not cancel")
+            top, bottom = top.without(pole), bottom.without(pole)
+    return top, bottom

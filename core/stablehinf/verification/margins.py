@@ -1,0 +1,151 @@
+"""Gain, phase and delay margins of a stable loop."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stablehinf.arrays import RealArray
+from stablehinf.verification.cells import Cells
+from stablehinf.verification.crossings import Crossings, crossings
+from stablehinf.verification.enclosure import Enclosure, Sampler
+from stablehinf.verification.loop import Loop
+from stablehinf.verification.products import SAME_ROOT, degree_of
+from stablehinf.verification.ratio import EnclosedRatio
+from stablehinf.verification.supremum import supremum
+from stablehinf.verification.verdict import Margins
+from stablehinf.verification.winding import FRAGILE
+
+UNLIMITED = 1e12
+"""A gain that may change by this factor may change by any."""
+GAIN_TOLERANCE = 1e-4
+"""A crossing at high frequency that is this little worse than the worst one found may be passed over."""
+MAX_CELLS = 8_000
+MAX_ROUNDS = 40
+BISECTIONS = 24
+
+
+@dataclass
+class _Worst:
+    """The margins that the crossings found so far leave."""
+
+    gain_down: float
+    gain_up: float
+    delay: float
+    phase: float = math.inf
+
+    def include_gains(self, gains: RealArray) -> None:
+        self.gain_up = float(gains[gains > 1].min(initial=self.gain_up))
+        self.gain_down = float(gains[gains < 1].max(initial=self.gain_down))
+
+    def include(self, found: Crossings) -> None:
+        self.include_gains(found.gains)
+        self.phase = float(np.minimum(found.lags, 2 * np.pi - found.lags).min(initial=self.phase))
+        self.delay = float((found.lags / found.frequencies).min(initial=self.delay))
+
+
+@np.errstate(all="ignore")
+def margins(loop: Loop) -> tuple[Margins, bool]:
+    """The margins, and whether every frequency at which |L| = 1 was examined."""
+    peak_s, peak_t = (supremum(loop.response(name)).bound for name in ("S", "T"))
+    if not loop.above.gain:
+        return Margins(peak_s=_finite(peak_s), peak_t=peak_t), True
+    worst = _at_infinity(loop)
+    if not loop.above.multiplicity(0) and not loop.below.multiplicity(0):
+        (a, _), (b, _) = (part.logarithm(np.zeros(1, complex)) for part in loop.characteristic)
+        worst.include_gains(-np.exp(a - b).real[np.cos((a - b).imag) < 0])
+    complete = _scan(loop, worst)
+    return Margins(
+        gain_up=worst.gain_up if worst.gain_up < UNLIMITED else None,
+        gain_down=worst.gain_down if worst.gain_down > 1 / UNLIMITED else None,
+        phase_deg=_finite(math.degrees(worst.phase)),
+        delay=_finite(worst.delay),
+        peak_s=_finite(peak_s),
+        peak_t=_finite(peak_t),
+    ), complete
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _at_infinity(loop: Loop) -> _Worst:
+    """The changes of gain and delay after which the delay-free leading term no longer outweighs the rest."""
+    if loop.above.degree != loop.below.degree:
+        return _Worst(1 / UNLIMITED, UNLIMITED, 0.0 if loop.above.degree > loop.below.degree else math.inf)
+    leading = (loop.below.leading, loop.above.leading)
+    delays = np.unique(np.concatenate([part.delays for part in leading]))
+    delays = delays[np.append(True, np.diff(delays) > SAME_ROOT * delays[-1])]
+    a, b = (
+        np.bincount(abs(part.delays[:, None] - delays).argmin(axis=1), part.coefficients[:, 0], len(delays))
+        for part in leading
+    )
+    survives_delay = abs(a[1:]).sum() + abs(b).sum() < (1 - FRAGILE) * abs(a[0])
+    limits = (_first_tie(a, b, 1 / UNLIMITED), _first_tie(a, b, UNLIMITED))
+    return _Worst(*limits, math.inf if survives_delay else 0.0)
+
+
+def _first_tie(a: RealArray, b: RealArray, end: float) -> float:
+    """The first k from 1 towards `end` at which |a₀ + k·b₀| = Σ|aᵢ + k·bᵢ|. Both sides are piecewise linear."""
+    kinks = -a / b
+    gains = np.sort(np.append(kinks[(kinks - 1) * (kinks - end) < 0], [1.0, end]))[:: 1 if end > 1 else -1]
+    terms = (a + gains[:, None] * b) * np.sign(a[0] + b[0])
+    lead = terms[:, 0] - abs(terms[:, 1:]).sum(axis=1)
+    if (lead > 0).all():
+        return end
+    last = (lead <= 0).argmax()
+    return float(
+        gains[last - 1] + (gains[last] - gains[last - 1]) * lead[last - 1] / (lead[last - 1] - lead[last])
+    )
+
+
+def _scan(loop: Loop, worst: _Worst) -> bool:
+    """Follows the loop gain until no phase of the delays could make the rest of it matter."""
+    cells, work = Cells.covering(loop.characteristic), 0
+    for _ in range(MAX_ROUNDS):
+        unfinished, wide = [], []
+        for batch in cells.batches():
+            sampler = Sampler(batch)
+            a, b = (sampler.enclose((part,), degree_of(loop.characteristic)) for part in loop.characteristic)
+            if sampler.narrow:
+                worst.include(found := crossings(loop, sampler, a, b))
+                finished = found.complete | ~batch.divisible
+            else:
+                limits = (worst.gain_down * (1 + GAIN_TOLERANCE), worst.gain_up * (1 - GAIN_TOLERANCE))
+                finished = _survives(a, b, *limits) & _avoids_circle(sampler, a, b)
+                wide.append((sampler, a, b))
+            unfinished.append(batch[~finished])
+        work += len(cells)
+        cells = Cells.joined(unfinished)
+        if not len(cells):
+            return True
+        if work + len(cells := cells.split()) > MAX_CELLS:
+            break
+    for _, a, b in wide:
+        worst.gain_down = _furthest_gain(a, b, worst.gain_down)
+        worst.gain_up = _furthest_gain(a, b, worst.gain_up)
+    return not cells.delay or all(_avoids_circle(*enclosed).all() for enclosed in wide)
+
+
+def _survives(a: Enclosure, b: Enclosure, low: float, high: float) -> NDArray[np.bool_]:
+    """By cell, whether A + k·B keeps off 0 for all k between the two and all phases. The test is concave in k."""
+    first, last = a + b.times(low), a + b.times(high)
+    direction = np.sign(first.direction + last.direction)
+    return np.minimum(first.clearance(direction), last.clearance(direction)).min(axis=1) > 0
+
+
+def _avoids_circle(sampler: Sampler, a: Enclosure, b: Enclosure) -> NDArray[np.bool_]:
+    inside = EnclosedRatio(sampler, [b], a).below_level(1.0)[0]
+    return inside if inside.all() else inside | EnclosedRatio(sampler, [a], b).below_level(1.0)[0]
+
+
+def _furthest_gain(a: Enclosure, b: Enclosure, limit: float) -> float:
+    """Where the ripple is too dense to follow, the gain nearest to `limit` that the worst phase allows."""
+    if _survives(a, b, 1.0, limit).all():
+        return limit
+    safe = 1.0
+    for _ in range(BISECTIONS):
+        trial = math.sqrt(safe * limit)
+        safe, limit = (trial, limit) if _survives(a, b, 1.0, trial).all() else (safe, trial)
+    return safe

@@ -1,0 +1,136 @@
+"""The worst phases of the delays, where their ripple is too dense to follow.
+
+The phases h·ω are not free of one another: delays of 0.2 and 0.4 turn together. Written as whole
+multiples of a few base delays, they fill a torus with one angle for each base, and a function of
+them is a trigonometric polynomial on it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.models.quasipolynomial import SAME_DELAY
+
+MAX_MULTIPLE = 512
+"""Delays that share only a finer base than this come so near to every pair of phases that they count as free."""
+FILLING_PERIODS = 300
+"""The periods after which several angles count as having taken every combination of values."""
+HALVINGS = 5
+"""Each step cuts a box of angles into 2 to this power."""
+MAX_STEPS = 40
+MAX_ENTRIES = 2_000_000
+"""Numbers held for the boxes of one step."""
+NEARLY_LOWEST = 0.99
+"""A negative value within this factor of the least possible is low enough to report."""
+
+
+@dataclass(frozen=True, eq=False)
+class Torus:
+    """`delays` = `multiples` @ `bases`."""
+
+    delays: RealArray
+    multiples: IntArray
+    bases: RealArray
+
+    @property
+    def period(self) -> float:
+        """The span of frequency in which the phases come near to every point of the torus."""
+        if not len(self.bases):
+            return 0.0
+        return 2 * math.pi / float(self.bases.min()) * (1 if len(self.bases) == 1 else FILLING_PERIODS)
+
+    def multiples_of(self, delays: RealArray) -> IntArray:
+        return self.multiples[abs(delays[:, None] - self.delays).argmin(axis=1)]
+
+
+@lru_cache(maxsize=64)
+def torus_of(delays: tuple[float, ...]) -> Torus:
+    """For delays that rise from 0. A relation that is missed makes the torus larger, which is safe."""
+    known = np.array(delays)
+    multiples = np.zeros((len(delays), len(delays)), np.int64)
+    bases: list[float] = []
+    for index, delay in enumerate(delays[1:], start=1):
+        if (related := _sum_of_earlier(known[:index], delay)) is not None:
+            a, b, c = multiples[list(related)]
+            multiples[index] = a + b - c
+            continue
+        for column, base in enumerate(bases):
+            ratio = Fraction(delay / base).limit_denominator(MAX_MULTIPLE)
+            if ratio.numerator <= MAX_MULTIPLE and math.isclose(ratio * base, delay, rel_tol=SAME_DELAY):
+                bases[column] /= ratio.denominator
+                multiples[:, column] *= ratio.denominator
+                multiples[index, column] = ratio.numerator
+                break
+        else:
+            multiples[index, len(bases)] = 1
+            bases.append(delay)
+    return Torus(known, multiples[:, : len(bases)], np.array(bases))
+
+
+def _sum_of_earlier(earlier: RealArray, delay: float) -> tuple[int, int, int] | None:
+    """Indices such that `delay` is a + b − c."""
+    wanted = earlier[:, None] + earlier - delay
+    nearest = np.searchsorted(earlier, wanted - SAME_DELAY * delay).clip(max=len(earlier) - 1)
+    matches = np.argwhere(abs(earlier[nearest] - wanted) <= SAME_DELAY * delay)
+    if not len(matches):
+        return None
+    a, b = matches[0]
+    return a, b, nearest[a, b]
+
+
+def prove_positive(
+    constants: RealArray, waves: ComplexArray, harmonics: IntArray
+) -> tuple[NDArray[np.bool_], RealArray]:
+    """Whether constant + Re Σ wave·exp(−j·harmonic·θ) > 0 for all angles θ, in every row of a cell.
+
+    `constants` go by cell and row, and `waves` by cell, row and harmonic. Returns a verdict for each
+    cell and, where it is no, angles near the lowest value. Branch and bound, to second order.
+    """
+    count, dimension = len(constants), harmonics.shape[1]
+    proved = np.isfinite(constants).all(axis=1)
+    lowest, worst = np.zeros(count), np.zeros((count, dimension))
+    cell, row = np.nonzero(constants <= abs(waves).sum(axis=2))
+    constants, waves = constants[cell, row], waves[cell, row]
+    centres, half = np.zeros((len(cell), dimension)), np.full(dimension, np.pi)
+    for _ in range(MAX_STEPS if dimension else 0):
+        if not 0 < len(cell) * (len(harmonics) + 2**HALVINGS * dimension) <= MAX_ENTRIES:
+            break
+        sizes = abs(waves)
+        offsets, half = _cut(half, sizes.sum(axis=0) @ harmonics**2)
+        turns = np.exp(-1j * harmonics @ offsets.T)
+        values = constants[:, None] + (waves @ turns).real
+        floors = values - (sizes @ (abs(harmonics) @ half) ** 2 / 2)[:, None]
+        for multiple, width in zip(harmonics.T, half, strict=True):
+            floors -= abs((waves @ (turns * (multiple * width)[:, None])).imag)
+        floors = np.maximum(floors, (constants - sizes.sum(axis=1))[:, None])
+
+        least = values.min(axis=1)
+        np.minimum.at(lowest, cell, least)
+        record = least == lowest[cell]
+        worst[cell[record]] = centres[record] + offsets[values[record].argmin(axis=1)]
+        box, child = np.nonzero(floors <= lowest[cell, None] / NEARLY_LOWEST)
+        cell = cell[box]
+        if len(cell) * len(harmonics) > MAX_ENTRIES:
+            break
+        constants, waves, centres = constants[box], waves[box] * turns.T[child], centres[box] + offsets[child]
+    proved[cell] = False
+    return proved & (lowest == 0), worst
+
+
+def _cut(half: RealArray, curvatures: RealArray) -> tuple[RealArray, RealArray]:
+    """The centres of the pieces of a box about 0, cut where it bends most, and their half widths."""
+    half = half.copy()
+    offsets = np.zeros((1, len(half)))
+    for _ in range(HALVINGS):
+        axis = (curvatures * half**2).argmax()
+        half[axis] /= 2
+        step = np.where(np.arange(len(half)) == axis, half, 0.0)
+        offsets = np.concatenate([offsets - step, offsets + step])
+    return offsets, half
