@@ -1,0 +1,43 @@
+"""Responses as core's objects, and the default deadlines."""
+
+import math
+from typing import TypeVar
+
+from google.protobuf.message import Message
+
+from stablehinf.codec import Record
+from stablehinf.errors import InputError, ServiceError, UnsupportedProblemError
+from stablehinf.results.findings import Analysis
+from stablehinf_proto.documents import to_document
+from stablehinf_proto.transport import DEFAULT_TIME_LIMIT
+
+R = TypeVar("R", bound=Record)
+
+DEFAULT_TIMEOUT = 90.0
+"""For any call but a design. It leaves room to queue behind a design that runs to its default limit."""
+
+
+def design_times(time_limit: float | None, timeout: float | None) -> tuple[float | None, float]:
+    """The time limit to send, and the deadline. Either one sets the other."""
+    if timeout is not None:
+        return time_limit, timeout
+    if time_limit is None:
+        time_limit = DEFAULT_TIME_LIMIT
+    if not isinstance(time_limit, int | float) or not 0 < time_limit < math.inf:
+        return time_limit, DEFAULT_TIMEOUT  # For the server to refuse, in the words that it has for that.
+    return time_limit, time_limit + DEFAULT_TIMEOUT
+
+
+def read(kind: type[R], response: Message | None) -> R:
+    if response is None:
+        raise ServiceError("the server ended the call without an answer")
+    try:
+        return kind.from_json(to_document(response))
+    except InputError as error:
+        raise ServiceError(f"cannot read the server's answer: {error}") from error
+
+
+def gamma_opt_of(analysis: Analysis) -> float:
+    if analysis.gamma_opt is None:
+        raise UnsupportedProblemError(analysis.obstacle, "plant")
+    return analysis.gamma_opt

@@ -1,0 +1,116 @@
+"""The client for ordinary and threaded programs."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, Self
+
+import grpc
+
+from stablehinf.problems.problem import Problem
+from stablehinf.results.findings import Analysis
+from stablehinf.results.result import Progress, Result
+from stablehinf.spectrum.root import Root
+from stablehinf.strategies.catalog import Catalog
+from stablehinf.verification.verdict import Verification
+from stablehinf_client.answers import DEFAULT_TIMEOUT, design_times, gamma_opt_of, read
+from stablehinf_client.connection import Connection
+from stablehinf_proto import requests
+from stablehinf_proto.v1 import design_service_pb2 as pb
+
+
+class Client(Connection):
+    """Each method is the function of that name in `stablehinf`, with a `timeout` in seconds.
+
+    One client serves any number of threads. Use it in a ``with`` block, or `close` it.
+    """
+
+    _library = grpc
+
+    def design(
+        self,
+        problem: Problem,
+        *,
+        strategy: str = "auto",
+        level: float | None = None,
+        order: int | None = None,
+        anchor: float | None = None,
+        options: Mapping[str, object] | None = None,
+        exact_only: bool = False,
+        time_limit: float | None = None,
+        progress: Callable[[Progress], object] | None = None,
+        timeout: float | None = None,
+    ) -> Result:
+        """The search ends at `time_limit`, or shortly before `timeout`; with neither, after 60 s.
+
+        An exception from `progress` cancels the design. If a replica is lost, the steps start again.
+        """
+        time_limit, timeout = design_times(time_limit, timeout)
+        request = requests.design_request(
+            problem,
+            options,
+            strategy=strategy,
+            level=level,
+            order=order,
+            anchor=anchor,
+            exact_only=bool(exact_only),
+            time_limit=time_limit,
+        )
+        if progress is None:
+            return read(Result, self._call("Design", request, timeout))
+        watch = pb.WatchDesignRequest(design=request)
+        return read(Result, self._call("WatchDesign", watch, timeout, partial(_follow, progress)))
+
+    def analyze(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Analysis:
+        return read(Analysis, self._call("Analyze", requests.analyze_request(problem), timeout))
+
+    def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
+        return gamma_opt_of(self.analyze(problem, timeout=timeout))
+
+    def verify(
+        self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT
+    ) -> Verification:
+        return read(Verification, self._call("Verify", requests.verify_request(problem, controller), timeout))
+
+    def roots(
+        self, expression: object, region: Iterable[float], *, timeout: float = DEFAULT_TIMEOUT
+    ) -> tuple[Root, ...]:
+        response = self._call("FindRoots", requests.roots_request(expression, region), timeout)
+        return tuple(read(Root, root) for root in response.roots)
+
+    def list_strategies(self, *, timeout: float = DEFAULT_TIMEOUT) -> Catalog:
+        return read(Catalog, self._call("ListStrategies", pb.ListStrategiesRequest(), timeout))
+
+    def close(self) -> None:
+        """Cancels the calls that are running."""
+        for channel in self._release():
+            channel.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _call(
+        self, method: str, request: object, timeout: float, finish: Callable[[Any], Any] = lambda r: r
+    ) -> Any:
+        attempts = self._attempts(timeout)
+        while True:
+            try:
+                return finish(self._start(method, request, attempts))
+            except grpc.RpcError as error:
+                time.sleep(attempts.pause_after(error))
+
+
+def _follow(progress: Callable[[Progress], object], stream: Any) -> pb.DesignResponse | None:
+    result = None
+    try:
+        for event in stream:
+            if event.HasField("result"):
+                result = event.result
+            elif event.HasField("progress"):
+                progress(read(Progress, event.progress))
+    finally:
+        stream.cancel()
+    return result

@@ -1,0 +1,62 @@
+"""Tokens, keys and certificates. They are checked on reading, since gRPC would only fail to connect."""
+
+import os
+import ssl
+from pathlib import Path
+
+from stablehinf.errors import InputError
+from stablehinf_proto.transport import FilePath
+
+TOKEN_VARIABLE = "STABLEHINF_TOKEN"
+
+
+def find_token(file: FilePath | None) -> str | None:
+    """The bearer token in `file`, or failing a file, in the environment."""
+    if file is not None:
+        return checked_token(_read(file, "token_file").decode("utf-8-sig", "replace"), os.fspath(file))
+    if TOKEN_VARIABLE in os.environ:
+        return checked_token(os.environ[TOKEN_VARIABLE], TOKEN_VARIABLE)
+    return None
+
+
+def checked_token(text: str, source: str) -> str:
+    """`text` without the white space round it. The error never quotes it."""
+    token = text.strip()
+    if not token or not all("!" <= character <= "~" for character in token):
+        raise InputError(
+            f"{source}: a token is one word of ASCII; make one with `openssl rand -hex 32`", "token"
+        )
+    return token
+
+
+def read_key_pair(key: FilePath, certificate: FilePath) -> tuple[bytes, bytes]:
+    """A private key, and the certificate chain that it belongs to."""
+    pair = _read(key, "tls_key"), _read(certificate, "tls_cert")
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
+    except ssl.SSLError as error:
+        raise InputError(
+            f"{os.fspath(certificate)} and {os.fspath(key)} are not a certificate and its private key, "
+            "both as PEM and with no password",
+            "tls_cert",
+        ) from error
+    return pair
+
+
+def read_authorities(path: FilePath, field: str) -> bytes:
+    """The certificates of those who may vouch for the other end."""
+    certificates = _read(path, field)
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(
+            cadata=certificates.decode("ascii", "ignore")
+        )
+    except (ssl.SSLError, ValueError) as error:
+        raise InputError(f"{field}: {os.fspath(path)} holds no PEM certificate", field) from error
+    return certificates
+
+
+def _read(path: FilePath, field: str) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{field}: cannot read {os.fspath(path)}: {error.strerror}", field) from error

@@ -1,0 +1,119 @@
+"""The arguments of core's functions to requests, for the client, and back, for the server."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from stablehinf.codec import Json
+from stablehinf.errors import InputError, LimitError
+from stablehinf.models.rational import Rational
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.problem import Problem
+from stablehinf_proto.documents import to_document, to_message
+from stablehinf_proto.transport import MAX_REQUEST_BYTES
+from stablehinf_proto.v1 import design_service_pb2 as pb
+
+M = TypeVar("M", bound=Message)
+
+EDGES = ("re_min", "re_max", "im_min", "im_max")
+
+
+def design_request(
+    problem: Problem, options: Mapping[str, object] | None, **keywords: object
+) -> pb.DesignRequest:
+    if not isinstance(options, Mapping | None):
+        raise InputError("options: give a mapping from names to values", "options")
+    texts = {name: _option_text(value) for name, value in (options or {}).items()}
+    return _request(pb.DesignRequest, problem=_problem(problem), options=texts, **keywords)
+
+
+def analyze_request(problem: Problem) -> pb.AnalyzeRequest:
+    return _request(pb.AnalyzeRequest, problem=_problem(problem))
+
+
+def verify_request(problem: object, controller: object) -> pb.VerifyRequest:
+    document = (problem if isinstance(problem, Problem) else Problem(problem)).to_json()
+    if isinstance(controller, Rational):
+        roots = {
+            side: [{"re": z.real, "im": z.imag} for z in getattr(controller, side)]
+            for side in ("zeros", "poles")
+        }
+        return _request(
+            pb.VerifyRequest, problem=document, rational_controller={**roots, "gain": controller.gain}
+        )
+    return _request(pb.VerifyRequest, problem=document, controller=_model(controller, "controller"))
+
+
+def roots_request(function: object, region: Iterable[float]) -> pb.FindRootsRequest:
+    try:
+        edges = dict(zip(EDGES, map(float, region), strict=True))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"region: give four numbers: {', '.join(EDGES)}", "region") from error
+    return _request(pb.FindRootsRequest, function=_model(function, "expression"), region=edges)
+
+
+def problem_of(request: pb.DesignRequest | pb.AnalyzeRequest | pb.VerifyRequest) -> Problem:
+    return Problem.from_json(to_document(request.problem))
+
+
+def keywords_of(request: pb.DesignRequest) -> dict[str, Any]:
+    """Those of `stablehinf.design` that the request sets."""
+    keywords = {field.name: value for field, value in request.ListFields() if field.name != "problem"}
+    return keywords | {"options": dict(sorted(request.options.items()))}
+
+
+def controller_of(request: pb.VerifyRequest) -> Rational | TransferFunction:
+    if request.HasField("rational_controller"):
+        return Rational.from_json(to_document(request.rational_controller))
+    if not request.HasField("controller"):
+        raise InputError("controller: give either controller or rational_controller", "controller")
+    parameters = dict(request.problem.parameters)
+    return as_transfer_function(to_document(request.controller), field="controller", parameters=parameters)
+
+
+def function_of(request: pb.FindRootsRequest) -> str | TransferFunction:
+    document = to_document(request.function)
+    if "expression" in document and not (document["numerator"] or document["denominator"]):
+        return request.function.expression
+    if document["numerator"] and not document["denominator"]:
+        document["denominator"] = [{"coefficients": [1.0]}]
+    return as_transfer_function(document, field="function", causal=False)
+
+
+def region_of(request: pb.FindRootsRequest) -> tuple[float, float, float, float]:
+    region = request.region
+    return region.re_min, region.re_max, region.im_min, region.im_max
+
+
+def _request(kind: type[M], **fields: object) -> M:
+    """A field at a time, so that a value which its field cannot hold is named."""
+    request = kind()
+    for name, value in fields.items():
+        try:
+            request.MergeFrom(to_message(kind, {name: value}))
+        except (AttributeError, TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{name}: not a valid value: {error}", name) from error
+        if request.ByteSize() > MAX_REQUEST_BYTES:
+            raise LimitError(f"{name}: a request may have at most {MAX_REQUEST_BYTES >> 20} MiB", name)
+    return request
+
+
+def _problem(problem: Problem) -> Json:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem: give a Problem(plant, weights), not a {type(problem).__name__}", "problem"
+        )
+    return problem.to_json()
+
+
+def _model(model: object, field: str) -> Json:
+    """Text travels as it was typed, for the server to read with the problem's parameters."""
+    if isinstance(model, str):
+        return {"expression": model}
+    return as_transfer_function(model, field=field, causal=False).to_json()
+
+
+def _option_text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)

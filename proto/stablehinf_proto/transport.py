@@ -1,0 +1,47 @@
+"""What both ends of a connection agree on: addresses, sizes and pings."""
+
+import ipaddress
+import os
+from typing import TypeAlias
+
+from stablehinf.errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+DEFAULT_ADDRESS = "127.0.0.1:50051"
+DEFAULT_TIME_LIMIT = 60.0
+"""Seconds for a call that has neither a time limit nor a deadline."""
+MAX_REQUEST_BYTES = 4 << 20
+"""Ample for a problem and a controller at all the limits on input."""
+MAX_RESPONSE_BYTES = 64 << 20
+PING_INTERVAL_MS = 20_000
+"""How often each end of a connection with open calls checks that the other is still there."""
+
+
+def split_address(address: str, field: str) -> tuple[str, int]:
+    """The host and the port.
+
+    >>> split_address("[::1]:50051", "listen")
+    ('::1', 50051)
+    """
+    host, _, port = address.rpartition(":")
+    bracketed = host.startswith("[") and host.endswith("]")
+    host = host[1:-1] if bracketed else host
+    is_host = bool(host) and host.isprintable() and not set(host) & set(" /" if bracketed else " /:")
+    if not (is_host and port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 1 << 16):
+        raise InputError(
+            f"{field}: {address!r} is not HOST:PORT, such as {DEFAULT_ADDRESS} or [::1]:50051", field
+        )
+    return host, int(port)
+
+
+def join_address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    """Whether `host` is this machine by its spelling alone, with no look-up."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower().rstrip(".") == "localhost"

@@ -1,0 +1,103 @@
+"""The methods of `DesignService`. They only pass messages on: even parsing is a worker's job."""
+
+import asyncio
+import dataclasses
+import time
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+from google.protobuf.message import Message
+
+from stablehinf_proto.failures import Failure, Reason
+from stablehinf_proto.v1 import answers_pb2, design_service_pb2_grpc
+from stablehinf_proto.v1 import design_service_pb2 as pb
+from stablehinf_server.budget import Budget, checked_time_limit
+from stablehinf_server.gate import Context, note
+from stablehinf_server.workers.pool import Pool
+
+WORKER_LOST = (Reason.WORKER_TIMED_OUT, Reason.WORKER_CRASHED, Reason.OUT_OF_MEMORY)
+
+
+class DesignService(design_service_pb2_grpc.DesignServiceServicer):
+    def __init__(self, pool: Pool, max_time: float) -> None:
+        self._pool = pool
+        self._max_time = max_time
+
+    async def Design(self, request: pb.DesignRequest, context: Context) -> pb.DesignResponse:
+        return await self._design(request, context, lambda step: None)
+
+    async def WatchDesign(
+        self, request: pb.WatchDesignRequest, context: Context
+    ) -> AsyncIterator[pb.WatchDesignResponse]:
+        # Through a queue, so that a caller who is slow to read does not hold a worker.
+        steps: asyncio.Queue[pb.Progress | None] = asyncio.Queue()
+        design = asyncio.create_task(self._design(request.design, context, steps.put_nowait))
+        design.add_done_callback(lambda _: steps.put_nowait(None))
+        try:
+            while (step := await steps.get()) is not None:
+                yield pb.WatchDesignResponse(progress=step)
+            yield pb.WatchDesignResponse(result=design.result())
+        finally:
+            design.cancel()
+
+    async def Analyze(self, request: pb.AnalyzeRequest, context: Context) -> pb.AnalyzeResponse:
+        return await self._run(request, context)
+
+    async def Verify(self, request: pb.VerifyRequest, context: Context) -> pb.VerifyResponse:
+        return await self._run(request, context)
+
+    async def FindRoots(self, request: pb.FindRootsRequest, context: Context) -> pb.FindRootsResponse:
+        return await self._run(request, context)
+
+    async def ListStrategies(
+        self, request: pb.ListStrategiesRequest, context: Context
+    ) -> pb.ListStrategiesResponse:
+        return self._pool.catalog
+
+    async def _design(
+        self, request: pb.DesignRequest, context: Context, report: Callable[[pb.Progress], None]
+    ) -> pb.DesignResponse:
+        strategy = request.strategy or "auto"
+        doing, best = "", None
+
+        def follow(step: pb.Progress) -> None:
+            nonlocal doing, best
+            doing = step.message or step.stage
+            best = step.best if step.HasField("best") else best
+            report(step)
+
+        note(strategy=strategy)
+        time_limit = checked_time_limit(request.time_limit) if request.HasField("time_limit") else None
+        try:
+            result = await self._run(request, context, time_limit, follow)
+        except Failure as failure:
+            if failure.reason not in WORKER_LOST:
+                raise
+            cause = f"{failure.message}, with strategy {strategy!r}" + (
+                f" (last step: {doing})" if doing else ""
+            )
+            if failure.reason is not Reason.WORKER_TIMED_OUT or best is None:
+                raise dataclasses.replace(failure, message=cause) from None
+            result = pb.DesignResponse(time_limit_reached=True)
+            result.MergeFrom(best)
+            result.warnings.append(f"{cause}; this is the best design until then")
+        note(outcome=answers_pb2.Outcome.Name(result.outcome))
+        return result
+
+    async def _run(
+        self,
+        request: Message,
+        context: Context,
+        time_limit: float | None = None,
+        report: Callable[[pb.Progress], None] = lambda step: None,
+    ) -> Any:
+        arrived = time.monotonic()
+
+        def prepare() -> tuple[Message, float]:
+            note(queued_seconds=round(time.monotonic() - arrived, 4))
+            budget = Budget.of(time_limit, context.time_remaining(), self._max_time)
+            if isinstance(request, pb.DesignRequest):
+                request.time_limit = budget.time_limit
+            return request, budget.kill_after
+
+        return await self._pool.run(prepare, report)

@@ -1,0 +1,47 @@
+"""Each request as a call of core's public functions."""
+
+import importlib
+from collections.abc import Callable
+
+from google.protobuf.message import Message
+
+import stablehinf
+from stablehinf_proto import requests
+from stablehinf_proto.documents import to_message
+from stablehinf_proto.v1 import design_service_pb2 as pb
+
+HEAVY_MODULES = ("scipy.linalg", "scipy.optimize", "scipy.signal", "scipy.sparse", "clarabel", "cvxpy")
+"""What core and the strategies import late, and the first caller would otherwise wait for."""
+
+
+def warm_up() -> None:
+    """Loads all that a call needs, but for the plugins."""
+    for name in HEAVY_MODULES:
+        importlib.import_module(name)
+    problem = stablehinf.Problem("exp(-0.2*s)/(s-1)", {"S": "(s+1)/(10*s+1)", "T": 0.5})
+    stablehinf.analyze(problem)
+    stablehinf.verify(problem, 2)
+
+
+def list_strategies() -> pb.ListStrategiesResponse:
+    return to_message(pb.ListStrategiesResponse, stablehinf.list_strategies().to_json())
+
+
+def answer(request: Message, report: Callable[[pb.Progress], None]) -> Message:
+    match request:
+        case pb.DesignRequest():
+            result = stablehinf.design(
+                requests.problem_of(request),
+                **requests.keywords_of(request),
+                progress=lambda step: report(to_message(pb.Progress, step.to_json())),
+            )
+            return to_message(pb.DesignResponse, result.to_json())
+        case pb.AnalyzeRequest():
+            return to_message(pb.AnalyzeResponse, stablehinf.analyze(requests.problem_of(request)).to_json())
+        case pb.VerifyRequest():
+            verification = stablehinf.verify(requests.problem_of(request), requests.controller_of(request))
+            return to_message(pb.VerifyResponse, verification.to_json())
+        case pb.FindRootsRequest():
+            roots = stablehinf.roots(requests.function_of(request), requests.region_of(request))
+            return to_message(pb.FindRootsResponse, {"roots": [root.to_json() for root in roots]})
+    raise TypeError(f"no job for a {type(request).__name__}")

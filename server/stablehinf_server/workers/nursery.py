@@ -1,0 +1,113 @@
+"""The process that forks workers, kills them, and reports how they ended."""
+
+import gc
+import os
+import selectors
+import signal
+import socket
+import sys
+import traceback
+from contextlib import suppress
+from typing import NoReturn
+
+from stablehinf_server.workers.frames import NUMBER
+from stablehinf_server.workers.jobs import warm_up
+from stablehinf_server.workers.signals import kill_worker
+from stablehinf_server.workers.worker import work
+
+
+class Nursery:
+    """Forks a worker for each channel and leash that arrive on `orders`, until that socket closes."""
+
+    def __init__(self, orders: socket.socket) -> None:
+        self._orders = orders
+        self._leashes: dict[int, socket.socket] = {}
+        self._signals, self._signal_writer = socket.socketpair()
+        self._selector = selectors.PollSelector()
+
+    def run(self) -> None:
+        self._signal_writer.setblocking(False)
+        signal.set_wakeup_fd(self._signal_writer.fileno())
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+        self._selector.register(self._orders, selectors.EVENT_READ)
+        self._selector.register(self._signals, selectors.EVENT_READ)
+        try:
+            while self._step():
+                pass
+        finally:
+            for pid in self._leashes:
+                kill_worker(pid)
+            for pid in self._leashes:
+                os.waitpid(pid, 0)
+
+    def _step(self) -> bool:
+        """Deals with one event. False once the server has gone."""
+        key, _ = self._selector.select()[0]
+        if key.fileobj is self._orders:
+            _, descriptors, _, _ = socket.recv_fds(self._orders, 1, 2)
+            if not descriptors:
+                return False
+            self._fork(*(socket.socket(fileno=descriptor) for descriptor in descriptors))
+        elif key.fileobj is self._signals:
+            self._signals.recv(4096)
+            self._reap()
+        else:
+            self._selector.unregister(key.fileobj)
+            kill_worker(key.data)
+        return True
+
+    def _fork(self, channel: socket.socket, leash: socket.socket) -> None:
+        pid = os.fork()
+        if not pid:
+            leash.close()
+            self._become_worker(channel)
+        channel.close()
+        # A group of its own, so that whatever a solver starts ends with the worker.
+        with suppress(ProcessLookupError):
+            os.setpgid(pid, pid)
+        self._leashes[pid] = leash
+        self._selector.register(leash, selectors.EVENT_READ, pid)
+        with suppress(ConnectionError):
+            leash.sendall(NUMBER.pack(pid))
+
+    def _become_worker(self, channel: socket.socket) -> NoReturn:
+        try:
+            signal.set_wakeup_fd(-1)
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+            for inherited in (self._orders, self._signals, self._signal_writer, *self._leashes.values()):
+                inherited.close()
+            channel.set_inheritable(False)
+            with suppress(ConnectionError):
+                work(channel)
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(1)
+
+    def _reap(self) -> None:
+        for pid in list(self._leashes):
+            ended, status = os.waitpid(pid, os.WNOHANG)
+            if ended:
+                kill_worker(pid)
+                with self._leashes.pop(pid) as leash, suppress(ConnectionError):
+                    if leash in self._selector.get_map():
+                        self._selector.unregister(leash)
+                    leash.sendall(NUMBER.pack(os.waitstatus_to_exitcode(status)))
+
+
+def main() -> None:
+    # A service manager may signal every process at once, and it is for the server to say when work ends.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.SIG_IGN)
+    warm_up()
+    # Or the collector's first pass in each worker would copy every page that they share.
+    gc.freeze()
+    with suppress(ConnectionError):
+        Nursery(socket.socket(fileno=int(sys.argv[1]))).run()
+    # There is nothing to save, and unloading the libraries would only keep the server waiting.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

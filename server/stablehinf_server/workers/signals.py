@@ -1,0 +1,21 @@
+"""Ending a worker, and saying how one ended."""
+
+import os
+import signal
+from contextlib import suppress
+
+
+def kill_worker(pid: int) -> None:
+    """Kills the worker's process group, which holds it and whatever it started."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, signal.SIGKILL)
+
+
+def describe_exit(code: int | None) -> str:
+    """`code` is as in `subprocess`, or None if the nursery did not live to report it."""
+    if code is None:
+        return "was lost with its parent process"
+    if code >= 0:
+        return f"exited with status {code}"
+    names = {int(number): number.name for number in signal.Signals}
+    return f"was killed by {names.get(-code, f'signal {-code}')}"
