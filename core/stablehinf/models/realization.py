@@ -86,7 +86,7 @@ def sections(zeros: ComplexArray, poles: ComplexArray) -> list[Section]:
         paired_poles.remove(pole)
         groups.append(([zero, zero.conjugate()], [pole, pole.conjugate()]))
     for zero in paired_zeros:
-        real_poles.sort(key=lambda pole: -distance(zero, pole))  # noqa: B023
+        real_poles.sort(key=lambda pole: -distance(zero, pole))
         groups.append(([zero, zero.conjugate()], [real_poles.pop(), real_poles.pop()]))
     groups += [([], [pole, pole.conjugate()]) for pole in paired_poles]
     groups += [([], [pole]) for pole in real_poles]

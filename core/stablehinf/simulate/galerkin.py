@@ -104,7 +104,7 @@ class Integrator:
         return float(error)
 
     def _defect(self, start: float, end: float, drive: RealArray) -> float:
-        """How far e misses its equation between the nodes. Each earlier step in view is tried, however short."""
+        """How far e misses its equation between the nodes. Every earlier step in view is tried."""
         knots = self.history.knots
         margin = 10 * SAME_TIME * end
         probes = [np.array([start + margin, end - margin])]

@@ -36,7 +36,7 @@ def close_loop(plant: TransferFunction, controller: TransferFunction) -> ClosedL
     """Negative feedback, in a unit of time that keeps the coefficients of a high order within range."""
     factors = [*plant.above, *plant.below, *controller.above, *controller.below]
     roots = [polynomial_roots(factor.coefficients[0]) for factor in factors]
-    frequency = typical_size(np.concatenate([np.zeros(0), *roots]))
+    frequency = typical_size(np.concatenate([np.zeros(0, complex), *roots]))
     plant, controller = plant.scaled(frequency), controller.scaled(frequency)
     r, t, n, d = plant.numerator, plant.denominator, controller.numerator, controller.denominator
     denominator = t * d + r * n

@@ -1,0 +1,97 @@
+"""A controller for a given sample time, checked on the exact plant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from stablehinf.arrays import RealArray
+from stablehinf.errors import InputError
+from stablehinf.export.biquads import bilinear, rounding_error
+from stablehinf.export.sampled_loop import SampledLoop, judge_sampled
+from stablehinf.models.polynomials import polynomial_roots, typical_size
+from stablehinf.models.rational import Rational
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.problem import Problem
+from stablehinf.verification.verify import verify
+
+MAX_DEGRADATION = 0.2
+"""Sampling may raise the cost, and the peak of S, by this fraction."""
+MAX_ROUNDING_ERROR = 1e-4
+DECADES_SEARCHED = 7
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteController:
+    """Tustin's form of a controller, whose loop with a zero-order hold was found stable."""
+
+    sample_time: float
+    sos: RealArray
+    """Second-order sections, for `scipy.signal.sosfilt`."""
+    cost: float | None
+    """Of the sampled loop, up to the Nyquist frequency. None without weights."""
+    peak_s: float
+    degradation: float
+    """The fraction by which sampling raises the cost or the peak of S, whichever rises more."""
+
+
+def discretize(problem: Problem, controller: Rational, sample_time: float) -> DiscreteController:
+    """The controller at this sample time. One that is too slow is refused, with one that works."""
+    if isinstance(sample_time, bool) or not isinstance(sample_time, Real) or not 0 < sample_time < math.inf:
+        raise InputError(
+            "the sample time must be a positive number, in the plant's unit of time", "sample_time"
+        )
+    verdict = verify(problem, controller)
+    if not verdict.loop_stable or not verdict.margins or not verdict.margins.peak_s:
+        raise InputError("the loop is not known to be stable even before sampling; see verify", "controller")
+    cost, peak_s = verdict.cost, verdict.margins.peak_s
+    slowest = math.pi / crossover(problem.plant, controller)
+
+    def degradation(loop: SampledLoop) -> float:
+        return max(0.0, loop.peak_s / peak_s - 1, loop.cost / cost - 1 if cost else 0.0)
+
+    def works(trial: float) -> bool:
+        if rounding_error(controller, trial) > MAX_ROUNDING_ERROR:
+            return False
+        loop = judge_sampled(problem, controller, trial)
+        return loop.stable and degradation(loop) <= MAX_DEGRADATION
+
+    start = min(sample_time, slowest)
+    if sample_time > slowest:
+        fault = "too slow: its Nyquist frequency lies below the loop's bandwidth"
+    elif rounding_error(controller, sample_time) > MAX_ROUNDING_ERROR:
+        fault, start = "too fast: double precision cannot tell the slow poles and zeros from z = 1", slowest
+    elif not (loop := judge_sampled(problem, controller, sample_time)).stable:
+        fault = "too slow: the sampled loop is unstable"
+    elif (rise := degradation(loop)) > MAX_DEGRADATION:
+        fault = (
+            f"too slow: it raises the cost or the peak of S by {rise:.0%}, more than {MAX_DEGRADATION:.0%}"
+        )
+    else:
+        sos = bilinear(controller, sample_time)
+        return DiscreteController(float(sample_time), sos, loop.cost if cost else None, loop.peak_s, rise)
+    fix = next(filter(works, _round_numbers_below(start)), None)
+    advice = f"{fix:g} works" if fix else "none was found that works, so design for more roll-off"
+    raise InputError(f"the sample time {sample_time:g} is {fault}; {advice}", "sample_time")
+
+
+def crossover(plant: TransferFunction, controller: Rational) -> float:
+    """Where the loop gain, past its peak, first falls below 1, or by 3 dB if it never gets much above."""
+    roots = [polynomial_roots(q.coefficients[0]) for q in (*plant.above, *plant.below)]
+    delay = plant.numerator.delays[-1] + plant.denominator.span
+    middle = 1 / delay if delay else typical_size(np.concatenate([controller.roots, *roots]))
+    frequencies = middle * np.logspace(-8, 8, 800)
+    gains = abs(plant(1j * frequencies) * controller(1j * frequencies))
+    fallen = (gains < min(1.0, gains.max() / math.sqrt(2))) & (frequencies > frequencies[gains.argmax()])
+    return float(frequencies[fallen.argmax()] if fallen.any() else middle)
+
+
+def _round_numbers_below(limit: float) -> Iterator[float]:
+    """…, 5, 2, 1, 0.5, …"""
+    top = math.floor(math.log10(limit))
+    numbers = (float(f"{lead}e{top - down}") for down in range(DECADES_SEARCHED) for lead in (5, 2, 1))
+    return (number for number in numbers if number < limit)

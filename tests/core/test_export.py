@@ -1,0 +1,92 @@
+import ast
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+from support.loops import HOSTILE_NAME, PI, RESONANT, result_with
+
+from stablehinf.errors import InputError
+from stablehinf.export import export_controller
+from stablehinf.results.result import Outcome
+
+FREQUENCIES = np.geomspace(1e-3, 30, 25)
+
+
+@pytest.mark.parametrize("controller", [RESONANT, PI, "0.5"])
+@pytest.mark.parametrize("sample_time", [None, 0.05])
+def test_the_python_file_gives_the_controllers_response_in_python_control(controller, sample_time):
+    result = result_with(controller, name=HOSTILE_NAME)
+    namespace = {}
+    exec(export_controller(result, "python", sample_time=sample_time).text.encode(), namespace)
+    system = namespace["controller"]
+    if sample_time:
+        points, expected = np.exp(1j * FREQUENCIES * sample_time), 40j * np.tan(FREQUENCIES / 40)
+    else:
+        points = expected = 1j * FREQUENCIES
+    assert system.dt == (sample_time or 0)
+    np.testing.assert_allclose(system(points), result.controller(expected), rtol=1e-8)
+
+
+def test_a_name_adds_no_code_to_the_python_file():
+    plain, hostile = (export_controller(result_with(PI, name=n), "python").text for n in ("", HOSTILE_NAME))
+    assert ast.dump(ast.parse(hostile.encode())) == ast.dump(ast.parse(plain))
+    assert "Réacteur" in hostile
+
+
+@pytest.mark.parametrize("format", ["python", "matlab", "c", "json", "sos"])
+def test_a_name_adds_no_control_character_and_at_most_one_line(format):
+    plain, hostile = (
+        export_controller(result_with(PI, name=name), format, sample_time=0.1).text
+        for name in ("x", HOSTILE_NAME)
+    )
+    assert len(hostile.splitlines()) == len(plain.splitlines())
+    assert hostile.replace("\n", "").isprintable()
+
+
+def test_the_json_file_holds_the_state_space_and_the_name():
+    result = result_with(RESONANT, name=HOSTILE_NAME)
+    document = json.loads(export_controller(result, "json").text)
+    a, b, c, d = (np.array(document[key]) for key in "ABCD")
+    assert document["name"] == HOSTILE_NAME
+    assert (c @ np.linalg.solve(2j * np.eye(6) - a, b) + d).item() == pytest.approx(result.controller(2j))
+
+
+def test_the_sections_filter_as_scipys_own_bilinear_form_does():
+    result = result_with(RESONANT)
+    exported = export_controller(result, "sos", sample_time=0.05)
+    controller = result.controller
+    expected = signal.zpk2sos(*signal.bilinear_zpk(controller.zeros, controller.poles, controller.gain, 20))
+    noise = np.random.default_rng(0).normal(size=500)
+    ours = signal.sosfilt(json.loads(exported.text)["sos"], noise)
+    np.testing.assert_allclose(ours, signal.sosfilt(expected, noise), atol=1e-10)
+    assert "stable" in exported.notes[0]
+
+
+def test_a_refused_export_leaves_the_old_file(tmp_path):
+    path = tmp_path / "controller.h"
+    written = export_controller(result_with(PI), "c", sample_time=0.1, output=path).text
+    with pytest.raises(InputError, match="too slow"):
+        export_controller(result_with(PI), "c", sample_time=8, output=path)
+    assert path.read_text() == written
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("format", "options", "fix"),
+    [
+        ("fortran", {}, "choose from"),
+        ("c", {}, "--sample-time"),
+        ("sos", {}, "--sample-time"),
+        ("c", {"sample_time": 0.1, "prefix": "a; b"}, "C identifier"),
+    ],
+)
+def test_a_bad_request_names_its_fix(format, options, fix):
+    with pytest.raises(InputError, match=fix):
+        export_controller(result_with(PI), format, **options)
+
+
+def test_a_result_without_a_controller_cannot_be_exported():
+    with pytest.raises(InputError, match="no rational controller"):
+        export_controller(replace(result_with(PI), controller=None, outcome=Outcome.NOT_FOUND), "json")

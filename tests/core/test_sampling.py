@@ -1,0 +1,109 @@
+import math
+import re
+
+import numpy as np
+import pytest
+from scipy import signal
+from support.loops import LAG_PLANT, PI, RESONANT, WEIGHTS, spectral_radius
+
+import stablehinf as sh
+from stablehinf.errors import InputError
+from stablehinf.export import discretize
+from stablehinf.export.sampled_loop import HeldPlant, judge_sampled
+
+ANGLES = np.geomspace(1e-3, np.pi, 30)
+Z = np.exp(1j * ANGLES)
+
+
+def rational(text):
+    return sh.as_transfer_function(text).to_rational()
+
+
+@pytest.mark.parametrize(
+    ("plant", "expected"),
+    [
+        ("1/s^2", (Z + 1) / (2 * (Z - 1) ** 2)),
+        ("exp(-2.25*s)/s", (0.75 + 0.25 / Z) / (Z - 1) / Z**2),
+        ("exp(-3*s)/(s-0.1)", 10 * math.expm1(0.1) / (Z - math.exp(0.1)) / Z**3),
+        ("exp(-2*s)", Z**-3),
+        ("exp(-0.5*s)/(1e-7*s+1)", 1 / Z),
+        ("exp(-0.5*s)/(1+0.5*exp(-s))", 1 / (Z + 0.5)),
+    ],
+)
+def test_the_held_plant_matches_its_z_transform(plant, expected):
+    np.testing.assert_allclose(HeldPlant(sh.parse(plant))(ANGLES), expected, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize(("gain", "stable"), [(1.999, True), (2.001, False), (-0.01, False)])
+def test_a_sampled_integrator_is_stable_while_gain_times_sample_time_is_below_2(gain, stable):
+    assert judge_sampled(sh.Problem("1/s"), rational(10 * gain), 0.1).stable is stable
+
+
+@pytest.mark.parametrize(
+    ("plant", "numerator", "denominator", "delay", "feedback", "controller"),
+    [
+        ("exp(-1.2*s)/(5*s+1)", [1], [5, 1], 1.2, None, "4.5+1/s"),
+        ("exp(-0.6*s)/(s-0.5)", [1], [1, -0.5], 0.6, None, "1.2*(s+0.1)/(s+0.01)"),
+        ("exp(-0.6*s)/(s*(s^2+0.2*s+9))", [1], [1, 0.2, 9, 0], 0.6, None, "60/(s+9)"),
+        ("exp(-0.6*s)/(s+1-1.3*exp(-1.2*s))", [1], [1, 1], 0.6, (-1.3, 1.2), "20/(s+9)"),
+    ],
+)
+def test_the_verdict_agrees_with_the_eigenvalues_of_the_sampled_loop(
+    plant, numerator, denominator, delay, feedback, controller
+):
+    times = [0.1, 0.2, 0.5, 1.0, 1.5, 2.0, 3.0]
+    controller = rational(controller)
+    expected = [
+        spectral_radius(numerator, denominator, delay, controller, time, feedback=feedback) < 1
+        for time in times
+    ]
+    assert len(set(expected)) == 2
+    assert [judge_sampled(sh.Problem(plant), controller, time).stable for time in times] == expected
+
+
+def test_sampling_in_step_with_an_undamped_mode_hides_it_and_is_not_called_stable():
+    assert not judge_sampled(sh.Problem("1/(s^2+1)"), rational("(s+0.1)/(s+5)"), 2 * math.pi).stable
+
+
+def test_the_sections_are_tustins_form_of_the_controller():
+    controller = rational(RESONANT)
+    discrete = discretize(sh.Problem(LAG_PLANT, WEIGHTS), controller, 0.05)
+    _, response = signal.sosfreqz(discrete.sos, ANGLES[:-1])
+    np.testing.assert_allclose(response, controller(40j * np.tan(ANGLES[:-1] / 2)), rtol=1e-9)
+
+
+def test_fast_sampling_acts_as_half_a_sample_of_delay():
+    discrete = discretize(sh.Problem(LAG_PLANT, WEIGHTS), rational(PI), 0.1)
+    delayed = sh.verify(sh.Problem(f"{LAG_PLANT}*exp(-0.05*s)", WEIGHTS), PI)
+    assert discrete.cost == pytest.approx(delayed.cost, rel=2e-3)
+    assert discrete.peak_s == pytest.approx(delayed.margins.peak_s, rel=2e-3)
+    assert 0.005 < discrete.degradation < 0.03
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+@pytest.mark.parametrize(("time", "cause"), [(3.0, "raises the cost"), (9.5, "unstable"), (1e200, "Nyquist")])
+def test_a_slow_sample_time_is_refused_with_one_that_works(time, cause, unit):
+    problem = sh.Problem(sh.parse(LAG_PLANT).scaled(unit))
+    controller = rational(PI).scaled(unit)
+    with pytest.raises(InputError, match=f"too slow.*{cause}") as refusal:
+        discretize(problem, controller, time * unit)
+    offered = float(re.search(r"(\S+) works", str(refusal.value))[1])
+    assert discretize(problem, controller, offered).degradation <= 0.2
+    assert spectral_radius([2], [5, 1], 1.3, rational(PI), offered / unit) < 1
+    assert offered / unit >= 0.5
+
+
+def test_a_sample_time_that_doubles_cannot_resolve_is_refused():
+    with pytest.raises(InputError, match=r"too fast.*works"):
+        discretize(sh.Problem(LAG_PLANT), rational(RESONANT), 1e-9)
+
+
+@pytest.mark.parametrize("time", [0, -1.0, math.nan, math.inf, "0.1", True])
+def test_a_sample_time_must_be_a_positive_number(time):
+    with pytest.raises(InputError, match="positive number"):
+        discretize(sh.Problem(LAG_PLANT), rational(PI), time)
+
+
+def test_a_loop_that_is_unstable_before_sampling_is_refused():
+    with pytest.raises(InputError, match="before sampling"):
+        discretize(sh.Problem(LAG_PLANT), rational("50"), 0.01)
