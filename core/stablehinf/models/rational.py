@@ -82,6 +82,12 @@ class Rational(Record):
                 value /= s - self.poles[index]
         return value[()]
 
+    def phase(self, omega: RealArray) -> RealArray:
+        """The phase at jω, up to a constant and without jumps. Roots on the axis are passed on the right."""
+        roots = self.roots
+        signs = np.where(roots.real > 0, -1.0, 1.0) * np.repeat([1, -1], [len(self.zeros), len(self.poles)])
+        return np.arctan2(omega[:, None] - roots.imag, abs(roots.real)) @ signs
+
     def mirrored(self) -> Rational:
         """R(−s)."""
         return Rational(-self.zeros, -self.poles, self.gain * (-1) ** self.relative_degree)
@@ -93,13 +99,7 @@ class Rational(Record):
 
     def cancelled(self, tolerance: float = 0.0) -> Rational:
         """Without the zeros and poles that coincide, to within this fraction of their size."""
-        zeros, poles = [], list(self.poles)
-        for zero in self.zeros:
-            alike = [p for p in poles if abs(p - zero) <= tolerance * abs(zero)]
-            if alike := [p for p in alike if np.sign(p.imag) == np.sign(zero.imag)]:
-                poles.remove(alike[0])
-            else:
-                zeros.append(zero)
+        zeros, poles, _ = _split(self.zeros, self.poles, tolerance)
         return Rational(zeros, poles, self.gain)
 
     def __mul__(self, other: Rational | float) -> Rational:
@@ -121,17 +121,25 @@ class Rational(Record):
         return self * -1.0
 
     def __add__(self, other: Rational) -> Rational:
-        """The sum, over a denominator that has each shared pole once."""
+        """The sum. Shared zeros stay exact, and a shared pole is in it once."""
         if not isinstance(other, Rational):
             return NotImplemented
         if not self.gain or not other.gain:
             return self if self.gain else other
-        unshared = Rational(other.poles, self.poles).cancelled()
-        unit = typical_size(np.append(self.roots, other.roots))
-        first = Rational(np.append(self.zeros, unshared.zeros), (), self.gain).scaled(unit)
-        second = Rational(np.append(other.zeros, unshared.poles), (), other.gain).scaled(unit)
-        top = Rational.from_coefficients(np.polyadd(first.numerator, second.numerator)).scaled(1 / unit)
-        return Rational(top.zeros, np.append(self.poles, unshared.zeros), top.gain)
+        my_zeros, other_zeros, shared_zeros = _split(self.zeros, other.zeros)
+        my_poles, other_poles, _ = _split(self.poles, other.poles)
+        first = Rational(np.append(my_zeros, other_poles), (), self.gain)
+        second = Rational(np.append(other_zeros, my_poles), (), other.gain)
+        unit = typical_size(np.append(first.zeros, second.zeros))
+        # Both are divided by the same power of the unit, which keeps their coefficients near 1.
+        top = Rational.from_coefficients(
+            np.polyadd(
+                first.gain * from_roots(first.zeros / unit),
+                second.gain * from_roots(second.zeros / unit) * unit ** (len(second.zeros) - len(first.zeros)),
+            )
+        )
+        gain = top.gain * unit ** (len(first.zeros) - len(top.zeros))
+        return Rational(np.append(shared_zeros, unit * top.zeros), np.append(self.poles, other_poles), gain)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Rational) and self.to_json() == other.to_json()
@@ -161,3 +169,21 @@ class Rational(Record):
 def blaschke(zeros: ComplexArray) -> Rational:
     """The inner function with these right-half-plane zeros, equal to 1 at infinity."""
     return Rational(zeros=zeros, poles=-zeros.conj(), gain=1.0)
+
+
+def _split(
+    first: ComplexArray, second: ComplexArray, tolerance: float = 0.0
+) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """The roots that are in the first list alone, in the second alone, and in both."""
+    alone, others, shared = [], second.tolist(), []
+    for root in first.tolist():
+        # A real root never matches one of a complex pair, whose other half would be left alone.
+        side = (root.imag > 0, root.imag < 0)
+        for other in others:
+            if abs(other - root) <= tolerance * abs(root) and (other.imag > 0, other.imag < 0) == side:
+                others.remove(other)
+                shared.append(root)
+                break
+        else:
+            alone.append(root)
+    return np.array(alone, complex), np.array(others, complex), np.array(shared, complex)

@@ -3,21 +3,25 @@
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.errors import NumericalError, UnsupportedProblemError
+from stablehinf.errors import LimitError, NumericalError, UnsupportedProblemError
+from stablehinf.limits import MAX_ROOTS
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.spectrum.chains import is_f_system, neutral_floor
+from stablehinf.spectrum.newton import Located
 from stablehinf.spectrum.rectangle import locate
 from stablehinf.spectrum.winding import Box
 
 RINGS = 1.2 ** -np.arange(120.0)
 """Radii, as fractions of Cauchy's bound, between which the finer bound is tested."""
 SAFETY = 1.01
+LOWEST = 6.3
+"""The height searched for the first of infinitely many roots, in spacings of their chain."""
 WELL_APART = 1e-2
 """Eigenvalues are accurate enough if they are this far from the axis and from each other, relatively."""
 
 
-def unstable_roots(q: QuasiPolynomial) -> ComplexArray:
+def unstable_roots(q: QuasiPolynomial, most: int = MAX_ROOTS) -> ComplexArray:
     """The roots with Re s ≥ 0, repeated by multiplicity. Those on the axis have real part exactly 0."""
     if not q.span:
         roots = polynomial_roots(q.coefficients[0])
@@ -25,17 +29,34 @@ def unstable_roots(q: QuasiPolynomial) -> ComplexArray:
         neighbours = (abs(suspects[:, None] - roots) < WELL_APART * abs(suspects[:, None])).sum(axis=1)
         if (neighbours == 1).all() and (suspects.real > WELL_APART * abs(suspects)).all():
             return np.concatenate([suspects, roots[roots == 0]])
-    return roots_right_of(q, 0.0)
+    return roots_right_of(q, 0.0, most=most)
 
 
-def roots_right_of(q: QuasiPolynomial, sigma: float, radius: float | None = None) -> ComplexArray:
+def roots_right_of(
+    q: QuasiPolynomial, sigma: float, radius: float | None = None, most: int = MAX_ROOTS
+) -> ComplexArray:
     """The roots with Re s ≥ sigma. A caller that has its own bound on |s − sigma| gives it as `radius`."""
     if radius is None:
         radius = root_radius(q, sigma)
     radius = radius or 1 / (q.span or 1.0)
-    found = locate(q, Box(sigma, sigma + radius, 0.0, radius))
-    upper = np.repeat(found.centres, found.counts)
-    return np.concatenate([upper, upper[upper.imag > 0].conj()])
+    if (expected := radius * q.span / np.pi) > MAX_ROOTS:
+        raise LimitError(f"up to {expected:.3g} roots would have to be searched, past the limit of {MAX_ROOTS}")
+    roots = _with_conjugates(locate(q, Box(sigma, sigma + radius, 0.0, radius)))
+    if len(roots) > most:
+        raise LimitError(f"{len(roots)} roots have Re s ≥ {sigma:g}, past the limit of {most}")
+    return roots
+
+
+def lowest_unstable_roots(q: QuasiPolynomial) -> ComplexArray:
+    """Of infinitely many roots with Re s ≥ 0, all the real ones and the first few of each chain."""
+    first = next(q.terms())[1]
+    gaps = q.delays[1:] - q.delays[0]
+    # Past this real part the first term outweighs the others, at least along the real axis.
+    width = 2 * abs(polynomial_roots(first)).max(initial=0.0) + (q.degree + 1) / gaps[0]
+    others = abs(q.coefficients[1:])
+    while abs(first[0]) * (width / 2) ** (len(first) - 1) <= np.polyval(others.T, width) @ np.exp(-gaps * width):
+        width *= 2
+    return _with_conjugates(locate(q, Box(0.0, width, 0.0, 2 * np.pi * LOWEST / q.span)))
 
 
 def root_radius(q: QuasiPolynomial, sigma: float = 0.0) -> float:
@@ -68,3 +89,8 @@ def _first_term_dominates(q: QuasiPolynomial, inner: RealArray, outer: RealArray
     with np.errstate(over="ignore"):
         least = abs(q.coefficients[0, 0]) * np.hypot(radial, np.minimum(roots.real, 0.0)).prod(axis=0)
         return least > SAFETY * np.polyval(abs(q.coefficients[1:]).sum(axis=0), outer)
+
+
+def _with_conjugates(upper: Located) -> ComplexArray:
+    roots = np.repeat(upper.centres, upper.counts)
+    return np.concatenate([roots, roots[roots.imag > 0].conj()])

@@ -1,0 +1,64 @@
+"""The design problem: the user's, changed as little as the method's formulas need."""
+
+import numpy as np
+
+from stablehinf.analysis.structure import Factor, Structure
+from stablehinf.analysis.study import Study
+from stablehinf.analysis.weights import Weights
+from stablehinf.models.magnitudes import hypot
+from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.rational import Rational
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.problem import Problem
+
+AXIS_SHIFT = 3e-3
+"""How far roots are moved off the axis, relative to the bandwidth."""
+ROLL_OFF = 30.0
+"""Where an added weight on T reaches the optimal level, relative to the bandwidth."""
+LEAST_WEIGHT = 0.02
+"""A constant that is added to the weight on T, relative to the optimal level."""
+
+
+def design_study(study: Study, proper: bool) -> Study:
+    """The study of the design problem, which is this one if nothing has to change.
+
+    The plant's roots on the axis move right, so that the controller does not cancel them. Those of the
+    weights move left, but for the poles that ask for integrators. With `proper`, the weight on T is made
+    to rise as fast as the plant falls, which makes every controller of the family proper.
+    """
+    shift = AXIS_SHIFT * study.bandwidth
+    plant, structure = study.structure.plant, study.structure
+    if len(structure.axis_poles) or len(structure.axis_zeros):
+        above, below = ([_off_axis(f, shift) for f in side] for side in (structure.above, structure.below))
+        structure = Structure.of(TransferFunction(plant.gain, plant.delay, above, below))
+    given = study.weights
+    weights = Weights(_damped(given.s, shift, study.forced.order), _damped(given.ks, shift), _damped(given.t, shift))
+    w2 = weights.folded(structure)
+    # Where both weights vanish at infinity, F is improper and no U is left to search.
+    unbounded = not (weights.s.at_infinity or w2.at_infinity)
+    if unbounded or (proper and needs_roll_off(study)):
+        degree = structure.relative_degree if proper else 0
+        gain = study.gamma_opt * (1.0 if degree else LEAST_WEIGHT)
+        w2 = hypot(w2, Rational(np.full(degree, -LEAST_WEIGHT), (), gain).scaled(1 / (ROLL_OFF * study.bandwidth)))
+    elif structure is study.structure and weights == given and given.folds_exactly(structure):
+        return study
+    problem = Problem(structure.plant, {"S": weights.s, "T": w2}, name=study.problem.name)
+    return Study.of(problem, structure)
+
+
+def needs_roll_off(study: Study) -> bool:
+    """Whether the weights leave the controller's gain free to grow without bound at high frequency."""
+    weights, falls = study.weights, study.structure.relative_degree
+    held_by_ks = weights.ks.at_infinity != 0 and study.two_block.w2.gain != 0
+    held_by_t = weights.t.gain != 0 and weights.t.relative_degree <= -falls
+    return falls > 0 and not (held_by_ks or held_by_t)
+
+
+def _off_axis(factor: Factor, shift: float) -> QuasiPolynomial:
+    return factor.q.shifted(-shift) if (factor.blaschke_roots.real == 0).any() else factor.q
+
+
+def _damped(weight: Rational, shift: float, integrators: int = 0) -> Rational:
+    kept = (weight.poles == 0) & (np.cumsum(weight.poles == 0) <= integrators)
+    zeros = weight.zeros - shift * (weight.zeros.real == 0)
+    return Rational(zeros, weight.poles - shift * ((weight.poles.real == 0) & ~kept), weight.gain)

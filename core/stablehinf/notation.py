@@ -1,0 +1,22 @@
+"""Roots as they are written in messages."""
+
+from collections.abc import Iterable
+
+MOST_LISTED = 6
+
+
+def roots_text(roots: Iterable[complex]) -> str:
+    """A short list, with each conjugate pair once.
+
+    >>> roots_text([1 + 2j, 1 - 2j, 0.5, 3j, -3j])
+    '0.5, ±3j, 1 ± 2j'
+    """
+    upper = sorted((complex(root) for root in roots if root.imag >= 0), key=lambda z: (bool(z.imag), z.real))
+    listed = ", ".join(dict.fromkeys(map(_one, upper[:MOST_LISTED])))
+    return listed + (", …" if len(upper) > MOST_LISTED else "")
+
+
+def _one(root: complex) -> str:
+    if not root.imag:
+        return f"{root.real + 0.0:.5g}"
+    return f"{root.real:.5g} ± {root.imag:.5g}j" if root.real else f"±{root.imag:.5g}j"
