@@ -1,0 +1,1 @@
+"""The built-in strategies. They register as any other plugin does, and use only public names."""

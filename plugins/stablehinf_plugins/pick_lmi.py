@@ -1,0 +1,61 @@
+"""The Pick condition as a linear matrix inequality, and the interpolant with U(∞) = 0."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from stablehinf import Branch, Candidate, InputError, NotApplicable, Option, Rational, Request, Strategy, hookimpl
+from stablehinf_plugins.unit_interpolation import (
+    BRANCHES,
+    MU,
+    UnitProblem,
+    central_candidate,
+    trial_log_mus,
+    vanishing_q,
+)
+
+
+@hookimpl
+def stablehinf_strategies() -> list[Strategy]:
+    options = (Option("solver", "CLARABEL", "Any installed cvxpy solver of semidefinite programs"), MU, BRANCHES)
+    summary = "The Pick condition as an LMI in cvxpy, with a search over mu alone"
+    return [Strategy("pick-lmi", summary, search, priority=10, options=options)]
+
+
+def search(request: Request) -> Iterator[Candidate]:
+    yield from central_candidate(request.family)
+    problem = UnitProblem.of(request.family)
+    s = 1j * request.family.samples.omega
+    log_mu_opt = math.inf
+    for branch in problem.branches(request.options["branches"]):
+        if request.deadline.passed:
+            return
+        least = least_log_mu(branch, request.options["solver"])
+        log_mu_opt = min(log_mu_opt, least)
+        peaks = {}
+        for log_mu in trial_log_mus(least, request.options["mu"]):
+            coefficients = branch.interpolants(math.exp(log_mu)).coefficients(s)
+            peaks[log_mu] = problem.peaks(branch, log_mu, coefficients, np.array(vanishing_q(log_mu)))
+        for log_mu in sorted((x for x in peaks if peaks[x] <= 1), key=lambda x: float(peaks[x])):
+            yield from problem.candidate(branch, log_mu, Rational(gain=vanishing_q(log_mu)), log_mu_opt)
+
+
+def least_log_mu(branch: Branch, solver: str) -> float:
+    """The least ln μ for which the Pick matrix is positive semidefinite."""
+    import cvxpy
+
+    if solver.upper() not in (solvers := cvxpy.installed_solvers()):
+        raise InputError(f"option solver takes one of {', '.join(solvers)}, not {solver[:40]!r}", "options")
+    if not len(branch.points):
+        return -math.inf
+    constant, slope = (np.block([[m.real, -m.imag], [m.imag, m.real]]) for m in branch.pick_pencil())
+    log_mu = cvxpy.Variable()
+    program = cvxpy.Problem(cvxpy.Minimize(log_mu), [log_mu * slope - constant >> 0])
+    try:
+        program.solve(solver=solver.upper())
+    except cvxpy.SolverError as error:
+        raise NotApplicable(f"the solver {solver} could not solve the LMI: {error}") from error
+    if program.status != cvxpy.OPTIMAL:
+        raise NotApplicable(f"the solver {solver} ended the LMI as {program.status}")
+    return float(program.value)
