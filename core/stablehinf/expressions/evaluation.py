@@ -17,6 +17,7 @@ from stablehinf.errors import InputError
 from stablehinf.expressions.names import CONSTANTS, HELPERS
 from stablehinf.expressions.source import Source
 from stablehinf.expressions.tokens import span
+from stablehinf.expressions.work import Work
 from stablehinf.models.checks import out_of_range
 from stablehinf.models.transfer import TransferFunction, exp, product_of, s, sum_of
 
@@ -32,6 +33,7 @@ class Evaluation:
     source: Source
     parameters: Mapping[str, float]
     advances: list[tuple[Node, TransferFunction]] = field(default_factory=list)
+    work: Work = field(default_factory=Work)
 
     def value(self, node: Node, in_sum: bool = False) -> TransferFunction:
         """`in_sum` says that the node lies within a sum or an exp(), where 2e-3s is a number times s."""
@@ -41,7 +43,9 @@ class Evaluation:
             match node.data, node.children:
                 case "sum", [first, *rest]:
                     signed = zip([[], *([sign] for sign in rest[::2])], [first, *rest[1::2]], strict=True)
-                    return sum_of([self._signed(signs, term, in_sum=True) for signs, term in signed])
+                    terms = [self._signed(signs, term, in_sum=True) for signs, term in signed]
+                    self.work.count_sum(terms)
+                    return sum_of(terms)
                 case "product", children:
                     return self._product(children, in_sum)
                 case "signed", [*signs, operand]:
@@ -89,11 +93,11 @@ class Evaluation:
                 factors = [self._divided(product_of(factors), child, in_sum)]
             elif not _is(child, "TIMES", "OVER"):
                 factors.append(self.value(child, in_sum))
-        return product_of(factors)
+        return self.work.count(product_of(factors))
 
     def _divided(self, top: TransferFunction, divisor: Node, in_sum: bool) -> TransferFunction:
         with self._located(divisor):
-            return top / self.value(divisor, in_sum)
+            return self.work.count(top / self.value(divisor, in_sum))
 
     def _check_juxtapositions(self, children: list[Node], in_sum: bool) -> None:
         for index, (left, right) in enumerate(pairwise(children)):
@@ -103,9 +107,10 @@ class Evaluation:
                 raise self._ambiguous_divisor(children, index)
             left = left.children[-1] if _is(left, "signed") and isinstance(left, Tree) else left
             start, end = extent(left)[0], extent(right)[1]
-            if not in_sum and _is(left, "NUMBER") and _is_s(right):
+            if not in_sum and _is(left, "NUMBER") and _is_s(_base(right)):
                 gain, marker, delay = str(left).lower().partition("e-")
                 if marker:
+                    end = extent(_base(right))[1]
                     raise self.source.ambiguity(start, end, f"{left}*s", f"{gain}*exp(-{delay}*s)")
             if (_is(left, "group") or _is_s(left)) and _is(right, "NUMBER") and str(right).isdecimal():
                 base = self.quote(left)
@@ -127,11 +132,11 @@ class Evaluation:
         value = self.value(operands[-1], in_sum)
         for base, exponent in reversed(list(pairwise(operands))):
             with self._located(exponent):
-                value = _raised(self.value(base, in_sum), value)
+                value = self.work.count(_raised(self.value(base, in_sum), value))
         if len(operands) > 2:  # Python groups a^b^c from the right, and MATLAB from the left.
-            base, rest = self.quote(operands[0]), self.quote(operands[2], operands[-1])
-            middle, start, end = self.quote(operands[1]), extent(operands[0])[0], extent(operands[-1])[1]
-            raise self.source.ambiguity(start, end, f"({base}^{middle})^{rest}", f"{base}^({middle}^{rest})")
+            a, b, c = self.quote(operands[0]), self.quote(operands[1]), self.quote(operands[2], operands[-1])
+            start, end = extent(operands[0])[0], extent(operands[-1])[1]
+            raise self.source.ambiguity(start, end, f"({a}^{b})^{c}", f"{a}^({b}^{c})")
         return value
 
     def _call(self, node: Tree[Token]) -> TransferFunction:
@@ -190,6 +195,10 @@ def _is(node: Node, *kinds: str) -> bool:
 
 def _is_s(node: Node) -> bool:
     return isinstance(node, Token) and node.value == "s"
+
+
+def _base(node: Node) -> Node:
+    return node.children[0] if isinstance(node, Tree) and node.data == "power" else node
 
 
 def _constant(model: TransferFunction) -> float | None:

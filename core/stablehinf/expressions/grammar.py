@@ -49,7 +49,7 @@ def _parser() -> Lark:
 
 def _complaint(token: Token, expected: set[str]) -> str:
     if token.type == "COMMA":
-        return "a comma cannot stand here; write decimals with a point, as in 2.5, and 1000 with no separator"
+        return "a comma cannot stand here; write 2.5 with a point, 1000 with no separator, and no lists"
     if token.type in ("KEYWORD", "EQUALS"):
         return "an equals sign cannot stand here; give one expression, and named numbers as parameters"
     if expected == {"OPEN"}:

@@ -7,7 +7,7 @@ from stablehinf.expressions.grammar import syntax_tree
 from stablehinf.expressions.names import checked_parameters, spelled_out
 from stablehinf.expressions.source import Source
 from stablehinf.limits import MAX_CHARACTERS
-from stablehinf.models.causality import is_causal
+from stablehinf.models.causality import is_advanced, is_causal
 from stablehinf.models.transfer import TransferFunction
 
 
@@ -35,7 +35,7 @@ def parse(
     numbers = {spelled_out(name): value for name, value in checked_parameters(parameters).items()}
     evaluation = Evaluation(source, numbers)
     model = evaluation.value(syntax_tree(tokenize(source, numbers), source))
-    if causal and evaluation.advances and not is_causal(model):
+    if causal and evaluation.advances and (is_advanced(model) or not is_causal(model)):
         node, advance = evaluation.advances[0]
         delay = TransferFunction(delay=-advance.delay)
         raise source.error(

@@ -42,7 +42,7 @@ _PATTERNS = {
     rf"|(?:\\|(?:np|numpy|math|cmath|sympy|sp|sh|stablehinf)\.)?(?P<word>{_WORD})(?:(?<=_)\{{(?P<index>\w+)\}})?",
 }
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
-_HEAD = re.compile(rf"[\s$]*(?:\\\[)?\s*(?:(?!s\b){_WORD}(?:\{{\w+\}})?\s*(?:\(\s*[sS]\s*\)\s*)?:?=)?")
+_HEAD = re.compile(rf"[ \t\r\n$]*(?:\\\[ *)?(?:(?!s\b){_WORD}(?:\{{\w+\}})?\s*(?:\(\s*[sS]\s*\)\s*)?:?=)?")
 
 
 def tokenize(source: Source, parameters: Collection[str]) -> list[Token]:

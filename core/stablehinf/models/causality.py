@@ -17,6 +17,11 @@ def is_causal(model: TransferFunction) -> bool:
     return model.delay >= 0 and top >= bottom * (1 - SAME_DELAY)
 
 
+def is_advanced(model: TransferFunction) -> bool:
+    """Whether the highest power of s in the denominator comes only in delayed terms."""
+    return _leading_delay(model.below) > 0
+
+
 def require_causal(model: TransferFunction) -> None:
     if model.delay < 0:
         raise InputError(

@@ -2,8 +2,9 @@
 
 import math
 import reprlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -79,13 +80,13 @@ def real_array(values: object, what: str) -> RealArray:
 
 def require_degree(degree: int) -> None:
     if degree > MAX_DEGREE:
-        raise LimitError(f"degree {degree:.6g} is past the limit of {MAX_DEGREE}; use a simpler model")
+        raise LimitError(f"degree {shown(degree)} is past the limit of {MAX_DEGREE}; use a simpler model")
 
 
 def require_delay_terms(count: int) -> None:
     if count > MAX_DELAY_TERMS:
         raise LimitError(
-            f"{count:.6g} or more delay terms are past the limit of {MAX_DELAY_TERMS}; use a simpler model"
+            f"{shown(count)} or more delay terms are past the limit of {MAX_DELAY_TERMS}; use a simpler model"
         )
 
 
@@ -99,25 +100,29 @@ def require_factor_count(count: int) -> None:
 
 def require_expandable(factors: Sequence[QuasiPolynomial], gain: float = 1.0) -> None:
     """Refuse a product that would be past the limits once multiplied out, without multiplying it out."""
+    smallest, largest = _decades(tuple(factors))
+    if not -MAX_DECADES - smallest <= math.log10(abs(gain)) <= MAX_DECADES - largest:
+        raise out_of_range()
+
+
+@lru_cache(maxsize=256)
+def _decades(factors: tuple[QuasiPolynomial, ...]) -> tuple[float, float]:
+    """Bounds on the powers of ten in the coefficients of a product, whose size is checked on the way."""
     require_degree(sum(factor.degree for factor in factors))
-    require_finite([sum(factor.span for factor in factors)])
-    delays = np.zeros(1)
-    largest = smallest = math.log10(abs(gain))
+    delays, smallest, largest = np.zeros(1), 0.0, 0.0
     for factor in factors:
-        if not factor.is_polynomial:
+        if factor.span > 10.0**MAX_DECADES:
+            raise out_of_range()
+        if factor.span:
             sums = np.sort(np.add.outer(delays, factor.delays), axis=None)
             delays = sums[np.append(True, sums[1:] - sums[:-1] > SAME_DELAY * sums[-1])]
             require_delay_terms(len(delays))
         sizes = abs(factor.coefficients[factor.coefficients != 0])
-        largest += math.log10(sizes.max()) + math.log10(len(sizes))
         smallest += math.log10(sizes.min())
-    if largest > MAX_DECADES or smallest < -MAX_DECADES:
+        largest += math.log10(sizes.max()) + math.log10(len(sizes))
+    if smallest < -MAX_DECADES or largest > MAX_DECADES:
         raise out_of_range()
-
-
-def require_finite(numbers: Iterable[float]) -> None:
-    if not all(map(math.isfinite, numbers)):
-        raise out_of_range()
+    return smallest, largest
 
 
 def out_of_range() -> LimitError:

@@ -5,7 +5,7 @@ it is either s or not a multiple of s.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from operator import mul
 from typing import NamedTuple, TypeAlias
 
@@ -147,16 +147,21 @@ def _polynomial_part(q: QuasiPolynomial) -> tuple[Factors, QuasiPolynomial]:
 @lru_cache(maxsize=256)
 def _polynomial_part_roots(q: QuasiPolynomial) -> ComplexArray:
     """Estimates of the roots that all delay terms of q share, the most accurate first."""
+    p = min((p for _, p in q.terms()), key=len)
     with np.errstate(all="ignore"):
         try:
-            roots = polynomial_roots(min((p for _, p in q.terms()), key=len))
+            roots = polynomial_roots(p)
         except np.linalg.LinAlgError:
             raise out_of_range() from None
         # The mean of a cluster is accurate where its members are not.
         near = abs(roots[:, None] - roots) <= CLUSTER * abs(roots[:, None])
-        means = near @ roots / near.sum(axis=1)
+        counts = near.sum(axis=1)
+        means = near @ roots / counts
+        for count in set(counts.tolist()):  # A Newton step, on the derivative of which it is a simple root.
+            curve, at = np.polyder(p, count - 1), means[counts == count]
+            means[counts == count] = at - np.polyval(curve, at) / np.polyval(np.polyder(curve), at)
         means = np.where(abs(means.imag) <= ROUNDING * abs(means), means.real, means)
-    estimates = np.concatenate([means, roots])
+    estimates = np.concatenate([means[np.argsort(-counts, kind="stable")], roots])
     estimates = estimates[estimates.imag >= 0]
     return estimates[_is_root(q, estimates)]
 
@@ -183,8 +188,8 @@ def _quotient(q: QuasiPolynomial, divisor: RealArray) -> QuasiPolynomial | None:
         if len(p) < len(divisor):
             return None
         with np.errstate(all="ignore"):
-            exact = (part for part in _quotients(p, divisor) if _is_product(p, part, divisor))
-            if (part := next(exact, None)) is None:
+            part = min(_quotients(p, divisor), key=partial(_misfit, p, divisor))
+            if _misfit(p, divisor, part) > len(p) * ROUNDING:
                 return None
         terms.append((delay, part))
     return QuasiPolynomial(terms)
@@ -210,6 +215,8 @@ def _long_division(p: RealArray, divisor: RealArray) -> RealArray:
     return quotient
 
 
-def _is_product(p: RealArray, first: RealArray, second: RealArray) -> bool:
-    error = abs(np.convolve(first, second) - p)
-    return bool((error <= len(p) * ROUNDING * np.convolve(abs(first), abs(second))).all())
+def _misfit(p: RealArray, first: RealArray, second: RealArray) -> float:
+    """The largest relative error in a coefficient, if p is taken for first·second."""
+    sizes = np.convolve(abs(first), abs(second)) + abs(p)
+    errors = abs(np.convolve(first, second) - p)[sizes != 0] / sizes[sizes != 0]
+    return float(errors.max()) if np.isfinite(errors).all() else np.inf

@@ -5,10 +5,10 @@ In floating point it is unstable, and any other route leaves rounding error wher
 should be 0, which would be a false zero, a false delay term, or an integrator off the axis.
 """
 
-import random
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,7 +26,7 @@ Exact: TypeAlias = dict[Fraction, NDArray[Any]]
 Coefficients: TypeAlias = dict[tuple[Fraction, int], Fraction]
 """A quasi-polynomial, by delay and by place from the highest power."""
 
-NUDGE = Fraction(1, 2**42)
+NUDGE = 5e-13
 """A coefficient is rounding error if changing the matrices by this fraction moves it by its own size."""
 MAX_PRODUCTS = 1_500_000
 """Multiplications that delays in A may add to the recursion, since their terms can grow exponentially."""
@@ -41,10 +41,12 @@ def state_space_ratio(A: object, B: object, C: object, D: object) -> tuple[Quasi
     read = {"A": a, "B": _read(B, "B"), "C": _read(C, "C"), "D": _read(D, "D")}
     system = [{h: _shaped(m, shapes[name], name) for h, m in read[name].items()} for name in shapes]
 
-    noise = random.Random(0)
-    numerator, denominator = _expand(system, lambda entry: entry)
-    nudged = _expand(system, lambda entry: entry * (1 + NUDGE * Fraction(noise.randint(-1024, 1024), 1024)))
-    return _certain(numerator, nudged[0], order), _certain(denominator, nudged[1], order)
+    _require_work((len(a) - 1) * _step_work(system[0]))
+
+    noise = np.random.default_rng(0)
+    nudged = [{h: m * (1 - NUDGE * noise.random(m.shape)) for h, m in terms.items()} for terms in system]
+    numerator, denominator = map(partial(_certain, order=order), _expand(system), _expand(nudged))
+    return numerator, denominator
 
 
 def _read(given: object, name: str) -> Delayed:
@@ -68,10 +70,8 @@ def _shaped(matrix: RealArray, shape: tuple[int, int], name: str) -> RealArray:
     return matrix.reshape(shape)
 
 
-def _expand(
-    system: list[Delayed], alter: Callable[[Fraction], Fraction]
-) -> tuple[Coefficients, Coefficients]:
-    (a, a_unit), (b, b_unit), (c, c_unit), (d, d_unit) = (_integers(matrices, alter) for matrices in system)
+def _expand(system: list[Delayed]) -> tuple[Coefficients, Coefficients]:
+    (a, a_unit), (b, b_unit), (c, c_unit), (d, d_unit) = map(_integers, system)
     order = len(next(iter(system[0].values())))
     identity = np.identity(order, object)
     numerator: Coefficients = defaultdict(Fraction)
@@ -79,11 +79,8 @@ def _expand(
     adjugate: Exact = {Fraction(0): identity}  # Its coefficient of s^(order − place).
     work = 0
     for place in range(1, order + 1):
-        work += (len(adjugate) - 1) * order * sum(map(np.count_nonzero, a.values()))
-        if work > MAX_PRODUCTS:
-            raise LimitError(
-                "the delays in A make more delay terms than the limit allows; use a simpler model"
-            )
+        work += (len(adjugate) - 1) * _step_work(system[0])
+        _require_work(work)
         for delay, gain in _product(_product(c, adjugate), b).items():
             numerator[delay, place] += gain.item() * b_unit * c_unit * a_unit ** (place - 1)
         product, adjugate = _product(a, adjugate), {}
@@ -98,9 +95,22 @@ def _expand(
     return numerator, denominator
 
 
-def _integers(matrices: Delayed, alter: Callable[[Fraction], Fraction]) -> tuple[Exact, Fraction]:
+def _step_work(a: Delayed) -> int:
+    """The multiplications in the product of A with one square matrix."""
+    return sum(int(np.count_nonzero(matrix)) * len(matrix) for matrix in a.values())
+
+
+def _require_work(products: int) -> None:
+    if products > MAX_PRODUCTS:
+        raise LimitError(
+            "A has so many states coupled through delays that expanding it is past the limit; "
+            "use a simpler model, or give its transfer function"
+        )
+
+
+def _integers(matrices: Delayed) -> tuple[Exact, Fraction]:
     """The matrices that are not zero, as whole multiples of one unit, and that unit."""
-    exact = {h: [alter(Fraction(entry)) for entry in m.flat] for h, m in matrices.items() if m.any()}
+    exact = {h: [Fraction(entry) for entry in m.flat] for h, m in matrices.items() if m.any()}
     scale = max((entry.denominator for entries in exact.values() for entry in entries), default=1)
     integers = {
         h: np.array([int(entry * scale) for entry in entries], object).reshape(matrices[h].shape)

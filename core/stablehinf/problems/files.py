@@ -18,7 +18,6 @@ LONGEST_LINE = 300
 
 _SLIPS = (
     (r"^[^#]*[“”„‘’«»]", 'use straight quotes, as in plant = "1/(s + 1)"'),
-    (r"^[^#]*[\u00a0\u202f\u200b]", "it has a no-break or invisible space; retype its spaces"),
     (r"^(%|//|;)", "a comment starts with #"),
     (r'=\s*"[^"]*\\', "put an expression with backslashes in 'single quotes'"),
     (r"=\s*[-+]?\d[\d.]*,\d", "write decimals with a point, not a comma, and 1000 with no separator"),
@@ -33,6 +32,7 @@ _SLIPS = (
 )
 """What a line that is not TOML may look like, and what to say about it."""
 
+_SPACES = str.maketrans("\u00a0\u2009\u202f\u3000", "    ", "\u200b\u2060\ufeff")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,7 +45,7 @@ def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The name, plant, parameters and weights in a file. Expressions are still text."""
     file = "".join(letter if letter.isprintable() else "?" for letter in os.fspath(path))
     try:
-        fields = with_known_keys(_document(_decoded(_contents(Path(path)))), FILE_KEYS, "problem")
+        fields = with_known_keys(_document(_tidied(_decoded(_contents(Path(path))))), FILE_KEYS, "problem")
         fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
         fields["parameters"] = _parameters(fields.get("parameters", {}))
         if "plant" not in fields:
@@ -77,7 +77,13 @@ def _decoded(contents: bytes) -> str:
         text = contents.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
     if "\0" in text:
         raise InputError("this is not a text file; save it as plain text in UTF-8")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+    return text
+
+
+def _tidied(text: str) -> str:
+    """Without what a copy from a web page or a chat brings along. Lines keep their numbers."""
+    text = re.sub(r"\r+\n|\r", "\n", text).translate(_SPACES)
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text)
 
 
 def _document(text: str) -> dict[str, Any]:
