@@ -7,10 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stablehinf.arrays import RealArray
-from stablehinf.verification.products import Product
+from stablehinf.arrays import IntArray, RealArray
+from stablehinf.verification.products import Mask, Product
 
 MAX_TURN = 2.0
 """A cell is narrow if the longest delay turns at most this many radians across it."""
@@ -65,15 +64,15 @@ class Cells:
     def __len__(self) -> int:
         return len(self.low)
 
-    def __getitem__(self, chosen: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Cells:
+    def __getitem__(self, chosen: slice | Mask | IntArray) -> Cells:
         return Cells(self.low[chosen], self.high[chosen], self.delay)
 
     @property
-    def narrow(self) -> NDArray[np.bool_]:
+    def narrow(self) -> Mask:
         return self.high - self.low <= MAX_TURN / self.delay if self.delay else self.high < np.inf
 
     @property
-    def divisible(self) -> NDArray[np.bool_]:
+    def divisible(self) -> Mask:
         within = (self.high > 1 / FREQUENCY_RANGE) & (self.low < FREQUENCY_RANGE)
         return within & (self.high - self.low > RESOLUTION * self.low)
 

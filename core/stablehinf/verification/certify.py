@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.loop import Loop, UnboundedCostError
@@ -14,6 +16,8 @@ def certified_cost(problem: Problem, controller: Rational) -> float | None:
 
     None also where the cost is infinite. The controller's own poles are not judged.
     """
+    if not np.isfinite(np.append(controller.roots, controller.gain)).all():
+        return None
     loop = Loop.of(problem.plant, controller)
     try:
         cost = loop.cost(problem.weights)

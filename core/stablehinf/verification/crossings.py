@@ -7,7 +7,6 @@ its control points do, which tells when a cell hides no further crossing.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.verification.enclosure import Enclosure, Sampler
@@ -20,9 +19,12 @@ from stablehinf.verification.interpolation import (
     resampling,
 )
 from stablehinf.verification.loop import Loop
+from stablehinf.verification.products import Mask
 
+VISIBLE = 1e-2
+"""The least size of |A| + |B| at the end of a cell, relative to the largest within it."""
 POLISH_STEPS = 4
-ON_TARGET = 1e-7
+ON_TARGET = 1e-5
 """How near a polished crossing must be, in radians or in the logarithm of the gain."""
 
 _SAMPLES = np.linspace(-1, 1, 49)
@@ -37,7 +39,7 @@ class Crossings:
     """The phase lag, from 0 to 2π, that would move L to −1 at each of them."""
     gains: RealArray
     """1/|L| wherever L is real and negative."""
-    complete: NDArray[np.bool_]
+    complete: Mask
     """By cell, whether it holds no others."""
 
 
@@ -47,6 +49,9 @@ def crossings(loop: Loop, sampler: Sampler, a: Enclosure, b: Enclosure) -> Cross
     a, b = a.in_units(unit), b.in_units(unit)
     below, above = a.values[0] @ TO_SQUARE_NODES, b.values[0] @ TO_SQUARE_NODES
     sharp = (a.remainder <= SQUARE_ROUNDING * a.peak) & (b.remainder <= SQUARE_ROUNDING * b.peak)
+    # Beside a pole on the axis, a small loop gain reaches 1 where both functions are lost in the error.
+    ends = (abs(a.control[0]) + abs(b.control[0]))[:, [0, -1]].min(axis=1)
+    sharp &= ends > VISIBLE * (a.peak + b.peak)
     circle, circle_complete = _sign_changes(
         sampler, abs(above) ** 2 - abs(below) ** 2, _product_error(a, a) + _product_error(b, b), sharp
     )
@@ -56,7 +61,7 @@ def crossings(loop: Loop, sampler: Sampler, a: Enclosure, b: Enclosure) -> Cross
     frequencies, logarithm = _polished(loop, frequencies, on_circle)
     lags = np.angle(-np.exp(1j * logarithm.imag))
     unit_gain = on_circle & (abs(logarithm.real) < ON_TARGET) & (frequencies > 0)
-    negative = ~on_circle & (abs(lags) < ON_TARGET * np.maximum(1, ON_TARGET * abs(logarithm.imag)))
+    negative = ~on_circle & (abs(lags) < ON_TARGET)
     gains = np.exp(-logarithm.real[negative])
     return Crossings(
         frequencies[unit_gain], lags[unit_gain] % (2 * np.pi), gains, circle_complete & axis_complete
@@ -69,8 +74,8 @@ def _product_error(a: Enclosure, b: Enclosure) -> RealArray:
 
 
 def _sign_changes(
-    sampler: Sampler, values: RealArray, error: RealArray, sharp: NDArray[np.bool_]
-) -> tuple[RealArray, NDArray[np.bool_]]:
+    sampler: Sampler, values: RealArray, error: RealArray, sharp: Mask
+) -> tuple[RealArray, Mask]:
     """Roughly where the polynomials change sign, and by cell whether that is everywhere."""
     control = values @ TO_SQUARE_CONTROL
     signs = np.where(abs(control) > error[:, None], np.sign(control), 0)
@@ -87,12 +92,11 @@ def _sign_changes(
     return np.append(inside, at_end), complete
 
 
-def _polished(
-    loop: Loop, frequencies: RealArray, on_circle: NDArray[np.bool_]
-) -> tuple[RealArray, ComplexArray]:
-    """Newton's method on the two functions themselves, which unlike L are smooth at a resonance. Also ln L."""
+def _polished(loop: Loop, frequencies: RealArray, on_circle: Mask) -> tuple[RealArray, ComplexArray]:
+    """The crossings, with ln L there. Newton's method runs on the two functions, which have no poles."""
     for _ in range(POLISH_STEPS + 1):
-        (a, slope_a), (b, slope_b) = (part.logarithm(1j * frequencies) for part in (loop.below, loop.above))
+        s = frequencies.astype(complex) * 1j
+        (a, slope_a), (b, slope_b) = (part.logarithm(s) for part in loop.characteristic)
         square, sine, cosine = np.exp(2 * (b - a).real), np.sin((b - a).imag), np.cos((b - a).imag)
         to_circle = (square - 1) / (2 * (slope_a.imag - square * slope_b.imag))
         to_axis = sine / ((slope_b - slope_a).real * cosine - (slope_a + slope_b).imag * sine)

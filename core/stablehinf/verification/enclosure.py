@@ -15,9 +15,8 @@ from functools import cached_property, reduce
 from operator import add, mul
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.interpolation import (
@@ -49,7 +48,7 @@ class Enclosure:
     """At least the same sum of their errors."""
     growth: RealArray
     """By radius and cell, a bound on the function on the circles of `RADII`."""
-    exponent: NDArray[np.integer]
+    exponent: IntArray
 
     @cached_property
     def remainder(self) -> RealArray:
@@ -88,7 +87,7 @@ class Enclosure:
         sizes = (self.peak * gain, (self.rounding + ROUNDING * self.peak) * gain, self.growth * gain)
         return Enclosure(self.delays, self.values * gain, *sizes, self.exponent)
 
-    def in_units(self, exponent: NDArray[np.integer]) -> Enclosure:
+    def in_units(self, exponent: IntArray) -> Enclosure:
         unit = np.ldexp(1.0, self.exponent - exponent)
         sizes = (self.peak * unit, self.rounding * unit, self.growth * unit)
         return Enclosure(self.delays, self.values * unit[:, None], *sizes, exponent)
@@ -240,7 +239,6 @@ class Sampler:
         )
 
     def _divided(self, enclosure: Enclosure, constants: ComplexArray, slopes: ComplexArray) -> Enclosure:
-        """The quotient has no pole, so a bound on a circle serves whether the divisor's root is in or out."""
         middles, steepness = abs(constants + slopes * self._centre), abs(slopes)
         largest = middles + steepness * self._radius
         mantissas, exponents = np.frexp(largest)
@@ -250,7 +248,9 @@ class Sampler:
         relative = 2 * ROUNDING * ((abs(constants) + steepness * self._extent) * units / least).sum(axis=0)
         values = enclosure.values / factors.prod(axis=0)
         rounding = (enclosure.rounding + enclosure.peak * np.expm1(relative)) / least.prod(axis=0)
-        on_circles = abs(middles[:, None] - steepness[:, None] * self._circles) * units[:, None]
+        on_circles = (middles[:, None] - steepness[:, None] * self._circles) * units[:, None]
+        # The quotient has no pole, so the root may lie inside a circle, unless free phases undo the zero.
+        on_circles = abs(on_circles) if len(enclosure.delays) == 1 else np.maximum(on_circles, 0.0)
         growth = enclosure.growth / on_circles.prod(axis=0)
         exponent = enclosure.exponent - exponents.sum(axis=0)
         return Enclosure(enclosure.delays, values, _peak(values), rounding, growth, exponent)

@@ -21,13 +21,13 @@ LEBESGUE = 2 / math.pi * math.log(NODE_COUNT) + 1
 
 RADII = np.array([8.0, 48.0, 2048.0])
 REMAINDERS = RADII / (RADII - 1) * 2.0 ** (1 - NODE_COUNT) / (RADII**2 - 1) ** (NODE_COUNT / 2)
-"""By Hermite's integral, f analytic with |f| ≤ 1 on the circle |x| = radius is this close to its interpolant."""
+"""By Hermite's integral, an f with |f| ≤ 1 on the disc of that radius is this close to its interpolant."""
 
 
 def resampling(nodes: RealArray, points: RealArray) -> RealArray:
     """The matrix M such that values @ M are the interpolant's values at `points`."""
     degree = len(nodes) - 1
-    return np.linalg.solve(chebvander(nodes, degree).T, chebvander(points, degree).T)
+    return np.linalg.solve(chebvander(nodes, degree).T, chebvander(points, degree).T).astype(float)
 
 
 def control_points(nodes: RealArray, pieces: int = 1) -> RealArray:

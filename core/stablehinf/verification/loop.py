@@ -53,7 +53,8 @@ class Loop:
 
     def cost(self, weights: Mapping[str, TransferFunction]) -> Ratio:
         """√(|W_S·S|² + |W_KS·KS|² + |W_T·T|²), over a denominator with no root on the axis."""
-        tops, bottoms = [], []
+        tops: list[Product] = []
+        bottoms: list[Product] = []
         for name, weight in weights.items():
             top, bottom = _fraction(weight)
             top *= self.numerator(name)

@@ -4,14 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stablehinf.arrays import RealArray
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.crossings import Crossings, crossings
-from stablehinf.verification.enclosure import Enclosure, Sampler
+from stablehinf.verification.enclosure import Enclosure, Sampler, merge_delays
 from stablehinf.verification.loop import Loop
-from stablehinf.verification.products import SAME_ROOT, degree_of
+from stablehinf.verification.products import Mask, degree_of
 from stablehinf.verification.ratio import EnclosedRatio
 from stablehinf.verification.supremum import supremum
 from stablehinf.verification.verdict import Margins
@@ -22,7 +21,7 @@ UNLIMITED = 1e12
 GAIN_TOLERANCE = 1e-4
 """A crossing at high frequency that is this little worse than the worst one found may be passed over."""
 MAX_CELLS = 8_000
-MAX_ROUNDS = 40
+MAX_ROUNDS = 20
 BISECTIONS = 24
 
 
@@ -74,20 +73,17 @@ def _at_infinity(loop: Loop) -> _Worst:
     """The changes of gain and delay after which the delay-free leading term no longer outweighs the rest."""
     if loop.above.degree != loop.below.degree:
         return _Worst(1 / UNLIMITED, UNLIMITED, 0.0 if loop.above.degree > loop.below.degree else math.inf)
-    leading = (loop.below.leading, loop.above.leading)
-    delays = np.unique(np.concatenate([part.delays for part in leading]))
-    delays = delays[np.append(True, np.diff(delays) > SAME_ROOT * delays[-1])]
-    a, b = (
-        np.bincount(abs(part.delays[:, None] - delays).argmin(axis=1), part.coefficients[:, 0], len(delays))
-        for part in leading
-    )
+    below, above = loop.below.leading, loop.above.leading
+    terms = np.zeros((len(below.delays) + len(above.delays), 2), complex)
+    terms[: len(below.delays), :1], terms[len(below.delays) :, 1:] = below.coefficients, above.coefficients
+    a, b = merge_delays(np.append(below.delays, above.delays), terms)[1].real.T
     survives_delay = abs(a[1:]).sum() + abs(b).sum() < (1 - FRAGILE) * abs(a[0])
     limits = (_first_tie(a, b, 1 / UNLIMITED), _first_tie(a, b, UNLIMITED))
     return _Worst(*limits, math.inf if survives_delay else 0.0)
 
 
 def _first_tie(a: RealArray, b: RealArray, end: float) -> float:
-    """The first k from 1 towards `end` at which |a₀ + k·b₀| = Σ|aᵢ + k·bᵢ|. Both sides are piecewise linear."""
+    """The first k from 1 towards `end` at which |a₀ + k·b₀| = Σ|aᵢ + k·bᵢ|, which is piecewise linear."""
     kinks = -a / b
     gains = np.sort(np.append(kinks[(kinks - 1) * (kinks - end) < 0], [1.0, end]))[:: 1 if end > 1 else -1]
     terms = (a + gains[:, None] * b) * np.sign(a[0] + b[0])
@@ -128,14 +124,15 @@ def _scan(loop: Loop, worst: _Worst) -> bool:
     return not cells.delay or all(_avoids_circle(*enclosed).all() for enclosed in wide)
 
 
-def _survives(a: Enclosure, b: Enclosure, low: float, high: float) -> NDArray[np.bool_]:
-    """By cell, whether A + k·B keeps off 0 for all k between the two and all phases. The test is concave in k."""
+def _survives(a: Enclosure, b: Enclosure, low: float, high: float) -> Mask:
+    """By cell, whether A + k·B keeps off 0 for all phases and all k between the two."""
+    # The clearance is concave in k, so the two ends decide.
     first, last = a + b.times(low), a + b.times(high)
     direction = np.sign(first.direction + last.direction)
     return np.minimum(first.clearance(direction), last.clearance(direction)).min(axis=1) > 0
 
 
-def _avoids_circle(sampler: Sampler, a: Enclosure, b: Enclosure) -> NDArray[np.bool_]:
+def _avoids_circle(sampler: Sampler, a: Enclosure, b: Enclosure) -> Mask:
     inside = EnclosedRatio(sampler, [b], a).below_level(1.0)[0]
     return inside if inside.all() else inside | EnclosedRatio(sampler, [a], b).below_level(1.0)[0]
 

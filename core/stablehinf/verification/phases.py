@@ -13,13 +13,13 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.quasipolynomial import SAME_DELAY
+from stablehinf.verification.products import Mask
 
 MAX_MULTIPLE = 512
-"""Delays that share only a finer base than this come so near to every pair of phases that they count as free."""
+"""Delays with no coarser base than this come so near to every pair of phases that they count as free."""
 FILLING_PERIODS = 300
 """The periods after which several angles count as having taken every combination of values."""
 HALVINGS = 5
@@ -85,16 +85,14 @@ def _sum_of_earlier(earlier: RealArray, delay: float) -> tuple[int, int, int] | 
     return a, b, nearest[a, b]
 
 
-def prove_positive(
-    constants: RealArray, waves: ComplexArray, harmonics: IntArray
-) -> tuple[NDArray[np.bool_], RealArray]:
+def prove_positive(constants: RealArray, waves: ComplexArray, harmonics: IntArray) -> tuple[Mask, RealArray]:
     """Whether constant + Re Σ wave·exp(−j·harmonic·θ) > 0 for all angles θ, in every row of a cell.
 
     `constants` go by cell and row, and `waves` by cell, row and harmonic. Returns a verdict for each
     cell and, where it is no, angles near the lowest value. Branch and bound, to second order.
     """
     count, dimension = len(constants), harmonics.shape[1]
-    proved = np.isfinite(constants).all(axis=1)
+    proved: Mask = np.isfinite(constants.sum(axis=1) + waves.sum(axis=(1, 2)))
     lowest, worst = np.zeros(count), np.zeros((count, dimension))
     cell, row = np.nonzero(constants <= abs(waves).sum(axis=2))
     constants, waves = constants[cell, row], waves[cell, row]

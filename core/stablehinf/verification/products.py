@@ -9,10 +9,13 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 SAME_ROOT = 1e-12
 """Roots this close, relative to their size, are one; a value this small, relative to its terms, is 0."""
@@ -82,7 +85,8 @@ class Product:
     def axis_points(self) -> ComplexArray:
         """The points of the imaginary axis where a root can be told exactly: 0, and those of polynomials."""
         roots = self.polynomial_roots()
-        return 1j * np.unique(np.append(roots[abs(roots.real) <= SAME_ROOT * abs(roots)].imag, 0.0))
+        on_axis = roots[abs(roots.real) <= SAME_ROOT * abs(roots)]
+        return np.unique(np.append(on_axis - on_axis.real, 0)).astype(complex)
 
     def multiplicity(self, point: complex) -> int:
         """How many roots lie at `point`, to within rounding."""
@@ -142,7 +146,7 @@ def leading_terms(function: Sum) -> QuasiPolynomial:
     )
 
 
-def _at(roots: ComplexArray, point: complex) -> np.ndarray:
+def _at(roots: ComplexArray, point: complex) -> Mask:
     return abs(roots - point) <= SAME_ROOT * abs(point)
 
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.verification.enclosure import Enclosure, Sampler, merge_delays
@@ -25,7 +24,7 @@ from stablehinf.verification.interpolation import (
     resampling,
 )
 from stablehinf.verification.phases import Torus, prove_positive, torus_of
-from stablehinf.verification.products import Sum, degree_of
+from stablehinf.verification.products import Mask, Sum, degree_of
 
 MAX_TORUS_TERMS = 160
 """With more delays than this, their phases are taken as free of one another."""
@@ -69,7 +68,7 @@ class EnclosedRatio:
         trusted = bottom > np.sqrt(SQUARE_ROUNDING) * self.below.peak[:, None]
         return float(np.fmax.reduce(values[trusted], initial=0.0))
 
-    def below_level(self, level: float) -> tuple[NDArray[np.bool_], float]:
+    def below_level(self, level: float) -> tuple[Mask, float]:
         """By cell, whether the ratio is proved below `level`; and a higher value met on the way, or 0."""
         error = self._error + level * self.below.error
         allowance = error * (2 * self._peak + error)
@@ -105,19 +104,17 @@ class EnclosedRatio:
         delays = np.concatenate([part.delays - part.delays[0] for part in (*self.above, self.below)])
         return tuple(merge_delays(delays, np.zeros(len(delays), complex))[0].tolist())
 
-    def _on_torus(
-        self, cells: NDArray[np.intp], level: float, allowance: RealArray
-    ) -> tuple[NDArray[np.bool_], RealArray]:
+    def _on_torus(self, cells: IntArray, level: float, allowance: RealArray) -> tuple[Mask, RealArray]:
         parts = (self.below, *self.above)
         plan = _pairing(self._delays, tuple(tuple((part.delays - part.delays[0]).tolist()) for part in parts))
         values = np.concatenate([part.values[:, cells] for part in parts]) @ TO_SQUARE_NODES
         signs = np.where(np.arange(len(values)) < len(self.below.delays), level**2, -1.0)[:, None, None]
         constants = (signs * abs(values) ** 2).sum(axis=0) @ TO_SQUARE_CONTROL - allowance[:, None]
         products = (2 * signs * values)[plan.later] * values.conj()[plan.earlier]
-        waves = np.add.reduceat(products, plan.starts) @ TO_SQUARE_CONTROL
+        waves = np.add.reduceat(products, plan.starts).astype(complex, copy=False) @ TO_SQUARE_CONTROL
         return prove_positive(constants, np.moveaxis(waves, 0, 2), plan.harmonics)
 
-    def _reached_at(self, cells: NDArray[np.intp], angles: RealArray) -> float:
+    def _reached_at(self, cells: IntArray, angles: RealArray) -> float:
         """Between two nodes a period apart the phases pass `angles`, so the lower of their values is met."""
         torus = torus_of(self._delays)
         top = np.sqrt(sum(abs(_at_angles(part, cells, torus, angles)) ** 2 for part in self.above))
@@ -127,7 +124,7 @@ class EnclosedRatio:
         return float(np.fmax.reduce(np.minimum(values[:, 1:], values[:, :-1])[apart], initial=0.0))
 
 
-def _at_angles(part: Enclosure, cells: NDArray[np.intp], torus: Torus, angles: RealArray) -> ComplexArray:
+def _at_angles(part: Enclosure, cells: IntArray, torus: Torus, angles: RealArray) -> ComplexArray:
     turns = np.exp(-1j * torus.multiples_of(part.delays - part.delays[0]) @ angles.T)
     return (part.values[:, cells] * turns[..., None]).sum(axis=0)
 
@@ -136,9 +133,9 @@ def _at_angles(part: Enclosure, cells: NDArray[np.intp], torus: Torus, angles: R
 class _Pairing:
     """The cross terms of several squared sums, grouped from `starts` on by the harmonic that they make."""
 
-    later: NDArray[np.intp]
-    earlier: NDArray[np.intp]
-    starts: NDArray[np.intp]
+    later: IntArray
+    earlier: IntArray
+    starts: IntArray
     harmonics: IntArray
 
 

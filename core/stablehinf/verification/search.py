@@ -8,7 +8,8 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.verification.products import Sum
 
-MAX_SEEDS = 160
+MAX_SEEDS = 128
+"""Frequencies taken from the low end, and again as many spread over the rest."""
 NEWTON_STEPS = 24
 CHAIN_STEPS = 3
 CONVERGED = 1e-9
@@ -24,9 +25,10 @@ _NUDGE = 1 + CONVERGED * (0.1 + 0.1j)
 
 @np.errstate(all="ignore")
 def seeds_along(function: Sum, frequencies: RealArray, line: float) -> ComplexArray:
-    """Starting points: on the line Re s = `line`, on the chains of roots beside it, and at open-loop roots."""
+    """Starting points on the line Re s = `line`, on the chains beside it, and at each product's roots."""
     frequencies = np.sort(frequencies[np.isfinite(frequencies)])
-    frequencies = frequencies[:: 1 + len(frequencies) // MAX_SEEDS]
+    lowest, rest = frequencies[:MAX_SEEDS], frequencies[MAX_SEEDS:]
+    frequencies = np.append(lowest, rest[:: 1 + len(rest) // MAX_SEEDS])
     s = line + 1j * frequencies
     seeds = [
         s,

@@ -19,7 +19,7 @@ SEARCH_ROUNDS = 8
 OFF_AXIS = 1e-9
 """A real part, relative to the root, that is worth trying to prove positive."""
 TOLERANCES = (1e-3, 1e-2, 1e-1)
-"""No root may lie further right than the rightmost by this fraction of its real part: the first that can be shown."""
+"""No root lies further right than the rightmost by this fraction of its real part. Tried in turn."""
 SIDE_CELLS = 4_000
 """The work for a count on a line other than the axis."""
 BISECTIONS = 24
@@ -35,7 +35,7 @@ class Stability:
     count: int | None
     """The number of roots with Re s ≥ 0, where it is finite and known."""
     roots: ComplexArray
-    """Those of them that were located, rightmost first."""
+    """Those of them that were located, rightmost first. Of very many, the ones nearest the origin."""
     doubt: float | None = None
     """A frequency at which the function is zero to within rounding."""
 
@@ -46,15 +46,15 @@ def stability(function: Sum) -> Stability:
     function, on_axis = _without_axis_roots(function)
     if tail is not Tail.STABLE:
         roots = np.append(on_axis, _unstable_roots(function, Cells.covering(function).low, None))
-        roots = roots[abs(roots) <= np.sort(abs(roots))[:FIRST_FEW].max(initial=0.0)]
-        return Stability(False, tail, None, _rightmost_first(roots))
+        return Stability(False, tail, None, _nearest(roots, FIRST_FEW))
 
     census = take_census(function)
     roots = _NONE if census.count == 0 else _unstable_roots(function, census.frequencies, census.count)
     if census.count is None and not _lie_off_axis(function, roots):
         return Stability(False if len(on_axis) else None, tail, None, on_axis, census.doubt)
     count = None if census.count is None else census.count + len(on_axis)
-    return Stability(count == 0, tail, count, _rightmost_first(np.append(on_axis, roots)), census.doubt)
+    roots = _nearest(np.append(on_axis, roots), MAX_UNSTABLE_ROOTS)
+    return Stability(count == 0, tail, count, roots, census.doubt)
 
 
 @np.errstate(all="ignore")
@@ -129,6 +129,13 @@ def _census_on(function: Sum, line: float) -> Census:
 
 def _search_near(function: Sum, census: Census, line: float, known: ComplexArray) -> ComplexArray:
     return find_roots(function, seeds_along(function, census.frequencies, line), known, -math.inf)
+
+
+def _nearest(roots: ComplexArray, most: int) -> ComplexArray:
+    """Those nearest the origin, with no conjugate pair cut in two, rightmost first."""
+    if len(roots) > most:
+        roots = roots[abs(roots) < np.sort(abs(roots))[most]]
+    return _rightmost_first(roots)
 
 
 def _rightmost_first(roots: ComplexArray) -> ComplexArray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.enclosure import Sampler
+from stablehinf.verification.products import Mask
 from stablehinf.verification.ratio import EnclosedRatio, Ratio
 
 SLACK = 5e-5
@@ -51,7 +52,7 @@ def supremum(ratio: Ratio) -> Supremum:
     return Supremum(reached, math.inf)
 
 
-def _prove(enclosed: EnclosedRatio, reached: float, slack: float) -> tuple[np.ndarray, float]:
+def _prove(enclosed: EnclosedRatio, reached: float, slack: float) -> tuple[Mask, float]:
     """The cells on which the ratio is within `slack` of the highest value found, and that value."""
     reached = max(reached, enclosed.reached())
     for _ in range(MAX_RAISES):

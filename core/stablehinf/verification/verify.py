@@ -4,10 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from stablehinf.arrays import ComplexArray
-from stablehinf.limits import MAX_UNSTABLE_ROOTS
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import as_transfer_function
@@ -47,7 +44,10 @@ def verify(problem: object, controller: object) -> Verification:
         return replace(verdict, loop_stable=False, message=message)
 
     verdict = replace(
-        verdict, loop_stable=found.stable, unstable_roots=_listed(found.roots), message=_message(loop, found)
+        verdict,
+        loop_stable=found.stable,
+        unstable_roots=tuple(found.roots.tolist()),
+        message=_message(loop, found),
     )
     if found.count is not None and found.count > len(verdict.unstable_roots):
         listed = len(verdict.unstable_roots)
@@ -66,11 +66,11 @@ def _judge_controller(loop: Loop) -> Verification:
             part, integrators = part.without(0), integrators + 1
         found = stability((part,))
         verdicts.add(found.stable)
-        poles.append(found.roots)
+        poles += found.roots.tolist()
     verdict = Verification(
         controller_stable=False if False in verdicts else None if None in verdicts else True,
         integrators=integrators,
-        controller_unstable_poles=_listed(np.concatenate(poles)),
+        controller_unstable_poles=tuple(poles),
     )
     if verdict.controller_stable is None:
         verdict = _warned(verdict, "Floating point cannot decide whether the controller is stable.")
@@ -112,12 +112,12 @@ def _with_margins(verdict: Verification, loop: Loop) -> Verification:
     if found.delay == 0:
         verdict = _warned(
             verdict,
-            "The loop gain does not fall below 1 at high frequency: any extra delay destabilises the loop.",
+            "The loop gain stays at 1 or more at high frequency, so any extra delay destabilises.",
         )
     if not complete:
         verdict = _warned(
             verdict,
-            "The loop gain crosses 1 too often to follow: the phase and delay margins may be smaller.",
+            "The loop gain crosses 1 too often to follow: the phase or delay margin may be less.",
         )
     return replace(verdict, margins=found)
 
@@ -169,12 +169,6 @@ def _written(roots: ComplexArray, most: int = 3) -> str:
         dict.fromkeys(f"{z.real + 0:.6g}" + (f" ± {abs(z.imag):.6g}j" if z.imag else "") for z in roots)
     )
     return ", ".join(names[:most]) + (" and elsewhere" if len(names) > most else "")
-
-
-def _listed(roots: ComplexArray) -> tuple[complex, ...]:
-    """The first ones, with no conjugate pair cut in two."""
-    kept = roots[:MAX_UNSTABLE_ROOTS]
-    return tuple(complex(root) for root in kept[np.isin(kept.conj(), kept)])
 
 
 def _warned(verdict: Verification, warning: str) -> Verification:
