@@ -1,0 +1,103 @@
+"""What is computed about each loop that the report draws."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.errors import StableHinfError
+from stablehinf.models.polynomials import polynomial_roots, typical_size
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.problem import Problem
+from stablehinf.simulate.loop import close_loop
+from stablehinf.simulate.steps import StepResponses, step_responses
+from stablehinf.spectrum.rectangle import roots_in_rectangle
+from stablehinf.verification.verdict import Verification
+from stablehinf.verification.verify import verify
+
+POINTS_PER_DECADE = 100
+RIPPLE_RADIANS, POINTS_PER_RADIAN = 300, 6
+"""Frequencies are drawn only as far as the delay's ripple can be resolved."""
+POLES_DEPTH, POLES_HEIGHTS = 8.0, (30.0, 300.0)
+"""The region in which a loop's endless poles are sought, times the longest delay."""
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A controller round the problem's plant. What could not be computed is None, with a note."""
+
+    label: str
+    colour: str
+    controller: Callable[[ArrayLike], ComplexArray]
+    model: TransferFunction | None = None
+    """None for an exact controller, which is only evaluated."""
+    verdict: Verification | None = None
+    steps: StepResponses | None = None
+    poles: ComplexArray | None = None
+    notes: tuple[str, ...] = ()
+
+    def signals(self, problem: Problem, frequencies: RealArray) -> dict[str, ComplexArray]:
+        """S, KS, T and the loop gain L."""
+        s = 1j * frequencies
+        controller = self.controller(s)
+        gain = problem.plant(s) * controller
+        return {"S": 1 / (1 + gain), "KS": controller / (1 + gain), "T": gain / (1 + gain), "L": gain}
+
+
+def examine(problem: Problem, model: TransferFunction, label: str, colour: str, height: float) -> Loop:
+    """Verify and simulate the loop, and find its poles, if need be up to this imaginary part."""
+    steps, poles, notes = None, None, []
+    verdict = verify(problem, model)
+    try:
+        steps = step_responses(problem, model)
+    except StableHinfError as error:
+        notes.append(f"{label}: no step response, since {error}.")
+    try:
+        poles = _closed_loop_poles(problem.plant, model, height)
+    except StableHinfError as error:
+        notes.append(f"{label}: the loop's poles are not drawn, since {error}.")
+    return Loop(label, colour, model, model, verdict, steps, poles, tuple(notes))
+
+
+def _closed_loop_poles(plant: TransferFunction, controller: TransferFunction, height: float) -> ComplexArray:
+    loop = close_loop(plant, controller)
+    q = loop.denominator
+    if not q.span:
+        return polynomial_roots(q.coefficients[0]) / loop.time_unit
+    wanted = 1.2 * max(height, abs(corners(controller).imag).max(initial=0.0)) * loop.time_unit
+    top = float(np.clip(wanted, POLES_HEIGHTS[0] / q.span, POLES_HEIGHTS[1] / q.span))
+    found = roots_in_rectangle(q, (-POLES_DEPTH / q.span, top, 0.0, top))
+    upper = np.array([complex(root) for root in found], complex) / loop.time_unit
+    return np.append(upper, upper[upper.imag > 0].conj())
+
+
+def corners(model: TransferFunction) -> ComplexArray:
+    """The roots of each factor's delay-free polynomial: the zeros and poles, for a rational model."""
+    roots = [polynomial_roots(q.coefficients[0]) for q in (*model.above, *model.below)]
+    return np.concatenate([np.zeros(0, complex), *roots])
+
+
+def frequency_grid(problem: Problem, loops: Sequence[Loop]) -> RealArray:
+    """A decade past every corner, with more points at resonances and through the delay's ripple."""
+    models = [problem.plant, *(loop.model for loop in loops if loop.model is not None)]
+    delay = sum(max(q.delays, default=0.0) for m in models for q in (m.numerator, m.denominator))
+    roots = np.concatenate([corners(model) for model in (*models, *problem.weights.values())])
+    sizes = np.append(abs(roots[roots != 0]), 3 / delay if delay else typical_size(roots))
+    high = min(10 * sizes.max(), RIPPLE_RADIANS / delay if delay else math.inf)
+    low = min(sizes.min() / 10, high / 1e4)
+    resonances = np.concatenate([roots, *(loop.poles for loop in loops if loop.poles is not None)])
+    resonances = resonances[resonances.imag > 10 * abs(resonances.real)]
+    grid = np.concatenate(
+        [
+            np.geomspace(low, high, round(POINTS_PER_DECADE * math.log10(high / low))),
+            np.linspace(0, high, round(POINTS_PER_RADIAN * high * delay)),
+            (resonances.imag[:, None] + np.outer(resonances.real, np.linspace(-3, 3, 24))).ravel(),
+        ]
+    )
+    on_axis = abs(roots[roots.real == 0])
+    return np.setdiff1d(grid[(grid >= low) & (grid <= high)], on_axis)

@@ -1,0 +1,123 @@
+"""The page, put together from a result."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from stablehinf.api import analyze
+from stablehinf.errors import InputError, StableHinfError
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.report import wording
+from stablehinf.report.design import order_plot, pole_plot
+from stablehinf.report.frequency import frequency_plots
+from stablehinf.report.loops import Loop, examine
+from stablehinf.report.plots import COMPARED, DESIGN
+from stablehinf.report.transients import step_plots
+from stablehinf.results.result import Result
+from stablehinf.storage import write_atomically
+
+
+def write_report(result: Result, output: str | os.PathLike[str], *, compare: object = None) -> None:
+    """Write the page of `render_report` to a file."""
+    write_atomically(output, render_report(result, compare=compare))
+
+
+def render_report(result: Result, *, compare: object = None) -> str:
+    """One HTML page that needs no network.
+
+    `compare` is another controller to draw beside the design: an expression, which may use the problem's
+    parameters, a model, or another result.
+    """
+    from plotly.offline import get_plotlyjs
+
+    problem = result.problem
+    rival = None if compare is None else _compared(compare, problem.parameters)
+    notes = []
+    try:
+        analysis = analyze(problem)
+    except StableHinfError as error:
+        analysis = None
+        notes.append(f"The optimal controller's poles are not drawn: {error}.")
+    optimal = analysis.optimal_controller if analysis else None
+    height = max((pole.imag for pole in optimal.poles), default=0.0) if optimal else 0.0
+
+    loops = []
+    if (delivered := _delivered(result)) is not None:
+        loops.append(examine(problem, delivered, "this design", DESIGN, height))
+    elif result.exact:
+        loops.append(Loop("exact design", DESIGN, result.exact))
+    if rival is not None:
+        loops.append(examine(problem, rival, "compared", COMPARED, height))
+
+    gains, overall = frequency_plots(result, loops)
+    sections = {
+        "Gains against their bounds": gains,
+        "Cost and robustness": overall,
+        "Step responses": step_plots(problem, loops),
+        "Poles and order": [
+            plot for plot in (pole_plot(result, analysis, loops), order_plot(result)) if plot
+        ],
+    }
+    verified = [loop for loop in loops if loop.verdict]
+    return _render(
+        "report.html.jinja",
+        result,
+        rival=rival,
+        notes=[*notes, *(note for loop in loops for note in loop.notes)],
+        verified=verified,
+        comparison=wording.comparison(verified),
+        sections={title: plots for title, plots in sections.items() if plots},
+        figures={
+            plot.key: {"data": plot.traces, "layout": plot.layout}
+            for plots in sections.values()
+            for plot in plots
+        },
+        plotly=get_plotlyjs(),
+    )
+
+
+def notebook_html(result: Result) -> str:
+    """The verdict, the controller and its figures. It computes nothing, and needs no JavaScript."""
+    return _render("notebook.html.jinja", result)
+
+
+def _delivered(result: Result) -> TransferFunction | None:
+    return None if result.controller is None else TransferFunction.from_rational(result.controller)
+
+
+def _compared(compare: object, parameters: Mapping[str, float]) -> TransferFunction:
+    if not isinstance(compare, Result):
+        return as_transfer_function(compare, field="compare", parameters=parameters)
+    if (model := _delivered(compare)) is None:
+        raise InputError("compare: that result holds no rational controller", "compare")
+    return model
+
+
+def _render(template: str, result: Result, **context: Any) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(fraction=wording.fraction, printable=_printable)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template(template).render(
+        result=result,
+        problem=result.problem,
+        controller=_delivered(result),
+        verdict=wording.verdict(result),
+        tiles=wording.tiles(result),
+        **context,
+    )
+
+
+def _printable(text: str) -> str:
+    """Control characters have no form in HTML, and a lone surrogate has none in a file."""
+    return "".join(c if c.isprintable() else " " for c in text)

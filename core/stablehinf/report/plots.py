@@ -1,0 +1,69 @@
+"""Plots as the plain data that plotly.js draws. No text of the user's goes into one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stablehinf.codec import Json
+
+DESIGN, COMPARED, LIMIT, DANGER, CONTROLLER = "#1f5fbf", "#d9730d", "#6b7280", "#c62839", "#0f8a6c"
+RULE, GRID = "#9aa3af", "#e9ecf0"
+DIGITS = 6
+"""Kept of each number, which halves the size of the data."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    key: str
+    title: str
+    caption: str
+    traces: list[Json]
+    layout: Json
+
+
+def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, dash: str = "solid", **more: Any) -> Json:
+    style = {"color": colour, "width": 2 if dash == "solid" else 1.4, "dash": dash, "simplify": False}
+    return {"x": rounded(x), "y": rounded(y), "name": name, "mode": "lines", "line": style, **more}
+
+
+def marks(
+    x: ArrayLike, y: ArrayLike, name: str, colour: str, symbol: str, size: int = 8, **more: Any
+) -> Json:
+    style = {"color": colour, "symbol": symbol, "size": size, "line": {"color": colour, "width": 1.6}}
+    return {"x": rounded(x), "y": rounded(y), "name": name, "mode": "markers", "marker": style, **more}
+
+
+def axis(title: str, **more: Any) -> Json:
+    style = {"gridcolor": GRID, "zerolinecolor": RULE, "linecolor": RULE, "automargin": True}
+    return {
+        "title": {"text": title, "standoff": 8},
+        "exponentformat": "power",
+        "hoverformat": ".4g",
+        **style,
+        **more,
+    }
+
+
+def log_axis(title: str, **more: Any) -> Json:
+    return axis(title, type="log", dtick=1, minexponent=2, **more)
+
+
+def layout(x: Json, y: Json, **more: Any) -> Json:
+    return {
+        "xaxis": x,
+        "yaxis": y,
+        "margin": {"l": 52, "r": 12, "t": 8, "b": 44},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#374151"},
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        **more,
+    }
+
+
+def rounded(values: ArrayLike) -> list[float | None]:
+    """For JSON, in which a point that is not finite becomes a gap."""
+    return [float(f"{v:.{DIGITS}g}") if abs(v) < np.inf else None for v in np.ravel(values).tolist()]

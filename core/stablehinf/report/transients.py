@@ -1,0 +1,82 @@
+"""Plots of the step responses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stablehinf.arrays import IntArray, RealArray
+from stablehinf.codec import Json
+from stablehinf.errors import StableHinfError
+from stablehinf.problems.problem import Problem
+from stablehinf.report.loops import Loop
+from stablehinf.report.plots import LIMIT, Plot, axis, layout, line
+from stablehinf.simulate.steps import StepResponses, step_responses
+
+COLUMNS = 800
+"""A curve keeps its highest and lowest points in each of this many slices of time."""
+LONGEST = 3.0
+"""A compared loop is shown for at most this many times the horizon of the design's."""
+
+
+def step_plots(problem: Problem, loops: Sequence[Loop]) -> list[Plot]:
+    """Output and effort, after a step in the reference and after one in the load."""
+    own = [(loop, loop.steps) for loop in loops if loop.steps]
+    if not own:
+        return []
+    settling = [steps for _, steps in own if steps.reference.settling_time is not None] or [own[0][1]]
+    horizon = min(max(steps.time[-1] for steps in settling), LONGEST * settling[0].time[-1])
+    runs = [(loop, _until(horizon, problem, loop, steps)) for loop, steps in own]
+    plots = []
+    for signal in ("output", "effort"):
+        for step, caption in (("reference", "the reference"), ("load", "a load at the plant's input")):
+            traces = []
+            for loop, steps in runs:
+                values = getattr(getattr(steps, step), signal)
+                kept = _extremes(steps.time, values, horizon)
+                traces.append(line(steps.time[kept], values[kept], loop.label, loop.colour))
+            if (step, signal) == ("reference", "output"):
+                traces.append(line([0, horizon], [1, 1], "reference", LIMIT, "dash"))
+            impulses = signal == "effort" and any(getattr(s, step).peak_effort == np.inf for _, s in runs)
+            plots.append(
+                Plot(
+                    f"{step}-{signal}",
+                    f"{signal.capitalize()} after a step in {caption}",
+                    "The impulses of an ideal derivative are left out." if impulses else "",
+                    traces,
+                    layout(axis("time", range=[0, horizon]), axis(signal, **_view(traces, runs))),
+                )
+            )
+    return plots
+
+
+def _until(horizon: float, problem: Problem, loop: Loop, steps: StepResponses) -> StepResponses:
+    """The run, extended to the horizon if it had settled earlier."""
+    if steps.time[-1] >= horizon or steps.reference.settling_time is None:
+        return steps
+    try:
+        return step_responses(problem, loop.model, horizon=horizon)
+    except StableHinfError:
+        return steps
+
+
+def _extremes(times: RealArray, values: RealArray, horizon: float) -> IntArray:
+    (shown,) = (times <= horizon).nonzero()
+    column = (times[shown] * (COLUMNS / horizon)).astype(int)
+    order = np.lexsort((values[shown], column))
+    starts = np.flatnonzero(np.diff(column, prepend=-1))
+    return np.unique(np.concatenate([starts, order[starts], order[starts - 1]]))
+
+
+def _view(traces: list[Json], runs: Sequence[tuple[Loop, StepResponses]]) -> Json:
+    """A range that a diverging loop does not stretch, where there is also a stable one."""
+    stable = [
+        t["y"]
+        for t, (loop, _) in zip(traces, runs, strict=False)
+        if loop.verdict and loop.verdict.loop_stable
+    ]
+    if len(stable) in (0, len(runs)):
+        return {}
+    low, high = min(map(min, stable)), max(map(max, stable))
+    return {"range": [2 * low - high, 2 * high - low]}
