@@ -34,6 +34,7 @@ class Reason(StrEnum):
     STRATEGY_FAILED = "STRATEGY_FAILED"
     BAD_TOKEN = "BAD_TOKEN"
     QUEUE_FULL = "QUEUE_FULL"
+    NO_WORKER = "NO_WORKER"
     OUT_OF_MEMORY = "OUT_OF_MEMORY"
     WORKER_TIMED_OUT = "WORKER_TIMED_OUT"
     WORKER_CRASHED = "WORKER_CRASHED"
@@ -48,6 +49,7 @@ CODES = {
     Reason.STRATEGY_FAILED: code_pb2.INTERNAL,
     Reason.BAD_TOKEN: code_pb2.UNAUTHENTICATED,
     Reason.QUEUE_FULL: code_pb2.RESOURCE_EXHAUSTED,
+    Reason.NO_WORKER: code_pb2.UNAVAILABLE,
     Reason.OUT_OF_MEMORY: code_pb2.RESOURCE_EXHAUSTED,
     Reason.WORKER_TIMED_OUT: code_pb2.DEADLINE_EXCEEDED,
     Reason.WORKER_CRASHED: code_pb2.INTERNAL,
@@ -76,7 +78,7 @@ class CallError(ServiceError):
         self.reason = reason
 
 
-@dataclass
+@dataclass(eq=False)
 class Failure(Exception):
     """A failed call, as the server reports it."""
 

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from stablehinf_server.workers.frames import NUMBER
 from stablehinf_server.workers.jobs import warm_up
-from stablehinf_server.workers.signals import kill_worker
+from stablehinf_server.workers.signals import die_with_parent, kill_worker
 from stablehinf_server.workers.worker import work
 
 
@@ -72,6 +72,7 @@ class Nursery:
 
     def _become_worker(self, channel: socket.socket) -> NoReturn:
         try:
+            die_with_parent()
             signal.set_wakeup_fd(-1)
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
             for inherited in (self._orders, self._signals, self._signal_writer, *self._leashes.values()):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from google.protobuf.message import Message
@@ -27,6 +27,8 @@ LEAK_SHARE = 0.5
 START_SECONDS = 120.0
 """For a worker to load the libraries and the plugins, on the slowest of machines."""
 RESTART_PAUSE_SECONDS = 1.0
+REPLACEMENT_SECONDS = 30.0
+"""A call that has waited this long for a new worker is better off at another replica."""
 
 
 class _NotTaken(Exception):
@@ -80,12 +82,18 @@ class Pool:
         """
         async with self._turn():
             while True:
-                worker = await self._idle.get()
-                if worker.alive:
-                    try:
-                        return await self._employ(worker, *prepare(), report)
-                    except _NotTaken:
-                        continue
+                with suppress(_NotTaken):
+                    return await self._employ(await self._free_worker(), *prepare(), report)
+
+    async def _free_worker(self) -> Worker:
+        """Whoever has a turn waits here only while a worker is being replaced."""
+        try:
+            async with asyncio.timeout(REPLACEMENT_SECONDS):
+                while not (worker := await self._idle.get()).alive:
+                    pass
+                return worker
+        except TimeoutError:
+            raise Failure(Reason.NO_WORKER, "the server cannot start a worker; see its log") from None
 
     @asynccontextmanager
     async def _turn(self) -> AsyncIterator[None]:

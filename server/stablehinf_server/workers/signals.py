@@ -1,8 +1,18 @@
 """Ending a worker, and saying how one ended."""
 
+import ctypes
 import os
 import signal
+import sys
 from contextlib import suppress
+
+PR_SET_PDEATHSIG = 1
+
+
+def die_with_parent() -> None:
+    """For when the server and the nursery are killed together. Only Linux offers it."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
 def kill_worker(pid: int) -> None:

@@ -1,0 +1,222 @@
+"""The service on loopback: under load with workers being killed, its scaling, and what it adds to a call.
+
+    python benchmarks/service.py [load] [throughput] [latency]
+
+Exits with 1 if any call got a wrong answer or an unclear error. Times are only reported.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # As in a worker. BLAS reads it when numpy is imported.
+
+import argparse
+import dataclasses
+import random
+import statistics
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import stablehinf as sh
+from stablehinf.errors import InputError, StableHinfError
+from stablehinf_client import CallError, Client
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+MIX = {"analyze": 30, "verify": 25, "roots": 20, "design": 2, "bad expression": 13, "bad region": 10}
+VARIANTS = 6
+KILL_INTERVAL = 0.5
+MIB = 1 << 20
+
+
+@contextmanager
+def serving(workers: int) -> Iterator[tuple[str, psutil.Process]]:
+    command = [
+        Path(sys.executable).with_name("stablehinf"),
+        "serve",
+        "--listen=127.0.0.1:0",
+        f"--workers={workers}",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            yield server.stdout.readline().split()[-1], psutil.Process(server.pid)
+        finally:
+            server.terminate()
+
+
+def workers_of(server: psutil.Process) -> list[psutil.Process]:
+    return [worker for nursery in server.children() for worker in nursery.children()]
+
+
+def problem(variant: int, name: str = "") -> sh.Problem:
+    return sh.Problem(
+        f"exp(-{0.1 + 0.03 * variant:.2f}*s)/(s-1)", {"S": "2*(s+1)/(10*s+1)", "T": 0.5}, name=name
+    )
+
+
+def ask(place: Any, kind: str, variant: int, number: int) -> object:
+    """The answer of `place`, a client or stablehinf itself. It depends on the number of the call."""
+    try:
+        match kind:
+            case "analyze":
+                return place.analyze(problem(variant, f"call {number}"))
+            case "design":
+                return place.design(problem(variant, f"call {number}"), order=2)
+            case "verify":
+                return place.verify(problem(variant), f"2 + {number}e-5")
+            case "roots":
+                return place.roots(f"s + {1 + number}*exp(-s)", (-3, 9, 0, 15))
+            case "bad expression":
+                return place.verify(problem(variant), f"unknown{number}/s")
+            case _:
+                return place.roots("s + exp(-s)", (-3, 1, 0, 1e9 * (1 + number)))
+    except InputError as error:
+        return type(error), str(error)
+
+
+@cache
+def unnamed_answer(kind: str, variant: int) -> Any:
+    return ask(sh, kind, variant, 0)
+
+
+def expected(kind: str, variant: int, number: int) -> object:
+    if kind not in ("analyze", "design"):
+        return ask(sh, kind, variant, number)
+    return dataclasses.replace(unnamed_answer(kind, variant), problem=problem(variant, f"call {number}"))
+
+
+@contextmanager
+def killing(server: psutil.Process) -> Iterator[list[int]]:
+    """Kills a worker at random, again and again, and gives the list of their ids."""
+    killed: list[int] = []
+    done, choices = threading.Event(), random.Random(1)
+
+    def kill() -> None:
+        while not done.wait(KILL_INTERVAL):
+            with suppress(psutil.Error, IndexError):
+                victim = choices.choice(workers_of(server))
+                victim.kill()
+                killed.append(victim.pid)
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(kill)
+        try:
+            yield killed
+        finally:
+            done.set()
+
+
+def load(arguments: argparse.Namespace) -> bool:
+    choices = random.Random(0)
+    kinds = choices.choices(list(MIX), list(MIX.values()), k=arguments.calls)
+    calls = [(kind, choices.randrange(VARIANTS), number) for number, kind in enumerate(kinds)]
+    answers = [expected(*call) for call in calls]
+
+    def judge(client: Client, number: int) -> str:
+        try:
+            answer = ask(client, *calls[number])
+        except StableHinfError as error:
+            killed = (
+                isinstance(error, CallError) and error.reason == "WORKER_CRASHED" and "SIGKILL" in str(error)
+            )
+            return "told that the worker was killed" if killed else f"WRONG error: {error}"
+        if answer != answers[number]:
+            return f"WRONG answer to {calls[number]}"
+        return "refused as in process" if calls[number][0].startswith("bad") else "answered as in process"
+
+    with serving(2) as (address, server), ExitStack() as stack:
+        clients = [stack.enter_context(Client(address)) for _ in range(arguments.clients)]
+        threads = stack.enter_context(ThreadPoolExecutor(len(clients)))
+
+        def run() -> Counter[str]:
+            numbers = iter(range(len(calls)))
+            return sum(
+                threads.map(lambda client: Counter(judge(client, n) for n in numbers), clients), Counter()
+            )
+
+        correct = True
+        # The later rounds show growth: in the server over the first, and in workers that are left to live.
+        for with_kills in (True, True, False, False):
+            with killing(server) if with_kills else nullcontext([]) as killed:
+                started, verdicts = time.perf_counter(), run()
+                seconds = time.perf_counter() - started
+            print(f"load: {len(calls)} calls, {len(clients)} clients, {len(killed)} kills, {seconds:.1f} s")
+            for verdict, count in verdicts.most_common():
+                print(f"  {count:5} {verdict}")
+            print(f"  then: {footprint(server)}")
+            correct &= not any(verdict.startswith("WRONG") for verdict in verdicts)
+    return correct
+
+
+def footprint(server: psutil.Process) -> str:
+    def resident(processes: list[psutil.Process]) -> str:
+        sizes = []
+        for process in processes:
+            with suppress(psutil.Error):
+                sizes.append(f"{process.memory_info().rss / MIB:.1f}")
+        return " and ".join(sizes) + " MiB"
+
+    return (
+        f"server {resident([server])} with {server.num_fds()} descriptors, "
+        f"nursery {resident(server.children())}, workers {resident(workers_of(server))}"
+    )
+
+
+def throughput(arguments: argparse.Namespace) -> bool:
+    problems = [problem(number % VARIANTS) for number in range(arguments.designs)]
+    rates, results = [], []
+    for workers in (1, 2):
+        with serving(workers) as (address, _), Client(address) as client, ThreadPoolExecutor(4) as threads:
+            started = time.perf_counter()
+            results.append(list(threads.map(client.design, problems)))
+            rates.append(len(problems) / (time.perf_counter() - started))
+        print(f"throughput: {rates[-1]:.2f} designs/s with --workers {workers}")
+    print(f"  two workers give {rates[1] / rates[0]:.2f} times the throughput of one")
+    return results[0] == results[1]
+
+
+def latency(arguments: argparse.Namespace) -> bool:
+    def milliseconds(call: Callable[[], object]) -> float:
+        started = time.perf_counter()
+        call()
+        return 1000 * (time.perf_counter() - started)
+
+    correct = True
+    with serving(1) as (address, _), Client(address) as client:
+        for name in ("unstable-lag", "paper-1", "paper-2"):
+            example = sh.Problem.load(EXAMPLES / f"{name}.toml")
+            local, remote = partial(sh.analyze, example), partial(client.analyze, example)
+            correct &= local() == remote()
+            # In turns, so that both see the same machine.
+            pairs = [(milliseconds(local), milliseconds(remote)) for _ in range(arguments.repeats)]
+            here, there = map(statistics.median, zip(*pairs, strict=True))
+            print(f"latency: {name}, median Analyze {here:.1f} ms in process, {there - here:+.1f} ms remote")
+    return correct
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (load, throughput, latency)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(parts), help="by default, all three")
+    parser.add_argument("--calls", type=int, default=2000, help="in each round of the load")
+    parser.add_argument("--clients", type=int, default=32, help="of the load")
+    parser.add_argument("--designs", type=int, default=48, help="for the throughput")
+    parser.add_argument("--repeats", type=int, default=200, help="for the latency")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no part called {unknown.pop()}")
+    verdicts = [parts[name](arguments) for name in arguments.parts]
+    sys.exit(0 if all(verdicts) else "some answers were wrong")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,195 @@
+"""What a sweep does, stores, and does again."""
+
+import json
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from support.sweeps import GAMMA_OPT, PROBLEM, assert_each_has_its_own_result, lines_of
+
+from stablehinf import InputError, LimitError, Problem, ProblemTemplate, ServiceError
+from stablehinf.sweep import read_sweep, sweep
+
+FILE, OUTPUT = Path("problem.toml"), Path("sweep.jsonl")
+
+
+class Inline(Executor):
+    """Runs each call at once and counts it. The calls numbered in `faults` raise those instead."""
+
+    def __init__(self, faults=None):
+        self.calls, self.faults = 0, faults or {}
+
+    def submit(self, fn, /, *args, **kwargs):
+        self.calls += 1
+        future = Future()
+        if self.calls in self.faults:
+            future.set_exception(self.faults[self.calls])
+        else:
+            future.set_result(fn(*args, **kwargs))
+        return future
+
+
+@pytest.fixture(autouse=True)
+def problem_file(workdir):
+    FILE.write_text(PROBLEM)
+
+
+def run(gains=(1, 2), problems=FILE, **keywords):
+    keywords = {"vary": {"k": gains}, "executor": Inline(), "exact_only": True, **keywords}
+    return sweep(problems, OUTPUT, **keywords)
+
+
+def designs_for(*arguments, **keywords) -> int:
+    run(*arguments, executor=(executor := Inline()), **keywords)
+    return executor.calls
+
+
+def test_every_combination_gets_a_line_with_its_own_problem():
+    with ThreadPoolExecutor(2) as threads:
+        tally = run(vary={"k": [1, 2, 2.0], "h": [0.1, 0.2]}, executor=threads)
+    entries = list(read_sweep(OUTPUT))
+    assert (tally.points, tally.designed, tally.reused) == (4, 4, 0)
+    assert sorted((e.parameters["k"], e.parameters["h"]) for e in entries) == [
+        (1, 0.1), (1, 0.2), (2, 0.1), (2, 0.2),
+    ]  # fmt: skip
+    assert all(entry.result.problem == Problem.load(FILE, entry.parameters) for entry in entries)
+
+
+def test_a_result_is_in_the_file_by_the_time_it_is_counted():
+    seen = []
+    run(progress=lambda tally: seen.append((tally.done, len(lines_of(OUTPUT)))))
+    assert seen == [(0, 0), (1, 1), (2, 2)]
+
+
+def test_a_bad_point_spoils_no_other_and_is_not_done_again():
+    tally = run(vary={"h": [-1, 0.2]})
+    bad, good = lines_of(OUTPUT)
+    assert "result" not in bad and "future" in bad["error"]
+    assert good["result"]["gamma_opt"] == pytest.approx(GAMMA_OPT)
+    assert (tally.designed, tally.refused) == (1, 1) and "h=-1" in tally.first_error
+    assert designs_for(vary={"h": [-1, 0.2]}) == 0
+
+
+def test_a_fault_is_recorded_and_tried_again_by_the_next_run():
+    tally = run(executor=Inline({1: MemoryError("out of memory")}))
+    assert (tally.designed, tally.failed) == (1, 1)
+    assert lines_of(OUTPUT)[0]["error"] == "MemoryError: out of memory"
+    assert designs_for() == 1
+    assert_each_has_its_own_result(OUTPUT, [1, 2])
+
+
+def test_an_executor_that_breaks_stops_the_sweep_and_leaves_the_rest_for_later():
+    with pytest.raises(ServiceError, match="again"):
+        run(executor=Inline({2: BrokenExecutor()}))
+    assert_each_has_its_own_result(OUTPUT, [1])
+
+
+def test_a_wider_grid_adds_only_its_new_points_and_a_narrower_one_removes_none():
+    run([1])
+    assert designs_for([1, 2]) == 1
+    assert designs_for([2]) == 0
+    assert_each_has_its_own_result(OUTPUT, [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("kept", "padding", "designs"), [(3, b"", 1), (-40, b"", 1), (0, b"\0" * 99, 1), (-1, b"", 0)]
+)
+def test_a_torn_last_line_costs_at_most_its_own_point(kept, padding, designs):
+    run()
+    first, second = OUTPUT.read_bytes().splitlines(keepends=True)
+    OUTPUT.write_bytes(first + second[:kept] + padding)
+    assert len(list(read_sweep(OUTPUT))) == 2 - designs
+    assert designs_for() == designs
+    assert OUTPUT.read_bytes() == first + second
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "keywords"),
+    [
+        ("s - 1", "s - 1.1", {}),
+        ("10*s", "11*s", {}),
+        ("h = 0.2", "h = 0.1", {}),
+        ("", "", {"parameters": {"h": 0.1}}),
+        ("", "", {"level": 5.0}),
+        ("", "", {"time_limit": 5.0}),
+        ("", "", {"strategy": "grid"}),
+    ],
+)
+def test_results_of_a_changed_problem_or_settings_are_neither_used_nor_lost(old, new, keywords):
+    run([1])
+    before = OUTPUT.read_bytes()
+    FILE.write_text(PROBLEM.replace(old, new))
+    with pytest.raises(InputError, match="--refresh"):
+        run([1], **keywords)
+    assert OUTPUT.read_bytes() == before
+
+
+def test_refresh_moves_old_results_to_a_backup_that_is_always_new():
+    run([1])
+    for count, delay in enumerate([0.1, 0.15], 1):
+        before = OUTPUT.read_bytes()
+        tally = run([1], parameters={"h": delay}, refresh=True)
+        assert tally.backup == Path(f"sweep.jsonl.{count}") and tally.backup.read_bytes() == before
+        assert [entry.result.problem.plant.delay for entry in read_sweep(OUTPUT)] == [delay]
+
+
+def test_comments_a_move_and_spelt_out_defaults_are_no_change():
+    run([1])
+    Path("moved.toml").write_text("# A remark.\n" + PROBLEM.replace("k = 1", "k = 7"))
+    assert designs_for([1], "moved.toml", strategy="auto", options={}, parameters={"h": 0.2}) == 0
+
+
+def test_errors_alone_do_not_stand_in_the_way_of_a_corrected_run():
+    assert run([1], strategy="gird").refused == 1
+    run([1])
+    assert_each_has_its_own_result(OUTPUT, [1])
+
+
+def test_of_many_files_only_the_one_that_changed_is_done_again():
+    names = ["a.toml", "b.toml", "missing.toml", "c.toml"]
+    for name, k in (("a.toml", 1), ("b.toml", 1), ("c.toml", 2)):
+        Path(name).write_text(PROBLEM.replace("k = 1", f"k = {k}"))
+    assert run(problems=names, vary={}).refused == 1
+    assert [line["file"] for line in lines_of(OUTPUT)] == names
+    Path("c.toml").write_text(PROBLEM.replace("k = 1", "k = 3"))
+    assert designs_for(problems=names, vary={}, refresh=True) == 1
+    assert lines_of(OUTPUT)[-1]["result"]["gamma_opt"] == pytest.approx(3 * GAMMA_OPT)
+
+
+def test_templates_and_built_problems_can_be_swept():
+    tally = run(problems=[ProblemTemplate.load(FILE), Problem.load(FILE, {"k": 2})], vary={})
+    assert tally.designed == 2
+    assert [e.result.gamma_opt for e in read_sweep(OUTPUT)] == pytest.approx([GAMMA_OPT, 2 * GAMMA_OPT])
+
+
+@pytest.mark.parametrize("content", ["my notes", PROBLEM, json.dumps({"outcome": 1}, indent=2), "[1]\n"])
+def test_a_file_that_is_not_a_sweep_is_left_alone_even_with_refresh(content):
+    OUTPUT.write_text(content)
+    with pytest.raises(InputError, match="not a line of a sweep"):
+        run(refresh=True)
+    assert OUTPUT.read_text() == content
+
+
+def test_two_sweeps_cannot_write_one_file():
+    with pytest.raises(InputError, match="another sweep"):
+        run(progress=lambda _: run())
+
+
+@pytest.mark.parametrize(
+    ("keywords", "kind", "cause"),
+    [
+        ({"vary": {"k": []}}, InputError, "no points"),
+        ({"vary": {"k": [1, float("nan")]}}, InputError, "finite"),
+        ({"vary": {"k": "12"}}, InputError, "list"),
+        ({"vary": {"k": range(1001), "h": range(1000)}}, LimitError, "limit"),
+        ({"parameters": {"k": 1}}, InputError, "both set and varied"),
+        ({"problems": "missing.toml"}, InputError, "missing.toml"),
+        ({"problems": Problem("1/(s+1)", {"S": 1})}, InputError, "ProblemTemplate"),
+        ({"workers": 2}, InputError, "executor"),
+        ({"ordr": 2}, TypeError, "ordr"),
+    ],
+)
+def test_a_sweep_that_makes_no_sense_is_refused_before_it_makes_a_file(keywords, kind, cause):
+    with pytest.raises(kind, match=cause):
+        run(**keywords)
+    assert not OUTPUT.exists()

@@ -1,0 +1,85 @@
+"""The messages have the fields of core's JSON, under the same names."""
+
+import dataclasses
+from collections.abc import Mapping
+from enum import Enum
+from types import NoneType, UnionType
+from typing import Union, get_args, get_origin, get_type_hints
+
+import pytest
+from google.protobuf.descriptor_pb2 import DescriptorProto, FieldDescriptorProto
+
+from stablehinf import Problem
+from stablehinf.arrays import ComplexArray
+from stablehinf.results.findings import Analysis
+from stablehinf.results.result import Progress, Result
+from stablehinf.spectrum.root import Root
+from stablehinf.strategies.catalog import Catalog
+from stablehinf.verification.verdict import Verification
+from stablehinf_proto.v1 import answers_pb2
+from stablehinf_proto.v1 import design_service_pb2 as pb
+
+SCALARS = {
+    float: FieldDescriptorProto.TYPE_DOUBLE,
+    int: FieldDescriptorProto.TYPE_INT32,
+    bool: FieldDescriptorProto.TYPE_BOOL,
+    str: FieldDescriptorProto.TYPE_STRING,
+}
+OWN_FORMAT = {complex: "Complex", Problem: "Problem"}
+
+
+def is_repeated(field) -> bool:
+    message = DescriptorProto()
+    field.containing_type.CopyToProto(message)
+    return message.field[field.index].label == FieldDescriptorProto.LABEL_REPEATED
+
+
+def assert_mirrors(record, message):
+    hints = get_type_hints(record)
+    assert {field.name for field in dataclasses.fields(record) if field.init} == set(message.fields_by_name)
+    for field in message.fields:
+        kind = hints[field.name]
+        options = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
+        kind, *others = kinds = [option for option in options if option is not NoneType]
+        if field.message_type is None:
+            assert field.has_presence == (NoneType in options), field.full_name
+        assert is_repeated(field) == (kind == ComplexArray or get_origin(kind) in (tuple, Mapping))
+        if others:
+            choices = field.message_type.fields_by_name
+            assert set(choices) == {kind.__name__.lower() for kind in kinds}
+            for kind in kinds:
+                assert_holds(kind, choices[kind.__name__.lower()])
+        else:
+            assert_holds(kind, field)
+
+
+def assert_holds(kind, field):
+    if kind == ComplexArray:
+        assert_holds(complex, field)
+    elif get_origin(kind) is tuple:
+        assert_holds(get_args(kind)[0], field)
+    elif get_origin(kind) is Mapping:
+        assert_holds(get_args(kind)[1], field.message_type.fields_by_name["value"])
+    elif kind in SCALARS:
+        assert field.type == SCALARS[kind], field.full_name
+    elif kind in OWN_FORMAT:
+        assert field.message_type.name == OWN_FORMAT[kind]
+    elif issubclass(kind, Enum):
+        assert [value.name for value in field.enum_type.values[1:]] == [member.value for member in kind]
+    else:
+        assert_mirrors(kind, field.message_type)
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [
+        (Result, pb.DesignResponse),
+        (Progress, pb.Progress),
+        (Analysis, pb.AnalyzeResponse),
+        (Verification, pb.VerifyResponse),
+        (Catalog, pb.ListStrategiesResponse),
+        (Root, answers_pb2.Root),
+    ],
+)
+def test_a_message_has_the_fields_and_types_of_its_record(record, message):
+    assert_mirrors(record, message.DESCRIPTOR)

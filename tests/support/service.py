@@ -1,0 +1,171 @@
+"""Real servers on loopback, a plugin that misbehaves on request, and certificates."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import grpc
+import psutil
+import trustme
+from prometheus_client.parser import text_string_to_metric_families
+
+from stablehinf import Problem
+from stablehinf_client import Client
+from stablehinf_proto.v1.design_service_pb2_grpc import DesignServiceStub
+
+HANG_SECONDS = 90
+PROBLEM = Problem("exp(-0.2*s)/(s-1)", {"S": "2*(s+1)/(10*s+1)", "T": 0.5})
+
+LAUNCH = """
+import json, sys
+from stablehinf_server import Settings, serve
+serve(Settings(**json.loads(sys.argv[1])), lambda address: print(address, flush=True))
+"""
+
+
+def wait_until(condition: Callable[[], object]) -> None:
+    give_up = time.monotonic() + HANG_SECONDS
+    while not condition():
+        assert time.monotonic() < give_up, "it never happened"
+        time.sleep(0.01)
+
+
+def has_ended(process: psutil.Process) -> bool:
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@dataclass
+class Server:
+    process: subprocess.Popen
+    address: str
+    log: Path
+
+    def client(self, **options) -> Client:
+        return Client(self.address, **options)
+
+    def channel(self) -> grpc.Channel:
+        return grpc.insecure_channel(self.address, [("grpc.enable_http_proxy", 0)])
+
+    @contextmanager
+    def stub(self) -> Iterator[DesignServiceStub]:
+        with self.channel() as channel:
+            yield DesignServiceStub(channel)
+
+    def descendants(self) -> list[psutil.Process]:
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def nursery(self) -> psutil.Process:
+        (nursery,) = psutil.Process(self.process.pid).children()
+        return nursery
+
+    def workers(self) -> list[psutil.Process]:
+        return [worker for worker in self.nursery().children() if not has_ended(worker)]
+
+    def events(self, event: str, **fields) -> list[dict]:
+        """The log lines with these values."""
+        lines = [json.loads(line) for line in self.log.read_text().split("\n")[:-1] if line.startswith("{")]
+        return [line for line in lines if {"event": event, **fields}.items() <= line.items()]
+
+    def metric(self, name: str, **labels: str) -> float:
+        wait_until(lambda: self.events("started"))
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"http://{self.events('started')[0]['metrics']}/metrics") as page:
+            families = text_string_to_metric_families(page.read().decode())
+        return sum(s.value for f in families for s in f.samples if s.name == name and s.labels == labels)
+
+    def wait_for_calls(self, running: int, waiting: int = 0) -> None:
+        names = ("stablehinf_calls_running", "stablehinf_calls_waiting")
+        wait_until(lambda: [self.metric(name) for name in names] == [running, waiting])
+
+    def wait_for_fault(self, count: int) -> None:
+        """Until the faulty plugin has begun to misbehave for the `count`th time."""
+        wait_until(lambda: self.faults() >= count)
+
+    def faults(self) -> int:
+        return self.log.read_text().count("fault begins")
+
+
+def launch(directory: Path, environment: dict[str, str] | None = None, **settings) -> subprocess.Popen:
+    """Starts a server that has the plugin in `faulty_plugin.py`, and logs to `directory`/log."""
+    info = directory / "faulty-1.0.dist-info"
+    info.mkdir(exist_ok=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[stablehinf]\nfaulty = faulty_plugin\nabsent = no_such_module\n")
+    (directory / "faulty_plugin.py").write_bytes(Path(__file__).with_name("faulty_plugin.py").read_bytes())
+    settings = {"listen": "127.0.0.1:0", "workers": 1, "metrics": "0", **settings}
+    with (directory / "log").open("w") as log:
+        return subprocess.Popen(
+            [sys.executable, "-c", LAUNCH, json.dumps(settings, default=str)],
+            env={
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join([str(directory), *sys.path]),
+                **(environment or {}),
+            },
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
+        )
+
+
+@contextmanager
+def running(directory: Path, environment: dict[str, str] | None = None, **settings) -> Iterator[Server]:
+    directory.mkdir(exist_ok=True)
+    with launch(directory, environment, **settings) as process:
+        try:
+            address = process.stdout.readline().strip()
+            assert address, (directory / "log").read_text()
+            yield Server(process, address, directory / "log")
+        finally:
+            process.kill()
+
+
+def misbehave(client, fault: str, **keywords):
+    """A design, by either kind of client, in which the plugin does what `fault` names."""
+    return client.design(PROBLEM, strategy="faulty", options={"fault": fault}, **keywords)
+
+
+@contextmanager
+def occupied(server: Server, running: int, waiting: int = 0) -> Iterator[None]:
+    """Hanging calls take this many workers and places in the queue, until the block ends."""
+
+    def hang() -> None:
+        with suppress(Exception):
+            misbehave(client, "hang")
+
+    before = server.faults()
+    with ThreadPoolExecutor(running + waiting) as threads, server.client(retries=0) as client:
+        for _ in range(running + waiting):
+            threads.submit(hang)
+        server.wait_for_calls(running, waiting)
+        server.wait_for_fault(before + running)
+        yield
+
+
+@dataclass(frozen=True)
+class Identity:
+    authority: Path
+    cert: Path
+    key: Path
+
+
+def make_identity(directory: Path) -> Identity:
+    """A new authority, and a certificate from it that is good for loopback."""
+    directory.mkdir(exist_ok=True)
+    identity = Identity(directory / "ca.pem", directory / "cert.pem", directory / "key.pem")
+    authority = trustme.CA()
+    issued = authority.issue_cert("127.0.0.1", "localhost")
+    authority.cert_pem.write_to_path(identity.authority)
+    issued.cert_chain_pems[0].write_to_path(identity.cert)
+    issued.private_key_pem.write_to_path(identity.key)
+    return identity
