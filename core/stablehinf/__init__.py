@@ -1,31 +1,105 @@
-"""Stable H∞ controllers for plants with time delays, with the delays kept exact."""
+"""Stable H∞ controllers for plants with time delays, with the delays kept exact.
 
+>>> problem = Problem(exp(-0.2 * s) / (s - 1), {"S": "2*(s + 1)/(10*s + 1)", "T": "0.2*(s + 1.1)"})
+>>> result = design(problem)
+>>> round(result.gamma_opt, 4), result.cost < 1.01 * result.gamma_opt
+(0.6819, True)
+"""
+
+from stablehinf.analysis.pick import Branch, branches, well_separated
+from stablehinf.api import analyze, design, gamma_opt, list_strategies, roots
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.cones import maximise
+from stablehinf.errors import (
+    InputError,
+    LimitError,
+    NumericalError,
+    ServiceError,
+    StableHinfError,
+    StrategyError,
+    UnsupportedProblemError,
+)
 from stablehinf.expressions.parser import parse
+from stablehinf.models.basis import OrthonormalBasis
 from stablehinf.models.matrices import from_coefficient_matrix, from_state_space
+from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.rational import Rational, blaschke
 from stablehinf.models.transfer import TransferFunction, exp, s
 from stablehinf.models.weights import makeweight, sensitivity_weight, uncertainty_weight
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.starter import starter_file
 from stablehinf.problems.template import ProblemTemplate
+from stablehinf.results.findings import Analysis
+from stablehinf.results.result import Outcome, Progress, Result
+from stablehinf.spectrum.axis import grid_around
+from stablehinf.spectrum.root import Root
+from stablehinf.strategies.catalog import Catalog
+from stablehinf.strategies.contract import Candidate, NotApplicable, Option, Request, Strategy, hookimpl
+from stablehinf.synthesis.exact import ExactController
+from stablehinf.synthesis.family import Family
+from stablehinf.synthesis.parameters import Interpolant, parameter_norm
+from stablehinf.synthesis.poles import UnstablePoles
+from stablehinf.synthesis.samples import AxisSamples
 from stablehinf.verification.verdict import Margins, Verification
 from stablehinf.verification.verify import verify
 
 __all__ = [
+    "Analysis",
+    "AxisSamples",
+    "Branch",
+    "Candidate",
+    "Catalog",
+    "ComplexArray",
+    "ExactController",
+    "Family",
+    "InputError",
+    "Interpolant",
+    "LimitError",
     "Margins",
+    "NotApplicable",
+    "NumericalError",
+    "Option",
+    "OrthonormalBasis",
+    "Outcome",
     "Problem",
     "ProblemTemplate",
+    "Progress",
+    "QuasiPolynomial",
+    "Rational",
+    "RealArray",
+    "Request",
+    "Result",
+    "Root",
+    "ServiceError",
+    "StableHinfError",
+    "Strategy",
+    "StrategyError",
     "TransferFunction",
+    "UnstablePoles",
+    "UnsupportedProblemError",
     "Verification",
+    "analyze",
     "as_transfer_function",
+    "blaschke",
+    "branches",
+    "design",
     "exp",
     "from_coefficient_matrix",
     "from_state_space",
+    "gamma_opt",
+    "grid_around",
+    "hookimpl",
+    "list_strategies",
     "makeweight",
+    "maximise",
+    "parameter_norm",
     "parse",
+    "roots",
     "s",
     "sensitivity_weight",
     "starter_file",
     "uncertainty_weight",
     "verify",
+    "well_separated",
 ]

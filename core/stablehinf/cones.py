@@ -25,7 +25,9 @@ def maximise(objective: RealArray, constraints: Sequence[RealArray]) -> RealArra
     cones = []
     for count, components, _ in (block.shape for block in constraints if len(block)):
         linear = components == 1
-        cones += [clarabel.NonnegativeConeT(count)] if linear else count * [clarabel.SecondOrderConeT(components)]
+        cones += (
+            [clarabel.NonnegativeConeT(count)] if linear else count * [clarabel.SecondOrderConeT(components)]
+        )
     size = len(objective)
     rows = np.concatenate([block.reshape(-1, size + 1) for block in constraints]).astype(float)
     if not np.isfinite(rows).all():

@@ -99,7 +99,9 @@ def _pick_reference(family: Family) -> Iterator[ComplexArray]:
     yield branch.sign * family.samples.p1 * phase / blaschke(problem.blaschke_zeros)(s)
 
 
-def _improve(request: Request, basis: OrthonormalBasis, reference: ComplexArray) -> Iterator[tuple[Rational, float]]:
+def _improve(
+    request: Request, basis: OrthonormalBasis, reference: ComplexArray
+) -> Iterator[tuple[Rational, float]]:
     """Each U of the sequence that appears to give a stable controller, with its margin."""
     samples = request.family.samples
     scales = np.append(1.0, np.sqrt(abs(basis.poles)))

@@ -50,7 +50,9 @@ class Trial:
         """The set that works is narrow, and lies round the Q that makes U vanish at infinity."""
         start = vanishing_q(self.log_mu)
         step = np.array([(1 - abs(start)) / (2 + self.log_mu)])
-        end, value = zoom(lambda q: self.merit(q * [1, 1, 0]), np.array([start]), step, LIMITS[:1], rounds, COMFORTABLE)
+        end, value = zoom(
+            lambda q: self.merit(q * [1, 1, 0]), np.array([start]), step, LIMITS[:1], rounds, COMFORTABLE
+        )
         return end * [1, 1, 0], value
 
     def best_first_order(self, at_infinity: float) -> tuple[RealArray, float]:

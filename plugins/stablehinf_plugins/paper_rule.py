@@ -48,7 +48,12 @@ class PaperRule:
         first, second = l1.numerator, l2.numerator * signs
         return np.array(
             [
-                (np.roots(np.polyadd(np.convolve(first, [1, p]), np.convolve(second, [far, near * p]))).real < 0).all()
+                (
+                    np.roots(
+                        np.polyadd(np.convolve(first, [1, p]), np.convolve(second, [far, near * p]))
+                    ).real
+                    < 0
+                ).all()
                 for far, near, p in zip(points[:, 0], points[:, 1], np.exp(points[:, 2]), strict=True)
             ]
         )

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stablehinf import Branch, Candidate, InputError, NotApplicable, Option, Rational, Request, Strategy, hookimpl
+from stablehinf import (
+    Branch,
+    Candidate,
+    InputError,
+    NotApplicable,
+    Option,
+    Rational,
+    Request,
+    Strategy,
+    hookimpl,
+)
 from stablehinf_plugins.unit_interpolation import (
     BRANCHES,
     MU,
@@ -18,7 +28,11 @@ from stablehinf_plugins.unit_interpolation import (
 
 @hookimpl
 def stablehinf_strategies() -> list[Strategy]:
-    options = (Option("solver", "CLARABEL", "Any installed cvxpy solver of semidefinite programs"), MU, BRANCHES)
+    options = (
+        Option("solver", "CLARABEL", "Any installed cvxpy solver of semidefinite programs"),
+        MU,
+        BRANCHES,
+    )
     summary = "The Pick condition as an LMI in cvxpy, with a search over mu alone"
     return [Strategy("pick-lmi", summary, search, priority=10, options=options)]
 

@@ -62,7 +62,9 @@ class UnitProblem:
 
     def branches(self, count: int) -> list[Branch]:
         """The sets of integers with the least μ."""
-        found = list(itertools.islice(branches(self.points, Rational() / blaschke(self.blaschke_zeros)), count))
+        found = list(
+            itertools.islice(branches(self.points, Rational() / blaschke(self.blaschke_zeros)), count)
+        )
         if not found:
             raise NotApplicable(
                 "no real S_U exists, because the real zeros of P1 and P2 do not interlace, or the search "
@@ -75,7 +77,9 @@ class UnitProblem:
         a, b, c, d = coefficients
         with np.errstate(all="ignore"):
             inverse = np.exp((a * q + b) / (c * q + d) - log_mu) * self._inverse_blaschke * branch.sign
-            return np.nan_to_num((abs(inverse - 1) * self.family.samples.ratio_bound).max(axis=-1), nan=np.inf)
+            return np.nan_to_num(
+                (abs(inverse - 1) * self.family.samples.ratio_bound).max(axis=-1), nan=np.inf
+            )
 
     def candidate(self, branch: Branch, log_mu: float, q: Rational, log_mu_opt: float) -> Iterator[Candidate]:
         """The U of this μ and Q, if its norm is at most 1 between the samples too."""

@@ -126,9 +126,7 @@ def test_a_parameter_needs_a_name_that_an_expression_can_use(name):
         f"```toml\n{FILE}```\n",
         FILE.replace("plant", "PLANT").replace("weights", "Weights").replace("KS", "ks"),
         FILE.replace("K = 2", 'K = "sqrt(16)/2"'),
-        FILE.replace(
-            '"K*exp(-2*s)/(4*s+1)"', COEFFICIENTS
-        ),
+        FILE.replace('"K*exp(-2*s)/(4*s+1)"', COEFFICIENTS),
     ],
     ids=range(13),
 )

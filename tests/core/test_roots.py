@@ -60,7 +60,9 @@ def test_a_neutral_chain_is_found_whole():
 
 
 def test_the_papers_plant_has_its_unstable_poles_and_conjugate_zero():
-    assert unstable_roots(DENOMINATOR) == pytest.approx([0.467159 + 1.889064j, 0.467159 - 1.889064j], abs=1e-6)
+    assert unstable_roots(DENOMINATOR) == pytest.approx(
+        [0.467159 + 1.889064j, 0.467159 - 1.889064j], abs=1e-6
+    )
     assert unstable_roots(NUMERATOR.conjugate()) == pytest.approx([0.247002], abs=1e-6)
     assert is_f_system(DENOMINATOR) and is_i_system(NUMERATOR) and not is_f_system(NUMERATOR)
     assert chain_real_part(NUMERATOR) == pytest.approx(1.7329, abs=1e-4)

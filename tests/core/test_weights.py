@@ -58,9 +58,7 @@ def test_the_uncertainty_weight_covers_every_plant_and_is_tight_below_crossover(
 
 
 def test_helpers_work_inside_expressions():
-    text = (
-        "makeweight(100, w, 0.1) * sensitivity_weight(w/2, 2, error=0.01) * uncertainty_weight(gain=0.3)"
-    )
+    text = "makeweight(100, w, 0.1) * sensitivity_weight(w/2, 2, error=0.01) * uncertainty_weight(gain=0.3)"
     assert parse(text, {"w": 10}) == makeweight(100, 10, 0.1) * sensitivity_weight(5, 2, 0.01) * 0.3
 
 
@@ -106,9 +104,7 @@ def test_a_starter_file_loads_with_its_plant_and_its_suggested_weight_on_t(start
     assert list(problem.weights) == ["S", "KS", "T"]
 
 
-@pytest.mark.parametrize(
-    "plant", ["k*exp(-us)/(5us + 1)", "k*exp(-us)/(us)", "k*(1 - us)/(9us - 1)^2"]
-)
+@pytest.mark.parametrize("plant", ["k*exp(-us)/(5us + 1)", "k*exp(-us)/(us)", "k*(1 - us)/(9us - 1)^2"])
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_starting_weights_follow_the_units(start, plant, unit):
     plain, scaled = (start(plant, {"k": k, "u": u}).parameters for k, u in ((1, 1), (-1000, unit)))

@@ -79,4 +79,6 @@ def random_loop(seed: int) -> tuple[Problem, Rational]:
     z = 1j * np.logspace(-0.5, 3, 200)
     controller = shape * float(10 ** rng.uniform(-1, 0.5) / abs(plant(z) * shape(z)).max())
     weights = {"S": (s / 2 + 0.3) / (s + 0.03), "KS": 0.3, "T": (s + 0.5) / (0.1 * s + 2)}
-    return Problem(plant, {name: weights[name] for name in ("S", "KS", "T")[: rng.integers(1, 4)]}), controller
+    return Problem(
+        plant, {name: weights[name] for name in ("S", "KS", "T")[: rng.integers(1, 4)]}
+    ), controller

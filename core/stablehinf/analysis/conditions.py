@@ -164,7 +164,9 @@ class Conditions:
         x = np.append(beta, nodes)
         scales = np.append(1.0, np.full(len(basis) - 1, self.problem.unit**-0.5))
         halves = basis(x) / scales, (inner(x) * self.f(x))[:, None] * basis.mirrored(x) / scales
-        direct, mirrored = (np.concatenate([half[: len(beta)], weights @ half[len(beta) :]]) for half in halves)
+        direct, mirrored = (
+            np.concatenate([half[: len(beta)], weights @ half[len(beta) :]]) for half in halves
+        )
         return direct, mirrored, scales
 
 

@@ -32,14 +32,18 @@ def design_study(study: Study, proper: bool) -> Study:
         above, below = ([_off_axis(f, shift) for f in side] for side in (structure.above, structure.below))
         structure = Structure.of(TransferFunction(plant.gain, plant.delay, above, below))
     given = study.weights
-    weights = Weights(_damped(given.s, shift, study.forced.order), _damped(given.ks, shift), _damped(given.t, shift))
+    weights = Weights(
+        _damped(given.s, shift, study.forced.order), _damped(given.ks, shift), _damped(given.t, shift)
+    )
     w2 = weights.folded(structure)
     # Where both weights vanish at infinity, F is improper and no U is left to search.
     unbounded = not (weights.s.at_infinity or w2.at_infinity)
     if unbounded or (proper and needs_roll_off(study)):
         degree = structure.relative_degree if proper else 0
         gain = study.gamma_opt * (1.0 if degree else LEAST_WEIGHT)
-        w2 = hypot(w2, Rational(np.full(degree, -LEAST_WEIGHT), (), gain).scaled(1 / (ROLL_OFF * study.bandwidth)))
+        w2 = hypot(
+            w2, Rational(np.full(degree, -LEAST_WEIGHT), (), gain).scaled(1 / (ROLL_OFF * study.bandwidth))
+        )
     elif structure is study.structure and weights == given and given.folds_exactly(structure):
         return study
     problem = Problem(structure.plant, {"S": weights.s, "T": w2}, name=study.problem.name)

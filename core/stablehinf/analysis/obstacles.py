@@ -34,7 +34,9 @@ def forced_factor(structure: Structure, weights: Weights) -> Rational:
     A pole of a weight must be met by a zero of what it weights, which the plant or the controller supplies.
     """
     if weights.s.relative_degree < 0:
-        raise _no_finite_cost("S", "grows without bound at high frequency, where S cannot fall; make it proper")
+        raise _no_finite_cost(
+            "S", "grows without bound at high frequency, where S cannot fall; make it proper"
+        )
     zeros: list[complex] = []
     integrators = 0
     all_poles = np.concatenate([weights.s.poles, weights.ks.poles, weights.t.poles])

@@ -126,9 +126,7 @@ def multiplicity(root: complex, roots: ComplexArray) -> int:
     return int((abs(roots - root) <= SAME_ROOT * abs(root)).sum())
 
 
-def as_rational(
-    gain: float, above: Iterable[QuasiPolynomial], below: Iterable[QuasiPolynomial]
-) -> Rational:
+def as_rational(gain: float, above: Iterable[QuasiPolynomial], below: Iterable[QuasiPolynomial]) -> Rational:
     """A ratio of polynomials, with the roots that belong on the axis exactly there."""
     above, below = tuple(above), tuple(below)
     gain *= math.prod(q.coefficients[0, 0] for q in above) / math.prod(q.coefficients[0, 0] for q in below)

@@ -34,9 +34,8 @@ class Study:
 
     @classmethod
     def of(cls, problem: Problem, structure: Structure | None = None) -> Study:
-        if not isinstance(problem, Problem):
-            raise InputError(f"expected a Problem, not a {type(problem).__name__}", "problem")
-        structure, weights = structure or Structure.of(problem.plant), Weights.of(problem)
+        weights = Weights.of(require_problem(problem))
+        structure = structure or Structure.of(problem.plant)
         require_supported_plant(structure)
         return cls(problem, structure, weights, forced_factor(structure, weights))
 
@@ -64,6 +63,10 @@ class Study:
     @property
     def gamma_opt_is_bound(self) -> bool:
         return not (self.structure.factorizable and self.weights.folds_exactly(self.structure))
+
+    @property
+    def has_zero_optimum(self) -> bool:
+        return not (self.gamma_opt or self.gamma_opt_is_bound)
 
     @cached_property
     def obstacle(self) -> str:
@@ -100,3 +103,12 @@ class Study:
             if function.gain and function.relative_degree:
                 return float(abs(function.gain) ** (1 / function.relative_degree))
         return 1.0
+
+
+def require_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, not a {type(problem).__name__}: use Problem(plant, weights) or Problem.load(path)",
+            "problem",
+        )
+    return problem

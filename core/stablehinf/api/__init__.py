@@ -1,1 +1,7 @@
-"""The entry points, which join the stages."""
+"""The questions that stablehinf answers, as plain functions."""
+
+from stablehinf.api.designing import design
+from stablehinf.api.questions import analyze, gamma_opt, list_strategies, roots
+from stablehinf.api.settings import DEFAULT_TIME_LIMIT, Settings
+
+__all__ = ["DEFAULT_TIME_LIMIT", "Settings", "analyze", "design", "gamma_opt", "list_strategies", "roots"]

@@ -135,7 +135,9 @@ class Rational(Record):
         top = Rational.from_coefficients(
             np.polyadd(
                 first.gain * from_roots(first.zeros / unit),
-                second.gain * from_roots(second.zeros / unit) * unit ** (len(second.zeros) - len(first.zeros)),
+                second.gain
+                * from_roots(second.zeros / unit)
+                * unit ** (len(second.zeros) - len(first.zeros)),
             )
         )
         gain = top.gain * unit ** (len(first.zeros) - len(top.zeros))

@@ -1,1 +1,1 @@
-"""From an exact controller to a rational one of low order."""
+"""From an exact design to a stable rational controller of low order."""

@@ -87,6 +87,11 @@ class Result(Record):
             document = {**document, "exact": {"design_problem": document.get("problem"), **exact}}
         return super().from_json(document)
 
+    def _repr_html_(self) -> str:
+        from stablehinf.report import notebook_html
+
+        return notebook_html(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         write_atomically(path, json.dumps(self.to_json(), indent=2, allow_nan=False) + "\n")
 

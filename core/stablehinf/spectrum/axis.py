@@ -18,7 +18,9 @@ PEAKS_REFINED = 40
 NEAR_THE_TOP = 0.7
 
 
-def frequency_grid(low: float, high: float, per_decade: float, roots: ComplexArray | None = None) -> RealArray:
+def frequency_grid(
+    low: float, high: float, per_decade: float, roots: ComplexArray | None = None
+) -> RealArray:
     """Logarithmic frequencies, with more beside each lightly damped root but none on it."""
     grid = np.geomspace(low, high, 2 + math.ceil(per_decade * math.log10(high / low)))
     return grid if roots is None else np.union1d(grid, resonance_grid(roots))
@@ -43,7 +45,9 @@ def peak(gain: Callable[[RealArray], RealArray], grid: RealArray) -> float:
     """The largest value of a smooth gain, found by zooming in on its highest samples."""
     values = gain(grid)
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
-    (tops,) = np.nonzero((values >= padded[:-2]) & (values >= padded[2:]) & (values >= NEAR_THE_TOP * values.max()))
+    (tops,) = np.nonzero(
+        (values >= padded[:-2]) & (values >= padded[2:]) & (values >= NEAR_THE_TOP * values.max())
+    )
     if not len(tops):
         return float(values.max())
     tops = tops[np.argsort(-values[tops])[:PEAKS_REFINED]]
@@ -68,7 +72,10 @@ def resolved(f: Callable[[ComplexArray], ComplexArray], grid: RealArray) -> tupl
         if not len(long) or len(grid) > MOST_POINTS:
             break
         middles = (grid[long] + grid[long + 1]) / 2
-        grid, values = np.insert(grid, long + 1, middles), np.insert(values, long + 1, f(1j * middles), axis=-1)
+        grid, values = (
+            np.insert(grid, long + 1, middles),
+            np.insert(values, long + 1, f(1j * middles), axis=-1),
+        )
     return grid, values
 
 

@@ -40,7 +40,9 @@ def roots_right_of(
         radius = root_radius(q, sigma)
     radius = radius or 1 / (q.span or 1.0)
     if (expected := radius * q.span / np.pi) > MAX_ROOTS:
-        raise LimitError(f"up to {expected:.3g} roots would have to be searched, past the limit of {MAX_ROOTS}")
+        raise LimitError(
+            f"up to {expected:.3g} roots would have to be searched, past the limit of {MAX_ROOTS}"
+        )
     roots = _with_conjugates(locate(q, Box(sigma, sigma + radius, 0.0, radius)))
     if len(roots) > most:
         raise LimitError(f"{len(roots)} roots have Re s ≥ {sigma:g}, past the limit of {most}")
@@ -54,7 +56,9 @@ def lowest_unstable_roots(q: QuasiPolynomial) -> ComplexArray:
     # Past this real part the first term outweighs the others, at least along the real axis.
     width = 2 * abs(polynomial_roots(first)).max(initial=0.0) + (q.degree + 1) / gaps[0]
     others = abs(q.coefficients[1:])
-    while abs(first[0]) * (width / 2) ** (len(first) - 1) <= np.polyval(others.T, width) @ np.exp(-gaps * width):
+    while abs(first[0]) * (width / 2) ** (len(first) - 1) <= np.polyval(others.T, width) @ np.exp(
+        -gaps * width
+    ):
         width *= 2
     return _with_conjugates(locate(q, Box(0.0, width, 0.0, 2 * np.pi * LOWEST / q.span)))
 

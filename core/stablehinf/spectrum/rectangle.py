@@ -74,7 +74,9 @@ def _checked(q: QuasiPolynomial, region: Sequence[float]) -> Box:
     if q.is_zero:
         raise InputError("the expression is zero everywhere", "expression")
     if max(map(abs, box)) * q.span > MAX_PHASE or -box.re_min * q.span > 2 * math.pi * MAX_ROOTS:
-        raise LimitError("the region reaches past the limit of what can be searched with this delay", "region")
+        raise LimitError(
+            "the region reaches past the limit of what can be searched with this delay", "region"
+        )
     if q.degree * math.log10(max(map(abs, box))) > 280:
         raise LimitError("the region reaches past the limit of floating point at this degree", "region")
     return box
@@ -119,7 +121,9 @@ def _halves(q: Taylor, box: Box, count: int) -> list[tuple[Box, int]]:
         except UndecidedCountError:
             continue
         return [(first, inside), (second, count - inside)]
-    raise NumericalError(f"floating point cannot tell apart the roots near {box.re_min + 1j * box.im_min:.6g}")
+    raise NumericalError(
+        f"floating point cannot tell apart the roots near {box.re_min + 1j * box.im_min:.6g}"
+    )
 
 
 def _polynomial_guesses(q: QuasiPolynomial) -> ComplexArray:

@@ -72,7 +72,9 @@ def count_roots(q: Taylor, box: Box) -> int:
         spent += len(centres)
         if spent > MAX_STEPS:
             raise UndecidedCountError("too many steps are needed to count the roots")
-        blocks = [_enclose(q, centres[i : i + BLOCK], halves[i : i + BLOCK]) for i in range(0, len(centres), BLOCK)]
+        blocks = [
+            _enclose(q, centres[i : i + BLOCK], halves[i : i + BLOCK]) for i in range(0, len(centres), BLOCK)
+        ]
         values, safe = (np.concatenate(part) for part in zip(*blocks, strict=True))
         kept_places.append(places[safe])
         kept_values.append(values[safe])

@@ -23,7 +23,9 @@ def gives_stable_controller(family: Family, candidate: object) -> bool:
     if not isinstance(candidate, Candidate):
         raise StrategyError(f"it yielded a {type(candidate).__name__}, not a Candidate")
     details, u = candidate.details, candidate.u
-    if len(details) > MAX_DETAILS or not all(isinstance(k, str) and math.isfinite(v) for k, v in details.items()):
+    if len(details) > MAX_DETAILS or not all(
+        isinstance(k, str) and math.isfinite(v) for k, v in details.items()
+    ):
         raise StrategyError(f"its details are not at most {MAX_DETAILS} names with finite numbers")
     try:
         if isinstance(u, Interpolant):
@@ -55,7 +57,11 @@ def _require_stable_interpolant(family: Family, u: Interpolant) -> None:
     if not (u.sign in (1, -1) and 0 < u.mu < math.inf and isinstance(u.blaschke_zeros, np.ndarray)):
         raise StrategyError("its interpolant needs a positive mu, a sign of ±1, and an array of zeros")
     first, second = family.p1_zeros, family.p2_zeros
-    if first.infinitely_many or second.infinitely_many or any(z.real == 0 for z in first.poles + second.poles):
+    if (
+        first.infinitely_many
+        or second.infinitely_many
+        or any(z.real == 0 for z in first.poles + second.poles)
+    ):
         raise StrategyError("it proposed an interpolant, but the zeros of P1 and P2 allow none")
     if not _same_roots(u.blaschke_zeros, np.array(first.poles, complex), INTERPOLATES):
         raise StrategyError("its Blaschke zeros are not the unstable zeros of P1")

@@ -53,7 +53,13 @@ class Option:
         """The value, which may come as text."""
         kind = type(self.default)
         try:
-            value = TRUTH[str(given).lower()] if kind is bool else str(given) if kind is str else float(str(given))
+            value = (
+                TRUTH[str(given).lower()]
+                if kind is bool
+                else str(given)
+                if kind is str
+                else float(str(given))
+            )
             if kind is int and value == int(value):
                 value = int(value)
         except (KeyError, ValueError, OverflowError):
@@ -72,7 +78,9 @@ class Option:
     def _range(self) -> str:
         if self.choices:
             return "one of " + ", ".join(self.choices)
-        kind = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[type(self.default)]
+        kind = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[
+            type(self.default)
+        ]
         limits = (("from", self.minimum), ("up to", self.maximum))
         return " ".join([kind, *(f"{word} {limit:g}" for word, limit in limits if limit is not None)])
 

@@ -47,7 +47,9 @@ class Registry:
                 failures[plugin.name] = f"The plugin {plugin.name!r} failed to load: {quoted(error)}"
         return cls(tuple(sorted(loaded.values(), key=lambda s: (-s.priority, s.name))), failures)
 
-    def choose(self, name: str, options: Mapping[str, object]) -> list[tuple[Strategy, dict[str, OptionValue]]]:
+    def choose(
+        self, name: str, options: Mapping[str, object]
+    ) -> list[tuple[Strategy, dict[str, OptionValue]]]:
         """The strategies that this name stands for, each with its options."""
         chosen = [strategy for strategy in self.strategies if name in (AUTO, strategy.name)]
         if not chosen and name in self.failures:
@@ -63,7 +65,8 @@ class Registry:
 
     def catalog(self) -> Catalog:
         described = (
-            StrategyInfo(s.name, s.summary, s.priority, tuple(map(_described, s.options))) for s in self.strategies
+            StrategyInfo(s.name, s.summary, s.priority, tuple(map(_described, s.options)))
+            for s in self.strategies
         )
         return Catalog(tuple(described), tuple(self.failures.values()))
 
@@ -78,7 +81,9 @@ def require_well_formed(strategy: object) -> Strategy:
         raise TypeError(f"the hook returned a {type(strategy).__name__}, not a stablehinf.Strategy")
     if not (isinstance(strategy.name, str) and NAME.fullmatch(strategy.name)):
         raise ValueError(f"{strategy.name!r} is no name for a strategy: use letters, digits and hyphens")
-    if not (isinstance(strategy.summary, str) and isinstance(strategy.priority, int) and callable(strategy.search)):
+    if not (
+        isinstance(strategy.summary, str) and isinstance(strategy.priority, int) and callable(strategy.search)
+    ):
         raise TypeError(f"{strategy.name} needs a summary in words, a whole priority and a search function")
     for option in strategy.options:
         option.read(option.default)
@@ -97,17 +102,23 @@ def _strategies_of(plugin: EntryPoint) -> list[Strategy]:
     manager.register(plugin.load(), plugin.name)
     manager.check_pending()
     if not (answers := manager.hook.stablehinf_strategies()):
-        raise ValueError("it has no function stablehinf_strategies, marked with @hookimpl, that returns a list")
+        raise ValueError(
+            "it has no function stablehinf_strategies, marked with @hookimpl, that returns a list"
+        )
     return [require_well_formed(strategy) for answer in answers for strategy in answer]
 
 
 def _described(option: Option) -> OptionInfo:
     default = str(option.default).lower() if isinstance(option.default, bool) else str(option.default)
     kind = type(option.default).__name__
-    return OptionInfo(option.name, kind, default, option.help, tuple(option.choices), option.minimum, option.maximum)
+    return OptionInfo(
+        option.name, kind, default, option.help, tuple(option.choices), option.minimum, option.maximum
+    )
 
 
 def _unknown(what: str, name: object, known: list[str]) -> str:
     name = str(name)[:64]
     nearest = "".join(f"; did you mean {match}?" for match in get_close_matches(name, known, n=1))
-    return f"{name!r} is no {what}{nearest or '.'} " + (f"There are: {', '.join(known)}." if known else "It has none.")
+    return f"{name!r} is no {what}{nearest or '.'} " + (
+        f"There are: {', '.join(known)}." if known else "It has none."
+    )

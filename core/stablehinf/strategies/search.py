@@ -10,7 +10,7 @@ from types import MappingProxyType
 
 from stablehinf.analysis.study import Study
 from stablehinf.clock import Deadline
-from stablehinf.errors import NumericalError, StrategyError
+from stablehinf.errors import InputError, NumericalError, StrategyError
 from stablehinf.models.rational import Rational
 from stablehinf.strategies.checks import gives_stable_controller
 from stablehinf.strategies.contract import Candidate, NotApplicable, OptionValue, Request, Strategy
@@ -64,6 +64,10 @@ class LevelSearch:
     objections: dict[str, str] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     """Strategies that broke the contract. They are not called again."""
+    raised: set[str] = field(default_factory=set)
+    """Those of them that did so by raising an exception."""
+    cut_short: bool = False
+    """Whether the deadline kept it from an attempt, or from finishing one."""
     _families: dict[float, Family] = field(default_factory=dict)
 
     @property
@@ -109,7 +113,7 @@ class LevelSearch:
         else:
             ratio = 1 + 2 * precision.resolution
         failed = 0.0
-        while self.best and self.best.controller.level > goal and not self.deadline.passed:
+        while self.best and self.best.controller.level > goal and not self.cut_short:
             gap = self.best.controller.level / bound - 1
             if gap <= failed * (1 + 2 * precision.resolution) * (1 + 1e-9):
                 break
@@ -121,7 +125,8 @@ class LevelSearch:
 
     def _attempt(self, configured: Configured, level: float) -> bool:
         strategy, options = configured
-        if self.deadline.passed or strategy.name in self.faults:
+        self.cut_short = self.deadline.passed
+        if self.cut_short or strategy.name in self.faults:
             return False
         if level not in self._families:
             self._families[level] = Family.at(self.study, level, self.anchor)
@@ -135,15 +140,19 @@ class LevelSearch:
         except StrategyError as error:
             self.faults[strategy.name] = f"The strategy {strategy.name!r} made a bad proposal: {error}."
             return False
-        except MemoryError:
-            raise
         except (Exception, SystemExit) as error:
+            if isinstance(error, MemoryError) or (isinstance(error, InputError) and error.field == "options"):
+                raise
             self.faults[strategy.name] = f"The strategy {strategy.name!r} failed with {quoted(error)}."
+            self.raised.add(strategy.name)
             return False
         self.objections.pop(strategy.name, None)
+        self.cut_short = not accepted and self.deadline.passed
         if accepted:
             details = {name: float(figure) for name, figure in sorted(accepted.details.items())}
-            self.found.append(ExactDesign(ExactController.of(request.family, accepted.u), strategy.name, details))
+            self.found.append(
+                ExactDesign(ExactController.of(request.family, accepted.u), strategy.name, details)
+            )
             self.announce(f"{strategy.name}: a stable exact controller at level {level:.6g}", self.best)
         return bool(accepted)
 

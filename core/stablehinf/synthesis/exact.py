@@ -42,7 +42,9 @@ class ExactController(Record):
     def __call__(self, s: ArrayLike) -> ComplexArray:
         family, s = self.family, np.asarray(s, complex)
         factorization = family.study.two_block.factorization
-        rational = (family.conditions.e * factorization.pole_factor * family.f / family.cancelling).cancelled()
+        rational = (
+            family.conditions.e * factorization.pole_factor * family.f / family.cancelling
+        ).cancelled()
         top = family.l2(s) + reflected(family.l1)(s) * self.parameter(s)
         return rational(s) * factorization.inverse_outer(s) * top / self.denominator(s)
 

@@ -74,4 +74,6 @@ def parameter_norm(family: Family, u: Parameter) -> float:
     omega = family.samples.omega
     features = np.concatenate([u.exponent.roots, u.blaschke_zeros, [omega[-1]]])
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        return peak(gain, np.unique(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2, grid_around(features)])))
+        return peak(
+            gain, np.unique(np.concatenate([omega, (omega[1:] + omega[:-1]) / 2, grid_around(features)]))
+        )

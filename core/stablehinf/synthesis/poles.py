@@ -63,7 +63,9 @@ def unstable_zeros(a: Rational, b: Rational, inner: InnerFactor, cancelled: Comp
         roots = np.delete(roots, distances.argmin())
     # A zero that a and b share is one of the sum too, though their ratio does not show it.
     shared = np.setdiff1d(np.intersect1d(a.zeros, b.zeros), ratio.roots)
-    poles = sorted((z for z in np.append(roots, shared).tolist() if z.real >= 0), key=lambda z: (abs(z), -z.imag))
+    poles = sorted(
+        (z for z in np.append(roots, shared).tolist() if z.real >= 0), key=lambda z: (abs(z), -z.imag)
+    )
     return UnstablePoles(not poles, poles=tuple(poles))
 
 

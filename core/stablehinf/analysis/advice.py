@@ -1,0 +1,79 @@
+"""Warnings about weights that ask too much or too little, and about what a design leaves undone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stablehinf.analysis.design_problem import ROLL_OFF, needs_roll_off
+from stablehinf.analysis.study import Study
+from stablehinf.models.rational import Rational
+from stablehinf.notation import roots_text
+from stablehinf.spectrum.axis import grid_around
+
+ZERO_OPTIMUM = (
+    "the cost can be made as small as you like by a controller of ever higher gain, so none is best; "
+    "add a weight on KS or on T, or give the weight on S a positive gain at high frequency"
+)
+FAR_ABOVE = 2.0
+"""A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
+NOTICEABLE_OFFSET = 0.05
+"""Relative to the largest response to a load at any frequency."""
+
+
+def weight_warnings(study: Study) -> Iterator[str]:
+    """Where the weights ask for what the plant forbids. A cost of 1 is taken to meet them."""
+    structure, weights = study.structure, study.weights
+    omega = grid_around(study.corners, per_decade=100)
+    demanding = abs(weights.s(1j * omega)) >= 1
+    asked = omega[demanding].max(initial=0.0) if not demanding[-1] else 0.0
+    zeros, delay = structure.zeros[structure.zeros.real > 0], structure.plant.delay
+    if asked * delay > FAR_ABOVE:
+        yield (
+            f"The weight on S asks for a bandwidth of {asked:.3g}, far above 1/delay = {1 / delay:.3g}, "
+            "which no controller can give. Lower that bandwidth."
+        )
+    if len(zeros) and asked > abs(zero := zeros[abs(zeros).argmin()]):
+        yield (
+            f"The weight on S asks for a bandwidth of {asked:.3g}, above the plant's unstable zero at "
+            f"{_pair(zero)}, which no controller can give. Lower that bandwidth to about {abs(zero) / 2:.3g}."
+        )
+    poles = structure.poles[structure.poles.real > 0]
+    if (on_t := abs(weights.t(poles))).max(initial=0.0) > FAR_ABOVE:
+        yield (
+            f"The weight on T is {on_t.max():.3g} at the plant's unstable pole at {_pair(poles[on_t.argmax()])}, "
+            "where T is 1 for every controller. Let the weight rise only above that frequency."
+        )
+    if (overlap := study.two_block.pointwise_level) > FAR_ABOVE:
+        yield (
+            f"The weights ask at one frequency for both a small S and a small T or KS. Since S + T = 1, that "
+            f"alone makes the cost {overlap:.3g}. Move them apart, or lower one."
+        )
+
+
+def roll_off_warning(study: Study) -> Iterator[str]:
+    if needs_roll_off(study):
+        corner, degree = ROLL_OFF * study.bandwidth, study.structure.relative_degree
+        rising = f"(s/{corner:.2g})" + f"^{degree}" * (degree > 1)
+        yield (
+            "The weights do not limit the controller's gain at high frequency, so the optimum needs an "
+            "improper controller. This one is designed with a roll-off. To choose that yourself, add a "
+            f"weight on KS, or one on T that rises like {rising}."
+        )
+
+
+def offset_warning(study: Study, controller: Rational) -> Iterator[str]:
+    """About the output that remains after a unit step at the plant's input."""
+    omega = grid_around(np.append(study.corners, controller.roots), reach=1e6) * (1 + 1e-9)
+    with np.errstate(all="ignore"):
+        response = np.nan_to_num(abs(1 / (1 / study.structure.plant(1j * omega) + controller(1j * omega))))
+    if response[0] > NOTICEABLE_OFFSET * response.max():
+        count = 1 + int((study.structure.axis_poles == 0).sum())
+        cure = "a pole" if count == 1 else f"{count} poles"
+        yield (
+            f"A unit step in a load at the plant's input leaves a steady offset of {response[0]:.3g}. "
+            f"For integral action, give the weight on S {cure} at 0."
+        )
+
+
+def _pair(root: complex) -> str:
+    return roots_text([root, root.conjugate()])

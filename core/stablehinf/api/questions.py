@@ -1,0 +1,107 @@
+"""The questions that need no search."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from stablehinf.analysis.advice import ZERO_OPTIMUM, weight_warnings
+from stablehinf.analysis.assumptions import check_assumptions, kind_of
+from stablehinf.analysis.factorization import factorize
+from stablehinf.analysis.structure import Structure
+from stablehinf.analysis.study import Study, require_problem
+from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
+from stablehinf.models.rational import Rational
+from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.problem import Problem
+from stablehinf.results.findings import Analysis, Factors
+from stablehinf.spectrum.rectangle import roots_in_rectangle
+from stablehinf.spectrum.root import Root
+from stablehinf.strategies.catalog import Catalog
+from stablehinf.strategies.registry import installed
+from stablehinf.synthesis.family import Family
+from stablehinf.synthesis.poles import UnstablePoles
+
+
+def gamma_opt(problem: Problem) -> float:
+    """The least cost of any controller, stable or not. `analyze` says where it is only a lower bound.
+
+    >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
+    0.810811
+    """
+    return Study.of(problem).gamma_opt
+
+
+def analyze(problem: Problem) -> Analysis:
+    """The assumptions, the factors, the optimum, and whether the optimal controller is stable.
+
+    A problem outside the method's class is no error here: `gamma_opt` is None, and `obstacle` says why.
+
+    >>> analysis = analyze(Problem("(s - 1)*exp(-0.1*s)/(s - 2)", {"S": "1/(s + 1)", "T": 0.1}))
+    >>> round(analysis.gamma_opt, 4), analysis.obstacle[:24]
+    (1.8671, 'Parity interlacing fails')
+    """
+    structure = Structure.of(require_problem(problem).plant)
+    analysis = Analysis(problem=problem, assumptions=check_assumptions(structure))
+    if structure.finitely_unstable:
+        analysis = replace(analysis, plant_unstable_poles=tuple(structure.poles.tolist()))
+        if structure.factorizable:
+            analysis = replace(analysis, factors=_factors(structure))
+    try:
+        study = Study.of(problem, structure)
+    except UnsupportedProblemError as error:
+        return replace(analysis, obstacle=str(error))
+    return replace(
+        analysis,
+        gamma_opt=study.gamma_opt,
+        gamma_opt_is_bound=study.gamma_opt_is_bound,
+        stable_lower_bound=bound if math.isfinite(bound := study.stable_lower_bound) else None,
+        optimal_controller=_optimal_controller(study),
+        obstacle=study.obstacle or (ZERO_OPTIMUM if study.has_zero_optimum else ""),
+        warnings=tuple(weight_warnings(study)),
+    )
+
+
+def roots(expression: object, region: Sequence[float]) -> tuple[Root, ...]:
+    """Every root of a quasi-polynomial in the rectangle (re_min, re_max, im_min, im_max), lowest first.
+
+    >>> [round(root.im, 4) for root in roots("s + exp(-s)", region=(-3, 1, 0, 15))]
+    [1.3372, 7.5886, 13.9492]
+    """
+    function = as_transfer_function(expression, field="expression", causal=False)
+    if function.below:
+        message = "expression: a quasi-polynomial has no denominator; give the numerator or the denominator"
+        raise InputError(message, "expression")
+    if function.is_zero:
+        raise InputError("expression: it is zero everywhere, so every point is a root", "expression")
+    return roots_in_rectangle(function.numerator.delayed(-function.delay), region)
+
+
+def list_strategies() -> Catalog:
+    """The installed strategies, with their options.
+
+    >>> "grid" in [strategy.name for strategy in list_strategies().strategies]
+    True
+    """
+    return installed().catalog()
+
+
+def _factors(structure: Structure) -> Factors:
+    found = factorize(structure)
+    return Factors(
+        numerator_kind=kind_of(structure.above).value,
+        denominator_kind=kind_of(structure.below).value,
+        delay=found.inner.delay,
+        blaschke_zeros=tuple(found.inner.blaschke.zeros.tolist()),
+        pole_factor=found.pole_factor,
+        inner_factor=str(found.inner.as_model()),
+        outer_factor=str(found.outer_model()),
+    )
+
+
+def _optimal_controller(study: Study) -> UnstablePoles | None:
+    if study.gamma_opt_is_bound or not (family := Family.optimal(study)):
+        return None
+    try:
+        return family.unstable_poles(Rational(gain=0.0))
+    except NumericalError:
+        return None

@@ -1,0 +1,70 @@
+"""How far the order grows, and which controller is delivered. Only the verifier's word counts here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from stablehinf.analysis.study import Study
+from stablehinf.models.rational import Rational
+from stablehinf.reduction.orders import Ladder
+from stablehinf.reduction.restraints import allowed
+from stablehinf.verification.certify import certified_cost
+
+DEFAULT_HIGHEST_ORDER = 20
+GOOD_ENOUGH = 1.005
+"""Without an order, costs within this factor count as equal, and the lower order wins."""
+AS_GOOD = 1.0002
+"""The same, where the user gave the order."""
+PATIENCE, PROGRESS = 4, 0.3
+"""The cost has stopped falling when this many orders gain less than this share of what counts as equal."""
+
+
+@dataclass(frozen=True)
+class Verified:
+    controller: Rational
+    cost: float
+
+
+@dataclass
+class Delivery:
+    study: Study
+    order: int | None
+    level: float | None
+    table: list[Verified] = field(default_factory=list)
+    """By rising order and falling cost."""
+
+    @property
+    def chosen(self) -> Verified | None:
+        if not self.table:
+            return None
+        enough = self.table[-1].cost * self._equal
+        if self.level:
+            enough = self.level if self.order is None else min(enough, self.level)
+        return next((entry for entry in self.table if entry.cost <= enough), None)
+
+    def improve(self, ladder: Ladder) -> Iterator[Verified]:
+        """Fills the table, yielding each new entry."""
+        forced = self.study.forced
+        highest = DEFAULT_HIGHEST_ORDER if self.order is None else self.order
+        for order, survey in ladder.climb(highest - forced.order):
+            if survey and allowed(survey.controller.poles, survey.problem.pole_limit):
+                controller = survey.controller * forced
+                cost = certified_cost(self.study.problem, controller)
+                if cost is not None and (not self.table or cost < self.table[-1].cost):
+                    self.table.append(Verified(controller, cost))
+                    yield self.table[-1]
+            if self.table and self._finished(order + forced.order):
+                return
+
+    @property
+    def _equal(self) -> float:
+        return GOOD_ENOUGH if self.order is None else AS_GOOD
+
+    def _finished(self, order: int) -> bool:
+        best = self.table[-1].cost
+        if self.level and (best > self.level or self.order is None):
+            return best <= self.level
+        earlier = [entry.cost for entry in self.table if entry.controller.order <= order - PATIENCE]
+        stalled = bool(earlier) and earlier[-1] / best - 1 < PROGRESS * (self._equal - 1)
+        return stalled or best <= self._equal * self.study.stable_lower_bound

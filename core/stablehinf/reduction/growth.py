@@ -1,0 +1,62 @@
+"""Where one more pole, or one more pair, would lower the cost most."""
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray
+from stablehinf.models.rational import Rational
+from stablehinf.reduction.chart import Chart
+from stablehinf.reduction.soft_peak import SoftPeak
+from stablehinf.reduction.survey import Survey
+
+SHARPNESS = 100.0
+REAL_POLES = 16
+FREQUENCIES = 24
+DAMPINGS = (0.08, 0.4)
+STIFFNESS = 0.05
+"""Added to the Hessian, so that a promise counts only if a short step keeps it."""
+
+
+def grown(survey: Survey, count: int, choices: int = 1) -> list[Survey]:
+    """The same controller with `count`, 1 or 2, more poles, each cancelled by a zero. The best come first.
+
+    Each trial pole is judged by the fall in cost that Newton's method promises once it has a residue.
+    """
+    problem, controller = survey.problem, survey.controller
+    rows = survey.working_rows(survey.peaks(0.05))
+    samples, control = survey.samples[rows], survey.control[rows]
+    chart = Chart.at(controller.poles, problem.relative_degree, samples, control)
+    n, d = chart.numerator_rows(samples.s), chart.denominator_rows(samples.s)
+    trials, s = _trial_poles(survey, count), samples.s[:, None]
+    shapes = [1 / (s - trials)] if count == 1 else [x / ((s - trials) * (s - trials.conj())) for x in (1, s)]
+    extra = np.stack(shapes, axis=2).reshape(len(s), -1) * chart.numerators.factor(s)
+    if problem.relative_degree > 0:
+        extra *= s
+    extra /= np.sqrt(np.mean(abs(extra * samples.leverage(control)[:, None]) ** 2, axis=0))
+    peak = SoftPeak.of(samples, np.hstack([extra, n]), np.hstack([np.zeros_like(extra), d]))
+    point = np.append(np.zeros(extra.shape[1] + chart.size), 1.0)
+    if peak.log_costs(point) is None:
+        return []
+    gradient, hessian = peak.derivatives(point, SHARPNESS)
+    old = np.arange(extra.shape[1], len(gradient))
+    each = np.hstack([np.arange(extra.shape[1]).reshape(-1, count), np.tile(old, (len(trials), 1))])
+    curvatures, axes = np.linalg.eigh(hessian[each[:, :, None], each[:, None, :]])
+    promises = (np.einsum("ti,tij->tj", gradient[each], axes) ** 2 / (abs(curvatures) + STIFFNESS)).sum(
+        axis=1
+    )
+    chosen: list[complex] = []
+    for pole in trials[np.argsort(-promises, kind="stable")].tolist():
+        if len(chosen) < choices and all(abs(np.log(abs(pole / other))) > 0.3 for other in chosen):
+            chosen.append(pole)
+    added = (np.array([pole, pole.conjugate()][:count]) for pole in chosen)
+    return [Survey(problem, controller * Rational(p, p), survey.samples, survey.control) for p in added]
+
+
+def _trial_poles(survey: Survey, count: int) -> ComplexArray:
+    problem = survey.problem
+    bandwidth, top = problem.study.bandwidth, problem.pole_limit / 30
+    if count == 1:
+        return -np.geomspace(min(problem.slowest, bandwidth) / 2, top, REAL_POLES).astype(complex)
+    sizes = np.geomspace(min(bandwidth / 3, top / 10), min(100 * bandwidth, top), FREQUENCIES)
+    highest = survey.peaks(0.01)
+    sizes = np.append(sizes, highest[(sizes[0] < highest) & (highest < top)][:FREQUENCIES])
+    return -np.outer(sizes, np.exp(-1j * np.arccos(DAMPINGS))).ravel()

@@ -1,0 +1,105 @@
+"""Small penalties that keep a controller usable: no pole faster, slower or less damped than pays.
+
+Each is in the unit of ln(cost), so a weight of 1e-4 on a figure of order 1 trades it against 0.01% of cost.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.reduction.chart import Chart
+from stablehinf.reduction.samples import SampledProblem
+
+FAST, SLOW = 10.0, 0.1
+"""Poles are free between these multiples of the problem's fastest and slowest roots."""
+SPEED_WEIGHT = 5e-5
+WALL, WALL_WEIGHT = 0.3, 0.05
+"""A steep penalty from this fraction of the limit on poles."""
+CANCELLING, CANCELLING_WEIGHT = 0.1, 5e-4
+"""A zero this near to a pole of the plant on the axis, relative to the bandwidth, leaves a slow loop."""
+FREE_DAMPING, LEAST_DAMPING = 0.2, 1e-5
+DAMPING_WEIGHT = 0.03
+"""Over the sharpness, so that the axis repels strongly while steps are long."""
+
+
+@dataclass(frozen=True)
+class Restraints:
+    """The penalty at points (z, 1) of a chart.
+
+    A polynomial's value at R, over its value at a point x, is the product of |R − root|/|x − root|. So the
+    logarithm of that ratio grows as any root nears x, and is smooth also where roots meet.
+    """
+
+    chart: Chart
+    above: ComplexArray
+    below: ComplexArray
+    weights: RealArray
+    powers: RealArray
+    limit: float
+
+    @classmethod
+    def of(cls, problem: SampledProblem, chart: Chart) -> Restraints:
+        poles = chart.denominators.poles
+
+        def polynomial_ratio(s: complex, x: complex) -> complex:
+            return complex(np.prod((s - poles) / (x - poles)))
+
+        fast, wall, slow = FAST * problem.fastest, WALL * problem.pole_limit, SLOW * problem.slowest
+        d = chart.denominator_rows(np.array([fast, wall, slow, 0.0], complex))
+        above = [
+            d[0] * np.prod(1 - poles / fast),
+            d[1] * np.prod(1 - poles / wall),
+            d[2] * polynomial_ratio(slow, 0),
+        ]
+        below = [chart.bottom[0], chart.bottom[0], d[3]]
+        weights, powers = [SPEED_WEIGHT, WALL_WEIGHT, SPEED_WEIGHT], [2, 4, 2]
+        on_axis = problem.unstable_poles[
+            (problem.unstable_poles.real == 0) & (problem.unstable_poles.imag >= 0)
+        ]
+        for pole in np.unique(on_axis):
+            beside = pole + CANCELLING * problem.study.bandwidth
+            n = chart.numerator_rows(np.array([beside, pole]))
+            above, below = [*above, n[0] * polynomial_ratio(beside, pole)], [*below, n[1]]
+            weights, powers = [*weights, CANCELLING_WEIGHT], [*powers, 2]
+        return cls(chart, *map(np.array, (above, below, weights, powers)), problem.pole_limit)
+
+    def value(self, point: RealArray, sharpness: float) -> float:
+        poles = np.linalg.eigvals(self.chart.pole_matrix(point))
+        if not allowed(poles, self.limit):
+            return math.inf
+        lack = np.maximum(0.0, np.log(FREE_DAMPING * abs(poles) / -poles.real))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = self.weights @ self._logs(point) ** self.powers
+        return float(ratios + DAMPING_WEIGHT / sharpness * (lack @ lack))
+
+    def derivatives(self, point: RealArray, sharpness: float) -> tuple[RealArray, RealArray]:
+        """The gradient, and the part of the Hessian that is never negative."""
+        above, below = (rows[:, :-1] / (rows @ point)[:, None] for rows in (self.above, self.below))
+        logs, slopes = self._logs(point), (above - below).real
+        first = self.weights * self.powers * logs ** (self.powers - 1)
+        second = self.weights * self.powers * (self.powers - 1) * logs ** (self.powers - 2)
+        gradient = first @ slopes
+        hessian = (slopes.T * second) @ slopes + (below.real.T * np.maximum(first, 0.0)) @ below.real
+        poles, vectors = np.linalg.eig(self.chart.pole_matrix(point))
+        if (light := -poles.real < FREE_DAMPING * abs(poles)).any():
+            feeds = np.linalg.solve(vectors, self.chart.denominators.realization[1])
+            moves = -feeds[light, None] * (vectors[:, light].T @ self.chart.bottom[1:, :-1])
+            poles = poles[light, None]
+            lack = np.log(FREE_DAMPING * abs(poles) / -poles.real)[:, 0]
+            slopes, weight = (moves / poles).real - moves.real / poles.real, 2 * DAMPING_WEIGHT / sharpness
+            gradient, hessian = (
+                gradient + weight * lack @ slopes,
+                hessian + (slopes.T * weight * (1 + lack)) @ slopes,
+            )
+        return gradient, hessian
+
+    def _logs(self, point: RealArray) -> RealArray:
+        return np.log(abs(self.above @ point) / abs(self.below @ point))
+
+
+def allowed(poles: ComplexArray, limit: float) -> bool:
+    return bool(((-poles.real > LEAST_DAMPING * abs(poles)) & (abs(poles) < limit)).all())
