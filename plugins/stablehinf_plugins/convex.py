@@ -6,7 +6,8 @@ Maximise the margin, move the reference towards the new D, and repeat.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from stablehinf import (
     AxisSamples,
     Candidate,
     ComplexArray,
+    ExactController,
     Family,
     NotApplicable,
     NumericalError,
@@ -31,11 +33,18 @@ from stablehinf import (
 from stablehinf_plugins.unit_interpolation import UnitProblem, vanishing_q
 
 ENDS = np.linspace(-1, 1, 2001)
+SAMPLES_PER_TERM = 4
 MAX_PROGRAMS = 12
-FIRST_SAMPLES = 70
 PATIENCE = 4
 """A search ends when, at its present rate, the margin would not turn positive in this many programs."""
+AMPLE = 0.1
+"""No larger margin is asked for, so a sample that has this much for every U is left out."""
+SHARP_TURN = 0.4
+"""Where the reference turns more than this between two samples, the chord between them is held too."""
 HEADROOM = 1e-6
+
+Reference = Callable[[AxisSamples], ComplexArray]
+"""A function on the axis that does not wind."""
 
 
 @hookimpl
@@ -58,8 +67,7 @@ def search(request: Request) -> Iterator[Candidate]:
         yield Candidate(constant)
     for reference in _references(request, constant, unstable):
         for pole in _laguerre_poles(request, unstable):
-            basis = OrthonormalBasis(np.full(request.options["terms"], -pole, complex))
-            for u, margin in _improve(request, basis, reference):
+            for u, margin in _improve(request, pole, reference):
                 yield Candidate(u, {"margin": margin, "laguerre_pole": pole})
 
 
@@ -72,88 +80,87 @@ def _laguerre_poles(request: Request, unstable: ComplexArray) -> list[float]:
     return [middle, middle / 2.5]
 
 
-def _references(request: Request, constant: Rational, unstable: ComplexArray) -> Iterator[ComplexArray]:
-    """Functions on the samples that do not wind, the most promising first."""
-    family = request.family
-    samples, s = family.samples, 1j * family.samples.omega
-    if previous := request.previous:
-        u, tail = previous.parameter(s), samples.omega > samples.band
-        a1, a2 = previous.family.envelopes(s[tail])[:2]
-        yield np.append(previous.denominator(s[~tail]), a1 + a2 * u[tail])
+def _references(request: Request, constant: Rational, unstable: ComplexArray) -> Iterator[Reference]:
+    """The most promising first."""
+    if request.previous:
+        yield partial(_previous_reference, request.previous)
         return
-    yield (samples.p1 + samples.p2 * constant.gain) / blaschke(unstable)(s)
-    yield from _pick_reference(family)
+    yield lambda samples: (samples.p1 + samples.p2 * constant.gain) / blaschke(unstable)(1j * samples.omega)
+    yield from _pick_reference(request.family)
 
 
-def _pick_reference(family: Family) -> Iterator[ComplexArray]:
+def _previous_reference(previous: ExactController, samples: AxisSamples) -> ComplexArray:
+    s, tail = 1j * samples.omega, samples.omega > samples.band
+    a1, a2 = previous.family.envelopes(s[tail])[:2]
+    return np.append(previous.denominator(s[~tail]), a1 + a2 * previous.parameter(s[tail]))
+
+
+def _pick_reference(family: Family) -> Iterator[Reference]:
     """P1/S_U for a Pick interpolant, which is on the best branch of the logarithm."""
     try:
         problem = UnitProblem.of(family)
         (branch,) = problem.branches(1)
     except (NotApplicable, NumericalError):
         return
-    s, log_mu = 1j * family.samples.omega, max(branch.log_mu, 0.0) + 1
-    a, b, c, d = branch.interpolants(math.exp(log_mu)).coefficients(s)
-    q = vanishing_q(log_mu)
-    phase = np.exp(1j * ((a * q + b) / (c * q + d)).imag)
-    yield branch.sign * family.samples.p1 * phase / blaschke(problem.blaschke_zeros)(s)
+    log_mu = max(branch.log_mu, 0.0) + 1
+    interpolants, q = branch.interpolants(math.exp(log_mu)), vanishing_q(log_mu)
+
+    def reference(samples: AxisSamples) -> ComplexArray:
+        a, b, c, d = interpolants.coefficients(s := 1j * samples.omega)
+        phase = np.exp(1j * ((a * q + b) / (c * q + d)).imag)
+        return branch.sign * samples.p1 * phase / blaschke(problem.blaschke_zeros)(s)
+
+    yield reference
 
 
-def _improve(
-    request: Request, basis: OrthonormalBasis, reference: ComplexArray
-) -> Iterator[tuple[Rational, float]]:
+def _improve(request: Request, pole: float, start: Reference) -> Iterator[tuple[Rational, float]]:
     """Each U of the sequence that appears to give a stable controller, with its margin."""
-    samples = request.family.samples
+    basis = OrthonormalBasis(np.full(request.options["terms"], -pole, complex))
     scales = np.append(1.0, np.sqrt(abs(basis.poles)))
-    terms = basis(1j * samples.omega) * scales
     # Equal steps in the phase of the Laguerre all-pass, in which U is a polynomial.
-    angles = np.linspace(0, np.pi / 2 - 1e-6, 4 * len(basis))
-    disc = basis(1j * abs(basis.poles[0]) * np.tan(angles)) * scales
-    used = np.arange(len(terms)) % math.ceil(len(terms) / FIRST_SAMPLES) == 0
-    last = -math.inf
+    even = pole * np.tan(np.linspace(0, np.pi / 2 - 1e-3, SAMPLES_PER_TERM * len(basis)))
+    samples = request.family.samples_with(even)
+    terms, disc = basis(1j * samples.omega) * scales, basis(1j * even) * scales
+    phase, last = np.unwrap(np.angle(start(samples))), -math.inf
     for _ in range(MAX_PROGRAMS):
-        phase = reference / abs(reference)
-        if request.deadline.passed or (solution := _solve(samples, terms, disc, phase, used)) is None:
+        if request.deadline.passed or (solution := _solve(samples, terms, disc, phase)) is None:
             return
         weights, promised = solution[:-1], solution[-1]
-        u = basis.rational(weights * scales)
-        shrink = 1 / max(1.0, parameter_norm(request.family, u) * (1 + HEADROOM))
-        values = terms @ weights * shrink
-        if (margin := float(samples.margins(values))) > 0:
-            yield u * shrink, margin
-        d = (samples.p1 + samples.p2 * values) / samples.size
-        slack = (d * phase.conj()).real - abs(samples.r1 + samples.r2 * values) / samples.size
-        used |= _dips(slack) & (slack < promised + 0.02)
-        if promised + PATIENCE * (promised - last) < 0 and promised > last - abs(last) / 2:
+        if promised > 0:
+            u = basis.rational(weights * scales)
+            shrink = 1 / max(1.0, parameter_norm(request.family, u) * (1 + HEADROOM))
+            if (margin := float(samples.margins(terms @ weights * shrink))) > 0:
+                yield u * shrink, margin
+        if promised + PATIENCE * (promised - last) < 0 or abs(promised - last) < abs(promised) / 100:
             return
-        last = promised
-        # Enough of the old reference is kept for the new one to wind as it does.
-        reference = d + phase * np.maximum(0.0, abs(promised) / 2 + 1e-4 - (d * phase.conj()).real)
+        d, last = (samples.p1 + samples.p2 * (terms @ weights)) / samples.size * np.exp(-1j * phase), promised
+        # Where D is on the wrong side of 0, the reference moves only part of the way towards it.
+        phase = phase + np.arctan2(d.imag, np.maximum(d.real, -2 * promised))
 
 
 def _solve(
-    samples: AxisSamples, terms: ComplexArray, disc: ComplexArray, phase: ComplexArray, used: np.ndarray
+    samples: AxisSamples, terms: ComplexArray, disc: ComplexArray, phase: RealArray
 ) -> RealArray | None:
-    """The weights of U, then the margin m, with Re(D/phase) ≥ m·size at the used samples."""
+    """The weights of U, then the margin m, with Re(D·exp(−j·phase)) ≥ m·size."""
 
     def affine(linear: ComplexArray, on_margin: float, constant: ComplexArray | float) -> ComplexArray:
         ones = np.ones(len(linear))
         return np.column_stack([linear, on_margin * ones, constant * ones])
 
-    turn = phase.conj() / samples.size
-    along = affine((samples.p2 * turn)[:, None] * terms, -1.0, samples.p1 * turn).real
-    ripple = affine((samples.r2 / samples.size)[:, None] * terms, 0.0, samples.r1 / samples.size)
-    u, tail = affine(disc, 0.0, 0.0), samples.omega > samples.band
+    (sharp,) = np.nonzero(abs(np.diff(phase)) > SHARP_TURN)
+    between = (phase[sharp] + phase[sharp + 1]) / 2
+    at = np.concatenate([np.arange(len(phase)), sharp, sharp + 1])
+    turn = np.exp(-1j * np.concatenate([phase, between, between]))
+    p1, p2, r1, r2 = (
+        part[at] / samples.size[at] for part in (samples.p1, samples.p2, samples.r1, samples.r2)
+    )
+    needed = (p1 * turn).real - abs(p2) - abs(r1) - abs(r2) < AMPLE
+    along = affine((p2 * turn)[:, None] * terms[at], -1.0, p1 * turn).real
+    ripple = affine(r2[:, None] * terms[at], 0.0, r1)
+    u, tail = affine(disc, 0.0, 0.0), samples.omega[at] > samples.band
     constraints = [
-        along[used & ~tail, None],
-        np.stack([along, ripple.real, ripple.imag], axis=1)[used & tail],
+        np.vstack([along[needed & ~tail], affine(0 * disc[:1], -1.0, AMPLE).real])[:, None],
+        np.stack([along, ripple.real, ripple.imag], axis=1)[needed & tail],
         np.stack([affine(0 * disc, 0.0, 1.0).real, u.real, u.imag], axis=1),
     ]
     return maximise(np.eye(terms.shape[1] + 1)[-1], constraints)
-
-
-def _dips(values: RealArray) -> np.ndarray:
-    """The local minima and their neighbours."""
-    padded = np.pad(values, 1, constant_values=np.inf)
-    lowest = (values <= padded[:-2]) & (values <= padded[2:])
-    return np.convolve(lowest, [1, 1, 1], "same") > 0

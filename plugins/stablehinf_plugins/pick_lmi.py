@@ -1,6 +1,7 @@
 """The Pick condition as a linear matrix inequality, and the interpolant with U(∞) = 0."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,10 +65,14 @@ def least_log_mu(branch: Branch, solver: str) -> float:
     if not len(branch.points):
         return -math.inf
     constant, slope = (np.block([[m.real, -m.imag], [m.imag, m.real]]) for m in branch.pick_pencil())
+    # A congruence keeps the condition, and takes out the kernel's poor conditioning, which stalls solvers.
+    whiten = np.linalg.inv(np.linalg.cholesky(slope))
+    constant = whiten @ constant @ whiten.T
     log_mu = cvxpy.Variable()
-    program = cvxpy.Problem(cvxpy.Minimize(log_mu), [log_mu * slope - constant >> 0])
+    program = cvxpy.Problem(cvxpy.Minimize(log_mu), [log_mu * np.eye(len(slope)) >> constant])
     try:
-        program.solve(solver=solver.upper())
+        with warnings.catch_warnings(action="ignore"):  # The status says the same, and is checked.
+            program.solve(solver=solver.upper())
     except cvxpy.SolverError as error:
         raise NotApplicable(f"the solver {solver} could not solve the LMI: {error}") from error
     if program.status != cvxpy.OPTIMAL:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stablehinf.analysis.design_problem import ROLL_OFF, needs_roll_off
+from stablehinf.analysis.design_problem import ROLL_OFFS, needs_roll_off
 from stablehinf.analysis.study import Study
 from stablehinf.models.rational import Rational
 from stablehinf.notation import roots_text
@@ -52,7 +52,7 @@ def weight_warnings(study: Study) -> Iterator[str]:
 
 def roll_off_warning(study: Study) -> Iterator[str]:
     if needs_roll_off(study):
-        corner, degree = ROLL_OFF * study.bandwidth, study.structure.relative_degree
+        corner, degree = ROLL_OFFS[0] * study.bandwidth, study.structure.relative_degree
         rising = f"(s/{corner:.2g})" + f"^{degree}" * (degree > 1)
         yield (
             "The weights do not limit the controller's gain at high frequency, so the optimum needs an "

@@ -13,8 +13,10 @@ from stablehinf.problems.problem import Problem
 
 AXIS_SHIFT = 3e-3
 """How far roots are moved off the axis, relative to the bandwidth."""
-ROLL_OFF = 30.0
-"""Where an added weight on T reaches the optimal level, relative to the bandwidth."""
+ROLL_OFFS = (30.0, 120.0, 500.0)
+"""Where an added weight on T may reach the optimal level, relative to the bandwidth."""
+AFFORDABLE = 1.05
+"""The first of them is taken that raises the optimum by less than this factor."""
 LEAST_WEIGHT = 0.02
 """A constant that is added to the weight on T, relative to the optimal level."""
 
@@ -38,16 +40,23 @@ def design_study(study: Study, proper: bool) -> Study:
     w2 = weights.folded(structure)
     # Where both weights vanish at infinity, F is improper and no U is left to search.
     unbounded = not (weights.s.at_infinity or w2.at_infinity)
-    if unbounded or (proper and needs_roll_off(study)):
-        degree = structure.relative_degree if proper else 0
-        gain = study.gamma_opt * (1.0 if degree else LEAST_WEIGHT)
-        w2 = hypot(
-            w2, Rational(np.full(degree, -LEAST_WEIGHT), (), gain).scaled(1 / (ROLL_OFF * study.bandwidth))
+
+    def with_weight(on_t: Rational) -> Study:
+        return Study.of(
+            Problem(structure.plant, {"S": weights.s, "T": on_t}, name=study.problem.name), structure
         )
-    elif structure is study.structure and weights == given and given.folds_exactly(structure):
-        return study
-    problem = Problem(structure.plant, {"S": weights.s, "T": w2}, name=study.problem.name)
-    return Study.of(problem, structure)
+
+    if proper and needs_roll_off(study):
+        rising = Rational(np.full(structure.relative_degree, -LEAST_WEIGHT), (), study.stable_lower_bound)
+        for roll_off in ROLL_OFFS:
+            changed = with_weight(hypot(w2, rising.scaled(1 / (roll_off * study.bandwidth))))
+            if changed.gamma_opt < AFFORDABLE * study.gamma_opt:
+                break
+        return changed
+    if unbounded:
+        return with_weight(hypot(w2, Rational(gain=LEAST_WEIGHT * study.gamma_opt)))
+    unchanged = structure is study.structure and weights == given and given.folds_exactly(structure)
+    return study if unchanged else with_weight(w2)
 
 
 def needs_roll_off(study: Study) -> bool:

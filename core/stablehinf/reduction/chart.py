@@ -31,7 +31,7 @@ class Numerators:
         poles = by_speed(poles)
         count = len(poles) - relative_degree
         own = poles[:count]
-        if own.imag.sum():  # Half of a pair.
+        if len(own) and own[-1].imag > 0:  # Half of a pair.
             own = np.append(own[:-1], -abs(own[-1]))
         own = np.append(own, np.full(count - len(own), -abs(poles).max(initial=1.0)))
         return cls(OrthonormalBasis(own), Rational(own, poles).cancelled())

@@ -134,8 +134,12 @@ class Family:
     @cached_property
     def samples(self) -> AxisSamples:
         """P1 and P2 along the axis, on which a strategy can screen many U at once."""
+        return self.samples_with(np.zeros(0))
+
+    def samples_with(self, omega: RealArray) -> AxisSamples:
+        """The same with these frequencies too, for a U that has features of its own."""
         features = np.concatenate([self.study.corners, self.f.roots, self.cancelling.roots])
-        return sample_axis(self.denominators, self.envelopes, self.conditions, features)
+        return sample_axis(self.denominators, self.envelopes, self.conditions, features, omega)
 
     def envelopes(self, s: ComplexArray) -> ComplexArray:
         """P1 and P2 are A + m_n·B with A and B rational. These are the two A, then the two B."""

@@ -9,12 +9,12 @@ from stablehinf.analysis.factorization import InnerFactor
 from stablehinf.arrays import ComplexArray
 from stablehinf.codec import Record
 from stablehinf.errors import LimitError, NumericalError
-from stablehinf.models.polynomials import typical_size
+from stablehinf.models.polynomials import polynomial_roots, typical_size
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import grid_around
 from stablehinf.spectrum.chains import ON_THE_AXIS, chain_real_part
-from stablehinf.spectrum.half_plane import root_radius, roots_right_of
+from stablehinf.spectrum.half_plane import roots_right_of
 
 MAX_TURNS = 1500
 """Of the delay, within the region where zeros can lie. Past it the poles are not looked for."""
@@ -50,7 +50,7 @@ def unstable_zeros(a: Rational, b: Rational, inner: InnerFactor, cancelled: Comp
         if radius * inner.total_delay > 2 * np.pi * MAX_TURNS:
             raise NumericalError("the controller's poles come too near the axis at too high a frequency")
     else:
-        radius = unit * root_radius(q)
+        radius = 2 * unit * abs(polynomial_roots(q.coefficients[0])).max(initial=1.0)
     on_axis = abs(cancelled[cancelled.real == 0])
     try:
         roots = unit * roots_right_of(q, -BESIDE_THE_AXIS * on_axis.max(initial=0.0) / unit, radius / unit)

@@ -71,6 +71,7 @@ def sample_axis(
     envelopes: Callable[[ComplexArray], ComplexArray],
     conditions: Conditions,
     features: ComplexArray,
+    extra: RealArray,
 ) -> AxisSamples:
     """From P1 and P2 themselves, and from their rational parts."""
     sizes, delay = abs(features[features != 0]), conditions.problem.factorization.inner.total_delay
@@ -86,6 +87,7 @@ def sample_axis(
         band = float(even[-1])
         dense = np.append(np.diff(grid) < step / 2, False)
         grid = np.union1d(grid[dense | (grid > band)], even)
+    grid = np.union1d(grid, extra)
     omega, values = resolved(exact, grid[grid <= band])
     tail = grid[grid > band]
     p1, p2, r1, r2 = np.hstack([np.vstack([values, np.zeros_like(values)]), envelopes(1j * tail)])
