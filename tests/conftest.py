@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.packages import confined_pip
 
 # Tests run side by side, so threads in BLAS would only fight. It reads this when numpy is first imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,3 +26,12 @@ def workdir(tmp_path: Path, monkeypatch: pytest.MonkeyPatch, pytestconfig: pytes
     shutil.copytree(pytestconfig.rootpath / "examples", tmp_path / "examples", ignore=litter)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def site(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
+    """A folder that new processes import from, and into which `pip install` puts a package, offline."""
+    folder = tmp_path / "site"
+    for name, value in confined_pip(folder).items():
+        monkeypatch.setenv(name, value)
+    return folder

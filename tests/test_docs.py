@@ -1,7 +1,8 @@
 """The examples in the manual and in the docstrings run.
 
 A page's ``python`` and ``sh`` blocks run in order, beside a copy of examples/, and the Python ones share
-a namespace. A block in any other language, such as ``console``, is only shown.
+a namespace. A block in any other language, such as ``console``, is only shown. What a block
+installs with pip goes to a temporary folder.
 """
 
 import doctest
@@ -63,7 +64,7 @@ def modules_with_examples() -> Iterator[str]:
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if any(examples(p.read_text("utf-8")))], ids=lambda p: p.name
 )
-def test_the_examples_on_a_page_run(page, workdir):
+def test_the_examples_on_a_page_run(page, workdir, site):
     run_examples(page)
 
 
