@@ -1,13 +1,14 @@
 """What a sweep does, stores, and does again."""
 
 import json
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+import multiprocessing
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from support.sweeps import GAMMA_OPT, PROBLEM, assert_each_has_its_own_result, lines_of
 
-from stablehinf import InputError, LimitError, Problem, ProblemTemplate, ServiceError
+from stablehinf import InputError, LimitError, Problem, ProblemTemplate, ServiceError, design
 from stablehinf.sweep import read_sweep, sweep
 
 FILE, OUTPUT = Path("problem.toml"), Path("sweep.jsonl")
@@ -53,6 +54,17 @@ def test_every_combination_gets_a_line_with_its_own_problem():
         (1, 0.1), (1, 0.2), (2, 0.1), (2, 0.2),
     ]  # fmt: skip
     assert all(entry.result.problem == Problem.load(FILE, entry.parameters) for entry in entries)
+
+
+def test_the_standard_process_pool_will_do():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+        run(executor=processes)
+    assert_each_has_its_own_result(OUTPUT, [1, 2])
+
+
+def test_a_line_holds_what_design_gives():
+    run([2], exact_only=False, order=1)
+    assert lines_of(OUTPUT)[0]["result"] == design(Problem.load(FILE, {"k": 2}), order=1).to_json()
 
 
 def test_a_result_is_in_the_file_by_the_time_it_is_counted():
@@ -113,6 +125,7 @@ def test_a_torn_last_line_costs_at_most_its_own_point(kept, padding, designs):
         ("", "", {"level": 5.0}),
         ("", "", {"time_limit": 5.0}),
         ("", "", {"strategy": "grid"}),
+        ("", "", {"options": {"points": 5}}),
     ],
 )
 def test_results_of_a_changed_problem_or_settings_are_neither_used_nor_lost(old, new, keywords):
@@ -136,11 +149,16 @@ def test_refresh_moves_old_results_to_a_backup_that_is_always_new():
 def test_comments_a_move_and_spelt_out_defaults_are_no_change():
     run([1])
     Path("moved.toml").write_text("# A remark.\n" + PROBLEM.replace("k = 1", "k = 7"))
-    assert designs_for([1], "moved.toml", strategy="auto", options={}, parameters={"h": 0.2}) == 0
+    assert designs_for([1], "moved.toml", strategy="auto", options={"points": 7}, parameters={"h": 0.2}) == 0
+
+
+def test_the_command_and_python_can_take_turns_at_one_file():
+    run([1], level=5, options={"points": 5})
+    assert designs_for([1], level=5.0, options={"points": "5"}) == 0
 
 
 def test_errors_alone_do_not_stand_in_the_way_of_a_corrected_run():
-    assert run([1], strategy="gird").refused == 1
+    assert run([1], parameters={"h": -1}).refused == 1
     run([1])
     assert_each_has_its_own_result(OUTPUT, [1])
 
@@ -185,6 +203,9 @@ def test_two_sweeps_cannot_write_one_file():
         ({"parameters": {"k": 1}}, InputError, "both set and varied"),
         ({"problems": "missing.toml"}, InputError, "missing.toml"),
         ({"problems": Problem("1/(s+1)", {"S": 1})}, InputError, "ProblemTemplate"),
+        ({"strategy": "gird"}, InputError, "grid"),
+        ({"options": {"order": 7}}, InputError, "order"),
+        ({"time_limit": "long"}, InputError, "time_limit"),
         ({"workers": 2}, InputError, "executor"),
         ({"ordr": 2}, TypeError, "ordr"),
     ],

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import hashlib
-import inspect
 import itertools
 import json
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
-from stablehinf.api import design
+from stablehinf.api import Settings
 from stablehinf.errors import InputError, LimitError
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.template import ProblemTemplate
@@ -25,37 +24,37 @@ FINGERPRINT_BYTES = 12
 
 
 @dataclass(frozen=True, slots=True)
-class Study:
+class Series:
     """One problem with the settings of its designs: all that its points have in common."""
 
     subject: ProblemTemplate | Problem | InputError
     """A file that cannot be read is kept as its error, so that it spoils no other."""
     file: str
     fixed: Mapping[str, float]
-    settings: Mapping[str, Any]
+    settings: Settings
     fingerprint: str
 
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    study: Study
+    series: Series
     parameters: Mapping[str, float]
     """The values of the parameters that vary."""
 
     def problem(self) -> Problem:
-        subject = self.study.subject
+        subject = self.series.subject
         if isinstance(subject, InputError):
             raise InputError(str(subject), subject.field)
         if isinstance(subject, Problem):
             return subject
-        return subject.build({**self.study.fixed, **self.parameters})
+        return subject.build({**self.series.fixed, **self.parameters})
 
 
 def points_of(
     sources: Source | Iterable[Source],
     vary: Mapping[str, Iterable[float]],
     fixed: Mapping[str, float],
-    settings: Mapping[str, Any],
+    settings: Settings,
 ) -> list[Point]:
     """Each source at each combination of the values in `vary`. The last name varies fastest."""
     listed = (
@@ -70,13 +69,12 @@ def points_of(
         raise InputError("the sweep has no points", "vary")
     if count > MAX_POINTS:
         raise LimitError(f"the sweep has {count:,} points, and the limit is {MAX_POINTS:,}", "vary")
-    settings = _without_defaults(settings)
-    studies = [_study(source, list(axes), fixed, settings) for source in listed]
-    if len(studies) == 1 and isinstance(studies[0].subject, InputError):
-        raise studies[0].subject
+    all_series = [_series(source, list(axes), fixed, settings) for source in listed]
+    if len(all_series) == 1 and isinstance(all_series[0].subject, InputError):
+        raise all_series[0].subject
     return [
-        Point(study, dict(zip(axes, values, strict=True)))
-        for study in studies
+        Point(series, dict(zip(axes, values, strict=True)))
+        for series in all_series
         for values in itertools.product(*axes.values())
     ]
 
@@ -91,20 +89,7 @@ def _numbers(name: str, values: Iterable[float]) -> list[float]:
     return numbers
 
 
-def _without_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """So that a setting that is spelt out and one that is left out have the same fingerprint."""
-    signature = inspect.signature(design)
-    signature.bind(None, **settings)
-    return {
-        name: value
-        for name, value in settings.items()
-        if value not in (signature.parameters[name].default, {})
-    }
-
-
-def _study(
-    source: Source, varied: Sequence[str], fixed: Mapping[str, float], settings: Mapping[str, Any]
-) -> Study:
+def _series(source: Source, varied: Sequence[str], fixed: Mapping[str, float], settings: Settings) -> Series:
     subject: ProblemTemplate | Problem | InputError
     if isinstance(source, ProblemTemplate | Problem):
         file, subject = "", source
@@ -114,9 +99,9 @@ def _study(
             subject = ProblemTemplate.load(file)
         except InputError as error:
             subject = error
-    content = json.dumps([_content(subject, varied, fixed), settings], sort_keys=True, default=str)
+    content = json.dumps([_content(subject, varied, fixed), _chosen(settings)], sort_keys=True, default=str)
     fingerprint = hashlib.blake2b(content.encode(), digest_size=FINGERPRINT_BYTES).hexdigest()
-    return Study(subject, file, fixed, settings, fingerprint)
+    return Series(subject, file, fixed, settings, fingerprint)
 
 
 def _content(
@@ -131,3 +116,13 @@ def _content(
         return subject.to_json()
     parameters = {**subject.parameters, **fixed, **dict.fromkeys(varied)}
     return [subject.name, subject.plant, dict(subject.weights), parameters]
+
+
+def _chosen(settings: Settings) -> dict[str, Any]:
+    """So that it makes no difference whether a default is spelt out, or an option is given as text."""
+    values = {**vars(settings), "options": None}
+    for strategy, options in settings.strategies():
+        changed = {o.name: options[o.name] for o in strategy.options if options[o.name] != o.default}
+        values[f"options of {strategy.name}"] = changed or None
+    defaults = {field.name: field.default for field in fields(settings)}
+    return {name: value for name, value in values.items() if value != defaults.get(name)}

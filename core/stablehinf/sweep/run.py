@@ -13,7 +13,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from stablehinf.api import DEFAULT_TIME_LIMIT, design
+from stablehinf.api import Settings, design
 from stablehinf.codec import Json
 from stablehinf.errors import InputError, ServiceError, StableHinfError
 from stablehinf.results.result import Outcome
@@ -70,13 +70,13 @@ def sweep(
     """
     if executor is not None and workers is not None:
         raise InputError("give either workers or an executor, which has workers of its own", "workers")
-    points = points_of(problems, vary or {}, parameters or {}, settings)
+    checked = Settings(**settings)
+    points = points_of(problems, vary or {}, parameters or {}, checked)
     with ExitStack() as stack:
         if executor is None:
-            longest = 2 * settings.get("time_limit", DEFAULT_TIME_LIMIT) + OVERTIME
-            executor = LocalPool(workers, timeout=max(OVERTIME, longest))
+            executor = LocalPool(workers, timeout=2 * checked.time_limit + OVERTIME)
             stack.callback(executor.terminate)
-        fingerprints = {point.study.fingerprint for point in points}
+        fingerprints = {point.series.fingerprint for point in points}
         journal = stack.enter_context(closing(Journal(output, fingerprints, refresh)))
         found, missing = _match(points, journal.marks)
         tally = Tally(len(points), reused=len(found), backup=journal.backup)
@@ -95,7 +95,7 @@ def sweep(
 def answer(point: Point) -> Json:
     """What a worker does. The answer is plain data, which any executor can carry."""
     try:
-        return {"result": design(point.problem(), **point.study.settings).to_json()}
+        return {"result": design(point.problem(), **vars(point.series.settings)).to_json()}
     except Exception as error:
         return _failure(error)
 
@@ -118,8 +118,8 @@ def _match(points: Sequence[Point], marks: Iterable[Mark]) -> tuple[list[Mark], 
     for same_file_only in (True, False):
         missing = []
         for point in points:
-            alike = spare.get((point.study.fingerprint, frozenset(point.parameters.items())), [])
-            fitting = [mark for mark in alike if mark.file == point.study.file or not same_file_only]
+            alike = spare.get((point.series.fingerprint, frozenset(point.parameters.items())), [])
+            fitting = [mark for mark in alike if mark.file == point.series.file or not same_file_only]
             if fitting:
                 found.append(fitting[0])
                 alike.remove(fitting[0])
@@ -158,8 +158,8 @@ def _answers(executor: Executor, points: Iterable[Point]) -> Iterator[Json]:
 
 
 def _label(point: Point) -> Json:
-    file = {"file": point.study.file} if point.study.file else {}
-    return {"parameters": point.parameters, **file, "fingerprint": point.study.fingerprint}
+    file = {"file": point.series.file} if point.series.file else {}
+    return {"parameters": point.parameters, **file, "fingerprint": point.series.fingerprint}
 
 
 def _counted(tally: Tally, mark: Mark) -> Tally:
