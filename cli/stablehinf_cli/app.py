@@ -13,10 +13,9 @@ app = typer.Typer(
     help="Stable H-infinity controllers for plants with time delays, with the delays kept exact.",
     epilog="Exit status: 0 done; 1 the answer is no; 2 bad input; 3 no server, or an internal fault.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode=None,  # Errors quote what the user typed, and brackets there are not markup.
+    rich_markup_mode=None,  # Plain help, which loads nothing heavy.
 )
 
 command: Callable[..., None]

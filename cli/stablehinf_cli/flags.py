@@ -1,9 +1,9 @@
 """The flags that several commands share, and what they mean to the library."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Protocol
 
@@ -11,6 +11,9 @@ from typer import Argument, Option
 
 import stablehinf
 from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, Result, Root, Verification
+from stablehinf.api import DEFAULT_TIME_LIMIT
+from stablehinf.expressions.names import spelled_out
+from stablehinf.expressions.parser import parameters_in
 from stablehinf_cli.arguments import assignments, parameter_values
 
 ProblemFile = Annotated[
@@ -40,12 +43,28 @@ class ProblemFlags:
         weights = {"S": self.ws, "KS": self.wks, "T": self.wt}
         return ProblemTemplate(self.plant, {key: text for key, text in weights.items() if text is not None})
 
-    def problem(self, file: Path | None) -> Problem:
-        return self.template(file).build(parameter_values(self.parameters))
+    def problem(self, file: Path | None, controller: object = None) -> Problem:
+        """`--set` may also give a parameter that only the `controller` expression uses."""
+        template, values = self.template(file), parameter_values(self.parameters)
+        if isinstance(controller, str):
+            template = _declaring(template, values, controller)
+        return template.build(values)
 
     def require_unused(self) -> None:
         if {self.plant, self.ws, self.wks, self.wt} != {None}:
             raise InputError("give either a problem file or --plant and its weights, not both")
+
+
+def _declaring(template: ProblemTemplate, values: Mapping[str, float], controller: str) -> ProblemTemplate:
+    """The template, with those of the values that are new to it and that the controller uses."""
+    declared = set(map(spelled_out, template.parameters))
+    new = {name: value for name, value in values.items() if spelled_out(name) not in declared}
+    known = {**template.parameters, **new}
+    try:
+        used = parameters_in(controller, known)
+    except InputError:
+        used = set(new)  # The controller's own fault is the one to report, and `verify` does that.
+    return replace(template, parameters={n: v for n, v in known.items() if n in used or n not in new})
 
 
 @dataclass(frozen=True)
@@ -73,7 +92,7 @@ class DesignFlags:
     ] = False
     time_limit: Annotated[
         float, Option(metavar="SECONDS", help="After this long, take the best design so far.")
-    ] = 60.0
+    ] = DEFAULT_TIME_LIMIT
 
     def keywords(self) -> dict[str, Any]:
         """The keyword arguments of `design`."""

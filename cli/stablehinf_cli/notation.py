@@ -1,5 +1,6 @@
 """Numbers and controllers, written as an engineer would write them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
@@ -22,6 +23,15 @@ def rounded_up(value: float, digits: int = DIGITS) -> str:
     ('0.13', '0.67')
     """
     return figure(float(Context(digits, ROUND_CEILING).create_decimal(str(value))), digits)
+
+
+def shortened(expression: object) -> str:
+    """A model's text, with no more digits than any other figure.
+
+    >>> shortened("0.30000000000000004*exp(-0.1*s)/(s + 1.23456789e-05)")
+    '0.3*exp(-0.1*s)/(s + 1.23457e-05)'
+    """
+    return re.sub(r"\d+\.\d+(e[-+]?\d+)?", lambda number: figure(float(number[0])), str(expression))
 
 
 def counted(count: int, noun: str) -> str:
@@ -58,6 +68,17 @@ def factored(controller: Rational) -> list[str]:
     width = max(map(len, above), default=0)
     rows = zip_longest(above, below, fillvalue="")
     return [figure(controller.gain), *(f"{top:{width}} {bottom}".rstrip() for top, bottom in rows)]
+
+
+def one_line(function: Rational) -> str:
+    """The same expression, for a function of low order.
+
+    >>> one_line(Rational([1], [-1]))
+    '(s - 1)/(s + 1)'
+    """
+    gain, above = figure(function.gain), _real_factors(function.zeros)
+    top = "*".join(above if gain == "1" and above else [gain, *above])
+    return "/".join([top, *_real_factors(function.poles)])
 
 
 def _real_factors(roots: Iterable[complex]) -> list[str]:

@@ -4,17 +4,19 @@ from collections.abc import Sequence
 
 from stablehinf.models.rational import Rational
 from stablehinf.results.findings import Analysis, Factors
-from stablehinf.results.result import Outcome, Result
+from stablehinf.results.result import OrderCost, Outcome, Result
 from stablehinf.spectrum.root import Root
 from stablehinf.strategies.catalog import Catalog, OptionInfo
+from stablehinf.strategies.registry import CENTRAL
 from stablehinf.synthesis.exact import ExactController
 from stablehinf.synthesis.poles import UnstablePoles
 from stablehinf.verification.verdict import Margins, Verification
-from stablehinf_cli.notation import counted, factored, figure, point, points, rounded_up
-from stablehinf_cli.sheet import Row, sheet
+from stablehinf_cli.notation import counted, factored, figure, one_line, point, points, rounded_up, shortened
+from stablehinf_cli.sheet import Row, sheet, table
 
 MARGIN_DIGITS = 4
 ROOT_DIGITS = 10
+LISTED_ORDERS = 8
 LONGEST_U_SHOWN = 2
 """A U of higher order than this is only named; the JSON has it."""
 
@@ -29,11 +31,9 @@ def design_summary(result: Result) -> str:
         ]
     elif result.exact is not None:
         rows += _exact_rows(result.exact, result)
-    rows += _bound_rows(result)
+    rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
     rows += _loop_rows(result.margins, result.slowest_pole)
-    if result.exact is not None:
-        details = (f"{name} = {figure(value)}" for name, value in sorted(result.details.items()))
-        rows.append(("Strategy", ", ".join([result.strategy, *details])))
+    rows += [("Cost by order", _cost_by_order(result.orders)), ("Strategy", _strategy(result))]
     if result.time_limit_reached:
         rows.append(("Time", "the limit was reached; a longer --time-limit may do better"))
     return sheet(_design_verdict(result), rows, result.warnings)
@@ -41,9 +41,10 @@ def design_summary(result: Result) -> str:
 
 def _design_verdict(result: Result) -> str:
     if result.outcome is Outcome.NO_STABLE_CONTROLLER:
-        return f"No stable controller exists. {_sentence(result.message)}"
+        ending = "exists" if result.stable_lower_bound is None else "does what is asked"
+        return f"No stable controller {ending}. {result.message}"
     if result.outcome is Outcome.NOT_FOUND:
-        return f"No stable controller was found. {_sentence(result.message)}"
+        return f"No stable controller was found. {result.message}"
     if result.controller is None:
         return "Designed an exact stable controller, of infinite order."
     but_for = f" (but for {counted(result.integrators, 'integrator')})" if result.integrators else ""
@@ -56,7 +57,7 @@ def _exact_rows(exact: ExactController, result: Result) -> list[Row]:
     return [
         ("Level", level if own_problem else f"{level}, on a regularised problem, so no guarantee on yours"),
         ("How good", _distance_from_best(exact.level, result.stable_lower_bound) if own_problem else ""),
-        ("Controller", "proper" if exact.proper else "improper: its gain grows without bound with frequency"),
+        ("Controller", "proper" if exact.proper else "improper"),
         ("Anchor", figure(exact.anchor)),
         ("U", _parameter(exact)),
     ]
@@ -67,7 +68,29 @@ def _parameter(exact: ExactController) -> str:
         return f"an interpolant with mu = {figure(exact.u.mu)}"
     if exact.u.order > LONGEST_U_SHOWN:
         return f"rational, of order {exact.u.order}"
-    return " ".join(factored(exact.u))
+    return one_line(exact.u)
+
+
+def _strategy(result: Result) -> str:
+    if result.exact is None:
+        return ""
+    name = f"{CENTRAL} (U = 0)" if result.strategy == CENTRAL else result.strategy
+    if result.controller is not None:
+        return f"{name}, whose exact design was the start of the fit"
+    return ", ".join([name, *(f"{key} = {figure(value)}" for key, value in sorted(result.details.items()))])
+
+
+def _cost_by_order(orders: Sequence[OrderCost]) -> list[str]:
+    """What a lower --order would cost, and a higher one would gain."""
+    if len(orders) < 2:
+        return []
+    shown = [orders[index] for index in _spread(len(orders), LISTED_ORDERS)]
+    return table([[str(each.order) for each in shown], [rounded_up(each.cost, 4) for each in shown]])
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """At most this many evenly spaced indices, among them the first and the last."""
+    return sorted({round(step * (count - 1) / (most - 1)) for step in range(most)})
 
 
 def _cost(cost: float | None) -> str:
@@ -84,16 +107,16 @@ def _distance_from_best(cost: float | None, lower_bound: float | None) -> str:
     return f"at most {distance} the best possible cost of a stable controller"
 
 
-def _bound_rows(answer: Result | Analysis) -> list[Row]:
-    rows: list[Row] = []
-    if answer.gamma_opt is not None:
-        meaning = "a lower bound on the cost" if answer.gamma_opt_is_bound else "the least cost"
-        rows.append(
-            ("gamma_opt", f"{figure(answer.gamma_opt, 7)}, {meaning} of any controller, stable or not")
-        )
-    if answer.stable_lower_bound not in (None, answer.gamma_opt):
-        rows.append(("Lower bound", f"{answer.stable_lower_bound:.7g}: no stable controller costs less"))
-    return rows
+def _optimum(answer: Result | Analysis) -> str:
+    if answer.gamma_opt is None:
+        return ""
+    meaning = "a lower bound on the cost" if answer.gamma_opt_is_bound else "the least cost"
+    return f"{figure(answer.gamma_opt, 7)}, {meaning} of any controller, stable or not"
+
+
+def _stable_bound(answer: Result | Analysis) -> str:
+    bound = answer.stable_lower_bound
+    return "" if bound in (None, answer.gamma_opt) else f"{bound:.7g}: no stable controller costs less"
 
 
 def _loop_rows(margins: Margins | None, slowest_pole: complex | None) -> list[Row]:
@@ -118,29 +141,30 @@ def _margin(value: float | None, limited: str, unlimited: str = "unlimited") -> 
 
 
 def analysis_summary(analysis: Analysis) -> str:
+    problem = analysis.problem
     rows: list[Row] = [
-        ("Problem", analysis.problem.name),
-        ("Plant", str(analysis.problem.plant)),
-        *((f"Weight on {key}", str(weight)) for key, weight in sorted(analysis.problem.weights.items())),
-        *(
-            (each.name, f"{'holds' if each.holds else 'fails'}: {each.finding}")
-            for each in analysis.assumptions
-        ),
+        ("Problem", problem.name),
+        ("Plant", shortened(problem.plant)),
+        *((f"Weight on {key}", shortened(problem.weights.get(key, ""))) for key in ("S", "KS", "T")),
     ]
+    for each in analysis.assumptions:
+        state = (
+            "holds" if each.holds else "fails" if analysis.obstacle else "fails, but design can do without it"
+        )
+        rows.append((each.name, f"{state}: {each.finding}"))
     if analysis.plant_unstable_poles or analysis.factors:
         rows.append(("Unstable poles", points(analysis.plant_unstable_poles) or "none"))
     if analysis.factors:
         rows += _factor_rows(analysis.factors)
-    return sheet(_analysis_verdict(analysis), rows + _bound_rows(analysis), analysis.warnings)
+    rows.append(("Lower bound", _stable_bound(analysis)))
+    return sheet(_analysis_verdict(analysis), rows, analysis.warnings)
 
 
 def _analysis_verdict(analysis: Analysis) -> str:
     if analysis.gamma_opt is None:
         return "The problem is outside the method's class."
     optimal = _optimal_controller(analysis.optimal_controller)
-    return f"gamma_opt {'>=' if analysis.gamma_opt_is_bound else '='} {figure(analysis.gamma_opt, 7)}. " + (
-        f"{optimal} {_sentence(analysis.obstacle)}"
-    )
+    return f"gamma_opt is {_optimum(analysis)}. {optimal} {_sentence(analysis.obstacle)}"
 
 
 def _optimal_controller(unstable: UnstablePoles | None) -> str:
@@ -164,25 +188,20 @@ def _factor_rows(factors: Factors) -> list[Row]:
     )
     return [
         ("Factors", f"P = m_n*N_o/m_d; the numerator is {numerator}, the denominator {denominator}"),
-        ("  m_n", factors.inner_factor),
-        ("  N_o", factors.outer_factor),
-        ("  m_d", " ".join(factored(factors.pole_factor))),
+        ("  m_n", shortened(factors.inner_factor)),
+        ("  N_o", shortened(factors.outer_factor)),
+        ("  m_d", one_line(factors.pole_factor)),
     ]
 
 
 def verification_summary(verdict: Verification) -> str:
-    loop = {
-        True: "The loop is stable.",
-        False: "The loop is unstable.",
-        None: "Floating point cannot decide whether the loop is stable.",
-    }[verdict.loop_stable]
     rows: list[Row] = [
         ("Unstable roots", points(verdict.unstable_roots)),
         ("Controller", _controller_stability(verdict)),
         ("Cost", _cost(verdict.cost)),
         *_loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None),
     ]
-    return sheet(f"{loop} {_sentence(verdict.message)}", rows, verdict.warnings)
+    return sheet(verdict.message, rows, verdict.warnings)
 
 
 def _controller_stability(verdict: Verification) -> str:
@@ -203,11 +222,9 @@ def roots_summary(roots: Sequence[Root]) -> str:
         return "No roots in the region."
     cells = [("Re", "Im", "multiplicity")]
     cells += [(figure(r.re, ROOT_DIGITS), figure(r.im, ROOT_DIGITS), str(r.multiplicity)) for r in roots]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    table = ["  " + "  ".join(map(str.rjust, row, widths)) for row in cells]
     total = sum(root.multiplicity for root in roots)
     repeated = ", counted with multiplicity" if total > len(roots) else ""
-    return "\n".join([f"{counted(total, 'root')} in the region{repeated}.", "", *table])
+    return sheet(f"{counted(total, 'root')} in the region{repeated}.", [("", table(cells))])
 
 
 def catalog_summary(catalog: Catalog) -> str:
@@ -221,8 +238,10 @@ def catalog_summary(catalog: Catalog) -> str:
 
 def _option_row(option: OptionInfo) -> Row:
     limits = (("from", option.minimum), ("up to", option.maximum))
-    span = " ".join([option.type, *(f"{word} {limit:g}" for word, limit in limits if limit is not None)])
-    return f"{option.name}={option.default}", f"{option.help} [{', '.join(option.choices) or span}]"
+    span = " ".join(f"{word} {limit:g}" for word, limit in limits if limit is not None)
+    allowed = " or ".join(option.choices) or span.replace(" up to", " to")
+    default = option.default.removesuffix(".0") if option.type == "float" else option.default
+    return f"{option.name}={default}", f"{option.help} ({allowed})" if allowed else option.help
 
 
 def _sentence(message: str) -> str:

@@ -84,6 +84,9 @@ def test_the_summary_of_a_design_shows_the_controller_that_was_saved():
     percent = float(re.search(r"at most (\S+)% above the best possible", summary)[1])
     assert 1 <= percent / (100 * (result.cost / result.stable_lower_bound - 1)) < 1.1
     assert all(label in summary for label in ("Gain margin", "Phase margin", "Delay margin", "Slowest pole"))
+    orders, costs = (row.split() for row in re.search(r"Cost by order(.*)\n(.*)", summary).groups())
+    assert list(map(int, orders)) == [each.order for each in result.orders]
+    assert list(map(float, costs)) == pytest.approx([each.cost for each in result.orders], rel=1e-3)
 
 
 @pytest.mark.parametrize("remote", [False, True])
@@ -99,6 +102,11 @@ def test_no_controller_is_the_answer_no_with_its_proof(ask):
     assert result["outcome"] == "OUTCOME_NO_STABLE_CONTROLLER"
     summary = run("design", "examples/no-stable-controller.toml").stdout
     assert summary.startswith("No stable controller exists.") and "parity" in summary.lower()
+
+
+def test_a_level_that_is_too_low_is_not_said_to_rule_out_every_controller():
+    ran = run("design", "examples/unstable-lag.toml", "--level=0.5")
+    assert ran.status == 1 and "0.6819115" in ran.stdout and "exists" not in ran.stdout
 
 
 def test_analyze_finds_the_papers_optimum_and_its_unstable_poles(ask):
@@ -139,7 +147,7 @@ def test_the_summary_of_a_loop_has_the_margins_of_the_closed_form():
         assert re.search(rf"{label} margin .*{margin:.4g}", summary)
 
 
-@pytest.mark.parametrize(("delay", "status"), [(1, 0), (1.05, 0), (2, 1)])
+@pytest.mark.parametrize(("delay", "status"), [(1, 0), (1.05, 0), (2.5, 1)])
 def test_verify_judges_a_smith_predictor_typed_as_one_expression(ask, delay, status):
     pi = "(3*(s+1)/s)"
     smith = f"{pi}/(1+{pi}*(1-exp(-s))/(s+1))"

@@ -1,11 +1,13 @@
 """How the command treats bad input, the terminal, the user's files, and interruptions."""
 
 import json
+import math
 import os
 import signal
 import socket
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -31,6 +33,11 @@ def test_each_command_is_listed_and_has_help(command):
     assert ran.status == 0 and ran.stdout.startswith(f"Usage: stablehinf {command} ")
 
 
+def test_the_command_alone_shows_its_help_and_knows_its_version():
+    assert run() == run("--help")
+    assert run("--version").stdout == f"stablehinf {version('stablehinf')}\n"
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -52,6 +59,9 @@ def test_each_command_is_listed_and_has_help(command):
         (f"verify {LAG}", "--controller"),
         (f"verify {LAG} --controller missing.json", "missing.json"),
         (f"verify {LAG} --controller {LAG}", "not a result file"),
+        ("verify --plant 1/s --controller k*( --set k=1", "controller"),
+        ("verify --plant 1/s --controller k*x --set k=1", "controller"),
+        ("verify --plant 1/s --controller k@ --set k=1", "controller"),
         ("roots s --region 0 1 0", "4"),
         ("roots s --region 1 0 0 1", "region"),
         (f"export {LAG} --format c", "not a result file"),
@@ -68,6 +78,14 @@ def test_a_result_without_a_rational_controller_cannot_be_verified():
     run("design", LAG, "--exact-only", "--output=exact.json")
     ran = run("verify", LAG, "--controller=exact.json")
     assert ran.status == 2 and "--exact-only" in ran.stderr
+
+
+def test_set_gives_a_controller_its_own_parameter_but_a_slip_is_still_caught():
+    Path("loop.toml").write_text('plant = "exp(-h*s)/s"\n[parameters]\nh = 1\n')
+    line = ["verify", "loop.toml", "--controller=k/h", "--set=k=1"]
+    assert run(*line, "--json").json["margins"]["gain_up"] == pytest.approx(math.pi / 2)
+    slip = run(*line, "--set=hh=2")
+    assert slip.status == 2 and "did you mean h?" in slip.stderr
 
 
 def test_a_long_expression_is_not_mistaken_for_a_file_name():

@@ -11,12 +11,24 @@ from pathlib import Path
 import psutil
 import pytest
 from support.command import finish, has_ended, run, run_on_terminal, start, wait_until
-from support.sweeps import PROBLEM, assert_each_has_its_own_result, lines_of, whole_lines
+from support.packages import install_plugins
+from support.sweeps import GAMMA_OPT, PROBLEM, assert_each_has_its_own_result, lines_of, whole_lines
 
 OUTPUT = Path("sweep.jsonl")
 GAINS = list(range(1, 13))
 SWEEP = ["sweep", "problem.toml", "--output", OUTPUT, "--order=2"]
 LONG_SWEEP = [*SWEEP, "--vary", "k=" + ",".join(map(str, GAINS))]
+FATAL_PLUGIN = """
+import os
+from stablehinf import *
+
+def search(request):
+    yield Candidate(Rational(gain=0)) if request.family.level < 50 else os._exit(7)
+
+@hookimpl
+def stablehinf_strategies():
+    return [Strategy("fatal", "Ends its process at high levels", search)]
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +52,9 @@ def test_a_sweep_that_is_stopped_leaves_no_worker_and_resumes_where_it_was(blow,
     wait_until(lambda: all(map(has_ended, workers)))
     done, before = whole_lines(OUTPUT), OUTPUT.read_bytes()
     again = run(*LONG_SWEEP, "--workers=2")
-    assert again.status == 0 and f"12 points, {done} of them from an earlier run" in again.stdout
+    assert (
+        again.status == 0 and f"12 points into {OUTPUT}, {done} of them from an earlier run" in again.stdout
+    )
     assert OUTPUT.read_bytes().startswith(before)
     assert_each_has_its_own_result(OUTPUT, GAINS)
 
@@ -116,6 +130,35 @@ def test_a_terminal_shows_progress_and_the_summary_counts_each_ending():
     assert ran.stdout.split("\n\n")[1].split() == ["Designed", "1", "Bad", "input", "1"]
 
 
+def test_the_summary_lists_this_grids_points_in_order():
+    assert run(*SWEEP, "--vary=k=3,2,1", "--workers=1").status == 0
+    heading, *rows = run(*SWEEP, "--vary=k=3,1").stdout.split("\n\n")[2].splitlines()
+    assert heading.split() == ["k", "gamma_opt", "cost", "order"]
+    for row, k in zip(rows, (1, 3), strict=True):
+        shown, optimum, cost, order = map(float, row.split())
+        assert (shown, optimum, order) == pytest.approx((k, k * GAMMA_OPT, 2), rel=1e-5) and cost > optimum
+
+
+def test_a_changed_problem_is_refused_until_refresh_is_given():
+    flags = [*SWEEP, "--vary=k=1", "--workers=1"]
+    run(*flags)
+    Path("problem.toml").write_text(PROBLEM.replace("h = 0.2", "h = 0.1"))
+    refused, refreshed = run(*flags), run(*flags, "--refresh")
+    assert refused.status == 2 and "--refresh" in refused.stderr
+    assert refreshed.status == 0 and f"moved to {OUTPUT}.1" in refreshed.stdout
+    assert [line["result"]["problem"]["parameters"]["h"] for line in lines_of(OUTPUT)] == [0.1]
+
+
+def test_a_point_whose_plugin_kills_each_worker_fails_alone(site):
+    install_plugins(site, fatal=FATAL_PLUGIN)
+    with start(*SWEEP[:-1], "--exact-only", "--strategy=fatal", "--vary=k=1,100,2", "--workers=1") as sweep:
+        ran = finish(sweep)
+    assert ran.status == 3 and "k=100: the worker died" in ran.stderr
+    assert [("result" in line, line.get("retry")) for line in lines_of(OUTPUT)] == [
+        (True, None), (False, True), (True, None),
+    ]  # fmt: skip
+
+
 def test_a_sweep_whose_every_point_is_bad_input_is_bad_input():
     ran = run("sweep", "--plant=exp(h*s)/(s+1)", "--ws=1", "--vary=h=1,2", "--output", OUTPUT, "--workers=1")
     assert ran.status == 2 and "future" in ran.stderr
@@ -127,6 +170,7 @@ def test_a_sweep_whose_every_point_is_bad_input_is_bad_input():
         (["--vary=k"], "NAME=VALUE"),
         (["--vary=k=1,,2"], "not a number"),
         (["--vary=k=1", "--vary=k=2"], "twice"),
+        (["--strategy=gird"], "grid"),
         (["--workers=0"], "at least 1"),
         (["--workers=1", "--scheduler=127.0.0.1:1"], "either"),
         (["--scheduler="], "empty"),

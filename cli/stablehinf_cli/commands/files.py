@@ -5,10 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from stablehinf import InputError, Result
+from stablehinf import InputError, Result, starter_file
 from stablehinf.export import FORMATS, export_controller
-from stablehinf.problems.starter import starter_file
-from stablehinf.report import write_report
 from stablehinf.storage import write_atomically
 from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
 from stablehinf_cli.flags import Parameters
@@ -42,6 +40,8 @@ def report(
     ] = None,
 ) -> None:
     """Write a page of plots that works offline."""
+    from stablehinf.report import write_report
+
     result = Result.load(file)
     require_writable(output, file)
     write_report(result, output, compare=None if compare is None else controller_or_result(compare))

@@ -62,8 +62,8 @@ def verify(
     where: ServerFlags,
 ) -> None:
     """Judge any controller on the exact plant. Weights are optional."""
-    problem = typed.problem(file)
     model = controller_or_result(controller)
+    problem = typed.problem(file, model)
     with where.backend() as backend:
         verdict = backend.verify(problem, model)
     _print(verdict, summaries.verification_summary, as_json)

@@ -1,22 +1,27 @@
 """The command that designs for many problems."""
 
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from stablehinf import InputError
+from stablehinf import InputError, Outcome
 from stablehinf_cli.arguments import assignments, number, parameter_values, require_writable
 from stablehinf_cli.flags import DesignFlags, ProblemFlags
-from stablehinf_cli.notation import counted
+from stablehinf_cli.notation import counted, figure, rounded_up
 from stablehinf_cli.progress import sweep_display
-from stablehinf_cli.sheet import sheet
+from stablehinf_cli.sheet import sheet, table
 from stablehinf_cli.status import Status
 from stablehinf_cli.terminal import emit, note
 
 if TYPE_CHECKING:
-    from stablehinf.sweep import Tally
+    from stablehinf.sweep import Entry, Tally
+
+MOST_LISTED = 40
+"""The points of a larger sweep are only counted."""
 
 
 def sweep(
@@ -38,7 +43,7 @@ def sweep(
     typed: ProblemFlags,
     settings: DesignFlags,
 ) -> None:
-    """Design for each combination of parameters, or each of many files."""
+    """Design over a grid of parameters, or for many files."""
     from stablehinf import sweep as sweeps
 
     if files:
@@ -51,6 +56,11 @@ def sweep(
     }
     require_writable(output, *files or ())
     with ExitStack() as stack:
+        executor = None
+        if scheduler is not None:
+            # A lost scheduler is reported below, in one line.
+            logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
+            executor = stack.enter_context(sweeps.dask_executor(scheduler, note))
         tally = sweeps.sweep(
             files or typed.template(None),
             output,
@@ -58,13 +68,13 @@ def sweep(
             parameters=parameter_values(typed.parameters),
             refresh=refresh,
             workers=workers,
-            executor=None
-            if scheduler is None
-            else stack.enter_context(sweeps.dask_executor(scheduler, note)),
+            executor=executor,
             progress=stack.enter_context(sweep_display()),
             **settings.keywords(),
         )
     emit(_summary(tally, output))
+    if tally.points <= MOST_LISTED:
+        emit("\n" + _listing(sweeps.read_sweep(output), grid))
     if tally.first_error:
         note(f"error: {tally.first_error}")
     if tally.failed:
@@ -82,5 +92,29 @@ def _summary(tally: "Tally", output: Path) -> str:
     }
     earlier = f", {tally.reused} of them from an earlier run" if tally.reused else ""
     backup = f" Results of other problems or settings were moved to {tally.backup}." if tally.backup else ""
-    verdict = f"{output} holds {counted(tally.points, 'point')}{earlier}.{backup}"
+    verdict = f"Swept {counted(tally.points, 'point')} into {output}{earlier}.{backup}"
     return sheet(verdict, [(label, str(count)) for label, count in counts.items() if count])
+
+
+def _listing(entries: Iterable["Entry"], grid: Mapping[str, Sequence[float]]) -> str:
+    """A line for each point of this grid, of which the file may hold more."""
+    ours = [entry for entry in entries if all(entry.parameters[name] in grid[name] for name in grid)]
+    ours.sort(key=lambda entry: (entry.file or "", [entry.parameters[name] for name in grid]))
+    cells = [["file", *grid, "gamma_opt", "cost", "order"]]
+    for entry in ours:
+        cells.append([entry.file or "", *(figure(entry.parameters[name]) for name in grid), *_ending(entry)])
+    if len({entry.file for entry in ours}) == 1:
+        cells = [row[1:] for row in cells]
+    return sheet("", [("", table(cells))])
+
+
+def _ending(entry: "Entry") -> tuple[str, str, str]:
+    """The optimum, then the cost and the order, or why there are none."""
+    if (result := entry.result) is None:
+        return "", "failed" if entry.retry else "bad input", ""
+    optimum = "" if result.gamma_opt is None else figure(result.gamma_opt)
+    if result.controller is not None and result.cost is not None:
+        return optimum, rounded_up(result.cost), str(result.controller.order)
+    if result.exact is not None:
+        return optimum, figure(result.exact.level), "exact"
+    return optimum, "not found" if result.outcome is Outcome.NOT_FOUND else "none exists", ""
