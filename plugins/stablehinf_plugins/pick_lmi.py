@@ -64,7 +64,7 @@ def least_log_mu(branch: Branch, solver: str) -> float:
         raise InputError(f"option solver takes one of {', '.join(solvers)}, not {solver[:40]!r}", "options")
     if not len(branch.points):
         return -math.inf
-    constant, slope = (np.block([[m.real, -m.imag], [m.imag, m.real]]) for m in branch.pick_pencil())
+    constant, slope = branch.pick_pencil()
     # A congruence keeps the condition, and takes out the kernel's poor conditioning, which stalls solvers.
     whiten = np.linalg.inv(np.linalg.cholesky(slope))
     constant = whiten @ constant @ whiten.T

@@ -16,6 +16,8 @@ ZERO_OPTIMUM = (
 )
 FAR_ABOVE = 2.0
 """A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
+NEARLY_CANCELLED = 0.03
+"""Relative to the bandwidth."""
 NOTICEABLE_OFFSET = 0.05
 """Relative to the largest response to a load at any frequency."""
 
@@ -50,7 +52,24 @@ def weight_warnings(study: Study) -> Iterator[str]:
         )
 
 
-def roll_off_warning(study: Study) -> Iterator[str]:
+def design_warnings(study: Study, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
+    yield from _roll_off_warning(study)
+    yield from _offset_warning(study, controller)
+    if slowest_pole is not None:
+        yield from _cancellation_warning(study, slowest_pole)
+
+
+def _cancellation_warning(study: Study, slowest: complex) -> Iterator[str]:
+    poles = study.structure.axis_poles
+    if len(near := poles[abs(poles - slowest) < NEARLY_CANCELLED * study.bandwidth]):
+        yield (
+            f"The loop has a slow pole at {_pair(slowest)}, because the weights let the controller nearly "
+            f"cancel the plant's pole at {_pair(near[0])}. A load will die out as slowly. To forbid that, give "
+            "the weight on S that pole as often as the plant has it."
+        )
+
+
+def _roll_off_warning(study: Study) -> Iterator[str]:
     if needs_roll_off(study):
         corner, degree = ROLL_OFFS[0] * study.bandwidth, study.structure.relative_degree
         rising = f"(s/{corner:.2g})" + f"^{degree}" * (degree > 1)
@@ -61,7 +80,7 @@ def roll_off_warning(study: Study) -> Iterator[str]:
         )
 
 
-def offset_warning(study: Study, controller: Rational) -> Iterator[str]:
+def _offset_warning(study: Study, controller: Rational) -> Iterator[str]:
     """About the output that remains after a unit step at the plant's input."""
     omega = grid_around(np.append(study.corners, controller.roots), reach=1e6) * (1 + 1e-9)
     with np.errstate(all="ignore"):

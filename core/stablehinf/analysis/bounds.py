@@ -1,4 +1,4 @@
-"""A lower bound on the cost of every stable controller."""
+"""Lower bounds on the cost, besides the optimum of the two-block problem."""
 
 import math
 
@@ -6,10 +6,28 @@ import numpy as np
 
 from stablehinf.analysis.pick import branches, well_separated
 from stablehinf.analysis.structure import Structure
+from stablehinf.analysis.weights import Weights
+from stablehinf.arrays import ComplexArray
 from stablehinf.models.rational import Rational, blaschke
+from stablehinf.spectrum.axis import grid_around
 
+PERIODS = 20
 MOST_POINTS = 8
 """Counting a conjugate pair once. Any set of the zeros gives a valid bound, and the lowest say most."""
+
+
+def pointwise_bound(structure: Structure, weights: Weights, corners: ComplexArray) -> float:
+    """The most that single frequencies force, among some: since S + T = 1, 1/hypot(1/|W1|, 1/|W2|).
+
+    It sees the true ripple of W2 where only a rational function below W2 can be solved for.
+    """
+    periods = np.linspace(0, 2 * np.pi * PERIODS / structure.longest_delay, 40 * PERIODS)[1:]
+    omega = np.concatenate([grid_around(corners), periods, 1e3 * abs(corners).max() + periods])
+    with np.errstate(all="ignore"):
+        s = 1j * omega
+        on_t = np.hypot(abs(weights.t(s)), abs(weights.ks(s) / structure.plant(s)))
+        forced = 1 / np.hypot(1 / abs(weights.s(s)), 1 / on_t)
+    return float(forced[np.isfinite(forced)].max(initial=0.0))
 
 
 def pick_bound(structure: Structure, weight: Rational) -> float:

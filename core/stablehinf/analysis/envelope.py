@@ -15,6 +15,8 @@ from stablehinf.spectrum.axis import frequency_grid, peak
 from stablehinf.spectrum.half_plane import root_radius
 
 POLES = 7
+NOTCH = 0.5
+"""A damping ratio."""
 RIPPLES = 30
 """Periods of the shortest delay that are sampled. Beyond them the worst phase is assumed."""
 RIPPLE_STEP = 0.25
@@ -37,6 +39,9 @@ def inverse_gain_envelope(structure: Structure) -> Rational:
     growth = sum(q.degree for q in below) - sum(q.degree for q in above) - len(on_axis)
     padding = np.full(abs(growth), -1 / longest)
     shape = Rational(np.append(on_axis, padding), ()) if growth > 0 else Rational(on_axis, padding)
+    # The deep notches of 1/P, at its lightly damped unstable poles, are past a fit with real poles.
+    light = poles[(poles.real > 0) & (poles.real < NOTCH * abs(poles))]
+    shape *= Rational(-light.conj(), -abs(light) * np.exp(1j * np.sign(light.imag) * np.arccos(NOTCH)))
 
     top = max([2 * np.pi * RIPPLES / shortest, *(4 * root_radius(q) for q in below)])
     top = min(top, MOST_SAMPLES * RIPPLE_STEP / longest)

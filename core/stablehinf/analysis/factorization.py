@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stablehinf.analysis.structure import Kind, Structure, joined
+from stablehinf.analysis.structure import SAME_ROOT, Kind, Structure, as_rational, joined
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational, blaschke
@@ -123,8 +123,11 @@ class Factorization:
     @cached_property
     def _outer_parts(self) -> tuple[Rational, TransferFunction]:
         plant = self.structure.plant
-        above = tuple(f.q.conjugate() if f.kind is Kind.INFINITE else f.q for f in self.structure.above)
-        return self.pole_factor / self.inner.blaschke, TransferFunction(plant.gain, 0.0, above, plant.below)
+        above = [f.q.conjugate() if f.kind is Kind.INFINITE else f.q for f in self.structure.above]
+        sides = above, plant.below
+        rational = as_rational(plant.gain, *([q for q in side if q.is_polynomial] for side in sides))
+        delayed = TransferFunction(1.0, 0.0, *([q for q in side if not q.is_polynomial] for side in sides))
+        return (rational * self.pole_factor / self.inner.blaschke).cancelled(SAME_ROOT), delayed
 
 
 def factorize(structure: Structure) -> Factorization:

@@ -37,10 +37,17 @@ class Branch:
     """The n_i of the points in the upper half plane; their conjugates have the opposite ones."""
     log_mu: float
 
-    def pick_pencil(self) -> tuple[ComplexArray, ComplexArray]:
-        """(A, B) such that the Pick matrix, scaled to a unit kernel diagonal, is ln μ·B − A."""
+    def pick_pencil(self) -> tuple[RealArray, RealArray]:
+        """Real symmetric (A, B) such that the Pick matrix is congruent to ln μ·B − A."""
+        # Sums and differences over each conjugate pair make it real.
+        turn = np.eye(len(self.points), dtype=complex)
+        for row in np.flatnonzero(self.points.imag > 0):
+            turn[row : row + 2, row : row + 2] = np.array([[1, 1], [1j, -1j]]) / math.sqrt(2)
         kernel = _kernel(self.points)
-        return (self.logs[:, None] + self.logs.conj()) * kernel, 2 * kernel
+        a, b = (
+            turn @ m @ turn.conj().T for m in ((self.logs[:, None] + self.logs.conj()) * kernel, 2 * kernel)
+        )
+        return a.real, b.real
 
     def interpolants(self, mu: float) -> Interpolants:
         """All the solutions at a μ above this branch's least."""

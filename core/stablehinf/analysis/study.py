@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stablehinf.analysis.bounds import pick_bound
+from stablehinf.analysis.bounds import pick_bound, pointwise_bound
 from stablehinf.analysis.conditions import TwoBlockProblem
 from stablehinf.analysis.factorization import factorize
 from stablehinf.analysis.obstacles import forced_factor, fragility, parity_violation, require_supported_plant
@@ -58,7 +58,10 @@ class Study:
 
     @cached_property
     def gamma_opt(self) -> float:
-        return optimal_level(self.two_block, self.floor)
+        level = optimal_level(self.two_block, self.floor)
+        if self.weights.folds_exactly(self.structure):
+            return level
+        return max(level, pointwise_bound(self.structure, self.weights, self.corners))
 
     @property
     def gamma_opt_is_bound(self) -> bool:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from stablehinf.analysis.advice import ZERO_OPTIMUM, offset_warning, roll_off_warning, weight_warnings
+from stablehinf.analysis.advice import ZERO_OPTIMUM, design_warnings, weight_warnings
 from stablehinf.analysis.assumptions import factorizable
 from stablehinf.analysis.design_problem import design_study
 from stablehinf.analysis.study import Study
@@ -14,9 +14,9 @@ from stablehinf.api.settings import DEFAULT_TIME_LIMIT, Settings
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, StrategyError, UnsupportedProblemError
 from stablehinf.problems.problem import Problem
-from stablehinf.reduction.delivery import DEFAULT_HIGHEST_ORDER, Delivery, Verified
+from stablehinf.reduction.delivery import Delivery, Verified
 from stablehinf.reduction.fitting import exact_target
-from stablehinf.reduction.orders import Ladder
+from stablehinf.reduction.ladder import Ladder
 from stablehinf.reduction.samples import SampledProblem
 from stablehinf.results.result import OrderCost, Outcome, Progress, Result
 from stablehinf.strategies.registry import AUTO, DIRECT, installed
@@ -124,15 +124,16 @@ class _Design:
         if not starts and settings.strategy != AUTO and self.search:
             return self._no_exact_design(self.search)
         ladder = Ladder(sampled, [exact_target(sampled, start.controller) for start in starts], self.deadline)
-        delivery, reported = Delivery(study, settings.order, settings.level), None
+        exact_level = starts[0].controller.level if starts and not study.gamma_opt_is_bound else math.inf
+        delivery, reported = Delivery(study, settings.order, settings.level, exact_level), None
         self._report("rational", "Fitting rational controllers")
         for entry in delivery.improve(ladder):
             if self.progress:
                 changed, reported = delivery.chosen is not reported, delivery.chosen
-                best = self._rational_result(delivery, reported) if changed and reported else None
+                best = self._rational_result(delivery, ladder, reported) if changed and reported else None
                 self._report("rational", f"Order {entry.controller.order}: cost {entry.cost:.6g}", best)
         if chosen := delivery.chosen:
-            return self._rational_result(delivery, chosen)
+            return self._rational_result(delivery, ladder, chosen)
         return replace(self._result(Outcome.NOT_FOUND, self._shortfall(delivery)), orders=_table(delivery))
 
     def _exact_starts(self) -> list[ExactDesign]:
@@ -207,16 +208,16 @@ class _Design:
         said += [f"The strategy {name} does not apply: {why}." for name, why in search.objections.items()]
         return self._result(Outcome.NOT_FOUND, " ".join(said))
 
-    def _rational_result(self, delivery: Delivery, chosen: Verified) -> Result:
+    def _rational_result(self, delivery: Delivery, ladder: Ladder, chosen: Verified) -> Result:
         study, controller = self.study, chosen.controller
         verdict = verify(study.problem, controller)
         if not (verdict.loop_stable and verdict.controller_stable):
             raise NumericalError(f"the verifier withdrew its verdict on the design: {verdict.message}")
-        warnings = *verdict.warnings, *roll_off_warning(study), *offset_warning(study, controller)
+        warnings = *verdict.warnings, *design_warnings(study, controller, verdict.slowest_pole)
         message = (
             f"A stable controller of order {controller.order}, with a cost of at most {chosen.cost:.6g}."
         )
-        start = self.search.best if self.search else None
+        start = self.search.best if self.search and not ladder.seed else None
         return replace(
             self._result(Outcome.DESIGNED, message, *warnings),
             strategy=start.strategy if start else DIRECT,
@@ -231,7 +232,7 @@ class _Design:
         )
 
     def _shortfall(self, delivery: Delivery) -> str:
-        order = DEFAULT_HIGHEST_ORDER if self.settings.order is None else self.settings.order
+        order = delivery.highest_order
         ended = (
             "The time limit ended the search."
             if self.deadline.passed

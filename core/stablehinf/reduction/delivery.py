@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 from stablehinf.analysis.study import Study
 from stablehinf.models.rational import Rational
-from stablehinf.reduction.orders import Ladder
+from stablehinf.reduction.ladder import Ladder
 from stablehinf.reduction.restraints import allowed
+from stablehinf.reduction.survey import Survey
 from stablehinf.verification.certify import certified_cost
 
 DEFAULT_HIGHEST_ORDER = 20
@@ -17,7 +18,9 @@ GOOD_ENOUGH = 1.005
 AS_GOOD = 1.0002
 """The same, where the user gave the order."""
 PATIENCE, PROGRESS = 4, 0.3
-"""The cost has stopped falling when this many orders gain less than this share of what counts as equal."""
+"""The cost has stopped falling when this many orders gain less than this share of what counts as equal.
+Twice as many are allowed while the exact design shows that much more is to be had."""
+MUCH_MORE = 1.01
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Delivery:
     study: Study
     order: int | None
     level: float | None
+    exact_level: float
     table: list[Verified] = field(default_factory=list)
     """By rising order and falling cost."""
 
@@ -45,17 +49,27 @@ class Delivery:
 
     def improve(self, ladder: Ladder) -> Iterator[Verified]:
         """Fills the table, yielding each new entry."""
-        forced = self.study.forced
-        highest = DEFAULT_HIGHEST_ORDER if self.order is None else self.order
-        for order, survey in ladder.climb(highest - forced.order):
-            if survey and allowed(survey.controller.poles, survey.problem.pole_limit):
-                controller = survey.controller * forced
-                cost = certified_cost(self.study.problem, controller)
-                if cost is not None and (not self.table or cost < self.table[-1].cost):
-                    self.table.append(Verified(controller, cost))
-                    yield self.table[-1]
-            if self.table and self._finished(order + forced.order):
+        integrators = self.study.forced.order
+        for order, surveys in ladder.climb(self.highest_order - integrators):
+            yield from filter(None, map(self._enter, surveys))
+            if self.table and self._finished(order + integrators):
                 return
+
+    @property
+    def highest_order(self) -> int:
+        return DEFAULT_HIGHEST_ORDER if self.order is None else self.order
+
+    def _enter(self, survey: Survey) -> Verified | None:
+        """The new entry, if the controller passes the verifier and beats all that are no larger."""
+        controller = survey.controller * self.study.forced
+        cost = certified_cost(self.study.problem, controller)
+        if cost is None or not allowed(survey.controller.poles, survey.problem.pole_limit):
+            return None
+        if any(entry.cost <= cost and entry.controller.order <= controller.order for entry in self.table):
+            return None
+        lower = [entry for entry in self.table if entry.controller.order < controller.order]
+        self.table = [*lower, new := Verified(controller, cost), *(e for e in self.table if e.cost < cost)]
+        return new
 
     @property
     def _equal(self) -> float:
@@ -65,6 +79,7 @@ class Delivery:
         best = self.table[-1].cost
         if self.level and (best > self.level or self.order is None):
             return best <= self.level
-        earlier = [entry.cost for entry in self.table if entry.controller.order <= order - PATIENCE]
+        patience = PATIENCE * (2 if best > MUCH_MORE * self.exact_level else 1)
+        earlier = [entry.cost for entry in self.table if entry.controller.order <= order - patience]
         stalled = bool(earlier) and earlier[-1] / best - 1 < PROGRESS * (self._equal - 1)
         return stalled or best <= self._equal * self.study.stable_lower_bound

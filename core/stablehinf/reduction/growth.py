@@ -34,7 +34,7 @@ def grown(survey: Survey, count: int, choices: int = 1) -> list[Survey]:
     extra /= np.sqrt(np.mean(abs(extra * samples.leverage(control)[:, None]) ** 2, axis=0))
     peak = SoftPeak.of(samples, np.hstack([extra, n]), np.hstack([np.zeros_like(extra), d]))
     point = np.append(np.zeros(extra.shape[1] + chart.size), 1.0)
-    if peak.log_costs(point) is None:
+    if peak.value(point, SHARPNESS) == np.inf:
         return []
     gradient, hessian = peak.derivatives(point, SHARPNESS)
     old = np.arange(extra.shape[1], len(gradient))
@@ -59,4 +59,6 @@ def _trial_poles(survey: Survey, count: int) -> ComplexArray:
     sizes = np.geomspace(min(bandwidth / 3, top / 10), min(100 * bandwidth, top), FREQUENCIES)
     highest = survey.peaks(0.01)
     sizes = np.append(sizes, highest[(sizes[0] < highest) & (highest < top)][:FREQUENCIES])
+    # Where the best controller would be unstable, stable poles pile up at one place beside the axis.
+    sizes = np.append(sizes, survey.controller.poles.imag[survey.controller.poles.imag > 0])
     return -np.outer(sizes, np.exp(-1j * np.arccos(DAMPINGS))).ravel()

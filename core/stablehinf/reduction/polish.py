@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import IntArray, RealArray
 from stablehinf.clock import Deadline
 from stablehinf.reduction.chart import Chart
 from stablehinf.reduction.restraints import Restraints
@@ -25,59 +26,71 @@ SETTLED = 0.05
 """A fall of this much in the soft peak, times its sharpness, is not worth more steps."""
 MISSED = 0.5
 """Nor is a peak that lies this far above those of the working set, in the same measure."""
+NEAR = 0.02
+"""Peaks this far below the highest, in the logarithm, are watched; and a chart may lose this much."""
+FIRM_BELOW = 500.0
+"""A blunt peak rewards what lowers no true peak, so below this sharpness the restraints hold firmer."""
 DAMPINGS = 2.0 ** np.arange(-30, 30, 0.5)
-COUNT = [0, 0, 0]
+
+
+class _Move(NamedTuple):
+    survey: Survey
+    expected: float
+    """The logarithm of its peak on the working set."""
+    penalty: float
+    settled: bool
+    """Whether more steps would gain little."""
 
 
 def polish(survey: Survey, sharpnesses: Sequence[float], charts: int, deadline: Deadline) -> Survey:
-    """A stable loop of the same order that costs no more. Each sharpness gets at most `charts` charts."""
-    best, wanted = survey, np.zeros(0)
-    start = survey
+    """The best stable loop on the way, of the same order. Each sharpness gets at most `charts` charts.
+
+    The start itself counts only if no step is taken, so that starts of any polish can be compared.
+    """
+    moves, wanted = [], np.zeros(0)
     for sharpness in sharpnesses:
         for _ in range(charts):
             if deadline.passed:
-                return best
-            peaks = survey.peaks(within=0.02 + 5 / sharpness)
-            rows = survey.working_rows(np.append(wanted, peaks))
-            wanted = np.append(wanted, peaks)[-3 * len(peaks) - 20 :]
-            samples = survey.samples[rows]
-            chart = Chart.at(
-                survey.controller.poles, survey.problem.relative_degree, samples, survey.control[rows]
-            )
-            peak = SoftPeak.of(samples, chart.numerator_rows(samples.s), chart.denominator_rows(samples.s))
-            point, settled = _descend(peak, Restraints.of(survey.problem, chart), sharpness)
-            COUNT[0] += 1
-            if (costs := peak.log_costs(point)) is None:
-                return best
-            moved = Survey.of(survey.problem, chart.controller(point))
-            missed = moved.log_peak - costs.max()
-            if not moved.stable or moved.log_peak > survey.log_peak + max(0.02, 5 / sharpness):
-                wanted = np.append(wanted, moved.trouble(costs.max()))
-                continue
-            survey = moved
-            best = survey if best is start else min(best, survey, key=lambda each: each.log_peak)
-            if settled and missed * sharpness < MISSED:
                 break
-    return best
+            near = NEAR + 5 / sharpness
+            wanted = np.append(wanted, peaks := survey.peaks(within=near))
+            move = _follow_chart(survey, survey.working_rows(wanted), sharpness)
+            wanted = wanted[-3 * len(peaks) - 20 :]
+            if not move.survey.stable or move.survey.log_peak > survey.log_peak + near:
+                wanted = np.append(wanted, move.survey.trouble(move.expected))
+                continue
+            moves.append(move)
+            survey = move.survey
+            if move.settled and (survey.log_peak - move.expected) * sharpness < MISSED:
+                break
+    return min(moves, key=lambda move: move.survey.log_peak + move.penalty).survey if moves else survey
+
+
+def _follow_chart(survey: Survey, rows: IntArray, sharpness: float) -> _Move:
+    problem, samples = survey.problem, survey.samples[rows]
+    chart = Chart.at(survey.controller.poles, problem.relative_degree, samples, survey.control[rows])
+    peak = SoftPeak.of(samples, chart.numerator_rows(samples.s), chart.denominator_rows(samples.s))
+    point, settled = _descend(peak, restraints := Restraints.of(problem, chart), sharpness)
+    moved = Survey.of(problem, chart.controller(point)) if point[:-1].any() else survey
+    return _Move(moved, float(peak.log_costs(point).max()), restraints.value(point), settled)
 
 
 def _descend(peak: SoftPeak, restraints: Restraints, sharpness: float) -> tuple[RealArray, bool]:
     """The point that a few steps reach, and whether more would gain little."""
+    firmness = 1 + FIRM_BELOW / sharpness
 
     def value(point: RealArray, to_beat: float = math.inf) -> float:
-        COUNT[2] += 1
         cost = peak.value(point, sharpness)
-        return cost + restraints.value(point, sharpness) if cost < to_beat else math.inf
+        return cost + firmness * restraints.value(point) if cost < to_beat else math.inf
 
     point = np.append(np.zeros(restraints.chart.size), 1.0)
     if not math.isfinite(now := value(point)):
         return point, True
     radius = min(LONGEST_STEP, 3 / math.sqrt(sharpness))
     for _ in range(STEPS_PER_CHART):
-        COUNT[1] += 1
-        (g1, h1), (g2, h2) = peak.derivatives(point, sharpness), restraints.derivatives(point, sharpness)
-        curvatures, axes = np.linalg.eigh(h1 + h2)
-        slopes = (g1 + g2) @ axes
+        (g1, h1), (g2, h2) = peak.derivatives(point, sharpness), restraints.derivatives(point)
+        curvatures, axes = np.linalg.eigh(h1 + firmness * h2)
+        slopes = (g1 + firmness * g2) @ axes
         steps = -slopes / (abs(curvatures) + DAMPINGS[:, None] / sharpness)
         lengths = np.linalg.norm(steps, axis=1)
         promises = -(steps @ slopes + steps**2 @ curvatures / 2)
@@ -92,10 +105,9 @@ def _descend(peak: SoftPeak, restraints: Restraints, sharpness: float) -> tuple[
                 break
             radius = lengths[chosen] / 3
         kept = (now - then) / promises[chosen]
-        radius = (
-            min(LONGEST_STEP, max(radius, 2 * lengths[chosen]))
-            if kept > 0.6
-            else lengths[chosen] * (1 if kept > 0.25 else 0.5)
-        )
+        if kept > 0.6:
+            radius = min(LONGEST_STEP, max(radius, 2 * lengths[chosen]))
+        else:
+            radius = lengths[chosen] if kept > 0.25 else lengths[chosen] / 2
         point, now = trial, then
     return point, False

@@ -6,6 +6,7 @@ Each is in the unit of ln(cost), so a weight of 1e-4 on a figure of order 1 trad
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,14 +17,13 @@ from stablehinf.reduction.samples import SampledProblem
 
 FAST, SLOW = 10.0, 0.1
 """Poles are free between these multiples of the problem's fastest and slowest roots."""
-SPEED_WEIGHT = 5e-5
+SPEED_WEIGHT = 4e-5
 WALL, WALL_WEIGHT = 0.3, 0.05
 """A steep penalty from this fraction of the limit on poles."""
-CANCELLING, CANCELLING_WEIGHT = 0.1, 5e-4
+CANCELLING, CANCELLING_WEIGHT = 0.1, 4e-4
 """A zero this near to a pole of the plant on the axis, relative to the bandwidth, leaves a slow loop."""
 FREE_DAMPING, LEAST_DAMPING = 0.2, 1e-5
-DAMPING_WEIGHT = 0.03
-"""Over the sharpness, so that the axis repels strongly while steps are long."""
+DAMPING_WEIGHT = 3e-5
 
 
 @dataclass(frozen=True)
@@ -43,40 +43,18 @@ class Restraints:
 
     @classmethod
     def of(cls, problem: SampledProblem, chart: Chart) -> Restraints:
-        poles = chart.denominators.poles
+        return cls(chart, *map(np.array, zip(*_ratios(problem, chart), strict=True)), problem.pole_limit)
 
-        def polynomial_ratio(s: complex, x: complex) -> complex:
-            return complex(np.prod((s - poles) / (x - poles)))
-
-        fast, wall, slow = FAST * problem.fastest, WALL * problem.pole_limit, SLOW * problem.slowest
-        d = chart.denominator_rows(np.array([fast, wall, slow, 0.0], complex))
-        above = [
-            d[0] * np.prod(1 - poles / fast),
-            d[1] * np.prod(1 - poles / wall),
-            d[2] * polynomial_ratio(slow, 0),
-        ]
-        below = [chart.bottom[0], chart.bottom[0], d[3]]
-        weights, powers = [SPEED_WEIGHT, WALL_WEIGHT, SPEED_WEIGHT], [2, 4, 2]
-        on_axis = problem.unstable_poles[
-            (problem.unstable_poles.real == 0) & (problem.unstable_poles.imag >= 0)
-        ]
-        for pole in np.unique(on_axis):
-            beside = pole + CANCELLING * problem.study.bandwidth
-            n = chart.numerator_rows(np.array([beside, pole]))
-            above, below = [*above, n[0] * polynomial_ratio(beside, pole)], [*below, n[1]]
-            weights, powers = [*weights, CANCELLING_WEIGHT], [*powers, 2]
-        return cls(chart, *map(np.array, (above, below, weights, powers)), problem.pole_limit)
-
-    def value(self, point: RealArray, sharpness: float) -> float:
+    def value(self, point: RealArray) -> float:
         poles = np.linalg.eigvals(self.chart.pole_matrix(point))
         if not allowed(poles, self.limit):
             return math.inf
         lack = np.maximum(0.0, np.log(FREE_DAMPING * abs(poles) / -poles.real))
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = self.weights @ self._logs(point) ** self.powers
-        return float(ratios + DAMPING_WEIGHT / sharpness * (lack @ lack))
+        return float(ratios + DAMPING_WEIGHT * (lack @ lack))
 
-    def derivatives(self, point: RealArray, sharpness: float) -> tuple[RealArray, RealArray]:
+    def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient, and the part of the Hessian that is never negative."""
         above, below = (rows[:, :-1] / (rows @ point)[:, None] for rows in (self.above, self.below))
         logs, slopes = self._logs(point), (above - below).real
@@ -90,7 +68,7 @@ class Restraints:
             moves = -feeds[light, None] * (vectors[:, light].T @ self.chart.bottom[1:, :-1])
             poles = poles[light, None]
             lack = np.log(FREE_DAMPING * abs(poles) / -poles.real)[:, 0]
-            slopes, weight = (moves / poles).real - moves.real / poles.real, 2 * DAMPING_WEIGHT / sharpness
+            slopes, weight = (moves / poles).real - moves.real / poles.real, 2 * DAMPING_WEIGHT
             gradient, hessian = (
                 gradient + weight * lack @ slopes,
                 hessian + (slopes.T * weight * (1 + lack)) @ slopes,
@@ -99,6 +77,29 @@ class Restraints:
 
     def _logs(self, point: RealArray) -> RealArray:
         return np.log(abs(self.above @ point) / abs(self.below @ point))
+
+
+def _ratios(problem: SampledProblem, chart: Chart) -> Iterator[tuple[ComplexArray, ComplexArray, float, int]]:
+    """The rows above and below the line of each ratio, with the weight and the power of its logarithm."""
+    study, poles = problem.study, chart.denominators.poles
+
+    def between(s: complex, x: complex) -> complex:
+        """Of the polynomial that the chart's N and D are divided by."""
+        return complex(np.prod((s - poles) / (x - poles)))
+
+    fast, wall, slow = FAST * problem.fastest, WALL * problem.pole_limit, SLOW * problem.slowest
+    d = chart.denominator_rows(np.array([fast, wall, slow, 0.0], complex))
+    yield d[0] * np.prod(1 - poles / fast), chart.bottom[0], SPEED_WEIGHT, 2
+    yield d[1] * np.prod(1 - poles / wall), chart.bottom[0], WALL_WEIGHT, 4
+    yield d[2] * between(slow, 0), d[3], SPEED_WEIGHT, 2
+    # The same for the closed loop, whose poles a needlessly high gain makes fast.
+    plant = study.structure.plant(fast + problem.shift) * study.forced(fast + problem.shift)
+    yield d[0] + plant * chart.numerator_rows(np.array([fast], complex))[0], d[0], SPEED_WEIGHT, 2
+    unstable = problem.unstable_poles
+    for pole in np.unique(unstable[(unstable.real == 0) & (unstable.imag >= 0)]):
+        beside = pole + CANCELLING * study.bandwidth
+        n = chart.numerator_rows(np.array([beside, pole]))
+        yield n[0] * between(beside, pole), n[1], CANCELLING_WEIGHT, 2
 
 
 def allowed(poles: ComplexArray, limit: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from stablehinf.analysis.structure import as_rational
 from stablehinf.analysis.study import Study
+from stablehinf.analysis.weights import Weights
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
@@ -22,6 +23,9 @@ RIPPLES = (12, 60)
 """The fewest and the most periods of it that are followed."""
 FASTEST_POLE = 900.0
 """Relative to the problem's fastest root or 1/delay."""
+BEYOND = np.geomspace(1.4, 1e4, 28)
+"""Samples past the last dense one, so that no high gain can move the crossover out of sight."""
+OVERFLOWING = 1e140
 NEARLY_ONE = 0.999
 
 
@@ -73,7 +77,8 @@ class Samples:
 class SampledProblem:
     """The plant here includes the factor that the weights force on the controller.
 
-    So the controllers of this package are the free part alone. With a `shift`, the plant is P(s + shift).
+    So the controllers of this package are the free part alone. With a `shift`, that plant is taken at
+    s + shift, and the weights on S and T are 1: the cost then says how near the loop is to instability.
     """
 
     study: Study
@@ -104,8 +109,8 @@ class SampledProblem:
 
     @cached_property
     def unstable_poles(self) -> ComplexArray:
-        poles = self.study.structure.poles - self.shift
-        return np.append(poles[poles.real >= 0], self.study.forced.poles)
+        poles = np.append(self.study.structure.poles, self.study.forced.poles) - self.shift
+        return poles[poles.real >= 0]
 
     @cached_property
     def band(self) -> float:
@@ -130,15 +135,21 @@ class SampledProblem:
             grid = np.union1d(
                 grid[fine | (grid < start) | (grid > self.band)], np.arange(start, self.band, step)
             )
-        return self.at(grid * (1 + 1e-9))  # Off round numbers, where a weight may have a pole.
+        grid = np.append(grid, grid[-1] * BEYOND) * (
+            1 + 1e-9
+        )  # Off round numbers, where a weight may have a pole.
+        with np.errstate(all="ignore"):
+            samples = self.at(grid)
+            return samples[abs(samples.centre) + samples.radius + samples.on_c < OVERFLOWING]
 
     def at(self, omega: RealArray) -> Samples:
-        s, weights, tail = 1j * omega, self.study.weights, omega > self.band
+        s, tail = 1j * omega, omega > self.band
         centre, radius = np.empty_like(s), np.zeros_like(omega)
         centre[~tail] = self.study.structure.plant(s[~tail] + self.shift)
         if tail.any():
             centre[tail], radius[tail] = self._disc(omega[tail])
-        forced = self.study.forced(s)
+        forced = self.study.forced(s + self.shift)
+        weights = Weights(s=Rational(), t=Rational()) if self.shift else self.study.weights
         on_c = np.hypot(abs(weights.ks(s)), abs(weights.t(s)) * (abs(centre) + radius)) * abs(forced)
         poles = self.unstable_poles
         stabiliser = Rational(poles, -np.maximum(abs(poles), self.study.bandwidth))(s)

@@ -33,24 +33,23 @@ class SoftPeak:
         parts = samples.on_s[:, None] * d, samples.on_c[:, None] * n, loop / loop[:, -1:]
         return cls(*parts, samples.radius[:, None] * n)
 
-    def log_costs(self, point: RealArray) -> RealArray | None:
-        """None if the loop has turned so far that a pole may have crossed the axis."""
+    def log_costs(self, point: RealArray) -> RealArray:
+        """Infinite if the loop has turned so far that a pole may have crossed the axis."""
         loop = self.loop @ point
         clearance = abs(loop) - np.hypot(abs(self.ripple @ point), ROUNDED)
         if not (clearance.min() > 0 and loop.real.min() > 0):
-            return None
+            return np.full(len(loop), np.inf)
         return np.log(np.hypot(abs(self.weighted_d @ point), abs(self.weighted_n @ point)) / clearance)
 
     def value(self, point: RealArray, sharpness: float) -> float:
-        if (costs := self.log_costs(point)) is None:
+        costs = self.log_costs(point)
+        if not math.isfinite(top := costs.max()):
             return math.inf
-        top = costs.max()
         return float(top + math.log(np.exp(sharpness * (costs - top)).sum()) / sharpness)
 
     def derivatives(self, point: RealArray, sharpness: float) -> tuple[RealArray, RealArray]:
         """The gradient and the Hessian, at a point whose value is finite."""
         costs = self.log_costs(point)
-        assert costs is not None
         shares = np.exp(sharpness * (costs - costs.max()))
         used = shares > NEGLIGIBLE
         shares = shares[used] / shares[used].sum()

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.rational import Rational
 from stablehinf.reduction.samples import SampledProblem, Samples
 from stablehinf.spectrum.axis import phase_steps, resonance_grid
@@ -77,7 +77,7 @@ class Survey:
         tops = (inner > cost[:-2]) & (inner >= cost[2:]) & (inner >= self.log_peak - within)
         return self.samples.omega[1:-1][tops]
 
-    def working_rows(self, wanted: RealArray) -> np.ndarray:
+    def working_rows(self, wanted: RealArray) -> IntArray:
         """A few hundred of the samples, which show the loop's shape and include the nearest to `wanted`."""
         omega, problem = self.samples.omega, self.problem
         matters = (omega[1:] <= problem.band) & (self.log_cost[1:] > self.log_peak - NEAR_THE_PEAK)

@@ -28,7 +28,7 @@ def gives_stable_controller(family: Family, candidate: object) -> bool:
     ):
         raise StrategyError(f"its details are not at most {MAX_DETAILS} names with finite numbers")
     try:
-        if isinstance(u, Interpolant):
+        if type(u) is Interpolant:
             _require_stable_interpolant(family, u)
         else:
             _require_stable(u, "U")
@@ -40,7 +40,7 @@ def gives_stable_controller(family: Family, candidate: object) -> bool:
 
 
 def _require_stable(function: object, name: str) -> None:
-    if not isinstance(function, Rational):
+    if type(function) is not Rational:  # A subclass could answer with other values than its roots give.
         raise StrategyError(f"its {name} is a {type(function).__name__}, not a Rational")
     if not np.isfinite(np.append(function.roots, function.gain)).all():
         raise StrategyError(f"its {name} is not finite")
