@@ -17,6 +17,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from support.command import run
+
+from stablehinf import list_strategies
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -72,6 +75,22 @@ def test_the_examples_on_a_page_run(page, workdir, site):
 def test_the_links_on_a_page_lead_to_files(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCED.sub("", page.read_text("utf-8")))
     assert [target for target in LINK.findall(prose) if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_names_every_flag_of_every_command():
+    manual = set(re.findall(r"--[a-z-]+", " ".join(page.read_text("utf-8") for page in PAGES)))
+    for command in re.findall(r"^  ([a-z]+)  ", run("--help").stdout, re.M):
+        assert set(re.findall(r"^  (--[a-z-]+)", run(command, "--help").stdout, re.M)) - manual == set()
+
+
+def test_the_manual_gives_each_option_of_a_strategy_with_its_default():
+    page = (ROOT / "docs/strategies.md").read_text("utf-8").replace("`", "")
+    rows = {
+        f"| {o.name} | {o.default.removesuffix('.0')} |"
+        for s in list_strategies().strategies
+        for o in s.options
+    }
+    assert rows and [row for row in rows if row not in page] == []
 
 
 @pytest.mark.parametrize("name", list(modules_with_examples()))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -129,7 +129,7 @@ def _match(points: Sequence[Point], marks: Iterable[Mark]) -> tuple[list[Mark], 
     return found, missing
 
 
-def _answers(executor: Executor, points: Iterable[Point]) -> Iterator[Json]:
+def _answers(executor: Executor, points: Iterable[Point]) -> Generator[Json, None, None]:
     """The points' lines, as they finish. Closing the iterator cancels the rest."""
     waiting = iter(points)
     running: dict[Future[Json], Point] = {}

@@ -12,7 +12,7 @@ def sample_problems() -> tuple[Problem, ...]:
     >>> sample_problems()[0].name
     'stable central controller'
     """
-    samples = {
+    samples: dict[str, tuple[str, dict[str, object]]] = {
         "stable central controller": (
             "exp(-0.2*s)/(s - 1)",
             {"S": "2*(s + 1)/(10*s + 1)", "T": "0.2*s + 0.22"},
