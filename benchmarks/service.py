@@ -1,8 +1,8 @@
-"""The service on loopback: under load with workers being killed, its scaling, and what it adds to a call.
+"""The service on loopback: under load with workers being killed, its scaling, its delays and its memory.
 
-    python benchmarks/service.py [load] [throughput] [latency]
+    python benchmarks/service.py [load] [throughput] [latency] [cancel] [memory]
 
-Exits with 1 if any call got a wrong answer or an unclear error. Times are only reported.
+It needs Linux. Exits with 1 if any call got a wrong answer or an unclear error; figures are only reported.
 """
 
 import os
@@ -10,8 +10,8 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # As in a worker. BLAS reads it when numpy is imported.
 
 import argparse
-import dataclasses
 import random
+import re
 import statistics
 import subprocess
 import sys
@@ -21,7 +21,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,20 +32,18 @@ from stablehinf.errors import InputError, StableHinfError
 from stablehinf_client import CallError, Client
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+COMMAND = Path(sys.executable).with_name("stablehinf")
 MIX = {"analyze": 30, "verify": 25, "roots": 20, "design": 2, "bad expression": 13, "bad region": 10}
+WEIGHTS = {"S": "2*(s+1)/(10*s+1)", "T": "0.2*(s+1.1)"}
 VARIANTS = 6
 KILL_INTERVAL = 0.5
+CANCELS = 20
 MIB = 1 << 20
 
 
 @contextmanager
 def serving(workers: int) -> Iterator[tuple[str, psutil.Process]]:
-    command = [
-        Path(sys.executable).with_name("stablehinf"),
-        "serve",
-        "--listen=127.0.0.1:0",
-        f"--workers={workers}",
-    ]
+    command = [COMMAND, "serve", "--listen=127.0.0.1:0", f"--workers={workers}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             yield server.stdout.readline().split()[-1], psutil.Process(server.pid)
@@ -58,9 +56,7 @@ def workers_of(server: psutil.Process) -> list[psutil.Process]:
 
 
 def problem(variant: int, name: str = "") -> sh.Problem:
-    return sh.Problem(
-        f"exp(-{0.1 + 0.03 * variant:.2f}*s)/(s-1)", {"S": "2*(s+1)/(10*s+1)", "T": 0.5}, name=name
-    )
+    return sh.Problem(f"exp(-{0.1 + 0.03 * variant:.2f}*s)/(s-1)", WEIGHTS, name=name)
 
 
 def ask(place: Any, kind: str, variant: int, number: int) -> object:
@@ -81,17 +77,6 @@ def ask(place: Any, kind: str, variant: int, number: int) -> object:
                 return place.roots("s + exp(-s)", (-3, 1, 0, 1e9 * (1 + number)))
     except InputError as error:
         return type(error), str(error)
-
-
-@cache
-def unnamed_answer(kind: str, variant: int) -> Any:
-    return ask(sh, kind, variant, 0)
-
-
-def expected(kind: str, variant: int, number: int) -> object:
-    if kind not in ("analyze", "design"):
-        return ask(sh, kind, variant, number)
-    return dataclasses.replace(unnamed_answer(kind, variant), problem=problem(variant, f"call {number}"))
 
 
 @contextmanager
@@ -119,7 +104,7 @@ def load(arguments: argparse.Namespace) -> bool:
     choices = random.Random(0)
     kinds = choices.choices(list(MIX), list(MIX.values()), k=arguments.calls)
     calls = [(kind, choices.randrange(VARIANTS), number) for number, kind in enumerate(kinds)]
-    answers = [expected(*call) for call in calls]
+    answers = [ask(sh, *call) for call in calls]
 
     def judge(client: Client, number: int) -> str:
         try:
@@ -144,7 +129,7 @@ def load(arguments: argparse.Namespace) -> bool:
             )
 
         correct = True
-        # The later rounds show growth: in the server over the first, and in workers that are left to live.
+        # Growth would show in the server after the first round, and in the workers after the third.
         for with_kills in (True, True, False, False):
             with killing(server) if with_kills else nullcontext([]) as killed:
                 started, verdicts = time.perf_counter(), run()
@@ -171,6 +156,12 @@ def footprint(server: psutil.Process) -> str:
     )
 
 
+def milliseconds(call: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    call()
+    return 1000 * (time.perf_counter() - started)
+
+
 def throughput(arguments: argparse.Namespace) -> bool:
     problems = [problem(number % VARIANTS) for number in range(arguments.designs)]
     rates, results = [], []
@@ -180,16 +171,12 @@ def throughput(arguments: argparse.Namespace) -> bool:
             results.append(list(threads.map(client.design, problems)))
             rates.append(len(problems) / (time.perf_counter() - started))
         print(f"throughput: {rates[-1]:.2f} designs/s with --workers {workers}")
-    print(f"  two workers give {rates[1] / rates[0]:.2f} times the throughput of one")
+    print(f"  two workers give {rates[1] / rates[0]:.2f} times the throughput of one (goal: 1.7 or more)")
     return results[0] == results[1]
 
 
 def latency(arguments: argparse.Namespace) -> bool:
-    def milliseconds(call: Callable[[], object]) -> float:
-        started = time.perf_counter()
-        call()
-        return 1000 * (time.perf_counter() - started)
-
+    print("latency: the median Analyze in process, and what a remote one adds (goal: 5 ms or less)")
     correct = True
     with serving(1) as (address, _), Client(address) as client:
         for name in ("unstable-lag", "paper-1", "paper-2"):
@@ -198,15 +185,53 @@ def latency(arguments: argparse.Namespace) -> bool:
             correct &= local() == remote()
             # In turns, so that both see the same machine.
             pairs = [(milliseconds(local), milliseconds(remote)) for _ in range(arguments.repeats)]
-            here, there = map(statistics.median, zip(*pairs, strict=True))
-            print(f"latency: {name}, median Analyze {here:.1f} ms in process, {there - here:+.1f} ms remote")
+            here = statistics.median(here for here, _ in pairs)
+            added = statistics.median(there - here for here, there in pairs)
+            print(f"  {name:14}{here:6.1f} ms {added:+5.1f} ms")
     return correct
 
 
+def cancel(arguments: argparse.Namespace) -> bool:
+    def interrupt(step: sh.Progress) -> None:
+        raise InterruptedError
+
+    slow, waits = sh.Problem.load(EXAMPLES / "paper-2.toml"), []
+    with serving(1) as (address, _), Client(address) as client:
+        for _ in range(CANCELS):
+            with suppress(InterruptedError):
+                client.design(slow, progress=interrupt)
+            waits.append(milliseconds(partial(client.roots, "s + 1", (-2, 0, -1, 1))))
+    print("cancel: from a cancelled design to the next answer of the only worker (goal: 1000 ms or less)")
+    print(f"  median {statistics.median(waits):.0f} ms, longest {max(waits):.0f} ms of {CANCELS}")
+    return True
+
+
+def memory(arguments: argparse.Namespace) -> bool:
+    print(
+        "memory: the peak resident size of one worker that designs each example in turn (goal: under 500 MB)"
+    )
+    with serving(1) as (address, server), Client(address) as client:
+        (worker,) = workers_of(server)
+        print(f"  {'idle':24}{peak_megabytes(worker):4.0f} MB")
+        for path in sorted(EXAMPLES.glob("*.toml")):
+            try:
+                outcome = client.design(sh.Problem.load(path)).outcome
+            except InputError as error:
+                outcome = type(error).__name__
+            print(f"  {path.stem:24}{peak_megabytes(worker):4.0f} MB  {outcome}")
+    return True
+
+
+def peak_megabytes(process: psutil.Process) -> float:
+    """The kernel's own high-water mark, which no sampling could miss."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * 1024 / 1e6
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (load, throughput, latency)}
+    parts = {part.__name__: part for part in (load, throughput, latency, cancel, memory)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=list(parts), help="by default, all three")
+    parser.add_argument("parts", nargs="*", default=list(parts), help="by default, all")
     parser.add_argument("--calls", type=int, default=2000, help="in each round of the load")
     parser.add_argument("--clients", type=int, default=32, help="of the load")
     parser.add_argument("--designs", type=int, default=48, help="for the throughput")

@@ -1,15 +1,16 @@
 """Responses as core's objects, and the default deadlines."""
 
-import math
 from typing import TypeVar
 
 from google.protobuf.message import Message
 
+from stablehinf.api import DEFAULT_TIME_LIMIT
 from stablehinf.codec import Record
-from stablehinf.errors import InputError, ServiceError, UnsupportedProblemError
+from stablehinf.errors import InputError, ServiceError
 from stablehinf.results.findings import Analysis
+from stablehinf.results.result import Result
 from stablehinf_proto.documents import to_document
-from stablehinf_proto.transport import DEFAULT_TIME_LIMIT
+from stablehinf_proto.transport import is_time_limit
 
 R = TypeVar("R", bound=Record)
 
@@ -23,9 +24,7 @@ def design_times(time_limit: float | None, timeout: float | None) -> tuple[float
         return time_limit, timeout
     if time_limit is None:
         time_limit = DEFAULT_TIME_LIMIT
-    if not isinstance(time_limit, int | float) or not 0 < time_limit < math.inf:
-        return time_limit, DEFAULT_TIMEOUT  # For the server to refuse, in the words that it has for that.
-    return time_limit, time_limit + DEFAULT_TIMEOUT
+    return time_limit, DEFAULT_TIMEOUT + (float(time_limit) if is_time_limit(time_limit) else 0)
 
 
 def read(kind: type[R], response: Message | None) -> R:
@@ -37,7 +36,7 @@ def read(kind: type[R], response: Message | None) -> R:
         raise ServiceError(f"cannot read the server's answer: {error}") from error
 
 
-def gamma_opt_of(analysis: Analysis) -> float:
-    if analysis.gamma_opt is None:
-        raise UnsupportedProblemError(analysis.obstacle, "plant")
-    return analysis.gamma_opt
+def gamma_opt_of(answer: Analysis | Result) -> float:
+    if answer.gamma_opt is None:
+        raise ServiceError("the server's answer has no gamma_opt")
+    return answer.gamma_opt

@@ -60,7 +60,10 @@ class AsyncClient(Connection):
         return read(Analysis, await self._call("Analyze", requests.analyze_request(problem), timeout))
 
     async def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
-        return gamma_opt_of(await self.analyze(problem, timeout=timeout))
+        found: Analysis | Result = await self.analyze(problem, timeout=timeout)
+        if found.gamma_opt is None:
+            found = await self.design(problem, timeout=timeout)
+        return gamma_opt_of(found)
 
     async def verify(
         self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT

@@ -1,5 +1,6 @@
 """When to try a call again, where, and after how long."""
 
+import math
 import random
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from google.rpc import status_pb2
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, StableHinfError
 from stablehinf_proto.failures import CallError, Reason, to_exception
+from stablehinf_proto.transport import is_time_limit
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0
 LONGEST_TIMEOUT = 1e8
@@ -27,13 +29,14 @@ class Attempts:
     """
 
     def __init__(self, addresses: Sequence[str], retries: int, timeout: float) -> None:
-        if not (isinstance(timeout, int | float) and timeout > 0):
+        if not (is_time_limit(timeout) or timeout == math.inf):
             raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}", "timeout")
         self._addresses = addresses
         self._retries = retries
         self._timeout = min(float(timeout), LONGEST_TIMEOUT)
         self._deadline = Deadline.after(self._timeout)
         self._failed = 0
+        self._pause = FIRST_PAUSE
 
     @property
     def address(self) -> str:
@@ -48,12 +51,11 @@ class Attempts:
         exception = self._translate(error)
         self._failed += 1
         rounds, tried = divmod(self._failed, len(self._addresses))
-        # The jitter keeps callers that were turned away together from coming back together.
-        pause = (
-            0.0
-            if tried
-            else random.uniform(0.5, 1) * min(FIRST_PAUSE * 2 ** min(rounds - 1, 32), LONGEST_PAUSE)
-        )
+        pause = 0.0
+        if not tried:
+            # The jitter keeps callers that were turned away together from coming back together.
+            pause = random.uniform(0.5, 1) * self._pause
+            self._pause = min(2 * self._pause, LONGEST_PAUSE)
         busy = isinstance(exception, CallError) and exception.reason == Reason.QUEUE_FULL
         if (busy or error.code() in LOST) and rounds <= self._retries and pause < self.remaining:
             return pause

@@ -65,7 +65,10 @@ class Client(Connection):
         return read(Analysis, self._call("Analyze", requests.analyze_request(problem), timeout))
 
     def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
-        return gamma_opt_of(self.analyze(problem, timeout=timeout))
+        found: Analysis | Result = self.analyze(problem, timeout=timeout)
+        if found.gamma_opt is None:
+            found = self.design(problem, timeout=timeout)  # It raises at once, and names the field at fault.
+        return gamma_opt_of(found)
 
     def verify(
         self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT

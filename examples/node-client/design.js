@@ -29,7 +29,7 @@ const problem = {
   },
   weights: {
     S: { expression: "2*(s+1)/(10*s+1)" },
-    T: { expression: "0.5" },
+    T: { expression: "0.2*(s+1.1)" },
   },
 };
 

@@ -1,16 +1,17 @@
-"""What both ends of a connection agree on: addresses, sizes and pings."""
+"""What both ends of a connection agree on: addresses, sizes, time limits and pings."""
 
 import ipaddress
 import os
 from typing import TypeAlias
 
+import numpy as np
+
+from stablehinf.api.settings import LARGEST
 from stablehinf.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
-DEFAULT_TIME_LIMIT = 60.0
-"""Seconds for a call that has neither a time limit nor a deadline."""
 MAX_REQUEST_BYTES = 4 << 20
 """Ample for a problem and a controller at all the limits on input."""
 MAX_RESPONSE_BYTES = 64 << 20
@@ -37,6 +38,11 @@ def split_address(address: str, field: str) -> tuple[str, int]:
 
 def join_address(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def is_time_limit(seconds: object) -> bool:
+    """Whether a deadline can be worked out from it. Any other is passed on, for `design` to refuse."""
+    return isinstance(seconds, int | float | np.integer | np.floating) and bool(0 < seconds <= LARGEST)
 
 
 def is_loopback(host: str) -> bool:

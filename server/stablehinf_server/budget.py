@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-from stablehinf.errors import InputError
-from stablehinf_proto.transport import DEFAULT_TIME_LIMIT
+from stablehinf.api import DEFAULT_TIME_LIMIT
 
 DEADLINE_ERROR = 0.04
 """gRPC rounds a deadline up on the wire, by as much as 3%."""
@@ -37,11 +35,3 @@ class Budget:
             time_limit = min(time_limit, usable - min(OVERRUN_SECONDS, OVERRUN_SHARE * usable))
             kill_after = min(kill_after, usable)
         return cls(time_limit, kill_after)
-
-
-def checked_time_limit(seconds: float) -> float:
-    if not 0 < seconds < math.inf:
-        raise InputError(
-            f"time_limit must be a positive, finite number of seconds, not {seconds}", "time_limit"
-        )
-    return seconds

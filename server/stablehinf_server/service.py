@@ -9,9 +9,10 @@ from typing import Any
 from google.protobuf.message import Message
 
 from stablehinf_proto.failures import Failure, Reason
+from stablehinf_proto.transport import is_time_limit
 from stablehinf_proto.v1 import answers_pb2, design_service_pb2_grpc
 from stablehinf_proto.v1 import design_service_pb2 as pb
-from stablehinf_server.budget import Budget, checked_time_limit
+from stablehinf_server.budget import Budget
 from stablehinf_server.gate import Context, note
 from stablehinf_server.workers.pool import Pool
 
@@ -58,7 +59,7 @@ class DesignService(design_service_pb2_grpc.DesignServiceServicer):
         self, request: pb.DesignRequest, context: Context, report: Callable[[pb.Progress], None]
     ) -> pb.DesignResponse:
         strategy = request.strategy or "auto"
-        doing, best = "", None
+        doing, best = "none", None
 
         def follow(step: pb.Progress) -> None:
             nonlocal doing, best
@@ -67,15 +68,12 @@ class DesignService(design_service_pb2_grpc.DesignServiceServicer):
             report(step)
 
         note(strategy=strategy)
-        time_limit = checked_time_limit(request.time_limit) if request.HasField("time_limit") else None
         try:
-            result = await self._run(request, context, time_limit, follow)
+            result = await self._run(request, context, follow)
         except Failure as failure:
             if failure.reason not in WORKER_LOST:
                 raise
-            cause = f"{failure.message}, with strategy {strategy!r}" + (
-                f" (last step: {doing})" if doing else ""
-            )
+            cause = f"{failure.message}, with strategy {strategy!r} (last step: {doing})"
             if failure.reason is not Reason.WORKER_TIMED_OUT or best is None:
                 raise dataclasses.replace(failure, message=cause) from None
             result = pb.DesignResponse(time_limit_reached=True)
@@ -88,16 +86,23 @@ class DesignService(design_service_pb2_grpc.DesignServiceServicer):
         self,
         request: Message,
         context: Context,
-        time_limit: float | None = None,
         report: Callable[[pb.Progress], None] = lambda step: None,
     ) -> Any:
-        arrived = time.monotonic()
+        arrived, limit = time.monotonic(), _time_limit(request)
 
         def prepare() -> tuple[Message, float]:
             note(queued_seconds=round(time.monotonic() - arrived, 4))
-            budget = Budget.of(time_limit, context.time_remaining(), self._max_time)
+            if limit is not None and not is_time_limit(limit):
+                return request, self._max_time
+            budget = Budget.of(limit, context.time_remaining(), self._max_time)
             if isinstance(request, pb.DesignRequest):
                 request.time_limit = budget.time_limit
             return request, budget.kill_after
 
         return await self._pool.run(prepare, report)
+
+
+def _time_limit(request: Message) -> float | None:
+    if isinstance(request, pb.DesignRequest) and request.HasField("time_limit"):
+        return request.time_limit
+    return None

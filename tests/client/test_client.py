@@ -87,6 +87,7 @@ def test_an_answer_equals_the_one_in_process(client, name, arguments):
         ("no-stable-controller", {}),
         ("paper-1", {"strategy": "grid", "level": 0.67, "options": {"rule": "paper", "order": 0}}),
         ("paper-2", {"strategy": "nevanlinna-pick", "level": 0.6}),
+        ("paper-2", {"strategy": "pick-lmi", "level": 0.6}),
     ],
 )
 def test_a_design_and_its_steps_equal_those_in_process(server, pytestconfig, example, keywords):
@@ -130,9 +131,11 @@ def test_the_catalog_has_the_local_strategies_and_the_servers_own(client):
         ("design", [PROBLEM], {"level": -1.0}),
         ("design", [PROBLEM], {"order": 1000}),
         ("design", [PROBLEM], {"time_limit": -1.0}),
+        ("design", [PROBLEM], {"time_limit": 1e200}),
         ("design", [PROBLEM], {"strategy": "grid", "options": {"rule": "other"}, "progress": id}),
         ("design", [OUTSIDE_THE_CLASS], {}),
         ("gamma_opt", [OUTSIDE_THE_CLASS], {}),
+        ("gamma_opt", [sh.Problem("1/(s+1)", {"S": "1/(s^2+1)", "T": 0.5})], {}),
         ("analyze", [sh.Problem("1/(s+1)")], {}),
         ("verify", [PROBLEM, "1/2s"], {}),
         ("verify", [PROBLEM, "s^99"], {}),

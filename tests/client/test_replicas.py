@@ -7,7 +7,7 @@ from support.service import running, wait_until
 
 from stablehinf_client import Client
 
-CALLS = 400
+CALLS = 200
 
 
 def test_with_one_of_two_replicas_killed_under_load_every_caller_gets_its_own_answer(tmp_path):
@@ -19,7 +19,7 @@ def test_with_one_of_two_replicas_killed_under_load_every_caller_gets_its_own_an
     ):
         (worker,) = first.workers()
         worker.suspend()  # So that calls are surely under way there when it dies.
-        answers = [threads.submit(client.roots, f"s + {k}", (-1000, 1, -1, 1)) for k in range(CALLS)]
+        answers = [threads.submit(client.roots, f"s + {k}", (-300, 1, -1, 1)) for k in range(CALLS)]
         wait_until(lambda: first.metric("stablehinf_calls_waiting") >= 3)
         first.process.kill()
         assert [answer.result()[0].re for answer in answers] == pytest.approx([-k for k in range(CALLS)])

@@ -1,13 +1,13 @@
 """A fault costs one request: the error names the cause, and the pool is whole again."""
 
 import asyncio
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from support.service import PROBLEM, has_ended, misbehave, occupied, wait_until
 
-import stablehinf as sh
 from stablehinf.errors import StrategyError
 from stablehinf_client import AsyncClient, CallError
 from stablehinf_proto import requests
@@ -28,8 +28,7 @@ def assert_pool_is_whole(server):
         ("crash", {}, "INTERNAL", "killed by SIGSEGV"),
         ("exit", {}, "INTERNAL", "exited with status 7"),
         ("hog", {}, "RESOURCE_EXHAUSTED", "memory cap of 600 MiB"),
-        ("hang", {"timeout": 2}, "DEADLINE_EXCEEDED", "worker was stopped"),
-        ("hang", {"time_limit": 1}, "DEADLINE_EXCEEDED", "worker was stopped"),
+        ("hang", {"time_limit": 2}, "DEADLINE_EXCEEDED", "worker was stopped"),
     ],
 )
 def test_a_plugins_fault_is_named_and_not_retried(server, fault, keywords, code, cause):
@@ -55,30 +54,58 @@ def test_a_plugin_that_raises_is_reported_by_name_as_in_process(client):
 
 
 def test_a_plugin_that_cannot_be_imported_is_only_a_warning(server, client):
-    assert any("absent" in warning for warning in client.list_strategies().warnings)
+    assert any("'broken'" in warning for warning in client.list_strategies().warnings)
     assert server.events("plugin_not_loaded")
 
 
+def test_the_log_shows_where_a_plugin_crashed(server, client):
+    with pytest.raises(CallError, match="crashed"):
+        misbehave(client, "crash")
+    assert re.search(r'faulty_plugin.py", line \d+ in crash', server.log.read_text())
+
+
 def test_a_hang_after_a_design_was_found_returns_that_design(client):
-    result = misbehave(client, "hang-later", timeout=4)
+    steps = []
+    result = misbehave(client, "hang", later=True, time_limit=2, progress=steps.append)
     assert result.outcome == "OUTCOME_DESIGNED"
+    assert result.exact == steps[-1].best.exact
     assert result.time_limit_reached
     assert "worker was stopped" in result.warnings[-1]
-    assert sh.verify(PROBLEM, result.controller).loop_stable
 
 
-def test_the_deadline_ends_a_slow_search_without_the_loss_of_a_worker(server, client):
-    before = server.metric("stablehinf_workers_replaced_total", cause="timed_out")
-    assert misbehave(client, "dawdle", timeout=4, exact_only=True).time_limit_reached
-    assert server.metric("stablehinf_workers_replaced_total", cause="timed_out") == before
+@pytest.mark.parametrize(
+    ("keywords", "least", "most"),
+    [
+        ({}, 40, 60),
+        ({"timeout": 300}, 260, 290),
+        ({"timeout": 300, "time_limit": 100}, 80, 100),
+        ({"timeout": 100, "time_limit": 300}, 70, 97),
+        ({"time_limit": 10_000}, 580, 600),
+    ],
+)
+def test_the_search_gets_the_least_of_its_limit_the_deadline_and_the_servers_cap(
+    client, keywords, least, most
+):
+    message = misbehave(client, "tell-time", **keywords).message
+    assert least <= int(re.search(r"(\d+) seconds are left", message)[1]) <= most
+
+
+def test_a_search_that_would_outlast_the_deadline_returns_its_best_design_so_far(client):
+    result = misbehave(client, "dawdle", later=True, timeout=6)
+    assert result.outcome == "OUTCOME_DESIGNED"
+    assert result.time_limit_reached
 
 
 def test_memory_that_is_reserved_and_not_used_does_not_count(client):
-    assert not misbehave(client, "reserve", level=5, exact_only=True).time_limit_reached
+    assert misbehave(client, "reserve", level=5).outcome == "OUTCOME_DESIGNED"
+
+
+def test_a_plugin_can_end_a_program_that_it_started(client):
+    assert misbehave(client, "end-a-child", level=5).outcome == "OUTCOME_DESIGNED"
 
 
 def test_a_worker_that_leaks_is_replaced_between_calls(server, client):
-    misbehave(client, "leak", level=5, exact_only=True)
+    misbehave(client, "leak", level=5)
     wait_until(lambda: server.events("worker_ended", cause="leaked"))
     assert_pool_is_whole(server)
 

@@ -34,7 +34,7 @@ def test_sigterm_refuses_new_calls_and_lets_a_running_one_finish(tmp_path):
         assert next(health).status == health_pb2.HealthCheckResponse.SERVING
         family, (worker,) = server.descendants(), server.workers()
         with ThreadPoolExecutor() as threads:
-            design = threads.submit(misbehave, client, "pause", level=5, exact_only=True)
+            design = threads.submit(misbehave, client, "pause", level=5)
             wait_until(lambda: worker.status() == psutil.STATUS_STOPPED)
             for process in [*family, server.process]:  # As a service manager does.
                 process.terminate()
@@ -89,3 +89,9 @@ def test_a_metrics_port_in_use_is_a_clear_error(tmp_path):
 
 def test_a_memory_cap_below_an_idle_worker_is_refused(tmp_path):
     assert "InputError: --memory-mb is too low" in refusal(tmp_path, memory_mb=5)
+
+
+def test_a_plugin_that_crashes_on_import_is_a_clear_error_and_the_log_shows_it(tmp_path):
+    crash = "import faulty_plugin; faulty_plugin.crash(None)"
+    assert "killed by SIGSEGV while it was loading the plugins" in refusal(tmp_path, broken=crash)
+    assert "broken_plugin.py" in (tmp_path / "log").read_text()

@@ -11,12 +11,13 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 from grpc_status import rpc_status
 from support.service import wait_until
 
+from stablehinf import InputError, Problem
 from stablehinf_proto.documents import to_message
 from stablehinf_proto.v1 import design_service_pb2 as pb
 
 SERVICE = "stablehinf_proto.v1.DesignService"
 NAN, INF = math.nan, math.inf
-WEIGHTS = {"S": {"expression": "2*(s+1)/(10*s+1)"}, "T": {"expression": "0.5"}}
+WEIGHTS = {"S": {"expression": "2*(s+1)/(10*s+1)"}, "T": {"expression": "0.2*(s+1.1)"}}
 PROBLEM = {"plant": {"expression": "exp(-0.2*s)/(s-1)"}, "weights": WEIGHTS}
 BOX = {"re_min": -3, "re_max": 1, "im_min": 0, "im_max": 15}
 LAMBERT = {"expression": "s + exp(-s)"}
@@ -107,7 +108,6 @@ BAD = [
     ("Design", {"problem": PROBLEM, "order": 10**9}, "order"),
     ("Design", {"problem": PROBLEM, "strategy": "os:system"}, "strategy"),
     ("Design", {"problem": PROBLEM, "strategy": "grid", "options": {"nothing": "1"}}, "options"),
-    ("Design", {"problem": PROBLEM, "strategy": "pick-lmi", "options": {"solver": "/bin/true"}}, "options"),
     ("Verify", {"problem": PROBLEM}, "controller"),
     ("Verify", {"problem": PROBLEM, "rational_controller": {"gain": NAN}}, "controller"),
     (
@@ -157,23 +157,33 @@ def test_no_numeric_option_of_any_strategy_may_be_huge_or_not_a_number(server, c
             assert name in refusal(server, "Design", document).description
 
 
+def test_a_solver_is_chosen_among_those_installed_and_is_never_a_file(client, pytestconfig):
+    problem = Problem.load(pytestconfig.rootpath / "examples/paper-2.toml")
+    with pytest.raises(InputError, match="solver takes one of"):
+        client.design(
+            problem, strategy="pick-lmi", options={"solver": "./solver"}, level=0.6, exact_only=True
+        )
+
+
 def test_bytes_that_are_no_message_are_an_invalid_argument(server):
     with server.channel() as channel, pytest.raises(grpc.RpcError) as raised:
         channel.unary_unary(f"/{SERVICE}/Design")(b"\xff\xff\xff")
     assert raised.value.code() == grpc.StatusCode.INVALID_ARGUMENT
 
 
-def test_reflection_alone_is_enough_to_call_with_json(server):
+def test_reflection_alone_is_enough_to_design_with_json(server):
     with server.channel() as channel:
         database = ProtoReflectionDescriptorDatabase(channel)
         assert {SERVICE, "grpc.health.v1.Health"} <= set(database.get_services())
         pool = descriptor_pool.DescriptorPool(database)
         assert pool.FindMessageTypeByName("google.rpc.BadRequest")
-        method = pool.FindServiceByName(SERVICE).methods_by_name["Verify"]
+        method = pool.FindServiceByName(SERVICE).methods_by_name["Design"]
         request, response = map(message_factory.GetMessageClass, (method.input_type, method.output_type))
-        body = json_format.ParseDict({"problem": PROBLEM, "controller": {"expression": "2"}}, request())
-        verify = channel.unary_unary(f"/{SERVICE}/Verify", request.SerializeToString, response.FromString)
-        assert verify(body).loop_stable
+        body = json_format.ParseDict({"problem": PROBLEM, "order": 2}, request())
+        design = channel.unary_unary(f"/{SERVICE}/Design", request.SerializeToString, response.FromString)
+        answer = json_format.MessageToDict(design(body), preserving_proto_field_name=True)
+    assert answer["gamma_opt"] == pytest.approx(0.6819115)
+    assert len(answer["controller"]["poles"]) <= 2
 
 
 def test_health_knows_the_service_by_name(server):

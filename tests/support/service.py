@@ -22,7 +22,8 @@ from stablehinf_client import Client
 from stablehinf_proto.v1.design_service_pb2_grpc import DesignServiceStub
 
 HANG_SECONDS = 90
-PROBLEM = Problem("exp(-0.2*s)/(s-1)", {"S": "2*(s+1)/(10*s+1)", "T": 0.5})
+PROBLEM = Problem("exp(-0.2*s)/(s-1)", {"S": "2*(s+1)/(10*s+1)", "T": "0.2*(s+1.1)"})
+"""As examples/unstable-lag.toml. U = 0 gives a stable controller at every level."""
 
 LAUNCH = """
 import json, sys
@@ -96,12 +97,19 @@ class Server:
         return self.log.read_text().count("fault begins")
 
 
-def launch(directory: Path, environment: dict[str, str] | None = None, **settings) -> subprocess.Popen:
-    """Starts a server that has the plugin in `faulty_plugin.py`, and logs to `directory`/log."""
+def launch(
+    directory: Path, environment: dict[str, str] | None = None, broken: str = "", **settings
+) -> subprocess.Popen:
+    """Starts a server that logs to `directory`/log.
+
+    It has the plugin in `faulty_plugin.py`, and one more if `broken` is the source of its module.
+    """
     info = directory / "faulty-1.0.dist-info"
     info.mkdir(exist_ok=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[stablehinf]\nfaulty = faulty_plugin\nabsent = no_such_module\n")
+    entries = "[stablehinf]\nfaulty = faulty_plugin\n" + ("broken = broken_plugin\n" if broken else "")
+    (info / "entry_points.txt").write_text(entries)
+    (directory / "broken_plugin.py").write_text(broken)
     (directory / "faulty_plugin.py").write_bytes(Path(__file__).with_name("faulty_plugin.py").read_bytes())
     settings = {"listen": "127.0.0.1:0", "workers": 1, "metrics": "0", **settings}
     with (directory / "log").open("w") as log:
@@ -130,9 +138,10 @@ def running(directory: Path, environment: dict[str, str] | None = None, **settin
             process.kill()
 
 
-def misbehave(client, fault: str, **keywords):
-    """A design, by either kind of client, in which the plugin does what `fault` names."""
-    return client.design(PROBLEM, strategy="faulty", options={"fault": fault}, **keywords)
+def misbehave(client, fault: str, later: bool = False, **keywords):
+    """An exact design, by either kind of client, in which the plugin does what `fault` names."""
+    options = {"fault": fault, "later": later}
+    return client.design(PROBLEM, strategy="faulty", options=options, exact_only=True, **keywords)
 
 
 @contextmanager
@@ -141,7 +150,7 @@ def occupied(server: Server, running: int, waiting: int = 0) -> Iterator[None]:
 
     def hang() -> None:
         with suppress(Exception):
-            misbehave(client, "hang")
+            misbehave(client, "hang", time_limit=500)
 
     before = server.faults()
     with ThreadPoolExecutor(running + waiting) as threads, server.client(retries=0) as client:

@@ -1,5 +1,6 @@
 """The process that forks workers, kills them, and reports how they ended."""
 
+import faulthandler
 import gc
 import os
 import selectors
@@ -99,8 +100,10 @@ class Nursery:
 
 def main() -> None:
     # A service manager may signal every process at once, and it is for the server to say when work ends.
+    # A handler, since SIG_IGN would pass to the programs that a plugin starts, and it could not end them.
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, signal.SIG_IGN)
+        signal.signal(number, lambda *_: None)
+    faulthandler.enable()  # So that the log shows the line at which a worker crashed.
     warm_up()
     # Or the collector's first pass in each worker would copy every page that they share.
     gc.freeze()
