@@ -1,6 +1,7 @@
 # Every target sets up what it needs in .venv. Only Python 3.11 or later and make are assumed.
 
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for p in python3.11 python3 python; do $$p $(IS_RECENT) 2>/dev/null && echo $$p && break; done)
 PYTEST_FLAGS ?= -n auto --maxprocesses 4
 BIN := .venv/bin
 PEERS := .venv-peers
@@ -41,8 +42,9 @@ clean: ## Remove the environments and the caches
 	rm -rf .venv $(PEERS) .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 .venv/has-pip $(PEERS)/has-pip:
-	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	@"$(PYTHON)" $(IS_RECENT) 2>/dev/null || \
 		{ echo "Python 3.11 or later is needed: make PYTHON=/path/to/python" >&2; exit 1; }
+	@echo "Setting up $(@D), which takes a minute or two the first time."
 	"$(PYTHON)" -m venv $(@D)
 	@touch $@
 

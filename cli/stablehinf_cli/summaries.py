@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from stablehinf.models.rational import Rational
 from stablehinf.results.findings import Analysis, Factors
-from stablehinf.results.result import OrderCost, Outcome, Result
+from stablehinf.results.result import Outcome, Result
 from stablehinf.spectrum.root import Root
 from stablehinf.strategies.catalog import Catalog, OptionInfo
 from stablehinf.strategies.registry import CENTRAL
@@ -16,7 +16,7 @@ from stablehinf_cli.sheet import Row, sheet, table
 
 MARGIN_DIGITS = 4
 ROOT_DIGITS = 10
-LISTED_ORDERS = 8
+LISTED_ORDERS = 7
 LONGEST_U_SHOWN = 2
 """A U of higher order than this is only named; the JSON has it."""
 
@@ -33,7 +33,7 @@ def design_summary(result: Result) -> str:
         rows += _exact_rows(result.exact, result)
     rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
     rows += _loop_rows(result.margins, result.slowest_pole)
-    rows += [("Cost by order", _cost_by_order(result.orders)), ("Strategy", _strategy(result))]
+    rows += [("Cost by order", _cost_by_order(result)), ("Strategy", _strategy(result))]
     if result.time_limit_reached:
         rows.append(("Time", "the limit was reached; a longer --time-limit may do better"))
     return sheet(_design_verdict(result), rows, result.warnings)
@@ -80,17 +80,14 @@ def _strategy(result: Result) -> str:
     return ", ".join([name, *(f"{key} = {figure(value)}" for key, value in sorted(result.details.items()))])
 
 
-def _cost_by_order(orders: Sequence[OrderCost]) -> list[str]:
-    """What a lower --order would cost, and a higher one would gain."""
-    if len(orders) < 2:
+def _cost_by_order(result: Result) -> list[str]:
+    """What a lower --order would cost, and a higher one would gain: a few orders, and the one delivered."""
+    if len(result.orders) < 2:
         return []
-    shown = [orders[index] for index in _spread(len(orders), LISTED_ORDERS)]
+    last, delivered = len(result.orders) - 1, result.controller and result.controller.order
+    spread = {round(step * last / (LISTED_ORDERS - 1)) for step in range(LISTED_ORDERS)}
+    shown = [each for index, each in enumerate(result.orders) if index in spread or each.order == delivered]
     return table([[str(each.order) for each in shown], [rounded_up(each.cost, 4) for each in shown]])
-
-
-def _spread(count: int, most: int) -> list[int]:
-    """At most this many evenly spaced indices, among them the first and the last."""
-    return sorted({round(step * (count - 1) / (most - 1)) for step in range(most)})
 
 
 def _cost(cost: float | None) -> str:
