@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,13 +21,17 @@ END_STEP = 8.0
 RESOLUTION = 1e-14
 """A cell this narrow, relative to its frequency, is not cut again."""
 FREQUENCY_RANGE = 1e150
+FIRST_STEPS = (0.04, 0.3)
+"""The range of the logarithm of the ratio between a cell's ends, in a first partition."""
+MAX_FIRST_CELLS = 2_000
 BATCH = 1024
-"""Cells enclosed at once, which bounds the memory."""
+BATCH_TERMS = 65_536
+"""Cells, and cells times delay terms, enclosed at once. These bound the memory."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Intervals of frequency, for functions whose longest delay is `delay`.
+    """Intervals of frequency, for functions with at most `terms` delays, the longest being `delay`.
 
     On a narrow cell the ripple of the delays is followed. On a wide one, which may reach infinity,
     their phases are left free.
@@ -36,6 +40,7 @@ class Cells:
     low: RealArray
     high: RealArray
     delay: float
+    terms: int
 
     @classmethod
     def covering(cls, products: Sequence[Product]) -> Cells:
@@ -44,7 +49,7 @@ class Cells:
         corners = np.concatenate([product.corners() for product in products] + [[1 / delay] if delay else []])
         corners = np.clip(corners if len(corners) else [1.0], 1 / FREQUENCY_RANGE, FREQUENCY_RANGE)
         first, last = corners.min() / END_STEP, corners.max() * END_STEP
-        step = min(0.3, 2.5 / max(1, *(product.degree for product in products)))
+        step = float(np.clip(2.5 / max(1, *(product.degree for product in products)), *FIRST_STEPS))
         parts = [np.array([0.0, np.inf]), *(abs(product.divisors.imag) for product in products)]
         if delay:
             # Narrow cells grow in ratio, and then, once the delay sets their width, in equal steps.
@@ -54,18 +59,18 @@ class Cells:
         else:
             parts.append(_ladder(first, last, step))
         edges = np.unique(np.concatenate(parts))
-        return cls(edges[:-1], edges[1:], delay)
+        return cls(edges[:-1], edges[1:], delay, max(product.delay_terms for product in products))
 
     @classmethod
     def joined(cls, parts: Sequence[Cells]) -> Cells:
         low, high = np.concatenate([p.low for p in parts]), np.concatenate([p.high for p in parts])
-        return cls(low, high, parts[0].delay)
+        return replace(parts[0], low=low, high=high)
 
     def __len__(self) -> int:
         return len(self.low)
 
     def __getitem__(self, chosen: slice | Mask | IntArray) -> Cells:
-        return Cells(self.low[chosen], self.high[chosen], self.delay)
+        return Cells(self.low[chosen], self.high[chosen], self.delay, self.terms)
 
     @property
     def narrow(self) -> Mask:
@@ -79,9 +84,9 @@ class Cells:
     def batches(self) -> Iterator[Cells]:
         """The cells in groups of one kind, narrow before wide."""
         narrow = self.narrow
-        for kind in (self[narrow], self[~narrow]):
-            for start in range(0, len(kind), BATCH):
-                yield kind[start : start + BATCH]
+        for kind, size in ((self[narrow], BATCH), (self[~narrow], min(BATCH, BATCH_TERMS // self.terms))):
+            for start in range(0, len(kind), size):
+                yield kind[start : start + size]
 
     def split(self) -> Cells:
         """The same frequencies, with each cell cut into several."""
@@ -96,11 +101,11 @@ class Cells:
         starts[firsts] = self.low
         ends = np.roll(starts, -1)
         ends[firsts + counts - 1] = self.high
-        return Cells(starts, ends, self.delay)
+        return replace(self, low=starts, high=ends)
 
 
 def _ladder(first: float, last: float, step: float) -> RealArray:
-    """From `first` to `last` or, if that is lower, nowhere, in ratios of at most exp(step)."""
+    """From `first` to `last` or, if that is lower, nowhere, in ratios of about exp(step)."""
     span = max(0.0, math.log(last) - math.log(first))
-    count = math.ceil(span / step)
+    count = min(math.ceil(span / step), MAX_FIRST_CELLS)
     return first * np.exp(np.arange(count + 1) * (span / max(count, 1)))

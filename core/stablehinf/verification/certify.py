@@ -6,9 +6,10 @@ import numpy as np
 
 from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.supremum import supremum
-from stablehinf.verification.winding import Tail, tail_of, take_census
+from stablehinf.verification.winding import COUNT_EFFORT, Tail, tail_of, take_census
 
 
 def certified_cost(problem: Problem, controller: Rational) -> float | None:
@@ -23,7 +24,8 @@ def certified_cost(problem: Problem, controller: Rational) -> float | None:
         cost = loop.cost(problem.weights)
     except UnboundedCostError:
         return None
-    if tail_of(loop.characteristic) is not Tail.STABLE or take_census(loop.characteristic).count != 0:
+    function = loop.characteristic
+    if tail_of(function) is not Tail.STABLE or take_census(function, Effort(COUNT_EFFORT)).count != 0:
         return None
     bound = supremum(cost).bound
     return bound if math.isfinite(bound) else None

@@ -12,13 +12,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from operator import add, mul
+from operator import add
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
 from stablehinf.verification.cells import Cells
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.interpolation import (
     CONTROL_ROUNDING,
     LEBESGUE,
@@ -31,6 +32,8 @@ from stablehinf.verification.products import Product, Sum
 
 ROUNDING = 4 * float(np.finfo(float).eps)
 """The relative error of one complex operation, with that of its operand."""
+OVERHEAD = 8
+"""The effort at each node and delay for what is done with a product once it is enclosed."""
 _POWERS_OF_J = np.array([1, 1j, -1, -1j])
 _NO_DELAY = np.zeros(1)
 
@@ -136,7 +139,8 @@ class Sampler:
     Its variable is j·y, with y = ω on narrow cells. On wide cells y = −1/ω, so that j·y is 1/s.
     """
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: Cells, effort: Effort) -> None:
+        self.effort = effort
         self.narrow = bool(cells[:1].narrow[0])
         low, high = (cells.low, cells.high) if self.narrow else (-1 / cells.low, -1 / cells.high)
         self._extent = np.maximum(abs(low), abs(high))
@@ -158,14 +162,15 @@ class Sampler:
 
     def _product(self, product: Product, degree: int) -> Enclosure:
         constants, slopes = self._linear_factors(product.roots, degree - product.degree)
-        parts = [self._polynomial(product.gain, constants, slopes)]
+        enclosure = self._polynomial(product.gain, constants, slopes)
         for factor in product.factors:
             if id(factor) not in self._factors:
                 self._factors[id(factor)] = self._factor(factor)
-            parts.append(self._factors[id(factor)])
-        enclosure = reduce(mul, parts)
+            self.effort.spend(enclosure.values.size * len(self._factors[id(factor)].delays))
+            enclosure *= self._factors[id(factor)]
         if len(product.divisors):
             enclosure = self._divided(enclosure, *self._linear_factors(product.divisors, 0))
+        self.effort.spend(OVERHEAD * enclosure.values.size)
         return self._delayed(enclosure, product.delay) if product.delay else enclosure
 
     def _linear_factors(self, roots: ComplexArray, padding: int) -> tuple[ComplexArray, ComplexArray]:
@@ -185,6 +190,7 @@ class Sampler:
         gain, gain_exponent = np.frexp(gain)
         factors = (slopes * (self._radius * units))[:, None] * NODES[:, None]
         factors += (middles * units)[:, None]
+        self.effort.spend(factors.size)
         values = np.ascontiguousarray(factors.prod(axis=0, initial=gain).T)
         peak = mantissas.prod(axis=0, initial=abs(gain))
         relative = (
@@ -214,6 +220,7 @@ class Sampler:
         basis = (monomials[powers] * weights[..., None]).reshape(len(powers), -1)
         coefficients = np.ldexp(rising[:, powers], -column_exponents) * _POWERS_OF_J[powers % 4]
         values = (coefficients @ basis).reshape(-1, *self._nodes.shape)
+        self.effort.spend(monomials.size + 3 * values.size)
 
         reach = np.concatenate([self._extent[None], abs(self._centre) + self._circles]) * unit
         bounds = ((sizes[:, None] * weights)[:, None] * reach ** powers[:, None, None]).sum(axis=0)

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
+from stablehinf.arrays import ComplexArray
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.verification.products import Product, Sum, degree_of
+from stablehinf.verification.products import Product, Sum, degree_of, leading_terms
 from stablehinf.verification.ratio import Ratio
+
+CANCELLED = 1e-6
+"""A pole is cancelled if a zero lies this near it, relative to its size."""
 
 
 class UnboundedCostError(Exception):
@@ -42,6 +49,24 @@ class Loop:
         """t·d + r·n, whose roots are the poles of the closed loop."""
         return (self.below, self.above) if self.above.gain else (self.below,)
 
+    @property
+    def is_ill_posed(self) -> bool:
+        """Whether the delay-free leading terms of t·d and r·n cancel."""
+        if not self.above.gain or self.above.degree != self.below.degree:
+            return False
+        total = leading_terms(self.characteristic)
+        return not self.below.leading.delays[0] and bool(total.is_zero or total.delays[0] > 0)
+
+    @np.errstate(all="ignore")
+    def cancelled(self, poles: ComplexArray) -> ComplexArray:
+        """Those of the closed loop's poles that are roots of both t·d and r·n."""
+        if not self.above.gain:
+            return poles[:0]
+        slopes = np.array([part.logarithm(poles)[1] for part in self.characteristic])
+        is_far = (abs(slopes * poles) < 1 / CANCELLED).any(axis=0)
+        at_zero = all(part.multiplicity(0) for part in self.characteristic)
+        return poles[np.where(poles == 0, at_zero, ~is_far)]
+
     def numerator(self, name: str) -> Product:
         """What stands over the characteristic function in S, KS or T, up to a delay."""
         return replace({"S": self.below, "KS": self.t * self.n, "T": self.above}[name], delay=0.0)
@@ -63,9 +88,9 @@ class Loop:
             if top.degree > bottom.degree + degree_of(self.characteristic):
                 raise UnboundedCostError(f"W_{name}·{name} grows without bound at high frequency")
             top, bottom = _cancel_on_axis(top, bottom, name)
-            tops = [*(earlier * bottom for earlier in tops), _product([top, *bottoms])]
+            tops = [*(earlier * bottom for earlier in tops), math.prod(bottoms, start=top)]
             bottoms.append(bottom)
-        common = _product(bottoms)
+        common = math.prod(bottoms, start=Product())
         return Ratio(tuple((top,) for top in tops), tuple(part * common for part in self.characteristic))
 
 
@@ -73,13 +98,6 @@ def _fraction(model: TransferFunction | Rational) -> tuple[Product, Product]:
     if isinstance(model, Rational):
         return Product(model.gain, roots=model.zeros), Product(roots=model.poles)
     return Product.of(model.above, model.gain, model.delay), Product.of(model.below)
-
-
-def _product(parts: list[Product]) -> Product:
-    total = Product()
-    for part in parts:
-        total *= part
-    return total
 
 
 def _cancel_on_axis(top: Product, bottom: Product, name: str) -> tuple[Product, Product]:

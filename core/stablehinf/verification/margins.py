@@ -8,11 +8,11 @@ import numpy as np
 from stablehinf.arrays import RealArray
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.crossings import Crossings, crossings
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Enclosure, Sampler, merge_delays
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.products import Mask, degree_of
 from stablehinf.verification.ratio import EnclosedRatio
-from stablehinf.verification.supremum import supremum
 from stablehinf.verification.verdict import Margins
 from stablehinf.verification.winding import FRAGILE
 
@@ -20,7 +20,8 @@ UNLIMITED = 1e12
 """A gain that may change by this factor may change by any."""
 GAIN_TOLERANCE = 1e-4
 """A crossing at high frequency that is this little worse than the worst one found may be passed over."""
-MAX_CELLS = 8_000
+EFFORT = 2e7
+MAX_OPEN_CELLS = 8_000
 MAX_ROUNDS = 20
 BISECTIONS = 24
 
@@ -46,10 +47,9 @@ class _Worst:
 
 @np.errstate(all="ignore")
 def margins(loop: Loop) -> tuple[Margins, bool]:
-    """The margins, and whether every frequency at which |L| = 1 was examined."""
-    peak_s, peak_t = (supremum(loop.response(name)).bound for name in ("S", "T"))
+    """The margins but for the peaks, and whether every frequency at which |L| = 1 was examined."""
     if not loop.above.gain:
-        return Margins(peak_s=_finite(peak_s), peak_t=peak_t), True
+        return Margins(), True
     worst = _at_infinity(loop)
     if not loop.above.multiplicity(0) and not loop.below.multiplicity(0):
         (a, _), (b, _) = (part.logarithm(np.zeros(1, complex)) for part in loop.characteristic)
@@ -60,8 +60,6 @@ def margins(loop: Loop) -> tuple[Margins, bool]:
         gain_down=worst.gain_down if worst.gain_down > 1 / UNLIMITED else None,
         phase_deg=_finite(math.degrees(worst.phase)),
         delay=_finite(worst.delay),
-        peak_s=_finite(peak_s),
-        peak_t=_finite(peak_t),
     ), complete
 
 
@@ -98,30 +96,45 @@ def _first_tie(a: RealArray, b: RealArray, end: float) -> float:
 
 def _scan(loop: Loop, worst: _Worst) -> bool:
     """Follows the loop gain until no phase of the delays could make the rest of it matter."""
-    cells, work = Cells.covering(loop.characteristic), 0
+    cells, effort = Cells.covering(loop.characteristic), Effort(EFFORT)
     for _ in range(MAX_ROUNDS):
-        unfinished, wide = [], []
-        for batch in cells.batches():
-            sampler = Sampler(batch)
-            a, b = (sampler.enclose((part,), degree_of(loop.characteristic)) for part in loop.characteristic)
-            if sampler.narrow:
-                worst.include(found := crossings(loop, sampler, a, b))
-                finished = found.complete | ~batch.divisible
-            else:
-                limits = (worst.gain_down * (1 + GAIN_TOLERANCE), worst.gain_up * (1 - GAIN_TOLERANCE))
-                finished = _survives(a, b, *limits) & _avoids_circle(sampler, a, b)
-                wide.append((sampler, a, b))
-            unfinished.append(batch[~finished])
-        work += len(cells)
-        cells = Cells.joined(unfinished)
-        if not len(cells):
+        before = effort.spent
+        unfinished = Cells.joined([batch[~_examine(loop, batch, worst, effort)] for batch in cells.batches()])
+        if not len(unfinished):
             return True
-        if work + len(cells := cells.split()) > MAX_CELLS:
+        price, cells = (effort.spent - before) / len(cells), unfinished.split()
+        if len(cells) > MAX_OPEN_CELLS or price * len(cells) > effort.left:
             break
-    for _, a, b in wide:
+    return _assume_worst_phases(loop, unfinished[~unfinished.narrow], worst)
+
+
+def _examine(loop: Loop, batch: Cells, worst: _Worst, effort: Effort) -> Mask:
+    """Takes in the crossings on these cells. By cell, whether no other crossing there can matter."""
+    sampler = Sampler(batch, effort)
+    a, b = _enclosed(loop, sampler)
+    if sampler.narrow:
+        worst.include(found := crossings(loop, sampler, a, b))
+        return found.complete | ~batch.divisible
+    limits = (worst.gain_down * (1 + GAIN_TOLERANCE), worst.gain_up * (1 - GAIN_TOLERANCE))
+    return _survives(a, b, *limits) & _avoids_circle(sampler, a, b)
+
+
+def _assume_worst_phases(loop: Loop, wide: Cells, worst: _Worst) -> bool:
+    """Narrows the gain margins to what any phases allow on these cells. Whether |L| keeps off 1 there."""
+    avoids_circle, effort = True, Effort(EFFORT)
+    for batch in wide.batches():
+        sampler = Sampler(batch, effort)
+        a, b = _enclosed(loop, sampler)
         worst.gain_down = _furthest_gain(a, b, worst.gain_down)
         worst.gain_up = _furthest_gain(a, b, worst.gain_up)
-    return not cells.delay or all(_avoids_circle(*enclosed).all() for enclosed in wide)
+        avoids_circle = avoids_circle and bool(_avoids_circle(sampler, a, b).all())
+    return avoids_circle or not wide.delay
+
+
+def _enclosed(loop: Loop, sampler: Sampler) -> tuple[Enclosure, Enclosure]:
+    """The denominator and the numerator of the loop gain."""
+    degree = degree_of(loop.characteristic)
+    return sampler.enclose((loop.below,), degree), sampler.enclose((loop.above,), degree)
 
 
 def _survives(a: Enclosure, b: Enclosure, low: float, high: float) -> Mask:

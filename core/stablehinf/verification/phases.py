@@ -16,6 +16,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.quasipolynomial import SAME_DELAY
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.products import Mask
 
 MAX_MULTIPLE = 512
@@ -24,8 +25,8 @@ FILLING_PERIODS = 300
 """The periods after which several angles count as having taken every combination of values."""
 HALVINGS = 5
 """Each step cuts a box of angles into 2 to this power."""
-MAX_STEPS = 40
-MAX_ENTRIES = 2_000_000
+SMALLEST_BOX = 1e-7
+MAX_ENTRIES = 100_000
 """Numbers held for the boxes of one step."""
 NEARLY_LOWEST = 0.99
 """A negative value within this factor of the least possible is low enough to report."""
@@ -85,21 +86,29 @@ def _sum_of_earlier(earlier: RealArray, delay: float) -> tuple[int, int, int] | 
     return a, b, nearest[a, b]
 
 
-def prove_positive(constants: RealArray, waves: ComplexArray, harmonics: IntArray) -> tuple[Mask, RealArray]:
+def prove_positive(
+    constants: RealArray, waves: ComplexArray, harmonics: IntArray, effort: Effort
+) -> tuple[Mask, RealArray]:
     """Whether constant + Re Σ wave·exp(−j·harmonic·θ) > 0 for all angles θ, in every row of a cell.
 
     `constants` go by cell and row, and `waves` by cell, row and harmonic. Returns a verdict for each
     cell and, where it is no, angles near the lowest value. Branch and bound, to second order.
     """
     count, dimension = len(constants), harmonics.shape[1]
+    if dimension > 1:
+        constants, waves = _end_rows(constants, waves)
     proved: Mask = np.isfinite(constants.sum(axis=1) + waves.sum(axis=(1, 2)))
     lowest, worst = np.zeros(count), np.zeros((count, dimension))
     cell, row = np.nonzero(constants <= abs(waves).sum(axis=2))
-    constants, waves = constants[cell, row], waves[cell, row]
-    centres, half = np.zeros((len(cell), dimension)), np.full(dimension, np.pi)
-    for _ in range(MAX_STEPS if dimension else 0):
-        if not 0 < len(cell) * (len(harmonics) + 2**HALVINGS * dimension) <= MAX_ENTRIES:
-            break
+    half = np.full(dimension, np.pi)
+    stack = [(half, cell, constants[cell, row], waves[cell, row], np.zeros((len(cell), dimension)))]
+    entries = len(harmonics) + 2**HALVINGS * dimension
+    most = max(1, MAX_ENTRIES // entries)
+    while stack:
+        half, cell, constants, waves, centres = stack.pop()
+        if effort.left <= 0 or half.prod() < SMALLEST_BOX**dimension or not (len(cell) and dimension):
+            proved[cell] = False
+            continue
         sizes = abs(waves)
         offsets, half = _cut(half, sizes.sum(axis=0) @ harmonics**2)
         turns = np.exp(-1j * harmonics @ offsets.T)
@@ -113,13 +122,25 @@ def prove_positive(constants: RealArray, waves: ComplexArray, harmonics: IntArra
         np.minimum.at(lowest, cell, least)
         record = least == lowest[cell]
         worst[cell[record]] = centres[record] + offsets[values[record].argmin(axis=1)]
-        box, child = np.nonzero(floors <= lowest[cell, None] / NEARLY_LOWEST)
-        cell = cell[box]
-        if len(cell) * len(harmonics) > MAX_ENTRIES:
-            break
-        constants, waves, centres = constants[box], waves[box] * turns.T[child], centres[box] + offsets[child]
-    proved[cell] = False
+        boxes, children = np.nonzero(floors <= lowest[cell, None] / NEARLY_LOWEST)
+        effort.spend(len(cell) * entries + (len(boxes) + turns.shape[1] * dimension) * len(harmonics))
+        # The lowest boxes go on the stack last, since what they find rules out others.
+        order = np.argsort(-values[boxes, children])
+        for start in range(0, len(order), most):
+            box, child = boxes[order[start : start + most]], children[order[start : start + most]]
+            stack.append(
+                (half, cell[box], constants[box], waves[box] * turns.T[child], centres[box] + offsets[child])
+            )
     return proved & (lowest == 0), worst
+
+
+def _end_rows(constants: RealArray, waves: ComplexArray) -> tuple[RealArray, ComplexArray]:
+    """The first and last rows, lowered until every other row lies above the line between them."""
+    share = np.linspace(0, 1, constants.shape[1])[:, None]
+    line = np.hstack([1 - share, share])
+    ends, end_waves = constants[:, [0, -1]], waves[:, [0, -1]]
+    sag = ends @ line.T - constants + abs(line @ end_waves - waves).sum(axis=2)
+    return ends - sag.max(axis=1, keepdims=True), end_waves
 
 
 def _cut(half: RealArray, curvatures: RealArray) -> tuple[RealArray, RealArray]:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.limits import MAX_DELAY_TERMS
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 
@@ -60,6 +61,11 @@ class Product:
         return self.delay + sum(float(factor.delays[-1]) for factor in self.factors)
 
     @cached_property
+    def delay_terms(self) -> int:
+        """A bound on the delays in a plant's factors times a controller's, once multiplied out."""
+        return min(math.prod(len(factor.delays) for factor in self.factors), MAX_DELAY_TERMS**2)
+
+    @cached_property
     def leading(self) -> QuasiPolynomial:
         """The coefficient of the highest power of s: a sum of constants times delays."""
         leading = QuasiPolynomial({self.delay: [self.gain]})
@@ -74,7 +80,7 @@ class Product:
             sizes = abs(factor.coefficients).sum(axis=0)
             (used,) = sizes.nonzero()
             corners.append((sizes[used[1:]] / sizes[used[:-1]]) ** (1 / (used[1:] - used[:-1])))
-        joined = np.concatenate(corners)
+        joined: RealArray = np.concatenate(corners)
         return joined[joined > 0]
 
     def polynomial_roots(self) -> ComplexArray:
@@ -102,7 +108,7 @@ class Product:
     def shifted(self, offset: float) -> Product:
         """f(s + offset), whose roots lie `offset` further left."""
         gain = self.gain * float(np.exp(-self.delay * offset))
-        factors = tuple(factor.shifted(offset) for factor in self.factors)
+        factors = tuple(_shifted(factor, offset) for factor in self.factors)
         return Product(gain, self.delay, self.roots - offset, factors, self.divisors - offset)
 
     def logarithm(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -181,16 +187,23 @@ def _multiplicity(factor: QuasiPolynomial, point: complex) -> int:
     return count
 
 
+def _shifted(factor: QuasiPolynomial, offset: float) -> QuasiPolynomial:
+    """q(s + offset), by Horner's rule on all its terms at once."""
+    rows = np.zeros_like(factor.coefficients)
+    for column in factor.coefficients.T:
+        rows = np.column_stack([rows[:, 1:], column]) + offset * rows
+    return QuasiPolynomial(zip(factor.delays, rows * np.exp(-offset * factor.delays)[:, None], strict=True))
+
+
 def _scaled_values(factor: QuasiPolynomial, s: ComplexArray) -> tuple[ComplexArray, ComplexArray, RealArray]:
     """q(s) and q′(s), both divided by exp(scale), and that scale."""
     unit = np.maximum(abs(s), 1.0)
-    x, shrink = s / unit, np.ones(len(s))
-    value, slope = factor.coefficients[:, :1] + 0 * x, 0 * x
-    for column in factor.coefficients.T[1:]:
-        shrink = shrink / unit
-        value, slope = value * x + column[:, None] * shrink, slope * x + value
+    count = factor.degree + 1
+    monomials = (np.vander(s / unit, count) * np.vander(1 / unit, count, increasing=True)).T
+    value = factor.coefficients @ monomials
+    slope = (factor.coefficients[:, :-1] * np.arange(factor.degree, 0, -1)) @ monomials[1:]
     delays = factor.delays[:, None]
     growth = factor.delays[-1] * np.maximum(-s.real, 0.0)
     turns = np.exp(-delays * s - growth)
-    derivative = ((slope / unit - delays * value) * turns).sum(axis=0)
+    derivative = ((slope - delays * value) * turns).sum(axis=0)
     return (value * turns).sum(axis=0), derivative, factor.degree * np.log(unit) + growth

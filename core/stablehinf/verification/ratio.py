@@ -80,9 +80,11 @@ class EnclosedRatio:
         (open_cells,) = np.nonzero(~proved & np.isfinite(allowance))
         pairs = sum(len(part.delays) ** 2 for part in (*self.above, self.below))
         if len(open_cells) and len(self._delays) <= MAX_TORUS_TERMS:
-            for cells in np.array_split(
-                open_cells, min(len(open_cells), 1 + len(open_cells) * pairs // MAX_PAIRS)
-            ):
+            size = max(1, MAX_PAIRS // pairs)
+            for cells in np.split(open_cells, range(size, len(open_cells), size)):
+                if self.sampler.effort.left <= 0:
+                    break
+                self.sampler.effort.spend(len(cells) * pairs * len(SQUARE_NODES))
                 proved[cells], angles = self._on_torus(cells, level, allowance[cells])
                 reached = max(reached, self._reached_at(cells, angles))
         return proved, reached
@@ -92,7 +94,7 @@ class EnclosedRatio:
         """By cell, a bound by the triangle inequality, which is tight if no two phases are related."""
         top = sum(part.ceiling() ** 2 for part in self.above)
         bottom = self.below.clearance(self.below.direction)
-        return np.where(bottom > 0, np.sqrt(top) / bottom, np.inf).max(axis=1)
+        return np.where((bottom > 0) & np.isfinite(top), np.sqrt(top) / bottom, np.inf).max(axis=1)
 
     @cached_property
     def _squares(self) -> tuple[RealArray, RealArray]:
@@ -112,7 +114,7 @@ class EnclosedRatio:
         constants = (signs * abs(values) ** 2).sum(axis=0) @ TO_SQUARE_CONTROL - allowance[:, None]
         products = (2 * signs * values)[plan.later] * values.conj()[plan.earlier]
         waves = np.add.reduceat(products, plan.starts).astype(complex, copy=False) @ TO_SQUARE_CONTROL
-        return prove_positive(constants, np.moveaxis(waves, 0, 2), plan.harmonics)
+        return prove_positive(constants, np.moveaxis(waves, 0, 2), plan.harmonics, self.sampler.effort)
 
     def _reached_at(self, cells: IntArray, angles: RealArray) -> float:
         """Between two nodes a period apart the phases pass `angles`, so the lower of their values is met."""

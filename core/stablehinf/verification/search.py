@@ -6,6 +6,7 @@ A search proves nothing. Its callers hold what it finds against a count by the a
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.verification.effort import CALL, Effort
 from stablehinf.verification.products import Sum
 
 MAX_SEEDS = 128
@@ -24,7 +25,36 @@ _NUDGE = 1 + CONVERGED * (0.1 + 0.1j)
 
 
 @np.errstate(all="ignore")
-def seeds_along(function: Sum, frequencies: RealArray, line: float) -> ComplexArray:
+def find_roots(
+    function: Sum,
+    frequencies: RealArray,
+    line: float,
+    known: ComplexArray,
+    effort: Effort,
+    right_of: float = -np.inf,
+) -> ComplexArray:
+    """`known` and the roots found from these frequencies on Re s = `line`, paired and by multiplicity."""
+    s = _seeds_along(function, frequencies, line)
+    active, step = np.arange(len(s)), np.full(len(s), np.inf)
+    size = len(known) + sum(part.degree + 10 * sum(len(q.delays) for q in part.factors) for part in function)
+    calls = sum(1 + len(part.factors) for part in function)
+    for _ in range(NEWTON_STEPS):
+        effort.spend(len(active) * size + calls * CALL)
+        # Dividing out the known roots drives the seeds to new ones.
+        change = 1 / (_log_slope(function, s[active]) - (1 / (s[active] - known[:, None])).sum(axis=0))
+        active, change = active[np.isfinite(change)], change[np.isfinite(change)]
+        s[active] -= change
+        step[active] = abs(change / s[active])
+        active = active[step[active] > CONVERGED]
+        if not len(active):
+            break
+    order = step.argsort()
+    s = s[order][(step[order] < NEARLY_CONVERGED) & (s[order].real > right_of)]
+    roots = _clusters(function, s.real + 1j * abs(s.imag), known)
+    return roots[roots.real > right_of]
+
+
+def _seeds_along(function: Sum, frequencies: RealArray, line: float) -> ComplexArray:
     """Starting points on the line Re s = `line`, on the chains beside it, and at each product's roots."""
     frequencies = np.sort(frequencies[np.isfinite(frequencies)])
     lowest, rest = frequencies[:MAX_SEEDS], frequencies[MAX_SEEDS:]
@@ -42,26 +72,6 @@ def seeds_along(function: Sum, frequencies: RealArray, line: float) -> ComplexAr
             s = s - ((b - a).real + 1j * np.angle(-np.exp(1j * (b - a).imag))) / (slope_b - slope_a)
         seeds = [seeds[0][::2], *seeds[1:], s]
     return np.concatenate(seeds)
-
-
-@np.errstate(all="ignore")
-def find_roots(function: Sum, seeds: ComplexArray, known: ComplexArray, right_of: float) -> ComplexArray:
-    """`known` and the further roots that the seeds lead to, in conjugate pairs and by multiplicity."""
-    s, step = seeds.copy(), np.full(len(seeds), np.inf)
-    active = np.arange(len(s))
-    for _ in range(NEWTON_STEPS):
-        # Dividing out the known roots drives the seeds to new ones.
-        change = 1 / (_log_slope(function, s[active]) - (1 / (s[active] - known[:, None])).sum(axis=0))
-        active, change = active[np.isfinite(change)], change[np.isfinite(change)]
-        s[active] -= change
-        step[active] = abs(change / s[active])
-        active = active[step[active] > CONVERGED]
-        if not len(active):
-            break
-    order = step.argsort()
-    s = s[order][(step[order] < NEARLY_CONVERGED) & (s[order].real > right_of)]
-    roots = _clusters(function, s.real + 1j * abs(s.imag), known)
-    return roots[roots.real > right_of]
 
 
 def _log_slope(function: Sum, s: ComplexArray) -> ComplexArray:

@@ -9,9 +9,10 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.limits import MAX_UNSTABLE_ROOTS
 from stablehinf.spectrum.chains import chain_real_part
 from stablehinf.verification.cells import Cells
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.products import Sum, leading_terms
-from stablehinf.verification.search import find_roots, seeds_along
-from stablehinf.verification.winding import Census, Tail, tail_of, take_census
+from stablehinf.verification.search import find_roots
+from stablehinf.verification.winding import COUNT_EFFORT, Census, Tail, tail_of, take_census
 
 FIRST_FEW = 10
 """Roots listed from a chain that has no end."""
@@ -20,10 +21,15 @@ OFF_AXIS = 1e-9
 """A real part, relative to the root, that is worth trying to prove positive."""
 TOLERANCES = (1e-3, 1e-2, 1e-1)
 """No root lies further right than the rightmost by this fraction of its real part. Tried in turn."""
-SIDE_CELLS = 4_000
-"""The work for a count on a line other than the axis."""
-BISECTIONS = 24
+CLEARLY_UNSTABLE = 0.1
+"""A root with this real part, relative to its size, was counted on a circle that lies right of the axis."""
+SIDE_EFFORT = 4e6
+"""For a count on a line other than the axis."""
+SEARCH_EFFORT = 4e7
+"""For all the counts and searches that go into finding the unstable roots, or the rightmost one."""
 FAR_UP_THE_CHAIN = 100.0
+TIE = 1e-13
+"""Real parts this close, relative to the imaginary ones, are equal."""
 
 _NONE = np.zeros(0, complex)
 
@@ -48,7 +54,7 @@ def stability(function: Sum) -> Stability:
         roots = np.append(on_axis, _unstable_roots(function, Cells.covering(function).low, None))
         return Stability(False, tail, None, _nearest(roots, FIRST_FEW))
 
-    census = take_census(function)
+    census = take_census(function, Effort(COUNT_EFFORT))
     roots = _NONE if census.count == 0 else _unstable_roots(function, census.frequencies, census.count)
     if census.count is None and not _lie_off_axis(function, roots):
         return Stability(False if len(on_axis) else None, tail, None, on_axis, census.doubt)
@@ -65,26 +71,32 @@ def rightmost_root(function: Sum, known: ComplexArray) -> tuple[complex | None, 
     frequencies = Cells.covering(function).low
     if chain > -math.inf:
         frequencies = np.append(frequencies, frequencies[-1] * FAR_UP_THE_CHAIN)
-    roots = _rightmost_first(find_roots(function, seeds_along(function, frequencies, 0.0), known, -math.inf))
+    effort = Effort(SEARCH_EFFORT)
+    roots = _rightmost_first(find_roots(function, frequencies, 0.0, known, effort))
     if not len(roots):
         return None, False
 
-    # Each count either confirms the best root so far, or crowds its cells round better ones.
+    def probe(line: float) -> int | None:
+        """Counts the roots right of the line. The cells of the count crowd round them, and seed a search."""
+        nonlocal roots
+        census = _census_on(function, line, effort)
+        if census.count != 0:
+            roots = _rightmost_first(find_roots(function, census.frequencies, line, roots, effort))
+        return census.count
+
     tolerances, clear = list(TOLERANCES), math.inf
-    for _ in range(BISECTIONS):
+    while tolerances and effort.left > 0:
         edge = max(roots[0].real, chain)
         line = edge + tolerances[0] * (abs(edge) or frequencies[1])
-        census = _census_on(function, line)
-        if census.count == 0:
+        if (count := probe(line)) == 0:
             return complex(roots[0]), True
-        roots = _rightmost_first(_search_near(function, census, line, roots))
-        while roots[0].real < line and census.count is not None and clear - line > tolerances[0] * abs(line):
+        # A root further right was counted but not found: bisect for a line that passes near it.
+        while count is not None and roots[0].real < line < clear - tolerances[0] * abs(line):
             trial = (line + clear) / 2 if clear < math.inf else line + 2 * max(abs(line), line - edge)
-            census = _census_on(function, trial)
-            line, clear = (line, trial) if census.count == 0 else (trial, clear)
-            roots = _rightmost_first(_search_near(function, census, trial, roots))
-        if roots[0].real < edge + tolerances[0] * abs(edge) and not (tolerances := tolerances[1:]):
-            break
+            count = probe(trial)
+            line, clear = (line, trial) if count == 0 else (trial, clear)
+        if roots[0].real <= edge + tolerances[0] * abs(edge):
+            del tolerances[0]
     return complex(roots[0]), False
 
 
@@ -99,24 +111,25 @@ def _without_axis_roots(function: Sum) -> tuple[Sum, ComplexArray]:
 
 
 def _unstable_roots(function: Sum, frequencies: RealArray, count: int | None) -> ComplexArray:
-    roots = _NONE
+    roots, effort = _NONE, Effort(SEARCH_EFFORT)
+    wanted = min(count or FIRST_FEW, MAX_UNSTABLE_ROOTS)
     for attempt in range(SEARCH_ROUNDS):
-        found, line = len(roots), roots.real.max(initial=0.0) * attempt / SEARCH_ROUNDS
-        roots = find_roots(function, seeds_along(function, frequencies[attempt % 2 :], line), roots, 0.0)
-        if len(roots) >= min(count or FIRST_FEW, MAX_UNSTABLE_ROOTS) or (
-            count is None and len(roots) == found
-        ):
+        before, line = len(roots), roots.real.max(initial=0.0) * attempt / SEARCH_ROUNDS
+        roots = find_roots(function, frequencies[attempt % 2 :], line, roots, effort, right_of=0.0)
+        if len(roots) >= wanted or effort.left <= 0 or (count is None and len(roots) == before):
             break
     return roots[roots.real > OFF_AXIS * abs(roots)] if count is None else roots
 
 
 def _lie_off_axis(function: Sum, roots: ComplexArray) -> bool:
-    """Whether a count on a line right of the axis proves that some of these roots are unstable."""
-    edge = roots.real.max(initial=0.0)
-    return edge > 0 and any(_census_on(function, edge * (1 - gap)).count for gap in (0.01, 0.4))
+    """Whether a count right of the axis, on a circle or a line, shows that some of these are unstable."""
+    if (roots.real > CLEARLY_UNSTABLE * abs(roots)).any():
+        return True
+    edge, effort = roots.real.max(initial=0.0), Effort(SEARCH_EFFORT)
+    return edge > 0 and any(_census_on(function, edge * (1 - gap), effort).count for gap in (0.01, 0.4))
 
 
-def _census_on(function: Sum, line: float) -> Census:
+def _census_on(function: Sum, line: float, effort: Effort) -> Census:
     """Counts the roots right of Re s = `line`."""
     shifted = tuple(part.shifted(line) for part in function)
     finite = all(0 < abs(part.gain) < math.inf for part in shifted) and all(
@@ -124,11 +137,10 @@ def _census_on(function: Sum, line: float) -> Census:
     )
     if not finite or tail_of(shifted) is not Tail.STABLE:
         return Census(None, np.zeros(0))
-    return take_census(shifted, SIDE_CELLS)
-
-
-def _search_near(function: Sum, census: Census, line: float, known: ComplexArray) -> ComplexArray:
-    return find_roots(function, seeds_along(function, census.frequencies, line), known, -math.inf)
+    side = Effort(min(SIDE_EFFORT, effort.left))
+    census = take_census(shifted, side)
+    effort.spend(side.spent)
+    return census
 
 
 def _nearest(roots: ComplexArray, most: int) -> ComplexArray:
@@ -139,5 +151,5 @@ def _nearest(roots: ComplexArray, most: int) -> ComplexArray:
 
 
 def _rightmost_first(roots: ComplexArray) -> ComplexArray:
-    """Of a conjugate pair the upper root comes first."""
-    return roots[np.lexsort((-roots.imag, abs(roots.imag), -roots.real))]
+    """Of roots on one vertical line the lowest come first, and of a conjugate pair the upper one."""
+    return roots[np.lexsort((-roots.imag, TIE * abs(roots.imag) - roots.real))]

@@ -6,16 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.verification.cells import Cells
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Sampler
 from stablehinf.verification.products import Mask
 from stablehinf.verification.ratio import EnclosedRatio, Ratio
 
 SLACK = 5e-5
 """How far the bound lies above the highest value found, as a fraction of it."""
-PATIENCE = 12_000
-"""After this many cells, the slack doubles with each round, so that the work stays bounded."""
-MAX_OPEN_CELLS = 1_500
-MAX_ROUNDS = 120
+PROMISED_SLACK = 1e-3
+"""A bound that may lie further than this above the true value is loose."""
+EFFORT = 6e7
+PATIENCE = 0.25
+"""Once this share of the effort is spent, the slack grows with each round."""
+OVERDRAFT = 1.5
+"""Past the whole effort only the triangle inequality is tried, and past this share of it, nothing."""
+SLACK_GROWTH = 4
+MAX_SLACK = 1e3
+MAX_CUTS = 200
+"""Cells cut in one round, the lowest first. The others may pass once a higher value has been found."""
+MAX_ROUNDS = 60
 MAX_RAISES = 4
 
 
@@ -26,30 +35,38 @@ class Supremum:
     reached: float
     bound: float
 
+    @property
+    def is_loose(self) -> bool:
+        return self.bound > self.reached * (1 + PROMISED_SLACK)
+
 
 @np.errstate(all="ignore")
 def supremum(ratio: Ratio) -> Supremum:
     if not ratio.numerators:
         return Supremum(0.0, 0.0)
     cells = Cells.covering([product for part in (*ratio.numerators, ratio.denominator) for product in part])
-    reached, slack, work = 0.0, SLACK, 0
+    reached, bound, slack, effort = 0.0, math.inf, SLACK, Effort(EFFORT)
     for _ in range(MAX_ROUNDS):
-        failed = []
+        failed, highest = [], 0.0
         for batch in cells.batches():
-            proved, reached = _prove(ratio.on(Sampler(batch)), reached, slack)
+            if effort.spent > OVERDRAFT * EFFORT:
+                return Supremum(reached, bound)
+            enclosed = ratio.on(Sampler(batch, effort))
+            proved, reached = _prove(enclosed, reached, slack)
             failed.append(batch[~proved])
-        work += len(cells)
-        cells = Cells.joined(failed)
-        if not len(cells):
-            return Supremum(reached, reached * (1 + slack))
-        divisible = cells.divisible
-        if work > PATIENCE or not divisible.any():
-            slack *= 2 if slack < 1 else slack + 1
-        if divisible.any() and len(cells) <= MAX_OPEN_CELLS:
-            cells = Cells.joined([cells[~divisible], cells[divisible].split()])
-        if not math.isfinite(slack):
+            if not proved.all():
+                highest = max(highest, enclosed.envelope[~proved].max())
+        level = reached * (1 + slack)
+        if (bound := min(bound, max(level, float(highest)))) <= level:
             break
-    return Supremum(reached, math.inf)
+        cells = Cells.joined(failed)
+        cut = cells.divisible & (cells.low.argsort().argsort() < MAX_CUTS)
+        if effort.spent > PATIENCE * EFFORT or not cut.any():
+            slack *= SLACK_GROWTH
+        if slack > MAX_SLACK:
+            break
+        cells = Cells.joined([cells[~cut], cells[cut].split()])
+    return Supremum(reached, bound)
 
 
 def _prove(enclosed: EnclosedRatio, reached: float, slack: float) -> tuple[Mask, float]:

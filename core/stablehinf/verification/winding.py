@@ -11,12 +11,15 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.verification.cells import Cells
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Sampler
 from stablehinf.verification.products import Sum, degree_of, leading_terms
 
 FRAGILE = 1e-9
 """Delayed terms that sum to within this fraction of the delay-free one count as reaching it."""
-MAX_CELLS = 40_000
+COUNT_EFFORT = 4e7
+"""For the count on which a verdict rests."""
+MAX_OPEN_CELLS = 40_000
 
 
 class Tail(Enum):
@@ -49,7 +52,7 @@ class Census:
 
 
 @np.errstate(all="ignore")
-def take_census(function: Sum, max_cells: int = MAX_CELLS) -> Census:
+def take_census(function: Sum, effort: Effort) -> Census:
     """Counts the unstable roots of a function whose tail is `Tail.STABLE`."""
     degree = degree_of(function)
     cells = Cells.covering(function)
@@ -57,7 +60,9 @@ def take_census(function: Sum, max_cells: int = MAX_CELLS) -> Census:
     while len(cells):
         unsettled = []
         for batch in cells.batches():
-            sampler = Sampler(batch)
+            if effort.left <= 0 or len(cells) > MAX_OPEN_CELLS:
+                return Census(None, np.concatenate([*starts, cells.low]))
+            sampler = Sampler(batch, effort)
             enclosure = sampler.enclose(function, degree)
             direction = enclosure.direction
             settled = enclosure.clearance(direction).min(axis=1) > 0
@@ -65,12 +70,10 @@ def take_census(function: Sum, max_cells: int = MAX_CELLS) -> Census:
             directions.append(direction[settled] * (1 if sampler.narrow else 1j ** (degree % 4)))
             drowned = (enclosure.peak < 2 * enclosure.error) & (enclosure.remainder < enclosure.rounding)
             if (hopeless := ~settled & (drowned | ~batch.divisible)).any():
-                return Census(None, np.concatenate([*starts, cells.low]), float(batch.low[hopeless].min()))
+                doubt = float(batch.low[hopeless].min())
+                return Census(None, np.concatenate([*starts, cells.low]), doubt)
             unsettled.append(batch[~settled])
-        max_cells -= len(cells)
-        cells = Cells.joined(unsettled)
-        if len(cells) and len(cells := cells.split()) > max_cells:
-            return Census(None, np.concatenate([*starts, cells.low]))
+        cells = Cells.joined(unsettled).split()
 
     frequencies = np.concatenate(starts)
     path = np.concatenate(directions)[frequencies.argsort()]
