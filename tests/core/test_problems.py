@@ -190,3 +190,8 @@ def test_parameters_can_be_replaced_or_supplied(load):
 def test_a_parameter_that_nothing_uses_is_a_slip(load):
     with pytest.raises(InputError, match="no expression uses k; did you mean K"):
         load(FILE, {"k": 8})
+
+
+def test_unused_parameters_are_accepted_where_no_other_value_stays_in_force(load):
+    assert ProblemTemplate("1/(s + a)").build({"a": 2, "b": 3}).plant == 1 / (s + 2)
+    assert load(FILE, {"K": 8, "k": 1}).plant.gain == 2

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 from stablehinf.arrays import ComplexArray
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.notation import roots_text
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.specification import USUAL_PEAK, Specification, starting_specification
 from stablehinf.problems.template import ProblemTemplate
 
 WIDTH = 96
-LISTED_ROOTS = 4
 STEADY_ERROR = 0.01
 
 
@@ -86,10 +86,7 @@ def _about_peak(specification: Specification) -> str:
 
 
 def _listed(noun: str, roots: ComplexArray) -> str:
-    upper = sorted(roots[roots.imag >= 0], key=abs)
-    texts = [f"{root.real:.3g}" + (f" ± {root.imag:.3g}j" if root.imag else "") for root in upper]
-    more = " and others" if len(texts) > LISTED_ROOTS else ""
-    return f"{noun}{'s' * (len(roots) > 1)} at {', '.join(texts[:LISTED_ROOTS])}{more}"
+    return f"{noun}{'s' * (len(roots) > 1)} at {roots_text(roots)}"
 
 
 def _free(name: str, problem: Problem) -> str:

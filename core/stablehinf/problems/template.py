@@ -34,14 +34,17 @@ class ProblemTemplate:
     def build(self, overrides: Mapping[str, float] | None = None) -> Problem:
         """The problem, with `overrides` added to the parameters or in their place.
 
-        A new name that no expression uses is refused, as a likely slip.
+        A new name that no expression uses is refused as a likely slip, if it leaves a value of the
+        template's own in force.
         """
         numbers = checked_parameters(self.parameters)
         spellings = {spelled_out(name): name for name in numbers}
-        for name, value in checked_parameters(overrides).items():
+        given = checked_parameters(overrides)
+        for name, value in given.items():
             numbers[spellings.get(spelled_out(name), name)] = value
         problem = Problem(self.plant, self.weights, parameters=numbers, name=self.name)
-        if added := [name for name in numbers if name not in self.parameters]:
+        added = [name for name in numbers if name not in self.parameters]
+        if added and len(given) - len(added) < len(self.parameters):
             texts = [text for text in (self.plant, *self.weights.values()) if isinstance(text, str)]
             known = set(self.parameters).union(*(parameters_in(text, numbers) for text in texts))
             for name in added:
