@@ -4,7 +4,9 @@ import control
 import mpmath
 import numpy as np
 import pytest
+from scipy.integrate import simpson
 from scipy.special import gammainc, gammaincinv
+from support.reports import result_of
 
 from stablehinf.errors import InputError, LimitError
 from stablehinf.models.rational import Rational
@@ -170,3 +172,20 @@ def test_an_ill_posed_loop_is_refused(plant, controller):
 def test_the_default_horizon_waits_for_a_plant_that_is_slow_to_start():
     steps = step_responses("1/(s+1)^30", 0)
     assert steps.load.settling_time == pytest.approx(gammaincinv(30, 0.98), rel=1e-2)
+
+
+def test_the_response_of_the_papers_loop_has_the_loops_laplace_transform():
+    result, t = result_of("designed"), np.linspace(0, 20, 40_001)
+    steps = step_responses(result.problem, result, times=t)
+    for s in (1.5, 2 + 14j):
+        plant, controller = result.problem.plant(s), result.controller(s)
+        for signal, gain in ((steps.reference.output, plant * controller), (steps.load.output, plant)):
+            expected = gain / (1 + plant * controller) / s
+            assert simpson(signal * np.exp(-s * t), x=t) == pytest.approx(expected, rel=1e-5)
+
+
+def test_an_exact_controller_is_refused():
+    result = result_of("exact")
+    for controller in (result, result.exact):
+        with pytest.raises(InputError, match="finite order"):
+            step_responses(result.problem, controller)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.codec import Json
 from stablehinf.errors import InputError
 from stablehinf.models.polynomials import from_roots, typical_size
 
@@ -27,6 +28,9 @@ class StateSpace(NamedTuple):
     B: RealArray
     C: RealArray
     D: RealArray
+
+    def to_json(self) -> Json:
+        return {name: matrix.tolist() for name, matrix in self._asdict().items()}
 
 
 class Section(NamedTuple):
@@ -43,8 +47,8 @@ class Section(NamedTuple):
 def state_space(zeros: ComplexArray, poles: ComplexArray, gain: float) -> StateSpace:
     """A realization of gain·∏(s − zero)/∏(s − pole) whose states have like sizes in any units.
 
-    >>> [matrix.tolist() for matrix in state_space(np.array([]), np.array([-1.0]), 4.0)]
-    [[[-1.0]], [[2.0]], [[2.0]], [[0.0]]]
+    >>> [round(matrix.item(), 9) for matrix in state_space(np.array([]), np.array([-1.0]), 4.0)]
+    [-1.0, 2.0, 2.0, 0.0]
     """
     frequency = typical_size(np.append(zeros, poles))
     parts = []

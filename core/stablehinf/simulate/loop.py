@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from stablehinf.errors import InputError
-from stablehinf.models.polynomials import polynomial_roots, typical_size
+from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.polynomials import typical_size
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 
@@ -34,9 +33,9 @@ class ClosedLoop:
 
 def close_loop(plant: TransferFunction, controller: TransferFunction) -> ClosedLoop:
     """Negative feedback, in a unit of time that keeps the coefficients of a high order within range."""
-    factors = [*plant.above, *plant.below, *controller.above, *controller.below]
-    roots = [polynomial_roots(factor.coefficients[0]) for factor in factors]
-    frequency = typical_size(np.concatenate([np.zeros(0, complex), *roots]))
+    frequency = typical_size(
+        undelayed_roots(*plant.above, *plant.below, *controller.above, *controller.below)
+    )
     plant, controller = plant.scaled(frequency), controller.scaled(frequency)
     r, t, n, d = plant.numerator, plant.denominator, controller.numerator, controller.denominator
     denominator = t * d + r * n

@@ -13,8 +13,10 @@ from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
+from stablehinf.results.result import Result
 from stablehinf.simulate.loop import close_loop
 from stablehinf.simulate.trajectory import Signal, simulate
+from stablehinf.synthesis.exact import ExactController
 
 SETTLING_BAND = 0.02
 STAYED = 0.8
@@ -57,15 +59,16 @@ class StepResponses:
 def step_responses(
     problem: Any, controller: Any, *, horizon: float | None = None, times: ArrayLike | None = None
 ) -> StepResponses:
-    """Simulate any controller in negative feedback round a problem's plant, or round a plant alone.
+    """Simulate a controller, or a result's, in negative feedback round a problem's plant or a plant.
 
     The signals are given at `times`, or else densely up to `horizon`; by default, until both have settled.
 
     >>> step_responses("exp(-s)/s", 2, times=[0.5, 1.5, 2.5]).reference.output.round(9).tolist()
     [0.0, 1.0, 2.5]
     """
-    if controller is None:
-        raise InputError("there is no controller to simulate", "controller")
+    controller = controller.controller if isinstance(controller, Result) else controller
+    if controller is None or isinstance(controller, ExactController):
+        raise InputError("there is no controller of finite order to simulate", "controller")
     problem = problem if isinstance(problem, Problem) else Problem(problem)
     model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
     if times is not None and horizon is not None:
