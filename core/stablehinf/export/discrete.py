@@ -13,7 +13,8 @@ from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
 from stablehinf.export.biquads import bilinear, rounding_error
 from stablehinf.export.sampled_loop import SampledLoop, judge_sampled
-from stablehinf.models.polynomials import polynomial_roots, typical_size
+from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
@@ -41,10 +42,7 @@ class DiscreteController:
 
 def discretize(problem: Problem, controller: Rational, sample_time: float) -> DiscreteController:
     """The controller at this sample time. One that is too slow is refused, with one that works."""
-    if isinstance(sample_time, bool) or not isinstance(sample_time, Real) or not 0 < sample_time < math.inf:
-        raise InputError(
-            "the sample time must be a positive number, in the plant's unit of time", "sample_time"
-        )
+    require_sample_time(sample_time)
     verdict = verify(problem, controller)
     if not verdict.loop_stable or not verdict.margins or not verdict.margins.peak_s:
         raise InputError("the loop is not known to be stable even before sampling; see verify", "controller")
@@ -79,11 +77,18 @@ def discretize(problem: Problem, controller: Rational, sample_time: float) -> Di
     raise InputError(f"the sample time {sample_time:g} is {fault}; {advice}", "sample_time")
 
 
+def require_sample_time(sample_time: float) -> None:
+    if isinstance(sample_time, bool) or not isinstance(sample_time, Real) or not 0 < sample_time < math.inf:
+        raise InputError(
+            "the sample time must be a positive number, in the plant's unit of time", "sample_time"
+        )
+
+
 def crossover(plant: TransferFunction, controller: Rational) -> float:
     """Where the loop gain, past its peak, first falls below 1, or by 3 dB if it never gets much above."""
-    roots = [polynomial_roots(q.coefficients[0]) for q in (*plant.above, *plant.below)]
+    roots = np.append(controller.roots, undelayed_roots(*plant.above, *plant.below))
     delay = plant.numerator.delays[-1] + plant.denominator.span
-    middle = 1 / delay if delay else typical_size(np.concatenate([controller.roots, *roots]))
+    middle = 1 / delay if delay else typical_size(roots)
     frequencies = middle * np.logspace(-8, 8, 800)
     gains = abs(plant(1j * frequencies) * controller(1j * frequencies))
     fallen = (gains < min(1.0, gains.max() / math.sqrt(2))) & (frequencies > frequencies[gains.argmax()])

@@ -11,17 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from stablehinf.codec import Json
 from stablehinf.errors import InputError
 from stablehinf.export.biquads import direct_form
 from stablehinf.export.discrete import DiscreteController, crossover, discretize
+from stablehinf.export.fir import fir_form
 from stablehinf.export.windup import conditioning
 from stablehinf.models.rational import Rational
 from stablehinf.models.realization import StateSpace, state_space
 from stablehinf.results.result import Result
 from stablehinf.storage import write_atomically
 
-FORMATS = ("python", "matlab", "json", "sos", "c")
+FORMATS = ("python", "matlab", "json", "sos", "c", "fir")
 DISCRETE_ONLY = ("sos", "c")
+NO_GUARANTEE = "The exact controller is for a slightly changed problem, and is not verified on yours."
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Export:
 
     text: str
     notes: tuple[str, ...] = ()
-    """What sampling costs, for a person to read."""
+    """For a person to read: what sampling costs, for one."""
 
 
 def export_controller(
@@ -44,12 +47,31 @@ def export_controller(
     """The result's controller in one of `FORMATS`, also written to `output` if that is given.
 
     With a sample time the controller is discrete, and its loop is checked as `discretize` does.
-    `prefix` starts each name in a C header, so that one program can hold several.
+    `prefix` starts each name in a C header, so that one program can hold several. The format ``fir``
+    is the exact controller, as `fir_form` gives it.
     """
     if format not in FORMATS:
         raise InputError(f"there is no format {format!r}; choose from {', '.join(FORMATS)}", "format")
+    if format == "fir":
+        exported = _exact(result, sample_time)
+    else:
+        exported = _rational(result, format, sample_time, prefix)
+    if output is not None:
+        write_atomically(output, exported.text)
+    return exported
+
+
+def _exact(result: Result, sample_time: float | None) -> Export:
+    if sample_time is not None:
+        raise InputError("the format fir is in continuous time: leave out --sample-time", "sample_time")
+    form = fir_form(result)
+    changed = result.exact and result.exact.design_problem != result.problem
+    return Export(_document(result, form.to_json()), (NO_GUARANTEE,) if changed else ())
+
+
+def _rational(result: Result, format: str, sample_time: float | None, prefix: str) -> Export:
     if (controller := result.controller) is None:
-        fix = "design again without --exact-only" if result.exact else "its design found none"
+        fix = "design again without --exact-only, or use the format fir" if result.exact else "none was found"
         raise InputError(f"the result holds no rational controller to export: {fix}", "result")
     if sample_time is None and format in DISCRETE_ONLY:
         raise InputError(f"the format {format} is discrete: give --sample-time", "sample_time")
@@ -57,8 +79,6 @@ def export_controller(
         raise InputError(f"the prefix {prefix!r} is not a C identifier, such as level_loop", "prefix")
     discrete = None if sample_time is None else discretize(result.problem, controller, sample_time)
     text = _WRITERS[format](_Subject(result, controller, discrete, prefix))
-    if output is not None:
-        write_atomically(output, text)
     return Export(text, _sampling_notes(discrete) if discrete else ())
 
 
@@ -87,11 +107,6 @@ class _Subject:
             *([] if cost is None else [f"Verified cost in continuous time: {cost:.6g}"]),
             *(_sampling_notes(self.discrete) if self.discrete else ()),
         ]
-
-    @property
-    def facts(self) -> dict[str, Any]:
-        sample_time = {"sample_time": self.discrete.sample_time} if self.discrete else {}
-        return {"name": self.result.problem.name, "feedback": "negative", **sample_time}
 
 
 def _sampling_notes(discrete: DiscreteController) -> tuple[str, ...]:
@@ -137,14 +152,19 @@ def _matlab(subject: _Subject) -> str:
     return _render("controller.m.jinja", subject, matrices=subject.matrices._asdict())
 
 
+def _document(result: Result, fields: Json) -> str:
+    return json.dumps({"name": result.problem.name, "feedback": "negative", **fields}, indent=2) + "\n"
+
+
 def _json(subject: _Subject) -> str:
-    matrices = {name: matrix.tolist() for name, matrix in subject.matrices._asdict().items()}
-    return json.dumps(subject.facts | matrices, indent=2) + "\n"
+    timing = {"sample_time": subject.discrete.sample_time} if subject.discrete else {}
+    return _document(subject.result, timing | subject.matrices.to_json())
 
 
 def _sos(subject: _Subject) -> str:
     assert subject.discrete
-    return json.dumps(subject.facts | {"sos": subject.discrete.sos.tolist()}, indent=2) + "\n"
+    sample_time, sos = subject.discrete.sample_time, subject.discrete.sos
+    return _document(subject.result, {"sample_time": sample_time, "sos": sos.tolist()})
 
 
 def _c(subject: _Subject) -> str:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
@@ -53,7 +54,7 @@ class HeldPlant:
 
     def __init__(self, plant: TransferFunction) -> None:
         self.plant = plant
-        self.roots = np.concatenate([[], *(polynomial_roots(q.coefficients[0]) for q in plant.below)])
+        self.roots = undelayed_roots(*plant.below)
         poles = -abs(self.roots.real) - POLE_SHIFT + 1j * self.roots.imag
         self._terms = [(h, Rational(polynomial_roots(p), poles, p[0])) for h, p in plant.numerator.terms()]
 
@@ -125,7 +126,7 @@ def judge_sampled(problem: Problem, controller: Rational, sample_time: float) ->
 
 def _poles_to_remove(q: QuasiPolynomial) -> ComplexArray:
     """Removing a stable pole changes no count, so a polynomial's need not be told from its unstable ones."""
-    return unstable_roots(q) if q.span else polynomial_roots(q.coefficients[0])
+    return unstable_roots(q) if q.span else undelayed_roots(q)
 
 
 def _first_grid(roots: ComplexArray, delay: float) -> RealArray:
