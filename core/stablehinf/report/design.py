@@ -17,6 +17,8 @@ from stablehinf.results.result import Result
 
 DECADES_SHOWN = 5
 """Below the largest pole; an axis is linear within that."""
+HIGHEST_COST = 2.0
+"""That is shown, relative to the lowest: a poor first order would flatten all the rest."""
 
 
 def pole_plot(result: Result, analysis: Analysis | None, loops: Sequence[Loop]) -> Plot | None:
@@ -53,11 +55,11 @@ def pole_plot(result: Result, analysis: Analysis | None, loops: Sequence[Loop]) 
         axis("imaginary", range=[-y.reach, y.reach], **y.ticks()),
         shapes=[shade | {"fillcolor": "rgba(198,40,57,0.06)", "line": {"width": 0}}],
     )
-    caption = (
-        "The shaded half is unstable. Of a delayed loop's endless poles, those nearest the origin are shown."
-    )
+    caption = "The shaded half is unstable."
+    if not result.problem.plant.is_rational and any(loop.poles is not None for loop in loops):
+        caption += " Of the loop's endless poles, the lowest are shown."
     if optimal and optimal.stable:
-        caption += " The optimal controller is stable too."
+        caption += " The optimal controller is stable."
     return Plot("poles", "Poles", caption, traces, axes)
 
 
@@ -74,8 +76,10 @@ class _Scale:
         return np.arcsinh(np.asarray(values) / 10.0**self._bottom)
 
     def ticks(self) -> Json:
-        values = [0.0, *(sign * 10.0**k for k in range(self._bottom, self._top + 1) for sign in (-1, 1))]
-        return {"tickvals": self(values).tolist(), "ticktext": [f"{v:g}".replace("-", "−") for v in values]}
+        powers = range(self._top, self._bottom - 1, -1 if self._top - self._bottom < 4 else -2)
+        values = [0.0, *(sign * 10.0**power for power in powers for sign in (-1, 1))]
+        labels = [f"{value:g}".replace("-", "−") for value in values]
+        return {"tickvals": self(values).tolist(), "ticktext": labels, "tickangle": 0}
 
 
 def order_plot(result: Result) -> Plot | None:
@@ -93,8 +97,10 @@ def order_plot(result: Result) -> Plot | None:
     if result.gamma_opt:
         name = "bound on γ<sub>opt</sub>" if result.gamma_opt_is_bound else "γ<sub>opt</sub>"
         traces.append(line(ends, [result.gamma_opt] * 2, name, DANGER, "dash"))
+    low, high = result.gamma_opt or min(costs), min(max(costs), HIGHEST_COST * (result.cost or min(costs)))
+    room = 0.08 * (high - low) + 0.002 * high
     axes = layout(
         axis("poles of the controller", range=ends, dtick=1 + max(orders) // 13, zeroline=False),
-        axis("verified cost", type="log" if max(costs) > 10 * min(costs) else "linear"),
+        axis("verified cost", range=[low - room, high + room]),
     )
     return Plot("orders", "Cost against order", "What each further pole buys.", traces, axes)

@@ -13,6 +13,7 @@ from stablehinf.report.loops import Loop, frequency_grid
 from stablehinf.report.plots import (
     DANGER,
     DESIGN,
+    INK,
     LIMIT,
     RULE,
     Plot,
@@ -31,61 +32,66 @@ GAINS = {
     "T": ("Complementary sensitivity T", "From the reference, or noise, to the output."),
     "KS": ("Control sensitivity KS", "From the reference, or noise, to the effort."),
 }
-FREQUENCY = "frequency (rad per unit of time)"
-DECADES_SHOWN = 6
-
-
-def frequency_plots(result: Result, loops: Sequence[Loop]) -> tuple[list[Plot], list[Plot]]:
-    """The gains against their bounds; then the cost and Nyquist's plot."""
-    problem = result.problem
-    omega = frequency_grid(problem, loops)
-    level = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
-    # A pole on the axis may fall on the grid, and leaves a gap in its curve.
-    with np.errstate(all="ignore"):
-        weights: dict[str, RealArray] = {
-            key: np.abs(weight(1j * omega)) for key, weight in problem.weights.items()
-        }
-        bounds: dict[str, RealArray] = {key: level / size for key, size in weights.items()}
-        curves = [(loop, loop.signals(problem, omega)) for loop in loops]
-        if not loops:
-            return [_plant(omega, np.abs(problem.plant(1j * omega))), _bounds(omega, bounds, level)], []
-        gains = [_gain(key, omega, curves, bounds.get(key), level) for key in GAINS]
-        return gains, [_cost(result, omega, curves, weights), _nyquist(omega, curves)]
-
+DECADES_SHOWN = (2, 6)
+"""The fewest and the most, on an axis of gain."""
+NYQUIST_REACH = (1.6, 3.5)
 
 Curves = Sequence[tuple[Loop, dict[str, ComplexArray]]]
 
 
+def frequency_plots(result: Result, loops: Sequence[Loop]) -> dict[str, list[Plot]]:
+    """Under their headings: the gains against their bounds, then the cost and Nyquist's plot."""
+    problem = result.problem
+    level = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
+    # A pole on the axis may fall on the grid, and leaves a gap in its curve.
+    with np.errstate(all="ignore"):
+        omega = frequency_grid(problem, loops)
+        weights = {key: np.abs(weight(1j * omega)) for key, weight in problem.weights.items()}
+        bounds = {key: level / size for key, size in weights.items()}
+        if not loops:
+            plant = _plant(omega, np.abs(problem.plant(1j * omega)))
+            return {"The plant and the weights": [plant, _bounds(omega, bounds, level)]}
+        curves = [(loop, loop.signals(problem, omega)) for loop in loops]
+        return {
+            "Gains against their bounds": [
+                _gain(key, omega, curves, bounds.get(key), level) for key in GAINS
+            ],
+            "Cost and robustness": [_cost(result, omega, curves, weights), _nyquist(omega, curves)],
+        }
+
+
+def _frequency_axis(omega: RealArray) -> Json:
+    return log_axis("frequency (rad per unit of time)", math.log10(omega[0]), math.log10(omega[-1]))
+
+
+def _gain_axes(omega: RealArray, gains: Sequence[RealArray]) -> Json:
+    shown = np.concatenate(gains)
+    decades = np.log10(shown[np.isfinite(shown) & (shown > 0)])
+    low, high = (decades.min() - 0.2, decades.max() + 0.4) if len(decades) else (0.0, 1.0)
+    return layout(_frequency_axis(omega), log_axis("gain", high - np.clip(high - low, *DECADES_SHOWN), high))
+
+
 def _gain(key: str, omega: RealArray, curves: Curves, bound: RealArray | None, level: float) -> Plot:
     title, caption = GAINS[key]
-    sizes = [abs(signals[key]) for _, signals in curves]
-    traces = [
-        line(omega, size, loop.label, loop.colour) for (loop, _), size in zip(curves, sizes, strict=True)
-    ]
-    shown = np.concatenate(sizes)
-    shown = np.log10(shown[np.isfinite(shown) & (shown > 0)]) if np.nansum(shown) else np.zeros(1)
-    top = shown.max() + 0.5
+    traces = [line(omega, abs(signals[key]), loop.label, loop.colour) for loop, signals in curves]
+    in_view: list[RealArray] = [np.abs(signals[key]) for _, signals in curves]
     if bound is not None:
-        traces.append(line(omega, bound, f"{level:.4g}/|W<sub>{key}</sub>|", LIMIT, "dash"))
-        top = max(top, math.log10(np.nanmin(bound)) + 0.2)
-    bottom = np.clip(shown.min() - 0.2, shown.max() - DECADES_SHOWN, top - 2)
-    return Plot(
-        key, title, caption, traces, layout(log_axis(FREQUENCY), log_axis("gain", range=[bottom, top]))
-    )
+        formula = f"{level:.4g}/|W<sub>{key}</sub>| = %{{y}}"
+        traces.append(line(omega, bound, "bound", LIMIT, "dash", hovertemplate=formula))
+        in_view.append(np.nanmin(bound, keepdims=True))
+    return Plot(key, title, caption, traces, _gain_axes(omega, in_view))
 
 
 def _plant(omega: RealArray, gain: RealArray) -> Plot:
-    axes = layout(log_axis(FREQUENCY), log_axis("gain"))
-    return Plot(
-        "plant", "Plant", "Its gain, with the delays exact.", [line(omega, gain, "|P|", DESIGN)], axes
-    )
+    traces = [line(omega, gain, "|P|", DESIGN)]
+    return Plot("plant", "Plant", "Its gain, with the delays exact.", traces, _gain_axes(omega, [gain]))
 
 
 def _bounds(omega: RealArray, bounds: dict[str, RealArray], level: float) -> Plot:
     dashes = {"S": "solid", "T": "dash", "KS": "dot"}
     traces = [line(omega, bound, f"on {key}", LIMIT, dashes[key]) for key, bound in bounds.items()]
     caption = f"What the weights ask for at a cost of {level:.4g}."
-    return Plot("bounds", "Bounds", caption, traces, layout(log_axis(FREQUENCY), log_axis("gain")))
+    return Plot("bounds", "Bounds", caption, traces, _gain_axes(omega, list(bounds.values())))
 
 
 def _cost(result: Result, omega: RealArray, curves: Curves, weights: dict[str, RealArray]) -> Plot:
@@ -95,18 +101,16 @@ def _cost(result: Result, omega: RealArray, curves: Curves, weights: dict[str, R
         traces.append(line(omega, np.sqrt(squares), loop.label, loop.colour))
     first, signals = curves[0]
     for (key, size), dash in zip(weights.items(), ("dot", "dashdot", "longdash"), strict=False):
-        traces.append(
-            line(omega, abs(size * signals[key]), f"its {key} part", first.colour, dash, opacity=0.5)
-        )
+        traces.append(line(omega, abs(size * signals[key]), f"{key} part", first.colour, dash, opacity=0.5))
     reach: Json = {"rangemode": "tozero"}
     if bound := result.stable_lower_bound or result.gamma_opt:
         traces.append(line(omega[[0, -1]], [bound] * 2, "lower bound", LIMIT, "dash"))
     highest = max((y for trace in traces for y in trace["y"] if y is not None), default=0.0)
     if result.cost and highest > 4 * result.cost:
         reach = {"range": [0, 4 * result.cost]}
-    caption = "The cost is this curve's peak. The largest part shows which weight holds the design back."
+    caption = "The cost is the peak. The largest part names the weight that limits it."
     return Plot(
-        "cost", "Cost over frequency", caption, traces, layout(log_axis(FREQUENCY), axis("cost", **reach))
+        "cost", "Cost over frequency", caption, traces, layout(_frequency_axis(omega), axis("cost", **reach))
     )
 
 
@@ -119,15 +123,15 @@ def _nyquist(omega: RealArray, curves: Curves) -> Plot:
         traces.append(line(gain.real, gain.imag, loop.label, loop.colour, **hover))
     traces.append(marks([-1], [0], "−1", DANGER, "cross-thin", 12, showlegend=False))
     first, signals = curves[0]
-    reach = 1.6
+    reach = NYQUIST_REACH[0]
     if margins := first.verdict and first.verdict.margins:
         traces += _margin_marks(margins, signals["L"], circle)
-        reach = max(reach, min(1.15 / (margins.gain_down or 1.0), 6.0))
+        reach = np.clip(1.15 / (margins.gain_down or 1.0), *NYQUIST_REACH)
     axes = layout(
         axis("real", range=[-reach - 0.4, reach - 0.4]),
         axis("imaginary", range=[-reach, reach], scaleanchor="x"),
     )
-    caption = "The loop gain P·C at positive frequencies. It keeps out of the disc of radius 1/peak of S."
+    caption = "P·C at positive frequencies. It comes within 1/(peak of S) of −1."
     return Plot("nyquist", "Nyquist plot and margins", caption, traces, axes)
 
 
@@ -139,13 +143,9 @@ def _margin_marks(margins: Margins, gain: ComplexArray, circle: ComplexArray) ->
         traces.append(line(disc.real, disc.imag, f"peak of S {margins.peak_s:.3g}", DANGER, "dot", **fill))
     if factors := [factor for factor in (margins.gain_down, margins.gain_up) if factor]:
         name = "gain " + ", ".join(f"×{factor:.3g}" for factor in factors)
-        traces.append(
-            marks([-1 / factor for factor in factors], [0] * len(factors), name, "#111827", "diamond")
-        )
+        traces.append(marks([-1 / factor for factor in factors], [0] * len(factors), name, INK, "diamond"))
     if margins.phase_deg is not None:
         sides = -np.exp(np.array([1j, -1j]) * math.radians(margins.phase_deg))
         crossing = min(sides, key=lambda side: np.nanmin(abs(gain - side)))
-        traces.append(
-            marks(crossing.real, crossing.imag, f"phase {margins.phase_deg:.3g}°", "#111827", "circle")
-        )
+        traces.append(marks(crossing.real, crossing.imag, f"phase {margins.phase_deg:.3g}°", INK, "circle"))
     return traces

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.errors import StableHinfError
-from stablehinf.models.polynomials import polynomial_roots, typical_size
+from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.polynomials import typical_size
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
 from stablehinf.simulate.loop import close_loop
@@ -23,6 +24,8 @@ from stablehinf.verification.verify import verify
 POINTS_PER_DECADE = 100
 RIPPLE_RADIANS, POINTS_PER_RADIAN = 300, 6
 """Frequencies are drawn only as far as the delay's ripple can be resolved."""
+SMOOTH, HALVINGS, MAX_POINTS = 0.08, 8, 5000
+"""Steps of the grid are halved until the loop gain moves by this much, relative to 0.3 + its size."""
 POLES_DEPTH, POLES_HEIGHTS = 8.0, (30.0, 300.0)
 """The region in which a loop's endless poles are sought, times the longest delay."""
 
@@ -53,6 +56,8 @@ def examine(problem: Problem, model: TransferFunction, label: str, colour: str, 
     """Verify and simulate the loop, and find its poles, if need be up to this imaginary part."""
     steps, poles, notes = None, None, []
     verdict = verify(problem, model)
+    if not verdict.loop_stable:
+        label += " (undecided)" if verdict.loop_stable is None else " (unstable)"
     try:
         steps = step_responses(problem, model)
     except StableHinfError as error:
@@ -68,25 +73,20 @@ def _closed_loop_poles(plant: TransferFunction, controller: TransferFunction, he
     loop = close_loop(plant, controller)
     q = loop.denominator
     if not q.span:
-        return polynomial_roots(q.coefficients[0]) / loop.time_unit
-    wanted = 1.2 * max(height, abs(corners(controller).imag).max(initial=0.0)) * loop.time_unit
+        return undelayed_roots(q) / loop.time_unit
+    resonances = undelayed_roots(*controller.above, *controller.below).imag
+    wanted = 1.2 * resonances.max(initial=height) * loop.time_unit
     top = float(np.clip(wanted, POLES_HEIGHTS[0] / q.span, POLES_HEIGHTS[1] / q.span))
     found = roots_in_rectangle(q, (-POLES_DEPTH / q.span, top, 0.0, top))
     upper = np.array([complex(root) for root in found], complex) / loop.time_unit
     return np.append(upper, upper[upper.imag > 0].conj())
 
 
-def corners(model: TransferFunction) -> ComplexArray:
-    """The roots of each factor's delay-free polynomial: the zeros and poles, for a rational model."""
-    roots = [polynomial_roots(q.coefficients[0]) for q in (*model.above, *model.below)]
-    return np.concatenate([np.zeros(0, complex), *roots])
-
-
 def frequency_grid(problem: Problem, loops: Sequence[Loop]) -> RealArray:
     """A decade past every corner, with more points at resonances and through the delay's ripple."""
     models = [problem.plant, *(loop.model for loop in loops if loop.model is not None)]
     delay = sum(max(q.delays, default=0.0) for m in models for q in (m.numerator, m.denominator))
-    roots = np.concatenate([corners(model) for model in (*models, *problem.weights.values())])
+    roots = undelayed_roots(*(q for m in (*models, *problem.weights.values()) for q in (*m.above, *m.below)))
     sizes = np.append(abs(roots[roots != 0]), 3 / delay if delay else typical_size(roots))
     high = min(10 * sizes.max(), RIPPLE_RADIANS / delay if delay else math.inf)
     low = min(sizes.min() / 10, high / 1e4)
@@ -99,5 +99,17 @@ def frequency_grid(problem: Problem, loops: Sequence[Loop]) -> RealArray:
             (resonances.imag[:, None] + np.outer(resonances.real, np.linspace(-3, 3, 24))).ravel(),
         ]
     )
-    on_axis = abs(roots[roots.real == 0])
-    return np.setdiff1d(grid[(grid >= low) & (grid <= high)], on_axis)
+    grid = np.setdiff1d(grid[(grid >= low) & (grid <= high)], abs(roots[roots.real == 0]))
+    for loop in loops:
+        grid = _refined(grid, problem, loop)
+    return grid
+
+
+def _refined(grid: RealArray, problem: Problem, loop: Loop) -> RealArray:
+    for _ in range(HALVINGS):
+        gain = loop.signals(problem, grid)["L"]
+        coarse = abs(np.diff(gain)) > SMOOTH * (0.3 + abs(gain[1:]))
+        if not coarse.any() or len(grid) + coarse.sum() > MAX_POINTS:
+            break
+        grid = np.union1d(grid, (grid[1:] + grid[:-1])[coarse] / 2)
+    return grid

@@ -52,23 +52,21 @@ def render_report(result: Result, *, compare: object = None) -> str:
     if rival is not None:
         loops.append(examine(problem, rival, "compared", COMPARED, height))
 
-    gains, overall = frequency_plots(result, loops)
+    closing = [plot for plot in (pole_plot(result, analysis, loops), order_plot(result)) if plot]
     sections = {
-        "Gains against their bounds": gains,
-        "Cost and robustness": overall,
+        **frequency_plots(result, loops),
         "Step responses": step_plots(problem, loops),
-        "Poles and order": [
-            plot for plot in (pole_plot(result, analysis, loops), order_plot(result)) if plot
-        ],
+        "Poles and order" if result.orders else "Poles": closing,
     }
-    verified = [loop for loop in loops if loop.verdict]
+    verdicts = [loop.verdict for loop in loops if loop.verdict]
     return _render(
         "report.html.jinja",
         result,
         rival=rival,
+        rivalry=rival is not None and wording.rivalry(result, verdicts[-1]),
         notes=[*notes, *(note for loop in loops for note in loop.notes)],
-        verified=verified,
-        comparison=wording.comparison(verified),
+        verified=[loop for loop in loops if loop.verdict],
+        comparison=wording.comparison(loops),
         sections={title: plots for title, plots in sections.items() if plots},
         figures={
             plot.key: {"data": plot.traces, "layout": plot.layout}

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from stablehinf.codec import Json
 
 DESIGN, COMPARED, LIMIT, DANGER, CONTROLLER = "#1f5fbf", "#d9730d", "#6b7280", "#c62839", "#0f8a6c"
-RULE, GRID = "#9aa3af", "#e9ecf0"
+INK, RULE, GRID = "#111827", "#9aa3af", "#e9ecf0"
 DIGITS = 6
 """Kept of each number, which halves the size of the data."""
 
@@ -48,18 +48,22 @@ def axis(title: str, **more: Any) -> Json:
     }
 
 
-def log_axis(title: str, **more: Any) -> Json:
-    return axis(title, type="log", dtick=1, minexponent=2, **more)
+def log_axis(title: str, low: float, high: float) -> Json:
+    """From one power of 10 to another."""
+    return axis(
+        title, type="log", range=[low, high], dtick=1 + int(high - low) // 7, minexponent=2, tickangle=0
+    )
 
 
 def layout(x: Json, y: Json, **more: Any) -> Json:
     return {
         "xaxis": x,
         "yaxis": y,
-        "margin": {"l": 52, "r": 12, "t": 8, "b": 44},
+        "margin": {"l": 52, "r": 28, "t": 8, "b": 44},
+        "modebar": {"orientation": "v"},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#374151"},
         "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 11}},
         **more,
     }
 

@@ -13,7 +13,7 @@ from stablehinf.models.transfer import TransferFunction
 from stablehinf.report.loops import Loop
 from stablehinf.results.result import Outcome, Result
 from stablehinf.simulate.steps import StepResponses
-from stablehinf.verification.verdict import Margins
+from stablehinf.verification.verdict import Margins, Verification
 
 DIGITS = ".4g"
 UNKNOWN = "–"
@@ -35,23 +35,23 @@ class Tile(NamedTuple):
 def verdict(result: Result) -> Verdict:
     message = result.message[:1].upper() + result.message[1:]
     if result.outcome is Outcome.NO_STABLE_CONTROLLER:
-        return Verdict("bad", "No stable controller exists.", message)
+        return Verdict("bad", "No stable controller can do what was asked.", message)
     if result.outcome is Outcome.NOT_FOUND:
         return Verdict("bad", "No stable controller was found.", message)
     if result.controller is None:
-        improper = " It is also improper." if result.exact and not result.exact.proper else ""
-        detail = f"It has infinite order; design again without --exact-only for one to run.{improper}"
+        detail = "It has infinite order. For a rational one, design again without --exact-only."
         return Verdict("partial", "An exact stable controller was designed.", detail)
-    plural = "s" if result.integrators > 1 else ""
-    but_for = f", but for its integrator{plural}," if result.integrators else ""
-    headline = f"A stable controller{but_for} of order {result.controller.order}"
+    order, plural = result.controller.order, "s" if result.integrators > 1 else ""
+    subject = f"A stable controller of order {order}"
+    if result.integrators:
+        subject = f"A controller of order {order}, stable but for its integrator{plural},"
     if result.cost is None:
-        return Verdict("good", f"{headline}.", "")
+        return Verdict("good", f"{subject} was designed.", "")
     detail = "Verified on the exact plant, with no approximation of its delays."
     if bound := result.stable_lower_bound:
         gap = rounded_up(100 * max(result.cost / bound - 1, 0.0), 2)
         detail += f" That cost is at most {gap}% above the best that any stable controller can reach."
-    return Verdict("good", f"{headline} holds the cost to {rounded_up(result.cost)}.", detail)
+    return Verdict("good", f"{subject} holds the cost to {rounded_up(result.cost)}.", detail)
 
 
 def tiles(result: Result) -> list[Tile]:
@@ -69,9 +69,9 @@ def tiles(result: Result) -> list[Tile]:
         )
     if result.gamma_opt is not None:
         at_least = "≥ " if result.gamma_opt_is_bound else ""
-        found.append(Tile("Optimum", at_least + figure(result.gamma_opt), "any controller, stable or not"))
+        found.append(Tile("Optimum", at_least + figure(result.gamma_opt), "of any controller"))
     if result.stable_lower_bound not in (None, result.gamma_opt):
-        found.append(Tile("Lower bound", figure(result.stable_lower_bound), "for stable controllers"))
+        found.append(Tile("Lower bound", figure(result.stable_lower_bound), "of stable controllers"))
     if margins := result.margins:
         found += [
             Tile("Gain margin", _gain_range(margins), "factors on the loop gain"),
@@ -83,19 +83,14 @@ def tiles(result: Result) -> list[Tile]:
 
 
 def comparison(loops: Sequence[Loop]) -> list[tuple[str, list[str]]]:
-    """Rows of figures, with a cell for each loop. An unstable loop has none but its verdict."""
+    """Rows of figures, with a cell for each loop. An unstable loop has no margins and no settling time."""
     verdicts = [loop.verdict for loop in loops if loop.verdict]
     answers = {True: "yes", False: "NO", None: "undecided"}
     rows = [
         ("Loop stable", [answers[each.loop_stable] for each in verdicts]),
         ("Controller stable", [answers[each.controller_stable] for each in verdicts]),
-        (
-            "Cost",
-            [
-                rounded_up(each.cost) if each.cost else "∞" if each.loop_stable else UNKNOWN
-                for each in verdicts
-            ],
-        ),
+        ("Cost", [_cost(each) for each in verdicts]),
+        ("Slowest pole", [_pole(each.slowest_pole) for each in verdicts]),
     ]
     of_margins: dict[str, Callable[[Margins], str]] = {
         "Gain margin": _gain_range,
@@ -120,6 +115,19 @@ def comparison(loops: Sequence[Loop]) -> list[tuple[str, list[str]]]:
     ]
 
 
+def rivalry(result: Result, rival: Verification) -> str:
+    """How the compared controller fares, in one sentence."""
+    if rival.loop_stable is None:
+        return "Whether the compared controller stabilises the plant could not be decided."
+    if not rival.loop_stable:
+        return (
+            "The compared controller does not stabilise the plant, so its gains over frequency mean little."
+        )
+    cost = "has no finite cost" if rival.cost is None else f"costs {rounded_up(rival.cost)}"
+    against = "" if result.cost is None else f", against {rounded_up(result.cost)} for this design"
+    return f"The compared controller stabilises the plant and {cost}{against}."
+
+
 def figure(value: float | None, digits: str = DIGITS) -> str:
     if value is None:
         return UNKNOWN
@@ -129,6 +137,18 @@ def figure(value: float | None, digits: str = DIGITS) -> str:
 def rounded_up(bound: float, digits: int = 4) -> str:
     """An upper bound stays one."""
     return figure(float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(repr(float(bound)))))
+
+
+def _cost(verdict: Verification) -> str:
+    if verdict.cost is not None:
+        return rounded_up(verdict.cost)
+    return "∞" if verdict.loop_stable else UNKNOWN
+
+
+def _pole(pole: complex | None) -> str:
+    if pole is None:
+        return UNKNOWN
+    return figure(pole.real, ".3g") + (f" ± {figure(abs(pole.imag), '.3g')}j" if pole.imag else "")
 
 
 def _percent(fraction: float | None) -> str:

@@ -1,0 +1,135 @@
+import html
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.loops import HOSTILE_NAME, LAG_PLANT, PI, WEIGHTS, result_with
+from support.reports import OVER_FREQUENCY, STEPS, plots_of, result_of
+
+import stablehinf as sh
+from stablehinf.report import render_report, wording, write_report
+
+
+def read(result, **options):
+    """The page's visible text, and each plot's curves by name."""
+    page = render_report(result, **options)
+    body = page[page.index("<body>") : page.index("</footer>")]
+    figures = json.loads(re.search(r"const figures = (.*);\n", page)[1])
+    curves = {
+        key: {trace["name"]: np.array([trace["x"], trace["y"]], float) for trace in figure["data"]}
+        for key, figure in figures.items()
+    }
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split()), curves
+
+
+@pytest.mark.parametrize(
+    ("outcome", "verdict"),
+    [
+        ("designed", "A stable controller of order 4 holds the cost to"),
+        ("exact", "An exact stable controller was designed."),
+        ("impossible", "No stable controller can do what was asked."),
+        ("not found", "No stable controller was found."),
+    ],
+)
+def test_each_outcome_has_its_verdict_first_and_then_its_plots(outcome, verdict):
+    text, curves = read(result_of(outcome))
+    assert text.index(verdict) < text.index("Problem")
+    assert list(curves) == plots_of(outcome)
+    assert verdict in result_of(outcome)._repr_html_()
+
+
+def test_the_curves_are_those_of_the_loop():
+    result = result_with("0.5", plant="exp(-s)/s", weights={"S": "1/(s+1)", "KS": "0.2"})
+    _, curves = read(result)
+    omega, gain = curves["S"]["this design"]
+    sensitivity = 1 / abs(1 + 0.5 * np.exp(-1j * omega) / (1j * omega))
+    np.testing.assert_allclose(gain, sensitivity, rtol=1e-4)
+    np.testing.assert_allclose(curves["S"]["bound"][1], result.cost * np.hypot(1, omega), rtol=1e-4)
+    cost = sensitivity * np.hypot(1 / np.hypot(1, omega), 0.1)
+    np.testing.assert_allclose(curves["cost"]["this design"][1], cost, rtol=1e-4)
+    assert curves["nyquist"]["gain ×3.14"].ravel() == pytest.approx([-1 / np.pi, 0], abs=1e-4)
+    assert curves["nyquist"]["phase 61.4°"].ravel() == pytest.approx([-np.sin(0.5), -np.cos(0.5)], abs=1e-4)
+    time, output = curves["reference-output"]["this design"]
+    np.testing.assert_allclose(output[time < 2], 0.5 * (time[time < 2] - 1).clip(0), atol=1e-5)
+
+
+def test_the_poles_of_the_papers_optimal_controller_stand_beside_the_designs():
+    page = render_report(result_of("designed"))
+    assert '"0.67535+14.089j"' in page
+    assert '"0.11052+28.326j"' in page
+    assert "Re s = 0.991" in render_report(result_of("exact"))
+
+
+@pytest.mark.parametrize(
+    ("compare", "label", "said"),
+    [
+        ("0.3+0.1/s", "compared", "stabilises the plant and costs"),
+        ("0.3+0.1/s+0.1*s", "compared", "has no finite cost"),
+        ("0.5*(5*s+1)/(s+1-exp(-1.3*s))", "compared", "stabilises the plant"),
+        ("0", "compared", "stabilises the plant and costs 100"),
+        ("20", "compared (unstable)", "does not stabilise"),
+        ("1/(s^2+1)", "compared (unstable)", "does not stabilise"),
+        ("s^2", "compared (unstable)", "does not stabilise"),
+    ],
+)
+def test_any_controller_can_be_compared(compare, label, said):
+    text, curves = read(result_with(PI), compare=compare)
+    assert said in text
+    assert all(label in curves[key] for key in OVER_FREQUENCY)
+    assert all(label in curves[key] for key in STEPS) or "no step response" in text
+
+
+def test_another_result_can_be_compared_if_it_has_a_controller():
+    other = result_with("0.3+0.1/s")
+    assert f"costs {wording.rounded_up(other.cost)}," in read(result_with(PI), compare=other)[0]
+    with pytest.raises(sh.InputError, match="no rational controller"):
+        render_report(other, compare=result_of("impossible"))
+
+
+def test_a_controller_can_be_compared_where_the_design_found_none():
+    _, curves = read(result_of("not found"), compare="2")
+    assert list(curves["reference-output"]) == ["compared", "reference"]
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_unit_of_time_only_scales_the_plots(unit):
+    weights = {key: sh.parse(weight).scaled(unit) for key, weight in WEIGHTS.items()}
+    _, scaled = read(result_with(sh.parse(PI).scaled(unit), sh.parse(LAG_PLANT).scaled(unit), weights))
+    _, plain = read(result_with(PI))
+    for key, factor in (("cost", 1 / unit), ("load-output", unit)):
+        x, y = plain[key]["this design"]
+        np.testing.assert_allclose(np.interp(x * factor, *scaled[key]["this design"]), y, atol=2e-3)
+
+
+def test_a_name_and_a_message_stay_text():
+    hostile = replace(result_of("impossible"), message=HOSTILE_NAME, strategy=HOSTILE_NAME)
+    for page in (render_report(hostile), hostile._repr_html_()):
+        assert "<script>console.error" not in page
+        assert "<img src=x>" not in page
+        assert "&lt;img src=x&gt; {{ 7*7 }}" in page
+
+
+def test_the_notebooks_card_needs_no_script_and_stays_small():
+    card = result_of("designed")._repr_html_()
+    assert "<script" not in card
+    assert len(card) < 10_000
+
+
+def test_the_controller_on_the_page_reads_back_as_the_design():
+    result = result_of("designed")
+    text = re.search('<pre id="controller">(.*)</pre>', render_report(result))[1]
+    assert sh.parse(text)(2j) == pytest.approx(result.controller(2j), rel=1e-12)
+
+
+def test_a_bound_is_never_rounded_down():
+    assert [wording.rounded_up(cost) for cost in (0.59001, 0.59, 12341.0)] == ["0.5901", "0.59", "12350"]
+
+
+def test_a_refused_report_leaves_the_old_file(tmp_path):
+    path = tmp_path / "report.html"
+    path.write_text("old")
+    with pytest.raises(sh.InputError, match="compare"):
+        write_report(result_with(PI), path, compare="1/(")
+    assert path.read_text() == "old"
