@@ -3,6 +3,7 @@
 import ctypes
 import json
 import math
+import re
 import subprocess
 
 import numpy as np
@@ -119,3 +120,12 @@ def test_a_failed_measurement_holds_the_output_and_spoils_nothing(compiled):
     clean = [library.step(1.0), library.step(1.0)]
     library.init(-math.inf, math.inf)
     assert [library.step(e) for e in (1.0, math.nan, math.inf, 1.0)] == [clean[0]] * 3 + [clean[1]]
+
+
+def test_the_tutorials_program_compiles(tmp_path, pytestconfig):
+    tutorial = (pytestconfig.rootpath / "docs" / "tutorial.md").read_text("utf-8")
+    (tmp_path / "main.c").write_text(re.search("```c\n(.*?)```", tutorial, re.S)[1])
+    export_controller(result_with(PI), "c", sample_time=0.1, prefix="heater", output=tmp_path / "heater.h")
+    subprocess.run(
+        ["gcc", "-std=c99", "-Wall", "-Werror", "-c", "main.c"], cwd=tmp_path, check=True, timeout=120
+    )
