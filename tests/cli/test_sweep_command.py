@@ -10,59 +10,55 @@ from pathlib import Path
 
 import psutil
 import pytest
+from support import sweep_plugin
 from support.command import finish, has_ended, run, run_on_terminal, start, wait_until
 from support.packages import install_plugins
 from support.sweeps import GAMMA_OPT, PROBLEM, assert_each_has_its_own_result, lines_of, whole_lines
 
 OUTPUT = Path("sweep.jsonl")
-GAINS = list(range(1, 13))
-SWEEP = ["sweep", "problem.toml", "--output", OUTPUT, "--order=2"]
-LONG_SWEEP = [*SWEEP, "--vary", "k=" + ",".join(map(str, GAINS))]
-FATAL_PLUGIN = """
-import os
-from stablehinf import *
-
-def search(request):
-    yield Candidate(Rational(gain=0)) if request.family.level < 50 else os._exit(7)
-
-@hookimpl
-def stablehinf_strategies():
-    return [Strategy("fatal", "Ends its process at high levels", search)]
-"""
+GAINS = [1, 2, 3, 4, 5]
+SWEEP = ["sweep", "problem.toml", "--output", OUTPUT]
+GATED = [*SWEEP, "--exact-only", "--strategy=gated", "--vary=k=1,2,3,4,5"]
 
 
 @pytest.fixture(autouse=True)
-def problem_file(workdir):
+def problem_file(workdir, site):
     Path("problem.toml").write_text(PROBLEM)
+    install_plugins(site, sweeps=Path(sweep_plugin.__file__).read_text())
 
 
-def wait_for_a_result(sweep: subprocess.Popen) -> None:
-    wait_until(lambda: whole_lines(OUTPUT) or sweep.poll() is not None)
-    assert whole_lines(OUTPUT) < len(GAINS) and sweep.poll() is None
+def held_workers(sweep: subprocess.Popen, count: int) -> list[psutil.Process]:
+    """Waits until one result is written, and this many workers are in the middle of other points."""
+
+    def waiting() -> list[Path]:
+        return list(Path().glob("*.waiting"))
+
+    wait_until(lambda: (whole_lines(OUTPUT), len(waiting())) == (1, count) or sweep.poll() is not None)
+    assert sweep.poll() is None, finish(sweep)
+    return [psutil.Process(int(path.stem)) for path in waiting()]
 
 
 @pytest.mark.parametrize(("blow", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_a_sweep_that_is_stopped_leaves_no_worker_and_resumes_where_it_was(blow, status):
-    with start(*LONG_SWEEP, "--workers=2") as sweep:
-        wait_for_a_result(sweep)
-        workers = psutil.Process(sweep.pid).children()
+    with start(*GATED, "--workers=2") as sweep:
+        workers = held_workers(sweep, 2)
         sweep.send_signal(blow)
         ran = finish(sweep)
-    assert (ran.status, ran.stderr, len(workers)) == (status, "", 2)
+    assert (ran.status, ran.stderr) == (status, "")
     wait_until(lambda: all(map(has_ended, workers)))
-    done, before = whole_lines(OUTPUT), OUTPUT.read_bytes()
-    again = run(*LONG_SWEEP, "--workers=2")
-    assert (
-        again.status == 0 and f"12 points into {OUTPUT}, {done} of them from an earlier run" in again.stdout
-    )
+    before = OUTPUT.read_bytes()
+    Path("gate").touch()
+    with start(*GATED, "--workers=1") as sweep:
+        again = finish(sweep)
+    assert again.status == 0 and f"5 points into {OUTPUT}, 1 of them from an earlier run" in again.stdout
     assert OUTPUT.read_bytes().startswith(before)
     assert_each_has_its_own_result(OUTPUT, GAINS)
 
 
 def test_a_local_worker_that_is_killed_costs_no_point():
-    with start(*LONG_SWEEP, "--workers=2") as sweep:
-        wait_for_a_result(sweep)
-        psutil.Process(sweep.pid).children()[0].kill()
+    with start(*GATED, "--workers=2") as sweep:
+        held_workers(sweep, 2)[0].kill()
+        Path("gate").touch()
         assert finish(sweep).status == 0
     assert_each_has_its_own_result(OUTPUT, GAINS)
 
@@ -92,27 +88,29 @@ def cluster(workers: int):
 
 
 def test_a_dask_worker_that_is_killed_costs_no_point():
-    from distributed import Client
-
-    with cluster(workers=2) as (address, _, workers), Client(address) as observer:
-        observer.wait_for_workers(2)
-        with start(*LONG_SWEEP, "--scheduler", address) as sweep:
-            wait_for_a_result(sweep)
-            wait_until(lambda: all(observer.processing().values()))
-            workers[0].kill()
-            assert not psutil.Process(sweep.pid).children()
-            assert finish(sweep).status == 0
-        assert len(observer.nthreads()) == 1
+    with cluster(workers=2) as (address, _, workers), start(*GATED, "--scheduler", address) as sweep:
+        assert {held.pid for held in held_workers(sweep, 2)} == {worker.pid for worker in workers}
+        workers[0].kill()
+        Path("gate").touch()
+        assert finish(sweep).status == 0
     assert_each_has_its_own_result(OUTPUT, GAINS)
 
 
+def test_ctrl_c_does_not_wait_for_a_dask_worker():
+    with cluster(workers=1) as (address, *_), start(*GATED, "--scheduler", address) as sweep:
+        held_workers(sweep, 1)
+        sweep.send_signal(signal.SIGINT)
+        ran = finish(sweep)
+    assert ran.status == 130 and "Traceback" not in ran.stderr and whole_lines(OUTPUT) == 1
+
+
 def test_a_scheduler_that_dies_ends_the_sweep_with_its_results_kept():
-    with cluster(workers=1) as (address, scheduler, _), start(*LONG_SWEEP, "--scheduler", address) as sweep:
-        wait_for_a_result(sweep)
+    with cluster(workers=1) as (address, scheduler, _), start(*GATED, "--scheduler", address) as sweep:
+        held_workers(sweep, 1)
         scheduler.kill()
         ran = finish(sweep)
     assert ran.status == 3 and "run the sweep again" in ran.stderr and "Traceback" not in ran.stderr
-    assert any("result" in line for line in lines_of(OUTPUT))
+    assert ["result" in line for line in lines_of(OUTPUT)] == [True]
 
 
 def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):
@@ -120,19 +118,19 @@ def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unanswered.getsockname()[1]}"
-        ran = run(*LONG_SWEEP, "--scheduler", address)
+        ran = run(*SWEEP, "--scheduler", address)
     assert ran.status == 3 and address in ran.stderr
 
 
 def test_a_terminal_shows_progress_and_the_summary_counts_each_ending():
-    ran = run_on_terminal(*SWEEP, "--vary=h=-1,0.2", "--workers=1")
+    ran = run_on_terminal(*SWEEP, "--order=1", "--vary=h=-1,0.2", "--workers=1")
     assert ran.status == 0 and "2/2" in ran.stderr and "h=-1" in ran.stderr
     assert ran.stdout.split("\n\n")[1].split() == ["Designed", "1", "Bad", "input", "1"]
 
 
 def test_the_summary_lists_this_grids_points_in_order():
-    assert run(*SWEEP, "--vary=k=3,2,1", "--workers=1").status == 0
-    heading, *rows = run(*SWEEP, "--vary=k=3,1").stdout.split("\n\n")[2].splitlines()
+    assert run(*SWEEP, "--order=2", "--vary=k=3,2,1", "--workers=1").status == 0
+    heading, *rows = run(*SWEEP, "--order=2", "--vary=k=3,1").stdout.split("\n\n")[2].splitlines()
     assert heading.split() == ["k", "gamma_opt", "cost", "order"]
     for row, k in zip(rows, (1, 3), strict=True):
         shown, optimum, cost, order = map(float, row.split())
@@ -140,7 +138,7 @@ def test_the_summary_lists_this_grids_points_in_order():
 
 
 def test_a_changed_problem_is_refused_until_refresh_is_given():
-    flags = [*SWEEP, "--vary=k=1", "--workers=1"]
+    flags = [*SWEEP, "--exact-only", "--vary=k=1", "--workers=1"]
     run(*flags)
     Path("problem.toml").write_text(PROBLEM.replace("h = 0.2", "h = 0.1"))
     refused, refreshed = run(*flags), run(*flags, "--refresh")
@@ -149,9 +147,8 @@ def test_a_changed_problem_is_refused_until_refresh_is_given():
     assert [line["result"]["problem"]["parameters"]["h"] for line in lines_of(OUTPUT)] == [0.1]
 
 
-def test_a_point_whose_plugin_kills_each_worker_fails_alone(site):
-    install_plugins(site, fatal=FATAL_PLUGIN)
-    with start(*SWEEP[:-1], "--exact-only", "--strategy=fatal", "--vary=k=1,100,2", "--workers=1") as sweep:
+def test_a_point_whose_plugin_kills_each_worker_fails_alone():
+    with start(*SWEEP, "--exact-only", "--strategy=fatal", "--vary=k=1,100,2", "--workers=1") as sweep:
         ran = finish(sweep)
     assert ran.status == 3 and "k=100: the worker died" in ran.stderr
     assert [("result" in line, line.get("retry")) for line in lines_of(OUTPUT)] == [

@@ -121,6 +121,7 @@ class _Worker:
         self._replies = cast(IO[bytes], self._process.stdout)
 
     def exchange(self, request: bytes, timeout: float | None) -> bytes:
+        self.overdue = False  # The last call's alarm may have rung just after its reply.
         alarm = threading.Timer(timeout or threading.TIMEOUT_MAX, self._expire)
         alarm.start()
         try:
