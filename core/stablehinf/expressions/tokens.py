@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 from lark import Token
 
-from stablehinf.errors import LimitError
+from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import CONSTANTS, FUNCTIONS, spelled_out, unknown_name
 from stablehinf.expressions.source import Source
 from stablehinf.limits import MAX_NESTING
@@ -42,14 +42,17 @@ _PATTERNS = {
     rf"|(?:\\|(?:np|numpy|math|cmath|sympy|sp|sh|stablehinf)\.)?(?P<word>{_WORD})(?:(?<=_)\{{(?P<index>\w+)\}})?",
 }
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
-_HEAD = re.compile(rf"[ \t\r\n$]*(?:\\\[ *)?(?:(?!s\b){_WORD}(?:\{{\w+\}})?\s*(?:\(\s*[sS]\s*\)\s*)?:?=)?")
+_SIGNAL = rf"(?!s\b){_WORD}(?:\{{\w+\}})?\s*(?:\(\s*[sS]\s*\)\s*)?"
+_LEFT_SIDE = rf"{_SIGNAL}(?:/\s*{_SIGNAL})?|\\[dt]?frac\{{{_SIGNAL}\}}\{{{_SIGNAL}\}}\s*"
+_HEAD = re.compile(rf"[ \t\r\n$]*(?:\\[\[(] *)?(?:(?:{_LEFT_SIDE}):?=)?")
+"""What may come before an expression: the start of LaTeX's mathematics, and P(s) = or Y(s)/U(s) =."""
 
 
 def tokenize(source: Source, parameters: Collection[str]) -> list[Token]:
     """Tokens whose brackets match, whose names are known, and in which e^x has become exp(x)."""
     text = "".join(map(_plain, source.text))
     head = _HEAD.match(text)
-    end = len(text.rstrip().rstrip("$; \t\r\n").removesuffix("\\]"))
+    end = len(text.rstrip().rstrip("$; \t\r\n").removesuffix("\\]").removesuffix("\\)"))
     tokens = list(_scan(text, head.end() if head else 0, end, source))
     if not tokens:
         raise source.error(0, "the expression is empty; give one in s, such as exp(-2*s)/(3*s + 1)")
@@ -74,9 +77,8 @@ def _plain(letter: str) -> str:
     if letter.isascii() or letter in RAISED:
         return letter
     # Other raised letters must not drop to the line, where they would mean something else.
-    if len(plain := unicodedata.normalize("NFKC", letter)) > 1 or "super" in unicodedata.decomposition(
-        letter
-    ):
+    plain = unicodedata.normalize("NFKC", letter)
+    if len(plain) > 1 or "super" in unicodedata.decomposition(letter):
         return LOOKALIKES.get(letter, "\0")
     return LOOKALIKES.get(plain, plain)
 
@@ -103,6 +105,8 @@ def _stray(letter: str) -> str:
         "\f": "; a backslash was read as an escape; put LaTeX in '...' in TOML, and r'...' in Python",
         ";": "; give one expression, and named numbers as parameters",
         "%": "; write a percentage as a fraction, such as 0.2",
+        "#": "; put a comment outside the expression",
+        **dict.fromkeys("'\"`", "; leave out the quotes"),
         "√": "; write sqrt(2)",
     }
     return f"the character {letter!r} has no meaning here{advice.get(letter, '')}"
@@ -212,32 +216,45 @@ def _rewrite_powers_of_e(tokens: list[Token], source: Source) -> list[Token]:
 def _exponent_end(tokens: list[Token], first: int, source: Source) -> int:
     """Where the exponent of e ends: at the s of a signed product, or else after one integer or bracket."""
     start = span(tokens[first - 2])[0]
-    operand = first + (first < len(tokens) and tokens[first].type == "SIGN")
+    operand = first + (_kind_at(tokens, first) == "SIGN")
     if operand < len(tokens):
-        last = index = _operand_end(tokens, operand)
+        last = _operand_end(tokens, operand)
         is_bracket = tokens[operand].type == "OPEN"
-        if is_bracket and any(token.value == "s" for token in tokens[operand:last]):
-            return last
-        while tokens[index].value != "s":
-            index += 1 + (index + 1 < len(tokens) and tokens[index + 1].type in ("TIMES", "OVER"))
-            if index >= len(tokens) or tokens[index].type not in ("NUMBER", "NAME", "OPEN", "FRACTION"):
-                break
-            inner, index = index, _operand_end(tokens, index)
-            if any(token.value == "s" for token in tokens[inner:index]):
-                break
-        else:
+        if (s_index := _closing_s(tokens, operand)) is not None:
             if is_bracket and operand == first:
-                end = span(tokens[index])[1]
-                inside, rest = (
-                    source.quote(*_extent(tokens, first, last)),
-                    source.quote(span(tokens[last])[1], end),
-                )
-                rest = rest if rest[0] in "*/" else f"*{rest}"
-                raise source.ambiguity(start, end, f"exp({inside}{rest})", f"exp{inside}{rest}")
-            return index
+                raise _ambiguous_exponent(tokens, first, last, s_index, source)
+            if (following := _kind_at(tokens, s_index + 1)) in ("NAME", "NUMBER", "POWER"):
+                further = min(s_index + 1 + (following == "POWER"), len(tokens) - 1)
+                raise _ambiguous_exponent(tokens, first, s_index, _operand_end(tokens, further), source)
+            return s_index
         if is_bracket or tokens[operand].isdecimal():
             return last
     raise source.error(start, "e^ must be followed by a delay, as in e^-2s or e^(-2*s), or by a whole number")
+
+
+def _closing_s(tokens: list[Token], index: int) -> int | None:
+    """The s that ends the product which starts here, unless a bracket with s in it comes first."""
+    while _kind_at(tokens, index) in ("NUMBER", "NAME", "OPEN", "FRACTION"):
+        if tokens[index].value == "s":
+            return index
+        last = _operand_end(tokens, index)
+        if any(token.value == "s" for token in tokens[index:last]):
+            break
+        index = last + 1 + (_kind_at(tokens, last + 1) in ("TIMES", "OVER"))
+    return None
+
+
+def _ambiguous_exponent(tokens: list[Token], first: int, short: int, long: int, source: Source) -> InputError:
+    """For an exponent that starts at the token `first`, and could end at either of two others."""
+    middle, end = span(tokens[short])[1], span(tokens[long])[1]
+    inside, rest = source.quote(span(tokens[first])[0], middle), source.quote(middle, end)
+    rest = rest if _kind_at(tokens, short + 1) in ("TIMES", "OVER", "POWER") else f"*{rest}"
+    alone = inside if _operand_end(tokens, first) == short > first else f"({inside})"
+    return source.ambiguity(span(tokens[first - 2])[0], end, f"exp({inside}{rest})", f"exp{alone}{rest}")
+
+
+def _kind_at(tokens: list[Token], index: int) -> str:
+    return tokens[index].type if index < len(tokens) else ""
 
 
 def _operand_end(tokens: list[Token], first: int) -> int:
@@ -248,7 +265,3 @@ def _operand_end(tokens: list[Token], first: int) -> int:
         if depth <= 0:
             break
     return index
-
-
-def _extent(tokens: list[Token], first: int, last: int) -> tuple[int, int]:
-    return span(tokens[first])[0], span(tokens[last])[1]
