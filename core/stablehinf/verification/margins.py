@@ -13,6 +13,7 @@ from stablehinf.verification.enclosure import Enclosure, Sampler, merge_delays
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.products import Mask, degree_of
 from stablehinf.verification.ratio import EnclosedRatio
+from stablehinf.verification.supremum import PROMISED_SLACK
 from stablehinf.verification.verdict import Margins
 from stablehinf.verification.winding import FRAGILE
 
@@ -46,21 +47,26 @@ class _Worst:
 
 
 @np.errstate(all="ignore")
-def margins(loop: Loop) -> tuple[Margins, bool]:
-    """The margins but for the peaks, and whether every frequency at which |L| = 1 was examined."""
+def margins(loop: Loop, warnings: list[str]) -> Margins:
+    """The margins but for the peaks. What must be said about them is added to `warnings`."""
     if not loop.above.gain:
-        return Margins(), True
+        return Margins()
     worst = _at_infinity(loop)
     if not loop.above.multiplicity(0) and not loop.below.multiplicity(0):
         (a, _), (b, _) = (part.logarithm(np.zeros(1, complex)) for part in loop.characteristic)
         worst.include_gains(-np.exp(a - b).real[np.cos((a - b).imag) < 0])
-    complete = _scan(loop, worst)
+    unfinished = _scan(loop, worst)
+    _assume_worst_phases(loop, unfinished[~unfinished.narrow], worst, warnings)
+    if worst.delay == 0:
+        warnings.append(
+            "The loop gain stays at 1 or more at high frequency, so any extra delay destabilises."
+        )
     return Margins(
         gain_up=worst.gain_up if worst.gain_up < UNLIMITED else None,
         gain_down=worst.gain_down if worst.gain_down > 1 / UNLIMITED else None,
         phase_deg=_finite(math.degrees(worst.phase)),
         delay=_finite(worst.delay),
-    ), complete
+    )
 
 
 def _finite(value: float) -> float | None:
@@ -94,18 +100,16 @@ def _first_tie(a: RealArray, b: RealArray, end: float) -> float:
     )
 
 
-def _scan(loop: Loop, worst: _Worst) -> bool:
-    """Follows the loop gain until no phase of the delays could make the rest of it matter."""
+def _scan(loop: Loop, worst: _Worst) -> Cells:
+    """Follows the loop gain until no phase of the delays could make the rest matter. Returns what is left."""
     cells, effort = Cells.covering(loop.characteristic), Effort(EFFORT)
     for _ in range(MAX_ROUNDS):
         before = effort.spent
         unfinished = Cells.joined([batch[~_examine(loop, batch, worst, effort)] for batch in cells.batches()])
-        if not len(unfinished):
-            return True
         price, cells = (effort.spent - before) / len(cells), unfinished.split()
-        if len(cells) > MAX_OPEN_CELLS or price * len(cells) > effort.left:
+        if not 0 < len(cells) <= MAX_OPEN_CELLS or price * len(cells) > effort.left:
             break
-    return _assume_worst_phases(loop, unfinished[~unfinished.narrow], worst)
+    return unfinished
 
 
 def _examine(loop: Loop, batch: Cells, worst: _Worst, effort: Effort) -> Mask:
@@ -119,16 +123,19 @@ def _examine(loop: Loop, batch: Cells, worst: _Worst, effort: Effort) -> Mask:
     return _survives(a, b, *limits) & _avoids_circle(sampler, a, b)
 
 
-def _assume_worst_phases(loop: Loop, wide: Cells, worst: _Worst) -> bool:
-    """Narrows the gain margins to what any phases allow on these cells. Whether |L| keeps off 1 there."""
-    avoids_circle, effort = True, Effort(EFFORT)
+def _assume_worst_phases(loop: Loop, wide: Cells, worst: _Worst, warnings: list[str]) -> None:
+    """Narrows the gain margins to what any phases of the delays allow on these cells."""
+    avoids_circle, effort, down, up = True, Effort(EFFORT), worst.gain_down, worst.gain_up
     for batch in wide.batches():
         sampler = Sampler(batch, effort)
         a, b = _enclosed(loop, sampler)
         worst.gain_down = _furthest_gain(a, b, worst.gain_down)
         worst.gain_up = _furthest_gain(a, b, worst.gain_up)
         avoids_circle = avoids_circle and bool(_avoids_circle(sampler, a, b).all())
-    return avoids_circle or not wide.delay
+    if max(up / worst.gain_up, worst.gain_down / down) > 1 + PROMISED_SLACK:
+        warnings.append("The gain margins assume the worst phases of the delays, and may be wider.")
+    if wide.delay and not avoids_circle:
+        warnings.append("The loop gain crosses 1 too often to follow: the phase or delay margin may be less.")
 
 
 def _enclosed(loop: Loop, sampler: Sampler) -> tuple[Enclosure, Enclosure]:

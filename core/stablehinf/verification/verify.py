@@ -99,13 +99,7 @@ def _bound(ratio: Ratio, name: str, warnings: list[str]) -> float | None:
 
 
 def _margins(loop: Loop, warnings: list[str]) -> Margins:
-    found, complete = margins(loop)
-    if found.delay == 0:
-        warnings.append(
-            "The loop gain stays at 1 or more at high frequency, so any extra delay destabilises."
-        )
-    if not complete:
-        warnings.append("The loop gain crosses 1 too often to follow: the phase or delay margin may be less.")
+    found = margins(loop, warnings)
     peak_s, peak_t = (_bound(loop.response(name), f"peak of {name}", warnings) for name in ("S", "T"))
     return replace(found, peak_s=peak_s, peak_t=peak_t)
 
