@@ -3,6 +3,7 @@ import pytest
 
 from stablehinf import (
     Problem,
+    design,
     makeweight,
     parse,
     s,
@@ -110,6 +111,25 @@ def test_starting_weights_follow_the_units(start, plant, unit):
     plain, scaled = (start(plant, {"k": k, "u": u}).parameters for k, u in ((1, 1), (-1000, unit)))
     assert scaled["bandwidth"] * unit == pytest.approx(plain["bandwidth"])
     assert scaled["effort"] * 1000 == pytest.approx(plain["effort"])
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        "5.6*exp(-93.9*s)/(40.2*s + 1)",
+        "-3e4*exp(-2e-6*s)/(1e-5*s + 1)",
+        "0.1*exp(-2*s)/(s*(10*s + 1))",
+        "exp(-0.2*s)/(s - 1)",
+        "(1 - 2*s)*exp(-s)/((3*s + 1)*(s + 1))",
+        "exp(-0.5*s)/(s^2 + 0.1*s + 1)",
+        "exp(-s)/(5*s + 1 - 0.6*exp(-4*s))",
+        "s*exp(-s)/(s + 1)^2",
+    ],
+)
+def test_starting_weights_can_be_met_with_sound_margins(start, plant):
+    result = design(start(plant), order=4)
+    assert 0.5 < result.cost < 1.1
+    assert result.margins.peak_s < 2 and result.margins.phase_deg > 35
 
 
 def test_starting_weights_respect_what_the_plant_forbids(start):

@@ -46,10 +46,8 @@ def starting_specification(plant: TransferFunction) -> Specification:
     integrators = _integrators(plant, min([*corners, *_corners(plant.above), 1 / (dead_time or 1.0)]))
 
     limits = [BANDWIDTH_TIMES_DELAY / dead_time / max(1, integrators)] if dead_time else []
-    if corners and (integrators < 1 or not dead_time):
-        limits.append(SPEED_UP * min(corners) if integrators < 1 else min(corners))
-    elif corners:
-        limits.append(SPEED_UP * min(corners))
+    if corners:
+        limits.append(min(corners) * (SPEED_UP if integrators < 1 or dead_time else 1.0))
     forced = _forced_peak(growing, zeros, plant.delay)
     bandwidth = min(limits, default=1.0) / forced**2
     crossover = max(2 * bandwidth, 2 * float(abs(growing).sum()))

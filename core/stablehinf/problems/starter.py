@@ -57,6 +57,7 @@ def starter_file(plant: str, parameters: Mapping[str, float] | None = None) -> s
         f"{effort} = {specification.effort:.2g}",
         "",
         "[weights]",
+        *_comment(_about_loads(specification)),
         f'S = "{sensitivity}"',
         f'KS = "1/{effort}"',
         *_comment("To stay stable when the model is wrong, state how wrong its delay and gain may be:"),
@@ -76,6 +77,16 @@ def _about_bandwidth(plant: TransferFunction, specification: Specification) -> s
         limits.append(f"the unstable {_listed('zero', specification.unstable_zeros)}")
     reason = f" It is kept within reach of {' and '.join(limits)}." if limits else ""
     return f"Disturbances are rejected up to this frequency, in radians per unit of time.{reason}"
+
+
+def _about_loads(specification: Specification) -> str:
+    if specification.integrators < 1:
+        return ""
+    return (
+        "The plant integrates, so it follows a constant reference by itself. To leave no offset under a "
+        f"constant load too, make the error 0, add order={specification.integrators + 1} to this call, "
+        "and halve the bandwidth."
+    )
 
 
 def _about_peak(specification: Specification) -> str:
