@@ -34,7 +34,7 @@ def exact_for(plant, u=FIRST_ORDER, unit=1.0):
 
 def assert_is_a_stable_form_of(exact):
     form, s = fir_form(exact), 1j * exact.family.bandwidth * np.geomspace(1e-4, 1e4, 60)
-    np.testing.assert_allclose(form(s), exact(s), rtol=1e-7)
+    np.testing.assert_allclose(form(s), exact(s), rtol=1e-9)
     for _, system in form.forward.blocks + form.recurrent.blocks:
         assert (np.linalg.eigvals(system.A).real < 0).all()
     assert not any(system.D.any() for delay, system in form.recurrent.blocks if not delay)
@@ -169,7 +169,7 @@ def test_taps_need_a_usable_sample_time(sample_time, fault):
 
 
 def test_a_form_that_misses_the_controller_is_not_returned(monkeypatch):
-    exact, accurate = paper_2().exact, fir._at_matrix
-    monkeypatch.setattr(fir, "_at_matrix", lambda *arguments: 1.001 * accurate(*arguments))
+    exact, accurate = paper_2().exact, fir._weighted
+    monkeypatch.setattr(fir, "_weighted", lambda *arguments: 1.001 * accurate(*arguments))
     with pytest.raises(sh.NumericalError, match="rounding"):
         fir_form(exact)

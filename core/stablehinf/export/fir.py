@@ -76,10 +76,8 @@ def fir_form(design: Result | ExactController) -> FirForm:
     integrators = int((family.conditions.problem.w1.poles == 0).sum())
     integral = Rational(np.full(integrators, -family.bandwidth), np.zeros(integrators))
     scale = Rational(gain=below[0.0].at_infinity)
-    forward = _split(
-        {h: (g / integral / scale).cancelled() for h, g in above.items()}, cancelling, family.bandwidth
-    )
-    whole = _split({h: g / scale for h, g in below.items()}, cancelling, family.bandwidth)
+    forward = _split({h: (g / integral / scale).cancelled() for h, g in above.items()}, cancelling)
+    whole = _split({h: g / scale for h, g in below.items()}, cancelling)
     undelayed = DelayedBlock(0.0, whole.blocks[0].system._replace(D=np.zeros((1, 1))))
     form = FirForm(forward, BlockSum((undelayed, *whole.blocks[1:]), whole.fir), integral)
     _require_agreement(form, exact)
@@ -141,10 +139,11 @@ def _collected(products: Iterable[tuple[Rational, QuasiPolynomial]]) -> Terms:
     return dict(sorted(terms.items()))
 
 
-def _split(terms: Terms, cancelling: ComplexArray, frequency: float) -> BlockSum:
+def _split(terms: Terms, cancelling: ComplexArray) -> BlockSum:
     """The same sum, with its parts at the poles that cancel gathered into an FIR block."""
     poles = max((g.poles[np.isin(g.poles, cancelling)] for g in terms.values()), key=len)
-    unstable = Rational(-abs(poles) - frequency, poles)
+    # With zeros of the same sizes its gain stays near 1, so the partial fractions are not large.
+    unstable = Rational(-2 * abs(poles), poles)
     stable = {delay: (g / unstable).cancelled() for delay, g in terms.items()}
     if any((g.poles.real >= 0).any() for g in stable.values()):
         raise InputError("the exact controller has a pole on the axis that no integrator explains", "result")
@@ -154,25 +153,25 @@ def _split(terms: Terms, cancelling: ComplexArray, frequency: float) -> BlockSum
         return BlockSum(blocks, None)
     # A term c·(sI − A)⁻¹·B·exp(−h·s) is an FIR block plus c·exp(−A·h)·(sI − A)⁻¹·B, and those add up to 0.
     a, b, c, _ = state_space(unstable.zeros, unstable.poles, 1.0)
-    rows = np.vstack([-c @ _at_matrix(stable[delay], a) for delay in delays])
+    rows = np.vstack([_weighted(-c, stable[delay], a) for delay in delays])
     return BlockSum(blocks, FirBlock(a, b, rows, np.array(delays)))
 
 
 def _part(own: Rational, other: Rational) -> StateSpace:
     """The partial fractions of own·other at the poles of `own`, repeated or not, with its direct gain."""
     a, b, c, d = state_space(own.zeros, own.poles, own.gain)
-    return StateSpace(a, b, c @ _at_matrix(other, a), d * other.at_infinity)
+    return StateSpace(a, b, _weighted(c, other, a), d * other.at_infinity)
 
 
-def _at_matrix(function: Rational, matrix: RealArray) -> RealArray:
-    """A proper function of a matrix, by turns a zero and a pole of like size."""
-    identity = np.eye(len(matrix), dtype=complex)
-    value = function.gain * identity
+def _weighted(row: RealArray, function: Rational, a: RealArray) -> RealArray:
+    """row·function(a), for a proper function: by turns a zero and a pole of like size."""
+    # Transposed, the matrix of a chain is block upper triangular, which pivoting does not spoil.
+    identity, column = np.eye(len(a)), function.gain * row.T.astype(complex)
     for zero, pole in zip_longest(*(sorted(roots, key=abs) for roots in (function.zeros, function.poles))):
         if zero is not None:
-            value = value @ (matrix - zero * identity)
-        value = np.linalg.solve(matrix - pole * identity, value)
-    return value.real
+            column = (a.T - zero * identity) @ column
+        column = np.linalg.solve(a.T - pole * identity, column)
+    return column.real.T
 
 
 def _require_agreement(form: FirForm, exact: ExactController) -> None:
