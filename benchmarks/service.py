@@ -235,7 +235,7 @@ def main() -> None:
     parser.add_argument("--calls", type=int, default=2000, help="in each round of the load")
     parser.add_argument("--clients", type=int, default=32, help="of the load")
     parser.add_argument("--designs", type=int, default=48, help="for the throughput")
-    parser.add_argument("--repeats", type=int, default=200, help="for the latency")
+    parser.add_argument("--repeats", type=int, default=100, help="for the latency")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no part called {unknown.pop()}")

@@ -1,5 +1,6 @@
 """Responses as core's objects, and the default deadlines."""
 
+from dataclasses import fields
 from typing import TypeVar
 
 from google.protobuf.message import Message
@@ -7,6 +8,7 @@ from google.protobuf.message import Message
 from stablehinf.api import DEFAULT_TIME_LIMIT
 from stablehinf.codec import Record
 from stablehinf.errors import InputError, ServiceError
+from stablehinf.problems.problem import Problem
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Result
 from stablehinf_proto.documents import to_document
@@ -27,13 +29,19 @@ def design_times(time_limit: float | None, timeout: float | None) -> tuple[float
     return time_limit, DEFAULT_TIMEOUT + (float(time_limit) if is_time_limit(time_limit) else 0)
 
 
-def read(kind: type[R], response: Message | None) -> R:
+def read(kind: type[R], response: Message | None, **known: object) -> R:
     if response is None:
         raise ServiceError("the server ended the call without an answer")
     try:
-        return kind.from_json(to_document(response))
+        return kind.from_json(to_document(response) | known)
     except InputError as error:
         raise ServiceError(f"cannot read the server's answer: {error}") from error
+
+
+def read_analysis(response: Message, problem: Problem) -> Analysis:
+    """With the caller's own models, since building them again would be a quarter of what a call adds."""
+    parts = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    return read(Analysis, response, problem=parts)
 
 
 def gamma_opt_of(answer: Analysis | Result) -> float:

@@ -13,7 +13,7 @@ from stablehinf.results.result import Progress, Result
 from stablehinf.spectrum.root import Root
 from stablehinf.strategies.catalog import Catalog
 from stablehinf.verification.verdict import Verification
-from stablehinf_client.answers import DEFAULT_TIMEOUT, design_times, gamma_opt_of, read
+from stablehinf_client.answers import DEFAULT_TIMEOUT, design_times, gamma_opt_of, read, read_analysis
 from stablehinf_client.connection import Connection
 from stablehinf_proto import requests
 from stablehinf_proto.v1 import design_service_pb2 as pb
@@ -62,7 +62,7 @@ class Client(Connection):
         return read(Result, self._call("WatchDesign", watch, timeout, partial(_follow, progress)))
 
     def analyze(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Analysis:
-        return read(Analysis, self._call("Analyze", requests.analyze_request(problem), timeout))
+        return read_analysis(self._call("Analyze", requests.analyze_request(problem), timeout), problem)
 
     def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
         found: Analysis | Result = self.analyze(problem, timeout=timeout)
