@@ -27,11 +27,11 @@ def design_display() -> Iterator[Callable[[Progress], None] | None]:
     from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
     best, step = (TextColumn(f"{{task.fields[{name}]}}", markup=False) for name in ("best", "step"))
-    with _display(SpinnerColumn("line"), TimeElapsedColumn(), best, step) as display:
+    with _display(SpinnerColumn("line"), TimeElapsedColumn(), step, best) as display:
         task = display.add_task("", best="", step="starting")
 
         def show(progress: Progress) -> None:
-            display.update(task, step=printable(f"{progress.stage}: {progress.message}"))
+            display.update(task, step=printable(progress.message))
             if progress.best is not None:
                 display.update(task, best=_best_so_far(progress.best))
 
@@ -78,5 +78,5 @@ def _display(*columns: rich.progress.ProgressColumn) -> rich.progress.Progress:
 
 def _best_so_far(best: Result) -> str:
     if best.controller is not None and best.cost is not None:
-        return f"best cost {rounded_up(best.cost, 5)} at order {best.controller.order};"
-    return f"best level {figure(best.exact.level, 5)};" if best.exact else ""
+        return f"(best cost {rounded_up(best.cost, 5)}, at order {best.controller.order})"
+    return f"(best level {figure(best.exact.level, 5)})" if best.exact else ""

@@ -144,11 +144,9 @@ def analysis_summary(analysis: Analysis) -> str:
         ("Plant", shortened(problem.plant)),
         *((f"Weight on {key}", shortened(problem.weights.get(key, ""))) for key in ("S", "KS", "T")),
     ]
+    fails = "fails" if analysis.obstacle else "fails, which does not prevent a design"
     for each in analysis.assumptions:
-        state = (
-            "holds" if each.holds else "fails" if analysis.obstacle else "fails, but design can do without it"
-        )
-        rows.append((each.name, f"{state}: {each.finding}"))
+        rows.append((each.name, f"{'holds' if each.holds else fails}: {each.finding}"))
     if analysis.plant_unstable_poles or analysis.factors:
         rows.append(("Unstable poles", points(analysis.plant_unstable_poles) or "none"))
     if analysis.factors:
