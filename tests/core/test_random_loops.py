@@ -1,12 +1,18 @@
 """The verifier on seeded random loops, against dense sampling and the root finder of `spectrum`."""
 
+import json
+
 import numpy as np
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from support.dense import cost_curve, dense_frequencies, random_loop, sampled_peak
 
 import stablehinf as sh
-from stablehinf import Problem, Rational, exp, s, verify
+from stablehinf import InputError, Problem, Rational, exp, s, verify
 from stablehinf.verification.certify import certified_cost
+from stablehinf.verification.effort import Effort
+from stablehinf.verification.phases import prove_positive
 
 NUDGE = 1.002
 
@@ -88,3 +94,39 @@ def test_units_change_no_verdict(time, gain):
             expected = plain.margins.to_json()
             expected |= {"delay": expected["delay"] * time} if "delay" in expected else {}
             assert scaled.margins.to_json() == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_function_of_the_phases_is_proved_positive_only_if_it_is(dimension):
+    rng = np.random.default_rng(dimension)
+    harmonics = rng.integers(-2, 3, (6, dimension))
+    along = np.linspace(0, 1, 5)[:, None]
+    start, slope, bend = rng.normal(size=(3, 8, 1, 6)) + 1j * rng.normal(size=(3, 8, 1, 6))
+    waves = start + 0.1 * slope * along + 0.05 * bend * along * (1 - along)
+    angles = np.indices([60] * dimension).reshape(dimension, -1) * 2 * np.pi / 60
+    turns = np.exp(-1j * harmonics @ angles)
+    depths = np.array([[-(cell @ turns).real.min()] * 5 for cell in waves])
+    assert not prove_positive(depths - 1e-9, waves, harmonics, Effort(1e8))[0].any()
+    assert prove_positive(depths + 0.3, waves, harmonics, Effort(1e8))[0].all()
+
+
+expressions = st.recursive(
+    st.sampled_from(["s", "s", "1", "2", "0.5", "1e9", "1e-9", "1e120", "exp(-s)", "exp(-0.3*s)"]),
+    lambda inner: st.tuples(
+        st.sampled_from(["({}+{})", "({}-{})", "{}*{}", "{}/({})", "{}/(s+{})"]), inner, inner
+    ).map(lambda parts: parts[0].format(*parts[1:])),
+    max_leaves=5,
+)
+
+
+@settings(max_examples=50)
+@given(expressions, expressions)
+def test_any_loop_gets_a_verdict_or_an_error_of_ours(plant, controller):
+    try:
+        verdict = verify(Problem(f"({plant})/(s + 1)", {"S": "1/(s + 1)", "T": 1}), controller)
+    except InputError:
+        assume(False)
+    assert json.dumps(verdict.to_json(), allow_nan=False)
+    assert all(root.real >= 0 for root in verdict.unstable_roots)
+    if verdict.loop_stable:
+        assert not verdict.unstable_roots and (verdict.cost or verdict.warnings)

@@ -6,6 +6,8 @@ from stablehinf.models.notation import write_sum
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.spectrum.chains import is_f_system
+from stablehinf.spectrum.half_plane import unstable_roots
 
 ON_AXIS = 1e-9
 """A root whose real part is within this fraction of its size counts as on the imaginary axis."""
@@ -26,7 +28,4 @@ def _is_stable(factor: QuasiPolynomial) -> bool:
     if factor.is_polynomial:
         roots = polynomial_roots(factor.coefficients[0])
         return bool((roots.real < -ON_AXIS * abs(roots)).all())
-    from stablehinf.spectrum.chains import is_f_system
-    from stablehinf.spectrum.half_plane import unstable_roots
-
     return is_f_system(factor) and not len(unstable_roots(factor))
