@@ -26,11 +26,13 @@ from stablehinf_plugins.unit_interpolation import (
     vanishing_q,
 )
 
+DEFAULT_SOLVER = "CLARABEL"
+
 
 @hookimpl
 def stablehinf_strategies() -> list[Strategy]:
     options = (
-        Option("solver", "CLARABEL", "Any installed cvxpy solver of semidefinite programs"),
+        Option("solver", DEFAULT_SOLVER, "Any installed cvxpy solver of semidefinite programs"),
         MU,
         BRANCHES,
     )
@@ -39,6 +41,8 @@ def stablehinf_strategies() -> list[Strategy]:
 
 
 def search(request: Request) -> Iterator[Candidate]:
+    if request.options["solver"] != DEFAULT_SOLVER:
+        _require_installed(request.options["solver"])
     yield from central_candidate(request.family)
     problem = UnitProblem.of(request.family)
     s = 1j * request.family.samples.omega
@@ -60,8 +64,6 @@ def least_log_mu(branch: Branch, solver: str) -> float:
     """The least ln μ for which the Pick matrix is positive semidefinite."""
     import cvxpy
 
-    if solver.upper() not in (solvers := cvxpy.installed_solvers()):
-        raise InputError(f"option solver takes one of {', '.join(solvers)}, not {solver[:40]!r}", "options")
     if not len(branch.points):
         return -math.inf
     constant, slope = branch.pick_pencil()
@@ -78,3 +80,10 @@ def least_log_mu(branch: Branch, solver: str) -> float:
     if program.status != cvxpy.OPTIMAL:
         raise NotApplicable(f"the solver {solver} ended the LMI as {program.status}")
     return float(program.value)
+
+
+def _require_installed(solver: str) -> None:
+    import cvxpy
+
+    if solver.upper() not in (solvers := cvxpy.installed_solvers()):
+        raise InputError(f"option solver takes one of {', '.join(solvers)}, not {solver[:40]!r}", "options")

@@ -124,7 +124,7 @@ def test_random_quasi_polynomials_agree_with_a_dense_count_and_mpmath(seed):
     assert len(roots) == round(np.diff(np.unwrap(np.angle(q(contour)))).sum() / (2 * math.pi))
 
     def exact(s):
-        return sum(mpmath.polyval(list(p), s) * mpmath.exp(-h * s) for h, p in q.terms())
+        return sum(sum(c * s**k for k, c in enumerate(p[::-1])) * mpmath.exp(-h * s) for h, p in q.terms())
 
     for root in values(roots)[::4] / unit:
         assert abs(exact(root) / mpmath.diff(exact, root)) < 1e-10

@@ -13,10 +13,12 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import frequency_grid, peak
 from stablehinf.spectrum.half_plane import root_radius
+from stablehinf.spectrum.rectangle import locate
+from stablehinf.spectrum.winding import Box
 
 POLES = 7
-NOTCH = 0.5
-"""A damping ratio."""
+NOTCHES, NOTCH_DEPTH, NOTCH_WIDTH = 6, 2.5, 1.5
+"""The most notches that are followed. The other two are distances from the axis, times the delay."""
 RIPPLES = 30
 """Periods of the shortest delay that are sampled. Beyond them the worst phase is assumed."""
 RIPPLE_STEP = 0.25
@@ -39,9 +41,7 @@ def inverse_gain_envelope(structure: Structure) -> Rational:
     growth = sum(q.degree for q in below) - sum(q.degree for q in above) - len(on_axis)
     padding = np.full(abs(growth), -1 / longest)
     shape = Rational(np.append(on_axis, padding), ()) if growth > 0 else Rational(on_axis, padding)
-    # The deep notches of 1/P, at its lightly damped unstable poles, are past a fit with real poles.
-    light = poles[(poles.real > 0) & (poles.real < NOTCH * abs(poles))]
-    shape *= Rational(-light.conj(), -abs(light) * np.exp(1j * np.sign(light.imag) * np.arccos(NOTCH)))
+    shape = math.prod((_notches(q, NOTCHES / len(below)) for q in below), start=shape)
 
     top = max([2 * np.pi * RIPPLES / shortest, *(4 * root_radius(q) for q in below)])
     top = min(top, MOST_SAMPLES * RIPPLE_STEP / longest)
@@ -57,6 +57,16 @@ def inverse_gain_envelope(structure: Structure) -> Rational:
     corners = np.geomspace(min(sizes.min(), 1 / longest) / 3, min(3 * sizes.max(), top), POLES)
     fit = _fit_below(grid, heights, corners)
     return exact * shape * fit * (1 / (SAFETY * peak(lambda w: abs(fit(1j * w)) / ceiling(w), grid)))
+
+
+def _notches(q: QuasiPolynomial, count: float) -> Rational:
+    """The first dips of |q| on the axis, which are too sharp for a fit with real poles."""
+    depth = NOTCH_DEPTH / q.span
+    roots = locate(q, Box(-depth, depth, 0.0, 2 * np.pi * count / q.span)).centres
+    zeros = -abs(roots.real) + 1j * roots.imag
+    zeros = np.append(zeros, zeros[zeros.imag > 0].conj())
+    zeros = zeros[zeros.real < 0]
+    return Rational(zeros, zeros - NOTCH_WIDTH / q.span)
 
 
 def _least_ratio(

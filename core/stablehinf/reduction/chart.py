@@ -13,7 +13,7 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.basis import OrthonormalBasis, real_least_squares
 from stablehinf.models.rational import Rational
-from stablehinf.reduction.samples import Samples
+from stablehinf.reduction.samples import SampledProblem, Samples
 
 INDEPENDENT = 1e-9
 """A direction that changes the samples less than this, relatively, is held back."""
@@ -21,19 +21,19 @@ INDEPENDENT = 1e-9
 
 @dataclass(frozen=True)
 class Numerators:
-    """A basis for the functions with given poles and at least a given relative degree."""
+    """A basis for the functions with given poles and the relative degree that the problem needs."""
 
     basis: OrthonormalBasis
     factor: Rational
 
     @classmethod
-    def over(cls, poles: ComplexArray, relative_degree: int) -> Numerators:
+    def over(cls, problem: SampledProblem, poles: ComplexArray) -> Numerators:
         poles = by_speed(poles)
-        count = len(poles) - relative_degree
+        count = len(poles) - problem.relative_degree
         own = poles[:count]
         if len(own) and own[-1].imag > 0:  # Half of a pair.
             own = np.append(own[:-1], -abs(own[-1]))
-        own = np.append(own, np.full(count - len(own), -abs(poles).max(initial=1.0)))
+        own = np.append(own, np.full(count - len(own), -abs(poles).max(initial=problem.study.bandwidth)))
         return cls(OrthonormalBasis(own), Rational(own, poles).cancelled())
 
     def __call__(self, s: ComplexArray) -> ComplexArray:
@@ -59,10 +59,12 @@ class Chart:
     bottom: RealArray
 
     @classmethod
-    def at(cls, poles: ComplexArray, relative_degree: int, samples: Samples, control: ComplexArray) -> Chart:
+    def at(
+        cls, problem: SampledProblem, poles: ComplexArray, samples: Samples, control: ComplexArray
+    ) -> Chart:
         from scipy.linalg import qr, solve_triangular
 
-        numerators, denominators = Numerators.over(poles, relative_degree), OrthonormalBasis(by_speed(poles))
+        numerators, denominators = Numerators.over(problem, poles), OrthonormalBasis(by_speed(poles))
         leverage = samples.leverage(control)[:, None]
         n, d = numerators(samples.s) * leverage, denominators(samples.s)[:, 1:]
         target = control[:, None] * leverage

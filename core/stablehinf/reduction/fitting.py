@@ -39,7 +39,7 @@ class Target:
     def fit(self, order: int, start: ComplexArray | None = None) -> Survey | None:
         """A stable controller of this order that seems to stabilise the loop, if one is found."""
         poles = self._vector_fit(self._spread(order) if start is None else start)
-        numerators = Numerators.over(poles, self.problem.relative_degree)
+        numerators = Numerators.over(self.problem, poles)
         columns = numerators(self.samples.s)
         weights = real_least_squares(columns * self.weights[:, None], self.control * self.weights)
         survey = Survey.of(self.problem, numerators.with_poles(weights, poles))
@@ -55,7 +55,7 @@ class Target:
         s, weights = self.samples.s, self.weights[:, None]
         for _ in range(RELOCATIONS if len(poles) else 0):
             basis = OrthonormalBasis(by_speed(poles))
-            n, d = Numerators.over(poles, self.problem.relative_degree)(s), basis(s)[:, 1:]
+            n, d = Numerators.over(self.problem, poles)(s), basis(s)[:, 1:]
             matrix = np.hstack([n, -self.control[:, None] * d]) * weights
             a, b = basis.realization
             change = real_least_squares(matrix, self.control * self.weights)[n.shape[1] :]

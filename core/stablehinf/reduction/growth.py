@@ -24,7 +24,7 @@ def grown(survey: Survey, count: int, choices: int = 1) -> list[Survey]:
     problem, controller = survey.problem, survey.controller
     rows = survey.working_rows(survey.peaks(0.05))
     samples, control = survey.samples[rows], survey.control[rows]
-    chart = Chart.at(controller.poles, problem.relative_degree, samples, control)
+    chart = Chart.at(problem, controller.poles, samples, control)
     n, d = chart.numerator_rows(samples.s), chart.denominator_rows(samples.s)
     trials, s = _trial_poles(survey, count), samples.s[:, None]
     shapes = [1 / (s - trials)] if count == 1 else [x / ((s - trials) * (s - trials.conj())) for x in (1, s)]

@@ -68,7 +68,7 @@ def polish(survey: Survey, sharpnesses: Sequence[float], charts: int, deadline: 
 
 def _follow_chart(survey: Survey, rows: IntArray, sharpness: float) -> _Move:
     problem, samples = survey.problem, survey.samples[rows]
-    chart = Chart.at(survey.controller.poles, problem.relative_degree, samples, survey.control[rows])
+    chart = Chart.at(problem, survey.controller.poles, samples, survey.control[rows])
     peak = SoftPeak.of(samples, chart.numerator_rows(samples.s), chart.denominator_rows(samples.s))
     point, settled = _descend(peak, restraints := Restraints.of(problem, chart), sharpness)
     moved = Survey.of(problem, chart.controller(point)) if point[:-1].any() else survey

@@ -10,7 +10,6 @@ import numpy as np
 
 from stablehinf.analysis.structure import as_rational
 from stablehinf.analysis.study import Study
-from stablehinf.analysis.weights import Weights
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
@@ -78,7 +77,7 @@ class SampledProblem:
     """The plant here includes the factor that the weights force on the controller.
 
     So the controllers of this package are the free part alone. With a `shift`, that plant is taken at
-    s + shift, and the weights on S and T are 1: the cost then says how near the loop is to instability.
+    s + shift, and the cost is the inverse of the loop's coprime stability margin.
     """
 
     study: Study
@@ -149,11 +148,21 @@ class SampledProblem:
         if tail.any():
             centre[tail], radius[tail] = self._disc(omega[tail])
         forced = self.study.forced(s + self.shift)
-        weights = Weights(s=Rational(), t=Rational()) if self.shift else self.study.weights
-        on_c = np.hypot(abs(weights.ks(s)), abs(weights.t(s)) * (abs(centre) + radius)) * abs(forced)
+        centre, radius = centre * forced, radius * abs(forced)
+        reach, weights = abs(centre) + radius, self.study.weights
+        if self.shift:
+            on_s, on_c = np.hypot(1.0, reach / self._typical_gain), np.hypot(self._typical_gain, reach)
+        else:
+            on_s, on_c = abs(weights.s(s)), np.hypot(abs(weights.ks(s) * forced), abs(weights.t(s)) * reach)
         poles = self.unstable_poles
         stabiliser = Rational(poles, -np.maximum(abs(poles), self.study.bandwidth))(s)
-        return Samples(omega, centre * forced, radius * abs(forced), abs(weights.s(s)), on_c, stabiliser)
+        return Samples(omega, centre, radius, on_s, on_c, stabiliser)
+
+    @cached_property
+    def _typical_gain(self) -> float:
+        """Of the plant near the crossover, the same at every shift."""
+        s = self.study.bandwidth * np.exp(1j * np.linspace(1.2, 1.5, 3))
+        return float(np.median(abs(self.study.structure.plant(s) * self.study.forced(s))))
 
     @cached_property
     def _above(self) -> list[list[Rational]]:

@@ -95,7 +95,7 @@ class Survey:
     def trouble(self, expected: float) -> RealArray:
         """Where the logarithm of the cost passes what was expected, and where the loop turns fastest."""
         omega = self.samples.omega
-        turns = np.argsort(-abs(self.steps) / np.diff(np.log(omega)))[:8]
+        turns = np.argsort(-abs(self.steps) * omega[1:] / np.diff(omega))[:8]
         unbounded = omega[self.log_cost == math.inf]
         peaks = (
             unbounded[:: 1 + len(unbounded) // 10] if len(unbounded) else self.peaks(self.log_peak - expected)
