@@ -65,12 +65,19 @@ class Attempts:
         if status := _rich_status(error):
             return to_exception(status)
         if error.code() in LOST:
-            message = f"cannot reach a server at {', '.join(self._addresses)}: {error.details()}"
+            message = f"cannot reach a server at {', '.join(self._addresses)}: {_diagnosis(error.details())}"
         elif error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
             message = f"no answer from {self.address} before the deadline of {self._timeout:g} s"
         else:
             message = f"{self.address} answered {error.code().name}: {error.details()}"
         return CallError(message, error.code().name)
+
+
+def _diagnosis(details: str | None) -> str:
+    cause = (details or "the connection was lost").rpartition("last error: ")[2]
+    if "refused" in cause:
+        return "the connection was refused; start one with `stablehinf serve`"
+    return f"{cause}; if it is running, check that both ends use TLS or neither, and their certificates"
 
 
 def _rich_status(error: Any) -> status_pb2.Status | None:

@@ -157,6 +157,7 @@ def test_an_unreachable_server_is_a_service_error_with_its_address(closed_port):
     with Client(closed_port, retries=1) as client, pytest.raises(ServiceError, match=closed_port) as raised:
         client.analyze(PROBLEM)
     assert raised.value.code == "UNAVAILABLE"
+    assert "stablehinf serve" in str(raised.value)
 
 
 def test_retries_end_at_the_deadline(closed_port):

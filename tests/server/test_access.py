@@ -101,7 +101,7 @@ def test_with_a_token_only_health_is_open_and_the_token_is_kept_secret(
                     with pytest.raises(CallError) as raised:
                         call()
                     assert raised.value.code == "UNAUTHENTICATED"
-        with server.client(retries=0) as client, pytest.raises(CallError, match="cannot reach"):
+        with server.client(retries=0) as client, pytest.raises(CallError, match="both ends use TLS"):
             client.list_strategies()
 
         credentials = grpc.ssl_channel_credentials(identity.authority.read_bytes())
