@@ -3,7 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support.service import running, wait_until
+from support.command import wait_until
+from support.service import running
 
 from stablehinf_client import Client
 

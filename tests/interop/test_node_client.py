@@ -5,7 +5,8 @@ import shutil
 import subprocess
 
 import pytest
-from support.service import HANG_SECONDS, PROBLEM, running
+from support.command import HANG_SECONDS
+from support.service import PROBLEM, running
 
 import stablehinf as sh
 

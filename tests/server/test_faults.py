@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
-from support.service import PROBLEM, has_ended, misbehave, occupied, wait_until
+from support.command import has_ended, wait_until
+from support.service import PROBLEM, misbehave, occupied
 
 from stablehinf.errors import StrategyError
 from stablehinf_client import AsyncClient, CallError

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
-from support.service import HANG_SECONDS, has_ended, launch, misbehave, occupied, running, wait_until
+from support.command import HANG_SECONDS, has_ended, wait_until
+from support.service import launch, misbehave, occupied, running
 
 from stablehinf_client import CallError
 

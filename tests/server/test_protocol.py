@@ -9,7 +9,7 @@ from google.rpc import error_details_pb2
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 from grpc_status import rpc_status
-from support.service import wait_until
+from support.command import wait_until
 
 from stablehinf import InputError, Problem
 from stablehinf_proto.documents import to_message

@@ -4,9 +4,8 @@ import json
 import os
 import subprocess
 import sys
-import time
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,12 +15,13 @@ import grpc
 import psutil
 import trustme
 from prometheus_client.parser import text_string_to_metric_families
+from support.command import has_ended, wait_until
+from support.packages import install_plugins
 
 from stablehinf import Problem
 from stablehinf_client import Client
 from stablehinf_proto.v1.design_service_pb2_grpc import DesignServiceStub
 
-HANG_SECONDS = 90
 PROBLEM = Problem("exp(-0.2*s)/(s-1)", {"S": "2*(s+1)/(10*s+1)", "T": "0.2*(s+1.1)"})
 """As examples/unstable-lag.toml. U = 0 gives a stable controller at every level."""
 
@@ -30,20 +30,6 @@ import json, sys
 from stablehinf_server import Settings, serve
 serve(Settings(**json.loads(sys.argv[1])), lambda address: print(address, flush=True))
 """
-
-
-def wait_until(condition: Callable[[], object]) -> None:
-    give_up = time.monotonic() + HANG_SECONDS
-    while not condition():
-        assert time.monotonic() < give_up, "it never happened"
-        time.sleep(0.01)
-
-
-def has_ended(process: psutil.Process) -> bool:
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @dataclass
@@ -104,13 +90,8 @@ def launch(
 
     It has the plugin in `faulty_plugin.py`, and one more if `broken` is the source of its module.
     """
-    info = directory / "faulty-1.0.dist-info"
-    info.mkdir(exist_ok=True)
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1.0\n")
-    entries = "[stablehinf]\nfaulty = faulty_plugin\n" + ("broken = broken_plugin\n" if broken else "")
-    (info / "entry_points.txt").write_text(entries)
-    (directory / "broken_plugin.py").write_text(broken)
-    (directory / "faulty_plugin.py").write_bytes(Path(__file__).with_name("faulty_plugin.py").read_bytes())
+    faulty = Path(__file__).with_name("faulty_plugin.py").read_text()
+    install_plugins(directory, faulty=faulty, **({"broken": broken} if broken else {}))
     settings = {"listen": "127.0.0.1:0", "workers": 1, "metrics": "0", **settings}
     with (directory / "log").open("w") as log:
         return subprocess.Popen(
