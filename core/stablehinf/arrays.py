@@ -1,10 +1,13 @@
-"""Names for the array types."""
+"""Names for the array types.
 
-from typing import TypeAlias
+numpy's stubs lose the precision, and often the kind, of an array in ordinary arithmetic. Hence the Any.
+"""
+
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-RealArray: TypeAlias = NDArray[np.float64]
-ComplexArray: TypeAlias = NDArray[np.complex128]
+RealArray: TypeAlias = NDArray[np.float64 | Any]
+ComplexArray: TypeAlias = NDArray[np.complex128 | Any]
 IntArray: TypeAlias = NDArray[np.int64]

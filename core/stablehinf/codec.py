@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from enum import Enum
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Self, TypeAlias, Union, get_args, get_origin, get_type_hints
+from typing import Any, Self, TypeAlias, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Record:
 
     def to_json(self) -> Json:
         document = {}
-        for name, kind in _field_types(type(self)).items():
+        for name, kind in _field_types(cast(Any, type(self))).items():
             value = getattr(self, name)
             if value is not None and not (isinstance(value, float) and not math.isfinite(value)):
                 document[name] = _encode(kind, value)
@@ -37,7 +37,7 @@ class Record:
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> Self:
         try:
-            kinds = _field_types(cls)
+            kinds = _field_types(cast(Any, cls))
             return cls(**{key: _decode(kinds[key], value) for key, value in document.items() if key in kinds})
         except InputError:
             raise

@@ -22,7 +22,7 @@ def maximise(objective: RealArray, constraints: Sequence[RealArray]) -> RealArra
     import clarabel
     from scipy.sparse import csc_matrix
 
-    cones = []
+    cones: list[object] = []
     for count, components, _ in (block.shape for block in constraints if len(block)):
         linear = components == 1
         cones += (

@@ -12,11 +12,12 @@ def roots_text(roots: Iterable[complex]) -> str:
     '0.5, ±3j, 1 ± 2j'
     """
     upper = sorted((complex(root) for root in roots if root.imag >= 0), key=lambda z: (bool(z.imag), z.real))
-    listed = ", ".join(dict.fromkeys(map(_one, upper[:MOST_LISTED])))
+    listed = ", ".join(dict.fromkeys(map(pair_text, upper[:MOST_LISTED])))
     return listed + (", …" if len(upper) > MOST_LISTED else "")
 
 
-def _one(root: complex) -> str:
+def pair_text(root: complex) -> str:
+    """A root with its conjugate."""
     if not root.imag:
         return f"{root.real + 0.0:.5g}"
-    return f"{root.real:.5g} ± {root.imag:.5g}j" if root.real else f"±{root.imag:.5g}j"
+    return f"{root.real:.5g} ± {abs(root.imag):.5g}j" if root.real else f"±{abs(root.imag):.5g}j"

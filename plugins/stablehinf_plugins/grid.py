@@ -86,7 +86,7 @@ def _refined(
         yield best_constant
     if not request.options["order"]:
         return
-    poles = centre + np.linspace(*np.log(POLE_RANGE), count + 1)
+    poles = centre + np.log(np.geomspace(*POLE_RANGE, count + 1))
     steps = np.array([width / count, 2 / count, poles[1] - poles[0]]) / 2
     if request.previous and isinstance(u := request.previous.u, Rational) and u.order == 1:
         start = np.array([u.at_infinity, u(0).real, np.log(-u.poles[0].real)])

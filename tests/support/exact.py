@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import numpy as np
+from support.dense import cost_curve, sampled_peak
 
 import stablehinf as sh
-from support.dense import cost_curve, sampled_peak
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

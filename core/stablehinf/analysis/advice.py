@@ -7,7 +7,7 @@ import numpy as np
 from stablehinf.analysis.design_problem import ROLL_OFFS, needs_roll_off
 from stablehinf.analysis.study import Study
 from stablehinf.models.rational import Rational
-from stablehinf.notation import roots_text
+from stablehinf.notation import pair_text
 from stablehinf.spectrum.axis import grid_around
 
 ZERO_OPTIMUM = (
@@ -16,6 +16,7 @@ ZERO_OPTIMUM = (
 )
 FAR_ABOVE = 2.0
 """A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
+TOUCHY_PEAK = 6.0
 NEARLY_CANCELLED = 0.03
 """Relative to the bandwidth."""
 NOTICEABLE_OFFSET = 0.05
@@ -37,13 +38,14 @@ def weight_warnings(study: Study) -> Iterator[str]:
     if len(zeros) and asked > abs(zero := zeros[abs(zeros).argmin()]):
         yield (
             f"The weight on S asks for a bandwidth of {asked:.3g}, above the plant's unstable zero at "
-            f"{_pair(zero)}, which no controller can give. Lower that bandwidth to about {abs(zero) / 2:.3g}."
+            f"{pair_text(zero)}, which no controller can give. Lower it to about {abs(zero) / 2:.3g}."
         )
     poles = structure.poles[structure.poles.real > 0]
     if (on_t := abs(weights.t(poles))).max(initial=0.0) > FAR_ABOVE:
         yield (
-            f"The weight on T is {on_t.max():.3g} at the plant's unstable pole at {_pair(poles[on_t.argmax()])}, "
-            "where T is 1 for every controller. Let the weight rise only above that frequency."
+            f"The weight on T is {on_t.max():.3g} at the plant's unstable pole at "
+            f"{pair_text(poles[on_t.argmax()])}, where T is 1 for every controller. Let the weight rise only "
+            "above that frequency."
         )
     if (overlap := study.two_block.pointwise_level) > FAR_ABOVE:
         yield (
@@ -52,7 +54,14 @@ def weight_warnings(study: Study) -> Iterator[str]:
         )
 
 
-def design_warnings(study: Study, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
+def design_warnings(
+    study: Study, controller: Rational, slowest_pole: complex | None, peak_s: float | None
+) -> Iterator[str]:
+    if peak_s and peak_s > TOUCHY_PEAK:
+        yield (
+            f"|S| peaks at {peak_s:.3g}, so a small error in the plant can destabilise the "
+            "loop. Unless the plant forces this, raise the weight on S at high frequency, or add one on T."
+        )
     yield from _roll_off_warning(study)
     yield from _offset_warning(study, controller)
     if slowest_pole is not None:
@@ -63,9 +72,9 @@ def _cancellation_warning(study: Study, slowest: complex) -> Iterator[str]:
     poles = study.structure.axis_poles
     if len(near := poles[abs(poles - slowest) < NEARLY_CANCELLED * study.bandwidth]):
         yield (
-            f"The loop has a slow pole at {_pair(slowest)}, because the weights let the controller nearly "
-            f"cancel the plant's pole at {_pair(near[0])}. A load will die out as slowly. To forbid that, give "
-            "the weight on S that pole as often as the plant has it."
+            f"The loop has a slow pole at {pair_text(slowest)}, because the weights let the controller "
+            f"nearly cancel the plant's pole at {pair_text(near[0])}. A load will die out as slowly. To "
+            "forbid that, give the weight on S that pole as often as the plant has it."
         )
 
 
@@ -92,7 +101,3 @@ def _offset_warning(study: Study, controller: Rational) -> Iterator[str]:
             f"A unit step in a load at the plant's input leaves a steady offset of {response[0]:.3g}. "
             f"For integral action, give the weight on S {cure} at 0."
         )
-
-
-def _pair(root: complex) -> str:
-    return roots_text([root, root.conjugate()])

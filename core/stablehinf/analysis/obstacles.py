@@ -10,7 +10,7 @@ from stablehinf.analysis.structure import SAME_ROOT, Structure, multiplicity
 from stablehinf.analysis.weights import Weights
 from stablehinf.errors import UnsupportedProblemError
 from stablehinf.models.rational import Rational
-from stablehinf.notation import roots_text
+from stablehinf.notation import pair_text, roots_text
 from stablehinf.spectrum.chains import ON_THE_AXIS, neutral_sum
 
 
@@ -22,8 +22,8 @@ def require_supported_plant(structure: Structure) -> None:
     for q, pole in itertools.product(structure.plant.above, structure.poles):
         if abs(q(pole)) <= SAME_ROOT * (abs(pole) or 1 / (q.span or math.inf)) * abs(q.derivative()(pole)):
             raise UnsupportedProblemError(
-                f"the plant's numerator and denominator both vanish at s = {roots_text([pole, pole.conjugate()])}"
-                ", so no controller can move that pole; cancel it yourself if the real system lacks it",
+                f"the plant's numerator and denominator both vanish at s = {pair_text(pole)}, so no "
+                "controller can move that pole; cancel it yourself if the real system lacks it",
                 "plant",
             )
 
@@ -43,7 +43,7 @@ def forced_factor(structure: Structure, weights: Weights) -> Rational:
     for point in np.unique(all_poles[all_poles.real == 0]):
         on_s, on_ks, on_t = (multiplicity(point, w.poles) for w in (weights.s, weights.ks, weights.t))
         plant = multiplicity(point, structure.axis_poles) - multiplicity(point, structure.axis_zeros)
-        where = f"has a pole at s = {roots_text([point, point.conjugate()])}"
+        where = f"has a pole at s = {pair_text(point)}"
         move = "move that pole slightly to the left"
         if on_s and plant < 0:
             raise _no_finite_cost("S", f"{where}, where the plant has a zero and so S = 1; {move}")

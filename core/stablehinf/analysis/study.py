@@ -111,7 +111,8 @@ class Study:
 def require_problem(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(
-            f"expected a Problem, not a {type(problem).__name__}: use Problem(plant, weights) or Problem.load(path)",
+            f"expected a Problem, not a {type(problem).__name__}: use Problem(plant, weights) or "
+            "Problem.load(path)",
             "problem",
         )
     return problem

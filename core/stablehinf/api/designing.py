@@ -213,7 +213,8 @@ class _Design:
         verdict = verify(study.problem, controller)
         if not (verdict.loop_stable and verdict.controller_stable):
             raise NumericalError(f"the verifier withdrew its verdict on the design: {verdict.message}")
-        warnings = *verdict.warnings, *design_warnings(study, controller, verdict.slowest_pole)
+        peak_s = verdict.margins.peak_s if verdict.margins else None
+        warnings = *verdict.warnings, *design_warnings(study, controller, verdict.slowest_pole, peak_s)
         message = (
             f"A stable controller of order {controller.order}, with a cost of at most {chosen.cost:.6g}."
         )

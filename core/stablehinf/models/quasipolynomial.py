@@ -105,10 +105,10 @@ class QuasiPolynomial:
 
     def shifted(self, offset: float) -> QuasiPolynomial:
         """q(s + offset), whose roots lie `offset` further left."""
-        line = np.poly1d([1.0, offset])
-        return QuasiPolynomial(
-            (h, np.exp(-h * offset) * np.poly1d(np.poly1d(p)(line)).coeffs) for h, p in self.terms()
-        )
+        rows = np.zeros_like(self.coefficients)
+        for column in self.coefficients.T:  # Horner's rule, on all the terms at once.
+            rows = np.column_stack([rows[:, 1:], column]) + offset * rows
+        return QuasiPolynomial(zip(self.delays, rows * np.exp(-offset * self.delays)[:, None], strict=True))
 
     def __add__(self, other: QuasiPolynomial) -> QuasiPolynomial:
         return QuasiPolynomial([*self.terms(), *other.terms()])

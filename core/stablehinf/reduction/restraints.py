@@ -20,6 +20,8 @@ FAST, SLOW = 10.0, 0.1
 SPEED_WEIGHT = 4e-5
 WALL, WALL_WEIGHT = 0.3, 0.05
 """A steep penalty from this fraction of the limit on poles."""
+GAIN_WEIGHT = 5e-3
+"""A milder one on a crossover beyond that, which a very small weight on KS may call for."""
 CANCELLING, CANCELLING_WEIGHT = 0.1, 4e-4
 """A zero this near to a pole of the plant on the axis, relative to the bandwidth, leaves a slow loop."""
 FREE_DAMPING, LEAST_DAMPING = 0.2, 1e-5
@@ -43,7 +45,8 @@ class Restraints:
 
     @classmethod
     def of(cls, problem: SampledProblem, chart: Chart) -> Restraints:
-        return cls(chart, *map(np.array, zip(*_ratios(problem, chart), strict=True)), problem.pole_limit)
+        above, below, weights, powers = map(np.array, zip(*_ratios(problem, chart), strict=True))
+        return cls(chart, above, below, weights, powers, problem.pole_limit)
 
     def value(self, point: RealArray) -> float:
         poles = np.linalg.eigvals(self.chart.pole_matrix(point))
@@ -88,13 +91,16 @@ def _ratios(problem: SampledProblem, chart: Chart) -> Iterator[tuple[ComplexArra
         return complex(np.prod((s - poles) / (x - poles)))
 
     fast, wall, slow = FAST * problem.fastest, WALL * problem.pole_limit, SLOW * problem.slowest
-    d = chart.denominator_rows(np.array([fast, wall, slow, 0.0], complex))
+    points = np.array([fast, wall], complex)
+    d = chart.denominator_rows(np.append(points, [slow, 0.0]))
     yield d[0] * np.prod(1 - poles / fast), chart.bottom[0], SPEED_WEIGHT, 2
     yield d[1] * np.prod(1 - poles / wall), chart.bottom[0], WALL_WEIGHT, 4
     yield d[2] * between(slow, 0), d[3], SPEED_WEIGHT, 2
     # The same for the closed loop, whose poles a needlessly high gain makes fast.
-    plant = study.structure.plant(fast + problem.shift) * study.forced(fast + problem.shift)
-    yield d[0] + plant * chart.numerator_rows(np.array([fast], complex))[0], d[0], SPEED_WEIGHT, 2
+    plant = study.structure.plant(points + problem.shift) * study.forced(points + problem.shift)
+    loop = d[:2] + plant[:, None] * chart.numerator_rows(points)
+    yield loop[0], d[0], SPEED_WEIGHT, 2
+    yield loop[1], d[1], GAIN_WEIGHT, 2
     unstable = problem.unstable_poles
     for pole in np.unique(unstable[(unstable.real == 0) & (unstable.imag >= 0)]):
         beside = pole + CANCELLING * study.bandwidth

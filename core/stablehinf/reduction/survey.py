@@ -56,7 +56,7 @@ class Survey:
 
     @cached_property
     def loop(self) -> ComplexArray:
-        """A biproper function whose zeros are the closed loop's poles, and which has no others near the axis."""
+        """A biproper function whose zeros are the closed loop's poles, with no pole near the axis."""
         poles = self.controller.poles
         light = poles[-poles.real < abs(poles.imag)]
         damped = Rational(light, -abs(light))(self.samples.s)

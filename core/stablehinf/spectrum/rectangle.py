@@ -51,7 +51,7 @@ def locate(q: QuasiPolynomial, box: Box) -> Located:
             f"the region may hold {expected:.3g} roots, past the limit of {MAX_ROOTS}; make it less tall",
             "region",
         )
-    at_origin = int(q.coefficients.any(axis=0)[::-1].argmax())
+    at_origin = int(q.coefficients[:, ::-1].any(axis=0).argmax())
     if at_origin:
         q = QuasiPolynomial(zip(q.delays, q.coefficients[:, :-at_origin], strict=True))
     found = _search(q, box)

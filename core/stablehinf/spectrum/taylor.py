@@ -65,4 +65,4 @@ class Taylor:
         powers[0] = 1.0
         for k in range(1, len(powers)):
             np.multiply(powers[k - 1], s, out=powers[k])
-        return powers  # type: ignore[return-value]
+        return powers

@@ -62,7 +62,7 @@ class AxisSamples:
 
 
 def ratio_bound(p1: ComplexArray, p2: ComplexArray, r1: ComplexArray, r2: ComplexArray) -> RealArray:
-    """The most of |p1 + m·r1|/|p2 + m·r2| over |m| = 1: the image is a circle, with this centre and radius."""
+    """The most of |p1 + m·r1|/|p2 + m·r2| over |m| = 1: the centre plus the radius of a circle."""
     reach = abs(p1 * p2.conj() - r1 * r2.conj()) + abs(p2 * r1 - p1 * r2)
     return reach / np.maximum(abs(abs(p2) ** 2 - abs(r2) ** 2), np.finfo(float).eps * reach)
 

@@ -108,7 +108,7 @@ class Product:
     def shifted(self, offset: float) -> Product:
         """f(s + offset), whose roots lie `offset` further left."""
         gain = self.gain * float(np.exp(-self.delay * offset))
-        factors = tuple(_shifted(factor, offset) for factor in self.factors)
+        factors = tuple(factor.shifted(offset) for factor in self.factors)
         return Product(gain, self.delay, self.roots - offset, factors, self.divisors - offset)
 
     def logarithm(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -185,14 +185,6 @@ def _multiplicity(factor: QuasiPolynomial, point: complex) -> int:
         sizes = np.roll(sizes * powers, 1, axis=1) + delays * sizes
         count += 1
     return count
-
-
-def _shifted(factor: QuasiPolynomial, offset: float) -> QuasiPolynomial:
-    """q(s + offset), by Horner's rule on all its terms at once."""
-    rows = np.zeros_like(factor.coefficients)
-    for column in factor.coefficients.T:
-        rows = np.column_stack([rows[:, 1:], column]) + offset * rows
-    return QuasiPolynomial(zip(factor.delays, rows * np.exp(-offset * factor.delays)[:, None], strict=True))
 
 
 def _scaled_values(factor: QuasiPolynomial, s: ComplexArray) -> tuple[ComplexArray, ComplexArray, RealArray]:
