@@ -34,7 +34,7 @@ def analyze_request(problem: Problem) -> pb.AnalyzeRequest:
 
 
 def verify_request(problem: object, controller: object) -> pb.VerifyRequest:
-    document = (problem if isinstance(problem, Problem) else Problem(problem)).to_json()
+    document = _problem(problem if isinstance(problem, Problem) else Problem(problem))
     if isinstance(controller, Rational):
         roots = {
             side: [{"re": z.real, "im": z.imag} for z in getattr(controller, side)]
@@ -105,7 +105,11 @@ def _problem(problem: Problem) -> Json:
         raise InputError(
             f"problem: give a Problem(plant, weights), not a {type(problem).__name__}", "problem"
         )
-    return problem.to_json()
+    document = problem.to_json()
+    # The factors say it all. Given the expanded form too, the server would check that the two agree.
+    for model in (document["plant"], *document["weights"].values()):
+        del model["numerator"], model["denominator"]
+    return document
 
 
 def _model(model: object, field: str) -> Json:

@@ -12,7 +12,7 @@ from grpc_status import rpc_status
 from support.command import wait_until
 
 from stablehinf import InputError, Problem
-from stablehinf_proto.documents import to_message
+from stablehinf_proto.documents import to_document, to_message
 from stablehinf_proto.v1 import design_service_pb2 as pb
 
 SERVICE = "stablehinf_proto.v1.DesignService"
@@ -36,6 +36,11 @@ def call(server, method, document, **keywords):
 
 def test_coefficients_and_an_expression_are_the_same_plant(server):
     assert call(server, "Analyze", plant()) == call(server, "Analyze", {"problem": PROBLEM})
+
+
+def test_the_problem_in_a_response_can_be_sent_back(server):
+    response = call(server, "Analyze", {"problem": PROBLEM})
+    assert call(server, "Analyze", {"problem": to_document(response.problem)}) == response
 
 
 def test_a_controller_may_take_any_of_three_forms(server):

@@ -116,8 +116,8 @@ global___FactoredForm = FactoredForm
 class TransferFunction(google.protobuf.message.Message):
     """A ratio of quasi-polynomials.
 
-    A request gives either `expression`, or `numerator` and `denominator`. A response has `numerator`,
-    `denominator` and `factors`, and can be sent back as it is.
+    A request gives `expression`, or `numerator` and `denominator`, or `factors`. A response has the last
+    three, and can be sent back as it is.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
