@@ -126,7 +126,7 @@ def growth() -> Iterator[Row]:
             sweep(template, Path(folder, "out.jsonl"), vary=vary, executor=executor, exact_only=True)
 
     jobs: list[tuple[str, int, Callable[[int], object]]] = [
-        ("Roots, in `roots`", 100, lambda n: sh.roots(RETARDED, (-30, 3, 0, 4 * np.pi * n))),
+        ("Roots, in `roots`", 100, lambda n: sh.roots(RETARDED, (-60, 3, 0, 4 * np.pi * n))),
         ("Unstable poles, in `gamma_opt`", 4, lambda n: sh.gamma_opt(with_poles(n))),
         ("Delay terms, in `design(order=3)`", 6, lambda n: sh.design(with_delays(n), order=3)),
         ("Points, in `sweep`", 20, sweep_of),

@@ -20,6 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # workers. BLAS reads these when numpy loads it, so everything that imports numpy is imported later.
     for setting in BLAS_THREAD_SETTINGS:
         os.environ.setdefault(setting, "1")
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # Or a failed handshake is logged before our message.
     try:
         return int(_run(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:

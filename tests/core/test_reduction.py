@@ -47,9 +47,10 @@ def test_the_basis_gives_back_a_function_whose_roots_are_decades_apart(seed):
     assert basis.rational(basis.fit(s, values))(s) == pytest.approx(values, abs=1e-9 * abs(values).max())
 
 
-def test_the_soft_peak_has_the_derivatives_that_differences_give():
+def test_the_soft_peak_has_the_derivatives_that_differences_give(monkeypatch):
+    monkeypatch.setattr("stablehinf.reduction.soft_peak.NEGLIGIBLE", 0.0)
     _, samples, chart, point = charted()
-    peak = SoftPeak.of(samples, chart.numerator_rows(samples.s), chart.denominator_rows(samples.s))
+    peak = SoftPeak.of(samples, chart.n, chart.d)
     gradient, hessian = peak.derivatives(point, 3.0)
     assert gradient == pytest.approx(differences(lambda x: peak.value(x, 3.0), point), abs=1e-7)
     assert hessian == pytest.approx(differences(lambda x: peak.derivatives(x, 3.0)[0], point), abs=1e-5)

@@ -26,6 +26,8 @@ from stablehinf.verification.verify import verify
 
 EXACT_SHARE = 0.5
 """Of the time limit, where a rational controller is to follow."""
+HOPED_OF_BOUND, HOPED_OF_EXACT = 1.03, 1.01
+"""The search over orders is more patient until the cost is within these factors of both."""
 TO_FIT = Precision(near_enough=0.004, resolution=0.25)
 AUTO_EXACT = Precision(near_enough=0.004, resolution=0.03)
 CHOSEN_EXACT = Precision(near_enough=0.0005, resolution=0.03)
@@ -124,8 +126,7 @@ class _Design:
         if not starts and settings.strategy != AUTO and self.search:
             return self._no_exact_design(self.search)
         ladder = Ladder(sampled, [exact_target(sampled, start.controller) for start in starts], self.deadline)
-        exact_level = starts[0].controller.level if starts and not study.gamma_opt_is_bound else math.inf
-        delivery, reported = Delivery(study, settings.order, settings.level, exact_level), None
+        delivery, reported = Delivery(study, settings.order, settings.level, self._hope(starts)), None
         self._report("rational", "Fitting rational controllers")
         for entry in delivery.improve(ladder):
             if self.progress:
@@ -135,6 +136,16 @@ class _Design:
         if chosen := delivery.chosen:
             return self._rational_result(delivery, ladder, chosen)
         return replace(self._result(Outcome.NOT_FOUND, self._shortfall(delivery)), orders=_table(delivery))
+
+    def _hope(self, starts: list[ExactDesign]) -> float:
+        if self.study.gamma_opt_is_bound:
+            return math.inf
+        return min(
+            [
+                HOPED_OF_BOUND * self.study.stable_lower_bound,
+                *(HOPED_OF_EXACT * start.controller.level for start in starts),
+            ]
+        )
 
     def _exact_starts(self) -> list[ExactDesign]:
         """The best exact design, and then the first that was found, which is the easiest to fit."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.models.basis import OrthonormalBasis, real_least_squares
+from stablehinf.models.basis import OrthonormalBasis
 from stablehinf.models.rational import Rational
 from stablehinf.reduction.samples import SampledProblem, Samples
 
@@ -57,35 +57,39 @@ class Chart:
     top: RealArray
     """From (z, 1) to the weights of N."""
     bottom: RealArray
+    n: ComplexArray
+    """From (z, 1) to N at the samples."""
+    d: ComplexArray
 
     @classmethod
     def at(
         cls, problem: SampledProblem, poles: ComplexArray, samples: Samples, control: ComplexArray
     ) -> Chart:
-        from scipy.linalg import qr, solve_triangular
-
         numerators, denominators = Numerators.over(problem, poles), OrthonormalBasis(by_speed(poles))
-        leverage = samples.leverage(control)[:, None]
-        n, d = numerators(samples.s) * leverage, denominators(samples.s)[:, 1:]
-        target = control[:, None] * leverage
-        changes = np.block([[n, -target * d], [np.zeros_like(n), d]])
-        changes = np.concatenate([changes.real, changes.imag]) / np.sqrt(len(samples))
-        sizes = np.linalg.norm(changes, axis=0)
-        size, split = len(sizes), n.shape[1]
-        (triangle,) = qr(
-            np.vstack([changes / sizes, INDEPENDENT * np.eye(size)]), mode="r", check_finite=False
+        n, d = numerators(samples.s), denominators(samples.s)
+        split, size = n.shape[1], n.shape[1] + len(poles)
+        # The last column is the controller itself, so that one factorization also gives its weights.
+        errors = (
+            np.hstack([n, -control[:, None] * d[:, 1:], control[:, None]])
+            * samples.leverage(control)[:, None]
         )
-        weights = solve_triangular(triangle[:size], np.eye(size), check_finite=False) / sizes[:, None]
-        top = np.column_stack([weights[:split], real_least_squares(n, target[:, 0])])
-        bottom = np.block([[np.zeros(size), 1.0], [weights[split:], np.zeros((size - split, 1))]])
-        return cls(numerators, denominators, top, bottom)
+        drifts = np.hstack([np.zeros_like(n), d[:, 1:], np.zeros((len(d), 1))])
+        changes = np.concatenate([errors.real, errors.imag, drifts.real, drifts.imag]) / np.sqrt(len(samples))
+        sizes = np.linalg.norm(changes[:, :size], axis=0)
+        held_back = INDEPENDENT * np.eye(size, size + 1)
+        triangle = np.linalg.qr(np.vstack([changes / np.append(sizes, 1.0), held_back]), mode="r")
+        weights = np.linalg.inv(triangle[:size, :size]) / sizes[:, None]
+        top = np.column_stack([weights[:split], weights[:split, :split] @ triangle[:split, size]])
+        bottom = np.eye(len(poles) + 1, size + 1, size)
+        bottom[1:, :size] = weights[split:]
+        return cls(numerators, denominators, top, bottom, n @ top, d @ bottom)
 
     @property
     def size(self) -> int:
         return int(self.top.shape[1]) - 1
 
     def numerator_rows(self, s: ComplexArray) -> ComplexArray:
-        """From (z, 1) to N at these points."""
+        """As `n`, at other points."""
         return self.numerators(s) @ self.top
 
     def denominator_rows(self, s: ComplexArray) -> ComplexArray:

@@ -17,10 +17,9 @@ GOOD_ENOUGH = 1.005
 """Without an order, costs within this factor count as equal, and the lower order wins."""
 AS_GOOD = 1.0002
 """The same, where the user gave the order."""
-PATIENCE, PROGRESS = 4, 0.3
+PATIENCE, PROGRESS = 4, 0.5
 """The cost has stopped falling when this many orders gain less than this share of what counts as equal.
-Twice as many are allowed while the exact design shows that much more is to be had."""
-MUCH_MORE = 1.01
+Twice as many are allowed while the cost is above what is hoped for."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,8 @@ class Delivery:
     study: Study
     order: int | None
     level: float | None
-    exact_level: float
+    hope: float
+    """A cost that a controller of high order is known, or likely, to reach."""
     table: list[Verified] = field(default_factory=list)
     """By rising order and falling cost."""
 
@@ -79,7 +79,7 @@ class Delivery:
         best = self.table[-1].cost
         if self.level and (best > self.level or self.order is None):
             return best <= self.level
-        patience = PATIENCE * (2 if best > MUCH_MORE * self.exact_level else 1)
+        patience = PATIENCE * (2 if best > self.hope else 1)
         earlier = [entry.cost for entry in self.table if entry.controller.order <= order - patience]
         stalled = bool(earlier) and earlier[-1] / best - 1 < PROGRESS * (self._equal - 1)
         return stalled or best <= self._equal * self.study.stable_lower_bound

@@ -1,5 +1,7 @@
 """Where one more pole, or one more pair, would lower the cost most."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
@@ -8,31 +10,33 @@ from stablehinf.reduction.chart import Chart
 from stablehinf.reduction.soft_peak import SoftPeak
 from stablehinf.reduction.survey import Survey
 
-SHARPNESS = 100.0
+SHARPNESS = 200.0
 REAL_POLES = 16
 FREQUENCIES = 24
 DAMPINGS = (0.08, 0.4)
-STIFFNESS = 0.05
+APART = 0.2
+"""Poles whose sizes are nearer than this, in the logarithm, count as one choice."""
+STIFFNESS = 0.01
 """Added to the Hessian, so that a promise counts only if a short step keeps it."""
 
 
-def grown(survey: Survey, count: int, choices: int = 1) -> list[Survey]:
+def grown(survey: Survey, count: int, choices: int = 1, avoid: Sequence[complex] = ()) -> list[Survey]:
     """The same controller with `count`, 1 or 2, more poles, each cancelled by a zero. The best come first.
 
     Each trial pole is judged by the fall in cost that Newton's method promises once it has a residue.
+    None is chosen near those to `avoid`.
     """
     problem, controller = survey.problem, survey.controller
     rows = survey.working_rows(survey.peaks(0.05))
     samples, control = survey.samples[rows], survey.control[rows]
     chart = Chart.at(problem, controller.poles, samples, control)
-    n, d = chart.numerator_rows(samples.s), chart.denominator_rows(samples.s)
     trials, s = _trial_poles(survey, count), samples.s[:, None]
     shapes = [1 / (s - trials)] if count == 1 else [x / ((s - trials) * (s - trials.conj())) for x in (1, s)]
     extra = np.stack(shapes, axis=2).reshape(len(s), -1) * chart.numerators.factor(s)
     if problem.relative_degree > 0:
         extra *= s
     extra /= np.sqrt(np.mean(abs(extra * samples.leverage(control)[:, None]) ** 2, axis=0))
-    peak = SoftPeak.of(samples, np.hstack([extra, n]), np.hstack([np.zeros_like(extra), d]))
+    peak = SoftPeak.of(samples, np.hstack([extra, chart.n]), np.hstack([np.zeros_like(extra), chart.d]))
     point = np.append(np.zeros(extra.shape[1] + chart.size), 1.0)
     if peak.value(point, SHARPNESS) == np.inf:
         return []
@@ -45,7 +49,9 @@ def grown(survey: Survey, count: int, choices: int = 1) -> list[Survey]:
     )
     chosen: list[complex] = []
     for pole in trials[np.argsort(-promises, kind="stable")].tolist():
-        if len(chosen) < choices and all(abs(np.log(abs(pole / other))) > 0.3 for other in chosen):
+        if len(chosen) < choices and all(
+            abs(np.log(abs(pole / other))) > APART for other in (*chosen, *avoid)
+        ):
             chosen.append(pole)
     added = (np.array([pole, pole.conjugate()][:count]) for pole in chosen)
     return [Survey(problem, controller * Rational(p, p), survey.samples, survey.control) for p in added]

@@ -15,12 +15,18 @@ from stablehinf.reduction.pruning import pruned
 from stablehinf.reduction.samples import SampledProblem
 from stablehinf.reduction.survey import Survey
 
-ROUGH, FINE = (30.0, 120.0), (500.0, 2000.0)
-"""The sharpnesses at which every start is polished, and then the best of them."""
-STUCK, FAR, MORE_CHOICES = 0.002, 0.02, 3
+HEATS = ((30.0, 0.007), (120.0, 0.0))
+"""The starts race. Each heat has a sharpness, and how far behind the best a start may be and go on."""
+FINE = (500.0, 2000.0)
+"""The sharpnesses at which the winner is polished."""
+ROUGH_CHARTS, FINE_CHARTS = 3, 5
+STUCK, FAR, MORE_CHOICES = 0.002, 0.02, 2
 """More pairs are tried after a rung that gained less than the first, and is further than the second from
 the lower bound. Both are in the logarithm of the cost."""
+KEENER = 3.0
+"""And the heats are this much sharper, since a blunt peak does not show a small gain."""
 WORTH_PRUNING = 0.003
+"""A pruned controller is polished if it is this near to the rung of its order."""
 
 
 @dataclass
@@ -33,6 +39,8 @@ class Ladder:
     rungs: dict[int, Survey] = field(default_factory=dict)
     seed: Survey | None = None
     """The first stabilising controller, if no fit gave one."""
+    _fruitless: list[complex] = field(default_factory=list)
+    """The pairs that were tried since the cost last fell."""
 
     def climb(self, highest: int) -> Iterator[tuple[int, list[Survey]]]:
         """Each order, with the loops found there: its own best, and any better one of a lower order."""
@@ -45,9 +53,21 @@ class Ladder:
         for order in range(lowest, highest + 1):
             if self.deadline.passed:
                 return
-            if rough := [polish(start, ROUGH, 3, self.deadline) for start in self._starts(order)]:
-                self.rungs[order] = polish(min(rough, key=lambda s: s.log_peak), FINE, 5, self.deadline)
+            if starts := list(self._starts(order)):
+                self.rungs[order] = polish(
+                    self._race(starts, KEENER if self._stuck(order) else 1.0),
+                    FINE,
+                    FINE_CHARTS,
+                    self.deadline,
+                )
                 yield order, [*self._prune(self.rungs[order]), self.rungs[order]]
+
+    def _race(self, starts: list[Survey], keenness: float) -> Survey:
+        for sharpness, slack in HEATS:
+            starts = [polish(start, (keenness * sharpness,), ROUGH_CHARTS, self.deadline) for start in starts]
+            best = min(start.log_peak for start in starts)
+            starts = [start for start in starts if start.log_peak <= best + slack]
+        return starts[0]
 
     def _starts(self, order: int) -> Iterator[Survey]:
         if self.seed and self.seed.controller.order == order:
@@ -57,9 +77,17 @@ class Ladder:
         if last := self.rungs.get(order - 1):
             yield from grown(last, 1)
         if before := self.rungs.get(order - 2):
-            bound = self.problem.study.stable_lower_bound
-            stuck = last and before.log_peak - last.log_peak < STUCK and math.exp(last.log_peak - FAR) > bound
-            yield from grown(before, 2, MORE_CHOICES if stuck else 1)
+            self._fruitless = self._fruitless if self._stuck(order) else []
+            for start in grown(before, 2, MORE_CHOICES if self._stuck(order) else 1, self._fruitless):
+                self._fruitless.append(start.controller.poles[-1])
+                yield start
+
+    def _stuck(self, order: int) -> bool:
+        """Whether the last rung below this order gained little, and much is left to gain."""
+        if not ((last := self.rungs.get(order - 1)) and (before := self.rungs.get(order - 2))):
+            return False
+        far = math.exp(last.log_peak - FAR) > self.problem.study.stable_lower_bound
+        return far and before.log_peak - last.log_peak < STUCK
 
     def _prune(self, survey: Survey) -> Iterator[Survey]:
         """A pole that was needed on the way up may be idle now, and its place is then worth more."""
@@ -67,7 +95,7 @@ class Ladder:
             order = survey.controller.order - count
             smaller = pruned(survey, count) if order in self.rungs else None
             if smaller and smaller.log_peak < self.rungs[order].log_peak + WORTH_PRUNING:
-                smaller = polish(smaller, FINE, 3, self.deadline)
+                smaller = polish(smaller, FINE, ROUGH_CHARTS, self.deadline)
                 if smaller.log_peak < self.rungs[order].log_peak:
                     self.rungs[order] = smaller
                     yield smaller

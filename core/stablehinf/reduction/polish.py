@@ -28,9 +28,9 @@ MISSED = 0.5
 """Nor is a peak that lies this far above those of the working set, in the same measure."""
 NEAR = 0.02
 """Peaks this far below the highest, in the logarithm, are watched; and a chart may lose this much."""
-FIRM_BELOW = 500.0
+FIRM_BELOW = 200.0
 """A blunt peak rewards what lowers no true peak, so below this sharpness the restraints hold firmer."""
-DAMPINGS = 2.0 ** np.arange(-30, 30, 0.5)
+DAMPINGS = 2.0 ** np.arange(-18, 30, 0.75)
 
 
 class _Move(NamedTuple):
@@ -69,7 +69,7 @@ def polish(survey: Survey, sharpnesses: Sequence[float], charts: int, deadline: 
 def _follow_chart(survey: Survey, rows: IntArray, sharpness: float) -> _Move:
     problem, samples = survey.problem, survey.samples[rows]
     chart = Chart.at(problem, survey.controller.poles, samples, survey.control[rows])
-    peak = SoftPeak.of(samples, chart.numerator_rows(samples.s), chart.denominator_rows(samples.s))
+    peak = SoftPeak.of(samples, chart.n, chart.d)
     point, settled = _descend(peak, restraints := Restraints.of(problem, chart), sharpness)
     moved = Survey.of(problem, chart.controller(point)) if point[:-1].any() else survey
     return _Move(moved, float(peak.log_costs(point).max()), restraints.value(point), settled)

@@ -52,34 +52,37 @@ class Restraints:
         poles = np.linalg.eigvals(self.chart.pole_matrix(point))
         if not allowed(poles, self.limit):
             return math.inf
-        lack = np.maximum(0.0, np.log(FREE_DAMPING * abs(poles) / -poles.real))
+        lack = np.maximum(0.0, _lack_of_damping(poles))
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = self.weights @ self._logs(point) ** self.powers
-        return float(ratios + DAMPING_WEIGHT * (lack @ lack))
+            logs = np.log(abs(self.above @ point) / abs(self.below @ point))
+        return float(self.weights @ logs**self.powers + DAMPING_WEIGHT * (lack @ lack))
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient, and the part of the Hessian that is never negative."""
-        above, below = (rows[:, :-1] / (rows @ point)[:, None] for rows in (self.above, self.below))
-        logs, slopes = self._logs(point), (above - below).real
+        top, bottom = self.above @ point, self.below @ point
+        logs, below = np.log(abs(top / bottom)), (self.below[:, :-1] / bottom[:, None]).real
+        slopes = (self.above[:, :-1] / top[:, None]).real - below
         first = self.weights * self.powers * logs ** (self.powers - 1)
         second = self.weights * self.powers * (self.powers - 1) * logs ** (self.powers - 2)
-        gradient = first @ slopes
-        hessian = (slopes.T * second) @ slopes + (below.real.T * np.maximum(first, 0.0)) @ below.real
-        poles, vectors = np.linalg.eig(self.chart.pole_matrix(point))
-        if (light := -poles.real < FREE_DAMPING * abs(poles)).any():
-            feeds = np.linalg.solve(vectors, self.chart.denominators.realization[1])
-            moves = -feeds[light, None] * (vectors[:, light].T @ self.chart.bottom[1:, :-1])
-            poles = poles[light, None]
-            lack = np.log(FREE_DAMPING * abs(poles) / -poles.real)[:, 0]
-            slopes, weight = (moves / poles).real - moves.real / poles.real, 2 * DAMPING_WEIGHT
-            gradient, hessian = (
-                gradient + weight * lack @ slopes,
-                hessian + (slopes.T * weight * (1 + lack)) @ slopes,
-            )
-        return gradient, hessian
+        lack, lack_slopes = self._light_poles(point)
+        gradient = first @ slopes + 2 * DAMPING_WEIGHT * lack @ lack_slopes
+        terms = np.concatenate([slopes, below, lack_slopes])
+        curvatures = np.concatenate([second, np.maximum(first, 0.0), 2 * DAMPING_WEIGHT * (1 + lack)])
+        return gradient, (terms.T * curvatures) @ terms
 
-    def _logs(self, point: RealArray) -> RealArray:
-        return np.log(abs(self.above @ point) / abs(self.below @ point))
+    def _light_poles(self, point: RealArray) -> tuple[RealArray, RealArray]:
+        """The lack of damping of each pole that has one, and its gradient."""
+        poles, vectors = np.linalg.eig(self.chart.pole_matrix(point))
+        lack = _lack_of_damping(poles)
+        if not (light := lack > 0).any():
+            return np.zeros(0), np.zeros((0, self.chart.size))
+        feeds = np.linalg.solve(vectors, self.chart.denominators.realization[1])
+        moves = -feeds[light, None] * (vectors[:, light].T @ self.chart.bottom[1:, :-1])
+        return lack[light], (moves / poles[light, None]).real - moves.real / poles[light, None].real
+
+
+def _lack_of_damping(poles: ComplexArray) -> RealArray:
+    return np.log(FREE_DAMPING * abs(poles) / -poles.real)
 
 
 def _ratios(problem: SampledProblem, chart: Chart) -> Iterator[tuple[ComplexArray, ComplexArray, float, int]]:
@@ -100,7 +103,8 @@ def _ratios(problem: SampledProblem, chart: Chart) -> Iterator[tuple[ComplexArra
     plant = study.structure.plant(points + problem.shift) * study.forced(points + problem.shift)
     loop = d[:2] + plant[:, None] * chart.numerator_rows(points)
     yield loop[0], d[0], SPEED_WEIGHT, 2
-    yield loop[1], d[1], GAIN_WEIGHT, 2
+    if study.structure.relative_degree:
+        yield loop[1], d[1], GAIN_WEIGHT, 2
     unstable = problem.unstable_poles
     for pole in np.unique(unstable[(unstable.real == 0) & (unstable.imag >= 0)]):
         beside = pole + CANCELLING * study.bandwidth

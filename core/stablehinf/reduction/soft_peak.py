@@ -12,34 +12,27 @@ from stablehinf.reduction.samples import Samples
 
 ROUNDED = 1e-4
 """The corner of the ripple's size at C = 0 is rounded off over this much of the loop."""
-NEGLIGIBLE = 1e-7
+NEGLIGIBLE = 1e-5
 """Samples with less of the weight than this are left out of the derivatives."""
 
 
 @dataclass(frozen=True)
 class SoftPeak:
-    """ln(Σ cost^sharpness)/sharpness, at points (z, 1). Each array takes a point to one value a sample."""
+    """ln(Σ cost^sharpness)/sharpness, at points (z, 1)."""
 
-    weighted_d: ComplexArray
-    weighted_n: ComplexArray
-    loop: ComplexArray
-    ripple: ComplexArray
+    rows: ComplexArray
+    """Indexed [part, sample, coordinate]. The parts are the weighted D and N, the loop, and its ripple."""
 
     @classmethod
     def of(cls, samples: Samples, n: ComplexArray, d: ComplexArray) -> SoftPeak:
         """From the rows of N and D. The loop is scaled to be 1 at z = 0."""
         loop = d + samples.centre[:, None] * n
-        n, d = n / loop[:, -1:], d / loop[:, -1:]
-        parts = samples.on_s[:, None] * d, samples.on_c[:, None] * n, loop / loop[:, -1:]
-        return cls(*parts, samples.radius[:, None] * n)
+        parts = samples.on_s[:, None] * d, samples.on_c[:, None] * n, loop, samples.radius[:, None] * n
+        return cls(np.array(parts) * (1 / loop[:, -1:]))
 
     def log_costs(self, point: RealArray) -> RealArray:
         """Infinite if the loop has turned so far that a pole may have crossed the axis."""
-        loop = self.loop @ point
-        clearance = abs(loop) - np.hypot(abs(self.ripple @ point), ROUNDED)
-        if not (clearance.min() > 0 and loop.real.min() > 0):
-            return np.full(len(loop), np.inf)
-        return np.log(np.hypot(abs(self.weighted_d @ point), abs(self.weighted_n @ point)) / clearance)
+        return _log_costs(self.rows @ point)
 
     def value(self, point: RealArray, sharpness: float) -> float:
         costs = self.log_costs(point)
@@ -49,38 +42,39 @@ class SoftPeak:
 
     def derivatives(self, point: RealArray, sharpness: float) -> tuple[RealArray, RealArray]:
         """The gradient and the Hessian, at a point whose value is finite."""
-        costs = self.log_costs(point)
+        values = self.rows @ point
+        costs = _log_costs(values)
         shares = np.exp(sharpness * (costs - costs.max()))
         used = shares > NEGLIGIBLE
-        shares = shares[used] / shares[used].sum()
-        rows = [part[used] for part in (self.weighted_d, self.weighted_n, self.loop, self.ripple)]
-        d, n, loop, ripple = (part @ point for part in rows)
-        length, size = np.hypot(abs(d), abs(n)), np.hypot(abs(ripple), ROUNDED)
-        clearance = abs(loop) - size
+        shares, values = shares[used] / shares[used].sum(), values[:, used]
+        d, n, loop, ripple = abs(values)
+        length, size = np.hypot(d, n), np.hypot(ripple, ROUNDED)
+        clearance = loop - size
         # Each is turned so that its real part changes a magnitude, and its imaginary part a phase.
-        on_d, on_n, on_loop, on_ripple = (
-            part[:, :-1] * (np.exp(-1j * np.angle(value)) / scale)[:, None]
-            for part, value, scale in zip(
-                rows, (d, n, loop, ripple), (length, length, clearance, clearance), strict=True
-            )
-        )
-        along, across, straight = abs(d) / length, abs(n) / length, abs(ripple) / size
-        rise = along[:, None] * on_d.real + across[:, None] * on_n.real
+        turns = np.exp(-1j * np.angle(values)) / np.array([length, length, clearance, clearance])
+        on_d, on_n, on_loop, on_ripple = self.rows[:, used, :-1] * turns[:, :, None]
+        along, across, straight = (d / length)[:, None], (n / length)[:, None], ripple / size
+        rise = along * on_d.real + across * on_n.real
         fall = on_loop.real - straight[:, None] * on_ripple.real
-        gradient = shares @ (rise - fall)
+        gradient = shares @ (slopes := rise - fall)
         terms = [
-            (rise - fall - gradient, sharpness),
-            (across[:, None] * on_d.real - along[:, None] * on_n.real, 1.0),
+            (slopes - gradient, sharpness),
+            (across * on_d.real - along * on_n.real, 1.0),
             (on_d.imag, 1.0),
             (on_n.imag, 1.0),
             (rise, -1.0),
             (fall, 1.0),
-            (on_loop.imag, -clearance / abs(loop)),
+            (on_loop.imag, -clearance / loop),
+            (on_ripple.imag, clearance / size),
+            (on_ripple.real, clearance / size * (1 - straight**2)),
         ]
-        if rows[3].any():
-            terms += [
-                (on_ripple.imag, clearance / size),
-                (on_ripple.real, clearance / size * (1 - straight**2)),
-            ]
         stacked = np.concatenate([term for term, _ in terms])
         return gradient, (stacked.T * np.concatenate([shares * weight for _, weight in terms])) @ stacked
+
+
+def _log_costs(values: ComplexArray) -> RealArray:
+    d, n, loop, ripple = values.real**2 + values.imag**2
+    clearance = np.sqrt(loop) - np.sqrt(ripple + ROUNDED**2)
+    if not (clearance.min() > 0 and values[2].real.min() > 0):
+        return np.full(len(loop), np.inf)
+    return np.log(np.sqrt(d + n) / clearance)
