@@ -229,7 +229,9 @@ class _Design:
         message = (
             f"A stable controller of order {controller.order}, with a cost of at most {chosen.cost:.6g}."
         )
-        start = self.search.best if self.search and not ladder.seed else None
+        start = (
+            self.search.best if self.search and (ladder.fitted or self.settings.strategy != AUTO) else None
+        )
         return replace(
             self._result(Outcome.DESIGNED, message, *warnings),
             strategy=start.strategy if start else DIRECT,

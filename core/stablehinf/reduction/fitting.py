@@ -94,5 +94,5 @@ class Target:
 def exact_target(problem: SampledProblem, exact: ExactController) -> Target:
     everywhere = problem.samples
     samples = everywhere[np.arange(0, len(everywhere), 1 + len(everywhere) // MOST_ROWS)]
-    samples = samples[samples.omega <= min(problem.band, 100 * problem.fastest)]
+    samples = samples[samples.omega <= problem.pole_limit / 10]
     return Target.of(problem, samples, exact(samples.s) / problem.study.forced(samples.s))

@@ -14,10 +14,10 @@ from stablehinf.reduction.samples import SampledProblem
 from stablehinf.reduction.survey import Survey
 
 SHARPNESS = (20.0,)
-MAX_STEPS = 150
-STEEPEST_RISE = 0.7
+MAX_STEPS = 200
+STEEPEST_RISE = 1.0
 """Of the logarithm of the peak, in one step."""
-SHORTEST_STEP = 0.01
+SHORTEST_STEP = 0.002
 """Relative to the first shift."""
 
 

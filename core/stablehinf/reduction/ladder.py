@@ -25,6 +25,8 @@ STUCK, FAR, MORE_CHOICES = 0.002, 0.02, 2
 the lower bound. Both are in the logarithm of the cost."""
 KEENER = 3.0
 """And the heats are this much sharper, since a blunt peak does not show a small gain."""
+FITS_ALONE = 5
+"""If no fit of this many orders stabilises the plant, the homotopy is tried too."""
 WORTH_PRUNING = 0.003
 """A pruned controller is polished if it is this near to the rung of its order."""
 
@@ -37,17 +39,20 @@ class Ladder:
     targets: Sequence[Target]
     deadline: Deadline
     rungs: dict[int, Survey] = field(default_factory=dict)
-    seed: Survey | None = None
-    """The first stabilising controller, if no fit gave one."""
+    fitted: bool = False
+    """Whether a fit has stabilised the plant."""
+    _seed: Survey | None = None
     _fruitless: list[complex] = field(default_factory=list)
     """The pairs that were tried since the cost last fell."""
 
     def climb(self, highest: int) -> Iterator[tuple[int, list[Survey]]]:
         """Each order, with the loops found there: its own best, and any better one of a lower order."""
-        yield from self._climb(max(self.problem.relative_degree, 0), highest)
+        lowest = max(self.problem.relative_degree, 0)
+        resume = min(lowest + FITS_ALONE, highest + 1)
+        yield from self._climb(lowest, resume - 1)
         if not self.rungs and (seed := stabilise(self.problem, highest, self.deadline)):
-            self.seed, self.targets = seed, ()
-            yield from self._climb(seed.controller.order, highest)
+            self._seed, resume = seed, min(resume, seed.controller.order)
+        yield from self._climb(resume, highest)
 
     def _climb(self, lowest: int, highest: int) -> Iterator[tuple[int, list[Survey]]]:
         for order in range(lowest, highest + 1):
@@ -70,9 +75,10 @@ class Ladder:
         return starts[0]
 
     def _starts(self, order: int) -> Iterator[Survey]:
-        if self.seed and self.seed.controller.order == order:
-            yield self.seed
+        if self._seed and self._seed.controller.order == order:
+            yield self._seed
         if fitted := next(filter(None, (target.fit(order) for target in self.targets)), None):
+            self.fitted = True
             yield fitted
         if last := self.rungs.get(order - 1):
             yield from grown(last, 1)
@@ -93,9 +99,9 @@ class Ladder:
         """A pole that was needed on the way up may be idle now, and its place is then worth more."""
         for count in (1, 2):
             order = survey.controller.order - count
-            smaller = pruned(survey, count) if order in self.rungs else None
-            if smaller and smaller.log_peak < self.rungs[order].log_peak + WORTH_PRUNING:
+            to_beat = self.rungs[order].log_peak if order in self.rungs else math.inf
+            if (smaller := pruned(survey, count)) and smaller.log_peak < to_beat + WORTH_PRUNING:
                 smaller = polish(smaller, FINE, ROUGH_CHARTS, self.deadline)
-                if smaller.log_peak < self.rungs[order].log_peak:
+                if smaller.log_peak < to_beat:
                     self.rungs[order] = smaller
                     yield smaller

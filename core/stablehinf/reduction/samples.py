@@ -18,12 +18,15 @@ from stablehinf.spectrum.axis import frequency_grid
 PER_DECADE = 50
 RIPPLE_STEP = 0.08
 """In radians of the longest delay."""
-RIPPLES = (12, 60)
+RIPPLES = (12, 80)
 """The fewest and the most periods of it that are followed."""
+INPUT_RIPPLES = 6
+"""Within those limits, the periods of the input delay."""
 FASTEST_POLE = 900.0
 """Relative to the problem's fastest root or 1/delay."""
 BEYOND = np.geomspace(1.4, 1e4, 28)
 """Samples past the last dense one, so that no high gain can move the crossover out of sight."""
+CHEAP = 0.01
 OVERFLOWING = 1e140
 NEARLY_ONE = 0.999
 
@@ -77,7 +80,8 @@ class SampledProblem:
     """The plant here includes the factor that the weights force on the controller.
 
     So the controllers of this package are the free part alone. With a `shift`, that plant is taken at
-    s + shift, and the cost is the inverse of the loop's coprime stability margin.
+    s + shift, and the cost says how near the loop is to instability: it is the size of S, T and P·S,
+    with KS made cheap.
     """
 
     study: Study
@@ -120,7 +124,8 @@ class SampledProblem:
         fewest, most = (2 * np.pi * count / structure.longest_delay for count in RIPPLES)
         omega = np.geomspace(fewest, most, 20)
         deep = [omega[_ripple(q, omega) > (1 + _ripple(q, 1e6 * omega[-1:])) / 2] for q in self._below]
-        return float(np.clip(np.concatenate([[10 * self.study.bandwidth], *deep]).max(), fewest, most))
+        turns = 2 * np.pi * INPUT_RIPPLES / (structure.plant.delay or math.inf)
+        return float(np.clip(np.concatenate([[10 * self.study.bandwidth, turns], *deep]).max(), fewest, most))
 
     @cached_property
     def samples(self) -> Samples:
@@ -151,7 +156,10 @@ class SampledProblem:
         centre, radius = centre * forced, radius * abs(forced)
         reach, weights = abs(centre) + radius, self.study.weights
         if self.shift:
-            on_s, on_c = np.hypot(1.0, reach / self._typical_gain), np.hypot(self._typical_gain, reach)
+            on_s, on_c = (
+                np.hypot(1.0, reach / self._typical_gain),
+                np.hypot(CHEAP * self._typical_gain, reach),
+            )
         else:
             on_s, on_c = abs(weights.s(s)), np.hypot(abs(weights.ks(s) * forced), abs(weights.t(s)) * reach)
         poles = self.unstable_poles

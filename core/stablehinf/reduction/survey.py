@@ -14,7 +14,7 @@ from stablehinf.reduction.samples import SampledProblem, Samples
 from stablehinf.spectrum.axis import phase_steps, resonance_grid
 
 LIGHT_DAMPING = 0.06
-LONGEST_STEP = 0.15
+LONGEST_STEP = 0.1
 """Of the loop's phase, from one dense sample to the next."""
 REFINEMENTS = 6
 QUARTERS = np.array([0.25, 0.5, 0.75])
@@ -39,7 +39,10 @@ class Survey:
             samples |= problem.at(resonance_grid(light))
         for _ in range(REFINEMENTS):
             survey = cls(problem, controller, samples, controller(samples.s))
-            (long,) = np.nonzero((abs(survey.steps) > LONGEST_STEP) & (samples.omega[1:] <= problem.band))
+            # The step from the band's last sample to the centre of the ripple is no feature to resolve.
+            (long,) = np.nonzero(
+                (abs(survey.steps) > LONGEST_STEP) & (np.diff(samples.omega > problem.band) == 0)
+            )
             if not len(long) or survey.log_peak == math.inf or len(samples) > 4 * len(problem.samples):
                 break
             low, high = samples.omega[long, None], samples.omega[long + 1, None]
