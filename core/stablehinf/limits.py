@@ -10,3 +10,7 @@ MAX_UNSTABLE_ROOTS = 100
 """Unstable poles of a plant, and likewise the unstable zeros that its factorization needs."""
 MAX_ORDER = 40
 """Poles of a delivered controller."""
+MAX_SPREAD = 1e20
+"""The ratio of a problem's fastest root, or 1/delay, to its slowest, for an analysis or a design."""
+MAX_GAIN = 1e40
+"""For the same, the plant and each weight must come within this factor of 1 somewhere among those."""

@@ -175,6 +175,34 @@ def test_sensible_weights_get_none(name):
     assert not sh.analyze(example(name)).warnings
 
 
+def test_a_plant_of_the_highest_degree_has_the_optimum_that_a_design_confirms():
+    problem = sh.Problem("exp(-s)/(s + 1)^60", {"S": "(s/2 + 0.01)/(s + 0.0001)", "KS": 0.3})
+    result = sh.design(problem, order=6)
+    assert not result.gamma_opt_is_bound and result.gamma_opt < result.cost < 1.02 * result.gamma_opt
+
+
+@pytest.mark.parametrize("power", [12, 30])
+def test_an_optimum_that_rounding_hides_gives_way_to_a_true_bound(power):
+    problem = sh.Problem("exp(-s)/(s + 1)", {"S": f"((s/1.01 + 0.01)/(s + 0.009))^{power}", "KS": 0.3})
+    result = sh.design(problem, order=1)
+    assert result.gamma_opt_is_bound and 0 < result.stable_lower_bound < result.cost
+    with pytest.raises(sh.NumericalError, match="lower its order"):
+        sh.design(problem, exact_only=True)
+
+
+@pytest.mark.parametrize("degree", [5, 9, 60])
+def test_the_roots_of_a_sum_of_high_powers_lie_on_their_circle(degree):
+    total = sh.Rational(np.full(degree, -1.0)) + sh.Rational(gain=2.0**degree)
+    expected = -1 + 2 * np.exp(1j * np.pi * (2 * np.arange(degree) + 1) / degree)
+    assert abs(total.zeros[:, None] - expected).min(axis=0) == pytest.approx(0, abs=1e-11)
+
+
+@pytest.mark.parametrize("plant", ["1e200/(s + 1)", "1e-200*exp(-s)/(s + 1)", "exp(-1e-100*s)/(s + 1)"])
+def test_numbers_past_floating_points_reach_are_refused(plant):
+    with pytest.raises(sh.LimitError):
+        sh.analyze(sh.Problem(plant, WEIGHTS))
+
+
 def test_an_analysis_survives_its_json():
     analysis = sh.analyze(example("paper-2"))
     assert sh.Analysis.from_json(analysis.to_json()) == analysis

@@ -21,8 +21,10 @@ from stablehinf.analysis.structure import SAME_ROOT
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.basis import OrthonormalBasis
 from stablehinf.models.magnitudes import spectral_roots, squared_gain
-from stablehinf.models.polynomials import polynomial_roots, typical_size
+from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
+from stablehinf.models.sums import roots_of_sum
+from stablehinf.spectrum.axis import grid_around, peak
 
 RING = np.exp(2j * np.pi * np.arange(32) / 32)
 CLUSTER = 0.02
@@ -46,34 +48,52 @@ class TwoBlockProblem:
         return typical_size(np.concatenate(roots))
 
     @cached_property
+    def scale(self) -> float:
+        """A gain amid those of w1."""
+        return float(abs(self.w1(self.unit)))
+
+    @cached_property
     def basis(self) -> OrthonormalBasis:
-        spread = 2.0 ** (np.arange(self.w1.order) - (self.w1.order - 1) / 2)
-        return OrthonormalBasis(np.append(-self.factorization.unstable_poles.conj(), -self.unit * spread))
+        """Its poles lie near the mirror images of the points, which keeps the conditions independent."""
+        first, poles = self._squared_gains[0], self.factorization.unstable_poles
+        typical = 1.3717 * self.scale
+        squares = roots_of_sum(first.poles, first.zeros, -first.gain / typical**2)[0]
+        sizes = self.unit * np.sqrt(abs(squares))
+        beta = np.where(squares.imag == 0, sizes, self.unit * np.sqrt(-squares))
+        mirrored = -np.maximum(beta.real, sizes / 10) + 1j * beta.imag
+        return OrthonormalBasis(np.append(-poles.conj(), mirrored))
 
     @cached_property
     def pointwise_level(self) -> float:
         """The level below which G does not exist: since S + T = 1, no controller does better at any ω."""
-        total, product = self._sum_and_product
-        if not product.any():
+        if not self.w2.gain:
             return 0.0
-        shared = min(len(p) - len(np.trim_zeros(p, "b")) for p in (total, product))
-        ratio = Rational.from_coefficients(product[: len(product) - shared], total[: len(total) - shared])
-        slope = np.polysub(np.convolve(_slope(product), total), np.convolve(product, _slope(total)))
-        stationary = polynomial_roots(slope).real
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = abs(ratio(np.append(0.0, stationary[stationary > 0])))
-        return math.sqrt(max(np.nan_to_num(values, nan=0.0, posinf=np.inf).max(), abs(ratio.at_infinity)))
+
+        def forced(on_s: RealArray, on_t: RealArray) -> RealArray:
+            return 1 / np.hypot(1 / abs(on_s), 1 / abs(on_t))
+
+        w1, w2 = self.w1, self.w2
+        grid = np.append(0.0, grid_around(np.append(w1.roots, w2.roots), per_decade=12, reach=100))
+        with np.errstate(all="ignore"):
+            ends = forced(*(np.array([_at_zero(w), w.at_infinity]) for w in (w1, w2)))
+            inside = peak(lambda omega: np.nan_to_num(forced(w1(1j * omega), w2(1j * omega))), grid)
+        return float(max(inside, *ends))
 
     def at(self, level: float) -> Conditions:
         """The conditions at a level above `pointwise_level`."""
-        (top, bottom), (total, product) = self._w1_squared, self._sum_and_product
-        excess = np.trim_zeros(np.polysub(top, level**2 * bottom), "f")
-        spectrum = np.trim_zeros(np.polysub(total, product / level**2), "f")
-        poles = self.unit * spectral_roots(polynomial_roots(spectrum))
+        first, second = self._squared_gains
+        # E = |w1|²/level² − 1, and the poles of F are the stable zeros of |w1|² − |w2|²·E.
+        squares, lead = roots_of_sum(first.poles, first.zeros, -first.gain / level**2)
+        spectrum, top = np.append(first.zeros, second.poles), 1.0
+        if second.gain:
+            spectrum, top = roots_of_sum(
+                spectrum, np.append(second.zeros, squares), second.gain * lead / first.gain
+            )
+        poles = self.unit * spectral_roots(spectrum)
         zeros = np.append(-self.w1.poles, self.w2.poles)
-        gain = level / math.sqrt(abs(spectrum[0])) * self.unit ** (len(poles) - len(zeros))
+        gain = level / math.sqrt(abs(first.gain * top)) * self.unit ** (len(poles) - len(zeros))
         f = Rational(zeros, poles, gain * (-1) ** self.w1.order)
-        return Conditions(self, level, self.unit**2 * polynomial_roots(excess), excess[0] / level**2, f)
+        return Conditions(self, level, self.unit**2 * squares, -lead, f)
 
     @cached_property
     def pole_conditions(self) -> tuple[ComplexArray, ComplexArray]:
@@ -98,17 +118,9 @@ class TwoBlockProblem:
         return np.concatenate([np.zeros(0, complex), *nodes]), weights
 
     @cached_property
-    def _w1_squared(self) -> tuple[RealArray, RealArray]:
-        """The numerator and denominator of |w1|², in (ω/unit)²."""
-        squared = squared_gain(self.w1.scaled(self.unit))
-        return squared.numerator, squared.denominator
-
-    @cached_property
-    def _sum_and_product(self) -> tuple[RealArray, RealArray]:
-        """The numerators of |w1|² + |w2|² and of |w1·w2|², over their common denominator."""
-        (top, bottom), other = self._w1_squared, squared_gain(self.w2.scaled(self.unit))
-        total = np.polyadd(np.convolve(top, other.denominator), np.convolve(other.numerator, bottom))
-        return total, np.convolve(top, other.numerator)
+    def _squared_gains(self) -> tuple[Rational, Rational]:
+        """|w1|² and |w2|², as functions of (ω/unit)²."""
+        return squared_gain(self.w1.scaled(self.unit)), squared_gain(self.w2.scaled(self.unit))
 
 
 @dataclass(frozen=True)
@@ -147,13 +159,23 @@ class Conditions:
 
     def solution(self, sign: int) -> RealArray:
         """The weights of N₊ or N₋ in the problem's basis, up to a factor."""
-        direct, mirrored, scales = self._rows
+        return self._decomposed(sign)[1][-1] / self._rows[2]
+
+    @property
+    def independence(self) -> float:
+        """How well the conditions fix N₊: its error is about the rounding error over this."""
+        width = len(self.problem.basis)
+        return float(self._decomposed(+1)[0][width - 2]) if width > 1 else 1.0
+
+    def _decomposed(self, sign: int) -> tuple[RealArray, RealArray]:
+        """The singular values and the right singular vectors of the conditions."""
+        direct, mirrored, _ = self._rows
         rows = direct + sign * mirrored
         if not len(rows):
-            return np.ones(1)
+            return np.zeros(0), np.ones((1, 1))
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
         # A point on the axis gives one real condition twice, so the rank is one less than the width.
-        return np.linalg.svd(np.concatenate([rows.real, rows.imag]))[2][-1] / scales
+        return np.linalg.svd(np.concatenate([rows.real, rows.imag]))[1:]
 
     @cached_property
     def _rows(self) -> tuple[ComplexArray, ComplexArray, RealArray]:
@@ -170,5 +192,5 @@ class Conditions:
         return direct, mirrored, scales
 
 
-def _slope(polynomial: RealArray) -> RealArray:
-    return np.polyder(np.append(0.0, polynomial))
+def _at_zero(weight: Rational) -> float:
+    return math.inf if (weight.poles == 0).any() else float(abs(weight(0.0)))

@@ -5,6 +5,7 @@ import numpy as np
 from stablehinf.analysis.structure import Factor, Structure
 from stablehinf.analysis.study import Study
 from stablehinf.analysis.weights import Weights
+from stablehinf.errors import LimitError, NumericalError
 from stablehinf.models.magnitudes import hypot
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
@@ -42,9 +43,14 @@ def design_study(study: Study, proper: bool) -> Study:
     unbounded = not (weights.s.at_infinity or w2.at_infinity)
 
     def with_weight(on_t: Rational) -> Study:
-        return Study.of(
-            Problem(structure.plant, {"S": weights.s, "T": on_t}, name=study.problem.name), structure
-        )
+        try:
+            return Study.of(
+                Problem(structure.plant, {"S": weights.s, "T": on_t}, name=study.problem.name), structure
+            )
+        except LimitError as error:
+            raise NumericalError(
+                f"the problem that the formulas would need is too large ({error})"
+            ) from error
 
     if proper and needs_roll_off(study):
         rising = Rational(np.full(structure.relative_degree, -LEAST_WEIGHT), (), study.stable_lower_bound)

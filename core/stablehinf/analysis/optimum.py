@@ -16,14 +16,26 @@ from stablehinf.models.rational import Rational
 
 ACCURACY = 1e-10
 ABOVE_THE_FLOOR = 1 + 1e-8
+INDEPENDENT = 1e-12
 ZERO_LEVEL = 1e-8
 """An optimum this far below the gain of the weight on S is 0."""
 HIGHEST_LEVEL = 1e14
 """And one this far above it is out of floating point's reach."""
 
 
-def optimal_level(problem: TwoBlockProblem, floor: float) -> float:
-    """γ_opt, given a level that single frequencies rule out going below."""
+def optimal_level(problem: TwoBlockProblem, floor: float) -> float | None:
+    """γ_opt, given a level that single frequencies rule out going below. None if rounding hides it."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            level = _largest_singular_level(problem, floor)
+            # Two levels, since two of the points may merge at either by chance.
+            trials = (problem.at(factor * (level or problem.scale)) for factor in (1.01, 1.13))
+            return level if any(trial.independence > INDEPENDENT for trial in trials) else None
+    except (ArithmeticError, NumericalError, np.linalg.LinAlgError):
+        return None
+
+
+def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
     from scipy.optimize import brentq
 
     known: dict[float, float] = {}
@@ -33,7 +45,7 @@ def optimal_level(problem: TwoBlockProblem, floor: float) -> float:
             known[log_level] = _margin(problem.at(math.exp(log_level)))
         return known[log_level]
 
-    scale = max(floor, float(abs(problem.w1(problem.unit))))
+    scale = max(floor, problem.scale)
     lowest = math.log(floor * ABOVE_THE_FLOOR if floor else scale * ZERO_LEVEL)
     # The start is no round multiple, which could be a level where two of the points coincide.
     low = high = math.log(1.3717 * (floor or scale))
@@ -41,7 +53,7 @@ def optimal_level(problem: TwoBlockProblem, floor: float) -> float:
     while margin(high) < 0:
         low, high, step = high, high + step, 2 * step
         if low > math.log(scale * HIGHEST_LEVEL):
-            raise NumericalError("the optimal cost is too large to compute: the plant is barely stabilisable")
+            raise NumericalError("the optimal cost is too large to compute")
     while margin(low) > 0:
         if low == lowest:
             return floor

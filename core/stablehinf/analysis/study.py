@@ -15,9 +15,11 @@ from stablehinf.analysis.obstacles import forced_factor, fragility, parity_viola
 from stablehinf.analysis.optimum import optimal_level
 from stablehinf.analysis.structure import Structure
 from stablehinf.analysis.weights import Weights
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, LimitError
+from stablehinf.limits import MAX_GAIN, MAX_SPREAD
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
+from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.axis import grid_around
 
@@ -37,7 +39,9 @@ class Study:
         weights = Weights.of(require_problem(problem))
         structure = structure or Structure.of(problem.plant)
         require_supported_plant(structure)
-        return cls(problem, structure, weights, forced_factor(structure, weights))
+        study = cls(problem, structure, weights, forced_factor(structure, weights))
+        _require_moderate_numbers(study)
+        return study
 
     @cached_property
     def two_block(self) -> TwoBlockProblem:
@@ -57,15 +61,21 @@ class Study:
         return float(max(forced))
 
     @cached_property
+    def two_block_optimum(self) -> float | None:
+        """None where floating point cannot solve the conditions. There is then no exact design."""
+        return optimal_level(self.two_block, self.floor)
+
+    @cached_property
     def gamma_opt(self) -> float:
-        level = optimal_level(self.two_block, self.floor)
+        level = self.floor if self.two_block_optimum is None else self.two_block_optimum
         if self.weights.folds_exactly(self.structure):
             return level
         return max(level, pointwise_bound(self.structure, self.weights, self.corners))
 
     @property
     def gamma_opt_is_bound(self) -> bool:
-        return not (self.structure.factorizable and self.weights.folds_exactly(self.structure))
+        exact = self.structure.factorizable and self.weights.folds_exactly(self.structure)
+        return not exact or self.two_block_optimum is None
 
     @property
     def has_zero_optimum(self) -> bool:
@@ -106,6 +116,26 @@ class Study:
             if function.gain and function.relative_degree:
                 return float(abs(function.gain) ** (1 / function.relative_degree))
         return 1.0
+
+
+def _require_moderate_numbers(study: Study) -> None:
+    sizes = abs(study.corners)
+    if sizes.max() > MAX_SPREAD * sizes.min():
+        raise LimitError(
+            f"the problem's roots and 1/delays run from {sizes.min():.3g} to {sizes.max():.3g}, past the limit "
+            f"of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest",
+            "plant",
+        )
+    points = np.geomspace(sizes.min(), sizes.max(), 9) * np.exp(1.5j)
+    plant = study.structure.plant
+    functions = {"plant": TransferFunction(plant.gain, 0.0, plant.above, plant.below)}
+    for name, function in (functions | {f"weights.{k}": w for k, w in study.problem.weights.items()}).items():
+        with np.errstate(all="ignore"):
+            gains = abs(function(points))
+        if not ((gains < MAX_GAIN).any() and (gains > 1 / MAX_GAIN).any()):
+            raise LimitError(
+                f"{name}: its gain is nowhere within {1 / MAX_GAIN:g} to {MAX_GAIN:g}; change the units", name
+            )
 
 
 def require_problem(problem: object) -> Problem:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from stablehinf.analysis.advice import ZERO_OPTIMUM, design_warnings, weight_warnings
 from stablehinf.analysis.assumptions import factorizable
 from stablehinf.analysis.design_problem import design_study
@@ -24,6 +26,8 @@ from stablehinf.strategies.search import ExactDesign, LevelSearch, Precision
 from stablehinf.threads import one_blas_thread
 from stablehinf.verification.verify import verify
 
+LAST_CHECKS = 1.0
+"""Seconds that are kept back from the search, for the verifier; or a tenth of a short limit."""
 EXACT_SHARE = 0.5
 """Of the time limit, where a rational controller is to follow."""
 HOPED_OF_BOUND, HOPED_OF_EXACT = 1.03, 1.01
@@ -71,10 +75,11 @@ def design(
     (3, 0.9, 0.88)
     """
     settings = Settings(strategy, level, order, anchor, options, exact_only, time_limit)
-    deadline = Deadline.after(settings.time_limit)
+    deadline = Deadline.after(settings.time_limit - min(LAST_CHECKS, settings.time_limit / 10))
     if progress:
         progress(Progress("analysis", "Analysing the problem"))
-    with one_blas_thread():
+    # An overflow in the search makes a poor candidate, which is dropped; nothing unverified is returned.
+    with one_blas_thread(), np.errstate(all="ignore"):
         study = Study.of(problem)
         if study.has_zero_optimum and not study.obstacle:
             raise UnsupportedProblemError(ZERO_OPTIMUM, "weights")
@@ -150,7 +155,7 @@ class _Design:
     def _exact_starts(self) -> list[ExactDesign]:
         """The best exact design, and then the first that was found, which is the easiest to fit."""
         try:
-            if self.study.structure.factorizable and self.study.gamma_opt:
+            if self.study.structure.factorizable and self.study.two_block_optimum:
                 self.search = self._level_search(proper=True, deadline=self.deadline.share(EXACT_SHARE))
                 self.search.lowest(self.settings.strategies(), TO_FIT)
         except NumericalError:

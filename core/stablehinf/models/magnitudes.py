@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
+from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
 
 SAME_ROOT = 1e-9
@@ -35,5 +36,7 @@ def hypot(first: Rational, second: Rational) -> Rational:
     """The minimum-phase function whose gain is sqrt(|first|² + |second|²)."""
     if not (first.gain and second.gain):
         return minimum_phase(first if first.gain else second)
-    total = squared_gain(minimum_phase(first)) + squared_gain(minimum_phase(second))
-    return Rational(spectral_roots(total.zeros), spectral_roots(total.poles), math.sqrt(total.gain))
+    unit = typical_size(np.append(first.roots, second.roots))  # Or the square of a gain may overflow.
+    total = squared_gain(minimum_phase(first).scaled(unit)) + squared_gain(minimum_phase(second).scaled(unit))
+    zeros, poles = (unit * spectral_roots(squares) for squares in (total.zeros, total.poles))
+    return Rational(zeros, poles, math.sqrt(total.gain) * unit**total.relative_degree)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.codec import Record
 from stablehinf.errors import InputError
-from stablehinf.models.polynomials import from_roots, polynomial_roots, typical_size
+from stablehinf.models.polynomials import from_roots, polynomial_roots
+from stablehinf.models.sums import roots_of_sum
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -128,20 +129,9 @@ class Rational(Record):
             return self if self.gain else other
         my_zeros, other_zeros, shared_zeros = _split(self.zeros, other.zeros)
         my_poles, other_poles, _ = _split(self.poles, other.poles)
-        first = Rational(np.append(my_zeros, other_poles), (), self.gain)
-        second = Rational(np.append(other_zeros, my_poles), (), other.gain)
-        unit = typical_size(np.append(first.zeros, second.zeros))
-        # Both are divided by the same power of the unit, which keeps their coefficients near 1.
-        top = Rational.from_coefficients(
-            np.polyadd(
-                first.gain * from_roots(first.zeros / unit),
-                second.gain
-                * from_roots(second.zeros / unit)
-                * unit ** (len(second.zeros) - len(first.zeros)),
-            )
-        )
-        gain = top.gain * unit ** (len(first.zeros) - len(top.zeros))
-        return Rational(np.append(shared_zeros, unit * top.zeros), np.append(self.poles, other_poles), gain)
+        first, second = np.append(my_zeros, other_poles), np.append(other_zeros, my_poles)
+        zeros, lead = roots_of_sum(first, second, other.gain / self.gain)
+        return Rational(np.append(shared_zeros, zeros), np.append(self.poles, other_poles), self.gain * lead)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Rational) and self.to_json() == other.to_json()

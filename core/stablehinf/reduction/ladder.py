@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+
+from numpy.linalg import LinAlgError
 
 from stablehinf.clock import Deadline
 from stablehinf.reduction.fitting import Target
@@ -50,22 +53,23 @@ class Ladder:
         lowest = max(self.problem.relative_degree, 0)
         resume = min(lowest + FITS_ALONE, highest + 1)
         yield from self._climb(lowest, resume - 1)
-        if not self.rungs and (seed := stabilise(self.problem, highest, self.deadline)):
-            self._seed, resume = seed, min(resume, seed.controller.order)
+        with suppress(LinAlgError):
+            if not self.rungs and (seed := stabilise(self.problem, highest, self.deadline)):
+                self._seed, resume = seed, min(resume, seed.controller.order)
         yield from self._climb(resume, highest)
 
     def _climb(self, lowest: int, highest: int) -> Iterator[tuple[int, list[Survey]]]:
         for order in range(lowest, highest + 1):
             if self.deadline.passed:
                 return
-            if starts := list(self._starts(order)):
-                self.rungs[order] = polish(
-                    self._race(starts, KEENER if self._stuck(order) else 1.0),
-                    FINE,
-                    FINE_CHARTS,
-                    self.deadline,
-                )
-                yield order, [*self._prune(self.rungs[order]), self.rungs[order]]
+            found: list[Survey] = []
+            with suppress(LinAlgError):  # A start that overflows costs its order, and no other.
+                if starts := list(self._starts(order)):
+                    winner = self._race(starts, KEENER if self._stuck(order) else 1.0)
+                    self.rungs[order] = polish(winner, FINE, FINE_CHARTS, self.deadline)
+                    found.append(self.rungs[order])
+                    found.extend(self._prune(self.rungs[order]))
+            yield order, found[::-1]
 
     def _race(self, starts: list[Survey], keenness: float) -> Survey:
         for sharpness, slack in HEATS:

@@ -19,7 +19,7 @@ from stablehinf.analysis.conditions import Conditions
 from stablehinf.analysis.factorization import InnerFactor
 from stablehinf.analysis.study import Study
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, NumericalError
 from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.removable import across_removable
@@ -31,6 +31,10 @@ APART = 1e-5
 NUDGES = (0.0, 1e-7, 1e-6, 1e-5, 1e-4)
 """If they are not, the level is lowered by one of these fractions."""
 SINGULAR = 1e-5
+UNSOLVED = (
+    "floating point cannot solve the interpolation conditions, as happens when the weight on S has many "
+    "roots close together; lower its order"
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class Family:
     def at(cls, problem: Problem | Study, level: float, anchor: float | None = None) -> Family:
         """The anchor decides which controller is U = 0. By default it is the expected bandwidth."""
         study = problem if isinstance(problem, Study) else Study.of(problem)
+        if study.two_block_optimum is None:
+            raise NumericalError(UNSOLVED)
         if not level > study.gamma_opt:
             raise InputError(f"the level must be above the optimum, {study.gamma_opt:.7g}", "level")
         anchor = anchor or study.bandwidth
