@@ -1,6 +1,5 @@
 """Responses as core's objects, and the default deadlines."""
 
-from dataclasses import fields
 from typing import TypeVar
 
 from google.protobuf.message import Message
@@ -39,9 +38,9 @@ def read(kind: type[R], response: Message | None, **known: object) -> R:
 
 
 def read_analysis(response: Message, problem: Problem) -> Analysis:
-    """With the caller's own models, since building them again would be a quarter of what a call adds."""
-    parts = {field.name: getattr(problem, field.name) for field in fields(problem)}
-    return read(Analysis, response, problem=parts)
+    """With the caller's own problem, since reading it again would be a quarter of what a call adds."""
+    response.ClearField("problem")
+    return read(Analysis, response, problem=problem)
 
 
 def gamma_opt_of(answer: Analysis | Result) -> float:

@@ -82,7 +82,7 @@ def _decode(kind: Any, value: Any) -> Any:
         ((tag, inner),) = value.items()
         return {option.__name__.lower(): option for option in options}[tag].from_json(inner)
     if hasattr(kind, "from_json"):
-        return kind.from_json(value)
+        return value if isinstance(value, kind) else kind.from_json(value)
     if kind is complex:
         return complex(value.get("re", 0.0), value.get("im", 0.0))
     if kind == ComplexArray:
