@@ -122,8 +122,8 @@ def _require_moderate_numbers(study: Study) -> None:
     sizes = abs(study.corners)
     if sizes.max() > MAX_SPREAD * sizes.min():
         raise LimitError(
-            f"the problem's roots and 1/delays run from {sizes.min():.3g} to {sizes.max():.3g}, past the limit "
-            f"of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest",
+            f"the problem's roots and 1/delays run from {sizes.min():.3g} to {sizes.max():.3g}, past the "
+            f"limit of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest",
             "plant",
         )
     points = np.geomspace(sizes.min(), sizes.max(), 9) * np.exp(1.5j)

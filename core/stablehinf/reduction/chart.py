@@ -7,6 +7,7 @@ method crawls. In these coordinates that valley is straight.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Chart:
         changes = np.concatenate([errors.real, errors.imag, drifts.real, drifts.imag]) / np.sqrt(len(samples))
         sizes = np.linalg.norm(changes[:, :size], axis=0)
         held_back = INDEPENDENT * np.eye(size, size + 1)
-        triangle = np.linalg.qr(np.vstack([changes / np.append(sizes, 1.0), held_back]), mode="r")
+        triangle: Any = np.linalg.qr(np.vstack([changes / np.append(sizes, 1.0), held_back]), mode="r")
         weights = np.linalg.inv(triangle[:size, :size]) / sizes[:, None]
         top = np.column_stack([weights[:split], weights[:split, :split] @ triangle[:split, size]])
         bottom = np.eye(len(poles) + 1, size + 1, size)
