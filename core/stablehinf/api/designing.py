@@ -60,7 +60,7 @@ def design(
 
     >>> result = design(Problem("exp(-s)/(s + 1)", {"S": "(s/2 + 0.4)/(s + 0.004)", "KS": 0.3}), order=3)
     >>> result.controller.order, round(result.cost, 2), round(result.stable_lower_bound, 2)
-    (3, 0.9, 0.88)
+    (3, 0.85, 0.83)
     """
     settings = Settings(strategy, level, order, anchor, options, exact_only, time_limit)
     deadline = Deadline.after(settings.time_limit - min(LAST_CHECKS, settings.time_limit / 10))
