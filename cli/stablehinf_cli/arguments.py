@@ -7,6 +7,17 @@ from pathlib import Path
 
 from stablehinf import InputError, Rational, Result
 
+NUMBER_SLIPS = (
+    ("=", "repeat the flag for each name"),
+    (":[]", "write each value out, as in h=0.1 for --set, or h=0.1,0.2,0.3 for --vary"),
+    (",", "write a decimal point in place of the comma"),
+)
+NOT_RESULTS = {
+    ".toml": "it is a problem file; 'stablehinf design PROBLEM --output FILE.json' makes a result of it",
+    ".jsonl": "it is a sweep; 'stablehinf design PROBLEM --set NAME=VALUE --output FILE.json' saves a point",
+}
+"""The files that are given by mistake for a result, by suffix."""
+
 
 def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
     """The names and values of a repeated ``NAME=VALUE`` flag.
@@ -29,7 +40,7 @@ def number(where: str, text: str) -> float:
     try:
         value = float(text.replace("−", "-"))
     except ValueError:
-        advice = "; write a decimal point in place of the comma" if "," in text else ""
+        advice = next((f"; {fix}" for marks, fix in NUMBER_SLIPS if set(marks) & set(text)), "")
         raise InputError(f"{where}: {text!r} is not a number{advice}") from None
     if not math.isfinite(value):
         raise InputError(f"{where}: {text!r} is not a finite number")
@@ -40,11 +51,20 @@ def parameter_values(texts: Iterable[str] | None) -> dict[str, float]:
     return {name: number(f"--set {name}", text) for name, text in assignments("--set", texts).items()}
 
 
+def load_result(file: Path) -> Result:
+    try:
+        return Result.load(file)
+    except InputError:
+        if (advice := NOT_RESULTS.get(file.suffix.lower())) and os.path.isfile(file):  # noqa: PTH113 (never raises)
+            raise InputError(f"{file} is not a result file: {advice}") from None
+        raise
+
+
 def controller_or_result(text: str) -> str | Rational:
     """An expression as it stands, or the controller in the result file of that name."""
     if not text.lower().endswith(".json") and not os.path.exists(text):  # noqa: PTH110 (too long for a Path)
         return text
-    result = Result.load(text)
+    result = load_result(Path(text))
     if result.controller is None:
         cause = "it was designed with --exact-only" if result.exact else "its design found none"
         raise InputError(f"{text} holds no rational controller: {cause}", "controller")

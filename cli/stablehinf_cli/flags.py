@@ -1,5 +1,7 @@
 """The flags that several commands share, and what they mean to the library."""
 
+import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
@@ -14,7 +16,13 @@ from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, 
 from stablehinf.api import DEFAULT_TIME_LIMIT
 from stablehinf.expressions.names import spelled_out
 from stablehinf.expressions.parser import parameters_in
+from stablehinf.problems.template import idle_names
 from stablehinf_cli.arguments import assignments, parameter_values
+from stablehinf_cli.terminal import note
+
+EXPRESSION = re.compile(r"[(^]|/s$")
+"""Marks that are usual in a plant, and rare in a file's name."""
+EXPONENTIAL = re.compile(r"(?<![a-z_])(exp(?![a-z_])|e\s*(\^|\*\*))", re.IGNORECASE)
 
 ProblemFile = Annotated[
     Path | None, Argument(metavar="PROBLEM", help="A problem file; or give --plant and --ws instead.")
@@ -37,6 +45,8 @@ class ProblemFlags:
         """PROBLEM, which is a file or else these flags."""
         if file is not None:
             self.require_unused()
+            if EXPRESSION.search(str(file)) and file.suffix.lower() != ".toml" and not os.path.exists(file):  # noqa: PTH110 (too long for a Path)
+                raise InputError(f"there is no file {file}; to type a plant, give --plant EXPR --ws EXPR")
             return ProblemTemplate.load(file)
         if self.plant is None:
             raise InputError("no problem is given: name a problem file, or give --plant EXPR --ws EXPR")
@@ -46,9 +56,27 @@ class ProblemFlags:
     def problem(self, file: Path | None, controller: object = None) -> Problem:
         """`--set` may also give a parameter that only the `controller` expression uses."""
         template, values = self.template(file), parameter_values(self.parameters)
+        typed_controller = [controller] if isinstance(controller, str) else []
         if isinstance(controller, str):
             template = _declaring(template, values, controller)
-        return template.build(values)
+        problem = template.build(values)
+        for name in idle_names(template, values, *typed_controller):
+            note(f"warning: no expression uses {name}, so --set {name} changes nothing")
+        if problem.plant.is_rational and EXPONENTIAL.search(template.plant):
+            note("warning: the plant has an exponential, but no delay; a delay needs its s, as in exp(-2*s)")
+        return problem
+
+    def weighted_problem(self, file: Path | None) -> Problem:
+        """For the commands that cannot do without a weight on S."""
+        problem = self.problem(file)
+        if "S" not in problem.weights:
+            place = "with --ws EXPR" if file is None else 'as S = "EXPR" under [weights]'
+            raise InputError(
+                f"a weight on S is needed: give it {place}, or start from the weights that "
+                "'stablehinf init --plant EXPR' suggests",
+                "weights.S",
+            )
+        return problem
 
     def require_unused(self) -> None:
         if {self.plant, self.ws, self.wks, self.wt} != {None}:

@@ -54,7 +54,13 @@ def test_the_command_alone_shows_its_help_and_knows_its_version():
         (f"design {LAG} --set h=0,5", "decimal point"),
         (f"design {LAG} --set h=inf", "finite"),
         (f"design {LAG} --tls", "--server"),
-        ("design --plant 1/(s+1)", "weight"),
+        ("design --plant 1/(s+1)", "--ws"),
+        ("analyze --plant 1/(s+1) --wks 1", "stablehinf init"),
+        ("design exp(-s)/(s+1)", "--plant"),
+        (f"design {LAG} --set k=2,h=3", "repeat the flag"),
+        (f"sweep {LAG} --vary h=0.1:0.1:0.5 --output out.jsonl", "0.1,0.2,0.3"),
+        (f"sweep {LAG} --vary h=0.1,0.2 --output out.jsonl", "no expression uses h"),
+        (f"report {LAG} --output page.html", "stablehinf design"),
         ("analyze --plant exp(2*s)/(s+1) --ws 1", "future"),
         (f"verify {LAG}", "--controller"),
         (f"verify {LAG} --controller missing.json", "missing.json"),
@@ -86,6 +92,20 @@ def test_set_gives_a_controller_its_own_parameter_but_a_slip_is_still_caught():
     assert run(*line, "--json").json["margins"]["gain_up"] == pytest.approx(math.pi / 2)
     slip = run(*line, "--set=hh=2")
     assert slip.status == 2 and "did you mean h?" in slip.stderr
+
+
+def test_a_value_that_changes_nothing_draws_a_warning():
+    ran = run("verify", LAG, "--controller=k", "--set=k=2", "--set=h=1")
+    assert ran.status == 0 and ran.stderr == "warning: no expression uses h, so --set h changes nothing\n"
+
+
+@pytest.mark.parametrize(
+    ("plant", "warned"),
+    [("exp(-2)/(s+1)", True), ("2e^-2/(s+1)", True), ("exp(-2*s)/(s+1)", False), ("2e-2/(s+1)", False)],
+)
+def test_a_delay_that_lacks_its_s_draws_a_warning(plant, warned):
+    ran = run("verify", "--plant", plant, "--controller=0.5")
+    assert ran.status == 0 and ("no delay" in ran.stderr) == warned
 
 
 def test_a_long_expression_is_not_mistaken_for_a_file_name():

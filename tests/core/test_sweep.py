@@ -214,3 +214,10 @@ def test_a_sweep_that_makes_no_sense_is_refused_before_it_makes_a_file(keywords,
     with pytest.raises(kind, match=cause):
         run(**keywords)
     assert not OUTPUT.exists()
+
+
+def test_varying_what_no_expression_uses_is_refused_before_any_work():
+    declared = ProblemTemplate("exp(-s)/(s + 1)", {"S": "1/(s + 0.1)"}, {"k": 1})
+    with pytest.raises(InputError, match="no expression uses k"):
+        run(problems=declared)
+    assert not OUTPUT.exists()

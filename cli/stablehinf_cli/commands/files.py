@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from stablehinf import InputError, Result, starter_file
+from stablehinf import InputError, starter_file
 from stablehinf.export import FORMATS, export_controller
 from stablehinf.storage import write_atomically
-from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
+from stablehinf_cli.arguments import controller_or_result, load_result, parameter_values, require_writable
 from stablehinf_cli.flags import Parameters
 from stablehinf_cli.terminal import emit, note
 
@@ -42,7 +42,7 @@ def report(
     """Write a page of plots that works offline."""
     from stablehinf.report import write_report
 
-    result = Result.load(file)
+    result = load_result(file)
     require_writable(output, file)
     write_report(result, output, compare=None if compare is None else controller_or_result(compare))
 
@@ -57,7 +57,7 @@ def export(
     output: OptionalOutput = None,
 ) -> None:
     """Write the controller for another tool."""
-    result = Result.load(file)
+    result = load_result(file)
     require_writable(output, file)
     exported = export_controller(result, format, sample_time=sample_time, prefix=prefix, output=output)
     if output is None:

@@ -28,7 +28,7 @@ def design(
     where: ServerFlags,
 ) -> None:
     """Find a stable controller."""
-    problem = typed.problem(file)
+    problem = typed.weighted_problem(file)
     require_writable(output, file)
     with where.backend() as backend, design_display() as progress:
         result = backend.design(problem, **settings.keywords(), progress=progress)
@@ -43,7 +43,7 @@ def analyze(
     *, file: ProblemFile = None, typed: ProblemFlags, as_json: AsJson = False, where: ServerFlags
 ) -> None:
     """Check the assumptions, factor the plant, and find the optimum."""
-    problem = typed.problem(file)
+    problem = typed.weighted_problem(file)
     with where.backend() as backend:
         analysis = backend.analyze(problem)
     _print(analysis, summaries.analysis_summary, as_json)

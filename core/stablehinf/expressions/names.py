@@ -15,6 +15,8 @@ HELPERS: Mapping[str, Callable[..., TransferFunction]] = {
     helper.__name__: helper for helper in (makeweight, sensitivity_weight, uncertainty_weight)
 }
 FUNCTIONS = ("exp", "sqrt", *HELPERS)
+OTHER_FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log", "log10", "ln", "abs")
+"""Not read, and never meant as parameters where a bracket follows."""
 CONSTANTS = {"pi": math.pi}
 RESERVED = {"s": "the Laplace variable", "S": "the Laplace variable", "e": "the base in e^(-2*s)"}
 LONGEST_NAME = 100
@@ -77,6 +79,14 @@ def unknown_name(name: str, parameters: Collection[str], is_called: bool) -> str
         return "pade is not needed, since delays are kept exact; write the delay as exp(-2*s)"
     if name in ("tf", "zpk", "ss"):
         return f"{name}() is not read in an expression; write the ratio in s, as in 2/(3*s + 1)"
+    if is_called and name.lower() in ("pid", "pidstd"):
+        return f"{name}() is not read in an expression; write it in s, as in 2*(1 + 1/(10*s) + s/(0.1*s + 1))"
+    if name in ("dB", "db2mag"):
+        return f"{name} is not read: gains are ratios, so write 40 dB as 100, or as 10^(40/20)"
+    if is_called and name in OTHER_FUNCTIONS:
+        return (
+            f"{name}() is not read; give a constant as a number, and write s with powers and exp(-2*s) only"
+        )
     name = name[:LONGEST_NAME]
     guess = nearest(name, [*parameters, *FUNCTIONS] if is_called else parameters)
     advice = f"did you mean {guess}? Otherwise give" if guess else "give"

@@ -104,7 +104,7 @@ def _stray(letter: str) -> str:
     advice = {
         "\f": "; a backslash was read as an escape; put LaTeX in '...' in TOML, and r'...' in Python",
         ";": "; give one expression, and named numbers as parameters",
-        "%": "; write a percentage as a fraction, such as 0.2",
+        "%": "; write a percentage as a fraction, such as 0.2, and a comment outside the expression",
         "#": "; put a comment outside the expression",
         **dict.fromkeys("'\"`", "; leave out the quotes"),
         "√": "; write sqrt(2)",

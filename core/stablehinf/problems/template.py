@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from stablehinf.errors import InputError
@@ -45,8 +45,7 @@ class ProblemTemplate:
         problem = Problem(self.plant, self.weights, parameters=numbers, name=self.name)
         added = [name for name in numbers if name not in self.parameters]
         if added and len(given) - len(added) < len(self.parameters):
-            texts = [text for text in (self.plant, *self.weights.values()) if isinstance(text, str)]
-            known = set(self.parameters).union(*(parameters_in(text, numbers) for text in texts))
+            known = set(self.parameters) | _used(self, numbers)
             for name in added:
                 if name not in known:
                     advice = f"; did you mean {guess}?" if (guess := nearest(name, known)) else ""
@@ -54,3 +53,23 @@ class ProblemTemplate:
                         f"parameters.{name}: no expression uses {name}{advice}", f"parameters.{name}"
                     )
         return problem
+
+
+def idle_names(template: ProblemTemplate, names: Collection[str], *others: str) -> list[str]:
+    """Those of the names whose values change nothing, in the template or in the `others` expressions.
+
+    None is called idle while an expression cannot be read, since that is the fault to report.
+
+    >>> idle_names(ProblemTemplate("exp(-0.2*s)/(τ*s + 1)"), ["h", "tau"])
+    ['h']
+    """
+    try:
+        used = _used(template, dict.fromkeys([*template.parameters, *names], 1.0), *others)
+    except InputError:
+        return []
+    return [name for name in names if spelled_out(name) not in set(map(spelled_out, used))]
+
+
+def _used(template: ProblemTemplate, numbers: Mapping[str, float], *others: str) -> set[str]:
+    texts = [text for text in (template.plant, *template.weights.values(), *others) if isinstance(text, str)]
+    return {name for text in texts for name in parameters_in(text, numbers)}

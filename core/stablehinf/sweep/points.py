@@ -13,8 +13,9 @@ from typing import Any, TypeAlias
 
 from stablehinf.api import Settings
 from stablehinf.errors import InputError, LimitError
+from stablehinf.expressions.names import nearest
 from stablehinf.problems.problem import Problem
-from stablehinf.problems.template import ProblemTemplate
+from stablehinf.problems.template import ProblemTemplate, idle_names
 
 Source: TypeAlias = str | os.PathLike[str] | ProblemTemplate | Problem
 """A problem file, a template, or a problem that is already built."""
@@ -72,11 +73,23 @@ def points_of(
     all_series = [_series(source, list(axes), fixed, settings) for source in listed]
     if len(all_series) == 1 and isinstance(all_series[0].subject, InputError):
         raise all_series[0].subject
+    _require_effect([series.subject for series in all_series], list(axes), list(fixed))
     return [
         Point(series, dict(zip(axes, values, strict=True)))
         for series in all_series
         for values in itertools.product(*axes.values())
     ]
+
+
+def _require_effect(subjects: Sequence[object], varied: Sequence[str], fixed: Sequence[str]) -> None:
+    """Refuse to vary what no problem uses: equal results would pass for a finding."""
+    templates = [subject for subject in subjects if isinstance(subject, ProblemTemplate)]
+    idle = [idle_names(template, [*varied, *fixed]) for template in templates]
+    for name in varied:
+        if idle and all(name in names for names in idle):
+            guess = nearest(name, {other for each in templates for other in each.parameters} - {name})
+            advice = f"did you mean {guess}?" if guess else "write it in the plant or a weight"
+            raise InputError(f"no expression uses {name}, so varying it changes nothing; {advice}", "vary")
 
 
 def _numbers(name: str, values: Iterable[float]) -> list[float]:
