@@ -189,3 +189,9 @@ def test_an_exact_controller_is_refused():
     for controller in (result, result.exact):
         with pytest.raises(InputError, match="finite order"):
             step_responses(result.problem, controller)
+
+
+@pytest.mark.parametrize("horizon", [None, 2])
+def test_an_unstable_loop_has_no_final_value_and_no_overshoot(horizon):
+    steps = step_responses("exp(-0.2*s)/(s - 1)", 0.5, horizon=horizon)  # It needs a gain above 1.
+    assert (steps.reference.final_value, steps.reference.overshoot, steps.load.final_value) == (None,) * 3

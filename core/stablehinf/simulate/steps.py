@@ -17,6 +17,7 @@ from stablehinf.results.result import Result
 from stablehinf.simulate.loop import close_loop
 from stablehinf.simulate.trajectory import Signal, simulate
 from stablehinf.synthesis.exact import ExactController
+from stablehinf.verification.verify import verify
 
 SETTLING_BAND = 0.02
 STAYED = 0.8
@@ -34,7 +35,7 @@ class Response:
     effort: RealArray
     """The controller's output, without the impulses of an ideal derivative."""
     final_value: float | None
-    """Where the output ends if the loop is stable."""
+    """Where the output ends. None if the loop is unstable."""
     peak: float
     """The output's largest distance from 0."""
     overshoot: float | None
@@ -80,8 +81,10 @@ def step_responses(
     run = simulate(close_loop(problem.plant, model), horizon)
     end = horizon or run.horizon
     output, effort, load = (_Scan.of(signal, end) for signal in (run.output, run.effort, run.load))
-    final = run.output.final_value
+    final, load_final = run.output.final_value, run.load.final_value
     settled = output.settling_time(abs(final or output.peak)), load.settling_time(load.peak)
+    if None in settled and verify(problem.plant, model).loop_stable is False:
+        final = load_final = None
     if time is None:
         if horizon is None and settled[0] is not None and settled[1] is not None:
             end = min(SHOWN * max(settled[0], settled[1]), end) or end
@@ -101,7 +104,7 @@ def step_responses(
         Response(
             output=run.load(time),
             effort=-tracking,
-            final_value=run.load.final_value,
+            final_value=load_final,
             peak=load.peak,
             overshoot=None,
             settling_time=settled[1],
