@@ -7,8 +7,9 @@ import pytest
 from scipy import signal
 from support.loops import HOSTILE_NAME, PI, RESONANT, result_with
 
+from stablehinf import Problem, design
 from stablehinf.errors import InputError
-from stablehinf.export import export_controller
+from stablehinf.export import discretize, export_controller
 from stablehinf.results.result import Outcome
 
 FREQUENCIES = np.geomspace(1e-3, 30, 25)
@@ -90,3 +91,17 @@ def test_a_bad_request_names_its_fix(format, options, fix):
 def test_a_result_without_a_controller_cannot_be_exported():
     with pytest.raises(InputError, match="no rational controller"):
         export_controller(replace(result_with(PI), controller=None, outcome=Outcome.NOT_FOUND), "json")
+
+
+def test_a_result_and_its_parts_are_not_mistaken_for_each_other():
+    result = result_with(PI)
+    with pytest.raises(InputError, match=r"Result\.load"):
+        export_controller("result.json", "matlab")
+    with pytest.raises(InputError, match=r"result\.controller"):
+        discretize(result.problem, result, 0.1)
+
+
+def test_the_blocks_of_a_rational_design_say_that_they_are_another_controller():
+    problem = Problem("exp(-0.2*s)/(s - 1)", {"S": "2*(s + 1)/(10*s + 1)", "T": "0.2*(s + 1.1)"})
+    (note,) = export_controller(design(problem, order=1), "fir").notes
+    assert "exact controller" in note

@@ -107,3 +107,14 @@ def test_a_sample_time_must_be_a_positive_number(time):
 def test_a_loop_that_is_unstable_before_sampling_is_refused():
     with pytest.raises(InputError, match="before sampling"):
         discretize(sh.Problem(LAG_PLANT), rational("50"), 0.01)
+
+
+def test_a_typed_pi_controller_is_sampled_by_the_trapezoidal_rule():
+    (section,) = discretize(LAG_PLANT, "0.8 + 0.16/s", 0.1).sos
+    np.testing.assert_allclose(section, [0.808, -0.792, 0, 1, -1, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize(("controller", "cause"), [("1 + 0.1*s", "improper"), ("exp(-s)", "has a delay")])
+def test_a_controller_that_has_no_sections_is_refused(controller, cause):
+    with pytest.raises(InputError, match=cause):
+        discretize(LAG_PLANT, controller, 0.1)

@@ -13,10 +13,12 @@ from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
 from stablehinf.export.biquads import bilinear, rounding_error
 from stablehinf.export.sampled_loop import SampledLoop, judge_sampled
+from stablehinf.models.checks import blaming
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.verify import verify
 
@@ -40,9 +42,27 @@ class DiscreteController:
     """The fraction by which sampling raises the cost or the peak of S, whichever rises more."""
 
 
-def discretize(problem: Problem, controller: Rational, sample_time: float) -> DiscreteController:
-    """The controller at this sample time. One that is too slow is refused, with one that works."""
+def discretize(problem: object, controller: object, sample_time: float) -> DiscreteController:
+    """Any proper rational controller at this sample time, for a problem or a plant alone.
+
+    A sample time that is too slow is refused, with one that works.
+    """
     require_sample_time(sample_time)
+    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    return _checked(problem, _proper_rational(controller, problem), sample_time)
+
+
+def _proper_rational(controller: object, problem: Problem) -> Rational:
+    if not isinstance(controller, Rational):
+        model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
+        with blaming("controller"):
+            controller = model.to_rational()
+    if controller.relative_degree < 0:
+        raise InputError("an improper controller cannot be sampled; filter its derivative", "controller")
+    return controller
+
+
+def _checked(problem: Problem, controller: Rational, sample_time: float) -> DiscreteController:
     verdict = verify(problem, controller)
     if not verdict.loop_stable or not verdict.margins or not verdict.margins.peak_s:
         raise InputError("the loop is not known to be stable even before sampling; see verify", "controller")

@@ -24,6 +24,7 @@ from stablehinf.storage import write_atomically
 
 FORMATS = ("python", "matlab", "json", "sos", "c", "fir")
 DISCRETE_ONLY = ("sos", "c")
+NOT_DELIVERED = "This is the exact controller. The result's cost and margins are those of the rational one."
 NO_GUARANTEE = "The exact controller is for a slightly changed problem, and is not verified on yours."
 
 
@@ -50,6 +51,8 @@ def export_controller(
     `prefix` starts each name in a C header, so that one program can hold several. The format ``fir``
     is the exact controller, as `fir_form` gives it.
     """
+    if not isinstance(result, Result):
+        raise InputError("result: give a Result, from design() or Result.load(path)", "result")
     if format not in FORMATS:
         raise InputError(f"there is no format {format!r}; choose from {', '.join(FORMATS)}", "format")
     if format == "fir":
@@ -66,7 +69,8 @@ def _exact(result: Result, sample_time: float | None) -> Export:
         raise InputError("the format fir is in continuous time: leave out --sample-time", "sample_time")
     form = fir_form(result)
     changed = result.exact and result.exact.design_problem != result.problem
-    return Export(_document(result, form.to_json()), (NO_GUARANTEE,) if changed else ())
+    notes = [NOT_DELIVERED] * (result.controller is not None) + [NO_GUARANTEE] * bool(changed)
+    return Export(_document(result, form.to_json()), tuple(notes))
 
 
 def _rational(result: Result, format: str, sample_time: float | None, prefix: str) -> Export:

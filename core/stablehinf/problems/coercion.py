@@ -31,6 +31,9 @@ def as_transfer_function(
             if isinstance(value, str)
             else as_model(value)
         )
+        if model is None and hasattr(value, "outcome"):  # A Result, which this layer cannot import.
+            part = "problem" if field == "plant" else "controller"
+            raise InputError(f"a Result is not a model; give its part, result.{part}")
         if model is None:
             raise InputError(
                 f"{shown(value)} is not a model; give an expression in s, a number, a python-control or "
