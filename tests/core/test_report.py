@@ -133,3 +133,18 @@ def test_a_refused_report_leaves_the_old_file(tmp_path):
     with pytest.raises(sh.InputError, match="compare"):
         write_report(result_with(PI), path, compare="1/(")
     assert path.read_text() == "old"
+
+
+def test_a_load_that_rings_does_not_squeeze_the_reference_step():
+    # The controller cancels the resonance, so T = 1/(0.05*s + 1)^2, while a load decays as exp(-0.2*t).
+    result = result_with("(s^2 + 0.4*s + 400)/(s*(0.0025*s + 0.1))", "1/(s^2 + 0.4*s + 400)", {"S": 1})
+    figures = json.loads(re.search(r"const figures = (.*);\n", render_report(result))[1])
+    reference, load = (
+        figures[f"{step}-output"]["layout"]["xaxis"]["range"][1] for step in ("reference", "load")
+    )
+    assert 0.3 < reference < 1.5 and load > np.log(50) / 0.2
+
+
+def test_a_file_name_is_not_a_result():
+    with pytest.raises(sh.InputError, match=r"Result\.load"):
+        render_report("result.json")

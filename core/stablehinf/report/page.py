@@ -33,6 +33,8 @@ def render_report(result: Result, *, compare: object = None) -> str:
     """
     from plotly.offline import get_plotlyjs
 
+    if not isinstance(result, Result):
+        raise InputError("result: give a Result, from design() or Result.load(path)", "result")
     problem = result.problem
     rival = None if compare is None else _compared(compare, problem.parameters)
     notes = []

@@ -12,12 +12,14 @@ from stablehinf.errors import StableHinfError
 from stablehinf.problems.problem import Problem
 from stablehinf.report.loops import Loop
 from stablehinf.report.plots import LIMIT, Plot, axis, layout, line
-from stablehinf.simulate.steps import StepResponses, step_responses
+from stablehinf.simulate.steps import SETTLING_BAND, StepResponses, step_responses
 
 COLUMNS = 800
 """A curve keeps its highest and lowest points in each of this many slices of time."""
 LONGEST = 3.0
 """A compared loop is shown for at most this many times the horizon of the design's."""
+SPARE_TIME = 3.0
+"""A plot opens on at most this many times the time that its step takes to die out."""
 
 
 def step_plots(problem: Problem, loops: Sequence[Loop]) -> list[Plot]:
@@ -28,13 +30,14 @@ def step_plots(problem: Problem, loops: Sequence[Loop]) -> list[Plot]:
     settling = [steps for _, steps in own if steps.reference.settling_time is not None] or [own[0][1]]
     horizon = min(max(steps.time[-1] for steps in settling), LONGEST * settling[0].time[-1])
     runs = [(loop, _until(horizon, problem, loop, steps)) for loop, steps in own]
+    ends = {step: _active_time(step, settling, horizon) for step in ("reference", "load")}
     plots = []
     for signal in ("output", "effort"):
         for step, caption in (("reference", "the reference"), ("load", "a load at the plant's input")):
             traces = []
             for loop, steps in runs:
                 values = getattr(getattr(steps, step), signal)
-                kept = _extremes(steps.time, values, horizon)
+                kept = np.union1d(*(_extremes(steps.time, values, end) for end in (ends[step], horizon)))
                 traces.append(line(steps.time[kept], values[kept], loop.label, loop.colour))
             if (step, signal) == ("reference", "output"):
                 traces.append(line([0, horizon], [1, 1], "reference", LIMIT, "dash"))
@@ -45,10 +48,21 @@ def step_plots(problem: Problem, loops: Sequence[Loop]) -> list[Plot]:
                     f"{signal.capitalize()} after a step in {caption}",
                     "The impulses of an ideal derivative are left out." if impulses else "",
                     traces,
-                    layout(axis("time", range=[0, horizon]), axis(signal, **_view(traces, runs))),
+                    layout(axis("time", range=[0, ends[step]]), axis(signal, **_view(traces, runs))),
                 )
             )
     return plots
+
+
+def _active_time(step: str, runs: Sequence[StepResponses], horizon: float) -> float:
+    """How much of one step's run to show at first: a load may ring long after the reference has settled."""
+    last = 0.0
+    for steps in runs:
+        response = getattr(steps, step)
+        for values in (response.output, response.effort):
+            distance = abs(values - values[-1])
+            last = max(last, steps.time[distance > SETTLING_BAND * distance.max()].max(initial=0.0))
+    return min(horizon, SPARE_TIME * last) or horizon
 
 
 def _until(horizon: float, problem: Problem, loop: Loop, steps: StepResponses) -> StepResponses:
