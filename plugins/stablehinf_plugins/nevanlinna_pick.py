@@ -10,6 +10,7 @@ from stablehinf import Branch, Candidate, ComplexArray, Option, RealArray, Reque
 from stablehinf_plugins.first_order import first_order, first_order_values, mesh, zoom
 from stablehinf_plugins.unit_interpolation import (
     BRANCHES,
+    COMFORTABLE,
     MU,
     UnitProblem,
     central_candidate,
@@ -21,8 +22,6 @@ LIMITS = np.array([1 - 1e-9, 1 - 1e-9, np.inf])
 REFINED = 2
 """Values of μ, of each branch, at which Q is searched."""
 ROUNDS = 16
-COMFORTABLE = -0.98
-"""The merit is −‖U‖∞."""
 
 
 @hookimpl
@@ -42,7 +41,7 @@ class Trial:
     coefficients: ComplexArray
 
     def merit(self, points: RealArray) -> RealArray:
-        """For rows (Q(∞), Q(0), ln pole)."""
+        """−‖U‖∞, for rows (Q(∞), Q(0), ln pole)."""
         q = first_order_values(points, self.problem.family.samples.omega)
         return -self.problem.peaks(self.branch, self.log_mu, self.coefficients, q)
 
@@ -51,7 +50,7 @@ class Trial:
         start = vanishing_q(self.log_mu)
         step = np.array([(1 - abs(start)) / (2 + self.log_mu)])
         end, value = zoom(
-            lambda q: self.merit(q * [1, 1, 0]), np.array([start]), step, LIMITS[:1], rounds, COMFORTABLE
+            lambda q: self.merit(q * [1, 1, 0]), np.array([start]), step, LIMITS[:1], rounds, -COMFORTABLE
         )
         return end * [1, 1, 0], value
 
@@ -60,7 +59,7 @@ class Trial:
         poles = np.linspace(sizes.min() - 1, sizes.max() + 1, 6)
         points = mesh(np.array([at_infinity]), np.append(at_infinity, np.linspace(-0.99, 0.99, 9)), poles)
         steps = np.array([(1 - abs(at_infinity)) / (4 + 2 * self.log_mu), 0.1, 0.5])
-        return zoom(self.merit, points[self.merit(points).argmax()], steps, LIMITS, ROUNDS, COMFORTABLE)
+        return zoom(self.merit, points[self.merit(points).argmax()], steps, LIMITS, ROUNDS, -COMFORTABLE)
 
 
 def search(request: Request) -> Iterator[Candidate]:
@@ -73,11 +72,12 @@ def search(request: Request) -> Iterator[Candidate]:
             Trial(problem, branch, log_mu, branch.interpolants(math.exp(log_mu)).coefficients(s))
             for log_mu in trial_log_mus(branch.log_mu, request.options["mu"])
         ]
-        for trial in sorted(trials, key=lambda trial: -trial.best_constant(rounds=2)[1])[:REFINED]:
+        trials.sort(key=lambda trial: max(-trial.best_constant(rounds=2)[1], COMFORTABLE))
+        for trial in trials[:REFINED]:
             if request.deadline.passed:
                 return
             point, value = trial.best_constant(ROUNDS)
-            if request.options["order"] and value < COMFORTABLE:
+            if request.options["order"] and value < -COMFORTABLE:
                 point, value = trial.best_first_order(point[0])
             if value >= -1:
                 q = first_order(point[0], point[1], math.exp(point[2]))

@@ -19,6 +19,7 @@ from stablehinf import (
 )
 from stablehinf_plugins.unit_interpolation import (
     BRANCHES,
+    COMFORTABLE,
     MU,
     UnitProblem,
     central_candidate,
@@ -55,8 +56,8 @@ def search(request: Request) -> Iterator[Candidate]:
         peaks = {}
         for log_mu in trial_log_mus(least, request.options["mu"]):
             coefficients = branch.interpolants(math.exp(log_mu)).coefficients(s)
-            peaks[log_mu] = problem.peaks(branch, log_mu, coefficients, np.array(vanishing_q(log_mu)))
-        for log_mu in sorted((x for x in peaks if peaks[x] <= 1), key=lambda x: float(peaks[x])):
+            peaks[log_mu] = float(problem.peaks(branch, log_mu, coefficients, np.array(vanishing_q(log_mu))))
+        for log_mu in sorted((x for x in peaks if peaks[x] <= 1), key=lambda x: max(peaks[x], COMFORTABLE)):
             yield from problem.candidate(branch, log_mu, Rational(gain=vanishing_q(log_mu)), log_mu_opt)
 
 

@@ -34,6 +34,8 @@ BRANCHES = Option("branches", 3, "Sets of integers to try, by rising mu", minimu
 MU = Option("mu", 0.0, "A fixed mu; 0 searches for one", minimum=0, maximum=1e12)
 ABOVE_OPTIMUM = np.geomspace(0.05, 12, 14)
 """Values of ln μ − ln μ_opt to try."""
+COMFORTABLE = 0.98
+"""A sampled ‖U‖∞ that needs no refining. Of the μ that reach it, the least is taken."""
 MOST_POINTS = 40
 ACCURATE = 1e-9
 

@@ -164,9 +164,29 @@ def test_the_integrator_of_a_tank_is_not_cancelled():
     assert designed("tank-level").slowest_pole.real < -0.01
 
 
-def test_a_near_cancellation_that_the_weights_reward_is_reported():
-    result = sh.design(sh.Problem("exp(-0.2*s)/(s^2 + 1)", USUAL))
-    assert any("nearly cancel the plant's pole at ±1j" in warning for warning in result.warnings)
+@pytest.mark.parametrize(
+    ("plant", "pole"), [("exp(-0.2*s)/(s^2 + 1)", "±1j"), ("1/(s^2 + 0.02*s + 1.0001)", "-0.01 ± 1j")]
+)
+def test_a_near_cancellation_that_the_weights_reward_is_reported(plant, pole):
+    result = sh.design(sh.Problem(plant, USUAL))
+    assert any(
+        "nearly cancel" in warning and f"plant's pole at {pole}." in warning for warning in result.warnings
+    )
+
+
+def test_a_thin_delay_margin_is_reported():
+    thin, ample = (sh.design(sh.Problem("exp(-s)", USUAL), order=order) for order in (6, 1))
+    assert thin.margins.delay < 0.25 < ample.margins.delay
+    assert [any("extra delay" in warning for warning in each.warnings) for each in (thin, ample)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_printed_result_holds_a_controller_that_can_be_typed_back():
+    result = designed("reactor")
+    typed = sh.parse(str(result).splitlines()[1].removeprefix("C(s) = "))
+    assert typed(0.03j) == pytest.approx(result.controller(0.03j))
 
 
 def test_a_roll_off_is_reported_with_the_weight_to_add():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
+from stablehinf import roots
 from stablehinf.errors import InputError, LimitError, UnsupportedProblemError
 from stablehinf.models.quasipolynomial import QuasiPolynomial as Q
 from stablehinf.spectrum.chains import chain_real_part, is_f_system, is_i_system
@@ -128,3 +129,8 @@ def test_random_quasi_polynomials_agree_with_a_dense_count_and_mpmath(seed):
 
     for root in values(roots)[::4] / unit:
         assert abs(exact(root) / mpmath.diff(exact, root)) < 1e-10
+
+
+def test_the_roots_of_a_characteristic_equation_typed_as_a_ratio_are_its_numerators():
+    found = values(roots("1 + exp(-s)/s", (-3, 1, 0, 15)))
+    assert found == pytest.approx([lambertw(-1, k) for k in range(3)])

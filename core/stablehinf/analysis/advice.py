@@ -6,6 +6,7 @@ import numpy as np
 
 from stablehinf.analysis.design_problem import ROLL_OFFS, needs_roll_off
 from stablehinf.analysis.study import Study
+from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.rational import Rational
 from stablehinf.notation import pair_text
 from stablehinf.spectrum.axis import grid_around
@@ -17,6 +18,10 @@ ZERO_OPTIMUM = (
 FAR_ABOVE = 2.0
 """A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
 TOUCHY_PEAK = 6.0
+THIN_DELAY_MARGIN = 0.25
+"""Relative to the input delay."""
+RINGING = 0.05
+"""A damping ratio."""
 NEARLY_CANCELLED = 0.03
 """Relative to the bandwidth."""
 NOTICEABLE_OFFSET = 0.05
@@ -54,14 +59,22 @@ def weight_warnings(study: Study) -> Iterator[str]:
         )
 
 
-def design_warnings(
-    study: Study, controller: Rational, slowest_pole: complex | None, peak_s: float | None
-) -> Iterator[str]:
+def margin_warnings(study: Study, peak_s: float | None, delay_margin: float | None) -> Iterator[str]:
+    delay = study.structure.plant.delay
     if peak_s and peak_s > TOUCHY_PEAK:
         yield (
-            f"|S| peaks at {peak_s:.3g}, so a small error in the plant can destabilise the "
-            "loop. Unless the plant forces this, raise the weight on S at high frequency, or add one on T."
+            f"|S| peaks at {peak_s:.3g}, so a small error in the plant can destabilise the loop. Unless the "
+            "plant forces this, raise the weight on S at high frequency, or add one on T."
         )
+    elif delay_margin is not None and delay_margin < THIN_DELAY_MARGIN * delay:
+        yield (
+            f"The loop survives an extra delay of only {delay_margin:.3g}, or {delay_margin / delay:.0%} of "
+            "the plant's. If the delay is uncertain, cover that with uncertainty_weight on T, or try a lower "
+            "order."
+        )
+
+
+def design_warnings(study: Study, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
     yield from _roll_off_warning(study)
     yield from _offset_warning(study, controller)
     if slowest_pole is not None:
@@ -69,12 +82,17 @@ def design_warnings(
 
 
 def _cancellation_warning(study: Study, slowest: complex) -> Iterator[str]:
-    poles = study.structure.axis_poles
-    if len(near := poles[abs(poles - slowest) < NEARLY_CANCELLED * study.bandwidth]):
+    axis, stable = (
+        study.structure.axis_poles,
+        undelayed_roots(*(q for q in study.structure.plant.below if not q.span)),
+    )
+    ringing = stable[(stable.real < 0) & (-stable.real < RINGING * abs(stable))]
+    left_alone = ringing[abs(ringing - slowest) < -ringing.real]
+    if len(near := np.append(axis[abs(axis - slowest) < NEARLY_CANCELLED * study.bandwidth], left_alone)):
         yield (
             f"The loop has a slow pole at {pair_text(slowest)}, because the weights let the controller "
-            f"nearly cancel the plant's pole at {pair_text(near[0])}. A load will die out as slowly. To "
-            "forbid that, give the weight on S that pole as often as the plant has it."
+            f"nearly cancel, or ignore, the plant's pole at {pair_text(near[0])}. A load will die out as "
+            "slowly. To forbid that, give the weight on S that pole as often as the plant has it."
         )
 
 

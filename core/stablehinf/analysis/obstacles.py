@@ -23,7 +23,8 @@ def require_supported_plant(structure: Structure) -> None:
         if abs(q(pole)) <= SAME_ROOT * (abs(pole) or 1 / (q.span or math.inf)) * abs(q.derivative()(pole)):
             raise UnsupportedProblemError(
                 f"the plant's numerator and denominator both vanish at s = {pair_text(pole)}, so no "
-                "controller can move that pole; cancel it yourself if the real system lacks it",
+                "controller can move that pole; cancel it yourself if the real system lacks it, or for a "
+                "zero-order hold, write a delay of half the sample time",
                 "plant",
             )
 

@@ -64,13 +64,12 @@ def analyze(problem: Problem) -> Analysis:
 def roots(expression: object, region: Sequence[float]) -> tuple[Root, ...]:
     """Every root of a quasi-polynomial in the rectangle (re_min, re_max, im_min, im_max), lowest first.
 
+    Of a ratio, such as 1 + P·C, they are those of its numerator, with nothing cancelled.
+
     >>> [round(root.im, 4) for root in roots("s + exp(-s)", region=(-3, 1, 0, 15))]
     [1.3372, 7.5886, 13.9492]
     """
     function = as_transfer_function(expression, field="expression", causal=False)
-    if function.below:
-        message = "expression: a quasi-polynomial has no denominator; give the numerator or the denominator"
-        raise InputError(message, "expression")
     if function.is_zero:
         raise InputError("expression: it is zero everywhere, so every point is a root", "expression")
     return roots_in_rectangle(function.numerator.delayed(-function.delay), region)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from stablehinf.analysis.advice import design_warnings, weight_warnings
+from stablehinf.analysis.advice import design_warnings, margin_warnings, weight_warnings
 from stablehinf.analysis.study import Study
 from stablehinf.api.settings import Settings
 from stablehinf.clock import Deadline
@@ -13,6 +13,7 @@ from stablehinf.reduction.delivery import Delivery, Verified
 from stablehinf.results.result import OrderCost, Outcome, Progress, Result
 from stablehinf.strategies.registry import AUTO, DIRECT, installed
 from stablehinf.strategies.search import ExactDesign, LevelSearch
+from stablehinf.verification.verdict import Margins
 from stablehinf.verification.verify import verify
 
 IMPROPER = (
@@ -99,9 +100,14 @@ class Reporter:
         controller, verdict = chosen.controller, verify(self.study.problem, chosen.controller)
         if not (verdict.loop_stable and verdict.controller_stable):
             raise NumericalError(f"the verifier withdrew its verdict on the design: {verdict.message}")
-        peak_s = verdict.margins.peak_s if verdict.margins else None
-        advice = design_warnings(self.study, controller, verdict.slowest_pole, peak_s)
-        message = f"A stable controller of order {controller.order}, at a cost of at most {chosen.cost:.6g}."
+        margins = verdict.margins or Margins()
+        advice = [
+            *margin_warnings(self.study, margins.peak_s, margins.delay),
+            *design_warnings(self.study, controller, verdict.slowest_pole),
+        ]
+        message = (
+            f"A stable controller of order {controller.order}, with a verified cost of {chosen.cost:.6g}."
+        )
         return replace(
             self._designed(origin, message, *verdict.warnings, *advice),
             controller=controller,
@@ -123,7 +129,7 @@ class Reporter:
             OUT_OF_TIME if self.deadline.passed else f"The search ended at order {delivery.highest_order}."
         )
         if not delivery.table:
-            return f"{ended} No stable controller that it tried stabilises the plant."
+            return ended if self.deadline.passed else f"{ended} Nothing that it tried stabilises the plant."
         best = delivery.table[-1]
         return (
             f"{ended} The best controller, of order {best.controller.order}, costs {best.cost:.6g}, "

@@ -139,6 +139,12 @@ class Rational(Record):
     def __hash__(self) -> int:
         return hash((*self.zeros, None, *self.poles, self.gain))
 
+    def __str__(self) -> str:
+        """As an expression that `parse` reads."""
+        from stablehinf.models.transfer import TransferFunction
+
+        return str(TransferFunction.from_rational(self))
+
     def to_scipy(self) -> Any:
         """A well-scaled `scipy.signal.StateSpace`."""
         from scipy.signal import StateSpace

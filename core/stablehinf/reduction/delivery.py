@@ -19,7 +19,7 @@ AS_GOOD = 1.0002
 """The same, where the user gave the order."""
 PATIENCE, PROGRESS = 4, 0.5
 """The cost has stopped falling when this many orders gain less than this share of what counts as equal.
-Twice as many are allowed while the cost is above what is hoped for."""
+Twice as many are allowed while the cost is above what is hoped for, or if the user gave the order."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Delivery:
         best = self.table[-1].cost
         if self.level and (best > self.level or self.order is None):
             return best <= self.level
-        patience = PATIENCE * (2 if best > self.hope else 1)
+        patience = PATIENCE * (2 if best > self.hope or self.order else 1)
         earlier = [entry.cost for entry in self.table if entry.controller.order <= order - patience]
         stalled = bool(earlier) and earlier[-1] / best - 1 < PROGRESS * (self._equal - 1)
         return stalled or best <= self._equal * self.study.stable_lower_bound

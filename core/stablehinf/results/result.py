@@ -87,6 +87,10 @@ class Result(Record):
             document = {**document, "exact": {"design_problem": document.get("problem"), **exact}}
         return super().from_json(document)
 
+    def __str__(self) -> str:
+        controller = [f"C(s) = {self.controller}"] if self.controller else []
+        return "\n".join([self.message, *controller, *(f"Warning: {warning}" for warning in self.warnings)])
+
     def _repr_html_(self) -> str:
         from stablehinf.report import notebook_html
 
