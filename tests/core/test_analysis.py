@@ -74,6 +74,31 @@ def test_the_optimum_does_not_depend_on_units_or_on_a_weights_phase(seed):
     assert sh.gamma_opt(scaled) == pytest.approx(sh.gamma_opt(problem), rel=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("plant", "weights", "by_riccati_equations"),
+    [
+        ("exp(-0.2*s)/(s - 1)", {"S": "0.5*(s + 3)/(s + 0.2)", "KS": 2}, 5.71667),
+        ("exp(-s)/(s - 0.5)", {"S": "0.5*(s + 2)/(s + 0.7)", "KS": 0.1}, 1.426340),
+        ("0.91/((s - 3)^2*(s + 0.2))", {"S": "(s/2 + 4.85)/(s + 0.0485)", "KS": 0.2, "T": 0.2}, 143.131),
+        (
+            "-0.2*exp(-s)/((s + 0.001)*(s - 1))",
+            {"S": "(s/2 + 7.3)/(s + 0.073)", "KS": "(s + 0.001)/(s + 1)"},
+            82.618,
+        ),
+    ],
+)
+def test_the_gain_of_the_weight_at_0_is_not_taken_for_the_optimum(plant, weights, by_riccati_equations):
+    assert sh.gamma_opt(sh.Problem(plant, weights)) == pytest.approx(by_riccati_equations, rel=1e-5)
+
+
+def test_slow_poles_in_the_weight_do_not_make_the_optimum_0():
+    # S is 1 at the zero; and 1/s² round a delay h has the norm of double integration over [0, h].
+    assert sh.gamma_opt(sh.Problem("(1 - s)/(s + 1)^2", {"S": "1/(s + 1e-4)^3"})) == pytest.approx(1.0001**-3)
+    beam = brentq(lambda k: 1 + math.cos(k) * math.cosh(k), 1, 3)
+    delayed = sh.Problem("exp(-0.01*s)/(s + 1)", {"S": "1/(s + 1e-4)^2"})
+    assert sh.gamma_opt(delayed) == pytest.approx((0.01 / beam) ** 2, rel=1e-5)
+
+
 def test_the_papers_plant_has_its_poles_and_its_conjugate_zero():
     analysis = sh.analyze(example("paper-1"))
     assert all(assumption.holds for assumption in analysis.assumptions)
@@ -186,7 +211,7 @@ def test_an_optimum_that_rounding_hides_gives_way_to_a_true_bound(power):
     problem = sh.Problem("exp(-s)/(s + 1)", {"S": f"((s/1.01 + 0.01)/(s + 0.009))^{power}", "KS": 0.3})
     result = sh.design(problem, order=1)
     assert result.gamma_opt_is_bound and 0 < result.stable_lower_bound < result.cost
-    with pytest.raises(sh.NumericalError, match="lower its order"):
+    with pytest.raises(sh.NumericalError, match="weights of high order"):
         sh.design(problem, exact_only=True)
 
 

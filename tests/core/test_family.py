@@ -11,6 +11,7 @@ from support.exact import assert_sound, example, hidden_residues, unstable_loop_
 
 import stablehinf as sh
 from stablehinf import ExactController, Family, Rational
+from stablehinf.strategies.checks import gives_stable_controller
 
 
 @cache
@@ -109,6 +110,12 @@ def test_a_level_where_two_conditions_merge_still_has_a_family():
     problem = example("paper-1")
     controller = ExactController.of(Family.at(problem, level=2.5, anchor=2), Rational(gain=1.0))  # |W1(0)|
     assert cost_curve(problem, controller)(np.array([0.3, 2.0, 9.0])) == pytest.approx(2.5, rel=1e-4)
+
+
+def test_a_u_whose_peak_is_too_narrow_to_sample_is_not_accepted():
+    u = Rational([-1e-9 + 1.3j, -1e-9 - 1.3j], [-1e-11 + 1.3j, -1e-11 - 1.3j, -1], 0.2)
+    assert abs(u(1.3j)) > 12
+    assert not gives_stable_controller(Family.at(example("unstable-lag"), 0.7), sh.Candidate(u))
 
 
 def test_no_family_exists_below_the_optimum():

@@ -31,6 +31,11 @@ def test_a_level_below_the_bound_for_stable_controllers_is_impossible(exact_only
     assert result.outcome is Outcome.NO_STABLE_CONTROLLER and "2.60906" in result.message
 
 
+def test_a_denominator_that_is_fragile_only_when_multiplied_out_proves_nothing():
+    result = sh.design(sh.Problem("exp(-s)/(s + 1)/(1 + 0.5*exp(-s))^2", {"S": "(s/2 + 0.1)/(s + 0.01)"}))
+    assert result.outcome is Outcome.NOT_FOUND and "sum to 1.25" in result.message
+
+
 def test_a_level_that_the_order_cannot_reach_is_not_found():
     result = sh.design(example("unstable-lag"), level=0.69, order=1)
     assert result.outcome is Outcome.NOT_FOUND and result.controller is None and result.cost is None

@@ -134,3 +134,17 @@ def test_random_quasi_polynomials_agree_with_a_dense_count_and_mpmath(seed):
 def test_the_roots_of_a_characteristic_equation_typed_as_a_ratio_are_its_numerators():
     found = values(roots("1 + exp(-s)/s", (-3, 1, 0, 15)))
     assert found == pytest.approx([lambertw(-1, k) for k in range(3)])
+
+
+@pytest.mark.parametrize(
+    ("product", "expected"),
+    [
+        ("(s + 1)^4*(s + 1.01)^4", [(-1.01, 4), (-1, 4)]),
+        ("*".join(f"(s + {k})" for k in range(1, 17)), [(-k, 1) for k in range(16, 0, -1)]),
+        ("(s + 1)*(s^2 + 3*s + 2)", [(-2, 1), (-1, 2)]),
+        ("3*exp(-s)", []),
+    ],
+)
+def test_a_product_keeps_the_roots_of_its_factors(product, expected):
+    found = roots(product, (-20, 1, -1, 1))
+    assert [(root.re, root.multiplicity) for root in found] == [(pytest.approx(x), n) for x, n in expected]

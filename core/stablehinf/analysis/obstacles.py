@@ -84,13 +84,25 @@ def parity_violation(structure: Structure) -> str:
 
 def fragility(structure: Structure) -> str:
     """Why no loop round this plant survives an error in its delays, or nothing."""
-    total = neutral_sum(structure.plant.denominator)
+    total = max(map(neutral_sum, structure.plant.below), default=0.0)
     if total < 1 - ON_THE_AXIS or not structure.vanishes_at_infinity:
         return ""
     return (
         f"The plant is fragile: at high frequency the delayed terms of its denominator sum to {total:.5g} "
         "times the first, which is not below 1. Whatever the controller, the slightest error in the delays "
         "destabilises the loop."
+    )
+
+
+def fragility_of_product(structure: Structure) -> str:
+    """The same for the denominator multiplied out, which proves nothing if its factors are sound."""
+    total = neutral_sum(structure.plant.denominator)
+    if total < 1 - ON_THE_AXIS or not structure.vanishes_at_infinity:
+        return ""
+    return (
+        f"Multiplied out, the delayed terms of the plant's denominator sum to {total:.5g} times the first at "
+        "high frequency. The verifier lets each of those delays err by itself, and so would call every loop "
+        "fragile. Add the fast lags that the model leaves out to its inner loops."
     )
 
 

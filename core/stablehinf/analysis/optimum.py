@@ -7,6 +7,7 @@ because that loop's Nyquist curve meets the unit circle only at the zeros of E.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -15,22 +16,25 @@ from stablehinf.errors import NumericalError
 from stablehinf.models.rational import Rational
 
 ACCURACY = 1e-10
+CONFIRMED = 1e-5
+"""The count is taken again this far to each side of a root, in the logarithm of the level."""
 ABOVE_THE_FLOOR = 1 + 1e-8
 INDEPENDENT = 1e-12
-ZERO_LEVEL = 1e-8
-"""An optimum this far below the gain of the weight on S is 0."""
-HIGHEST_LEVEL = 1e14
-"""And one this far above it is out of floating point's reach."""
+LOWEST_LEVEL, HIGHEST_LEVEL = 1e-40, 1e14
+"""Relative to a gain of the weight on S. Past these an optimum is out of floating point's reach."""
 
 
 def optimal_level(problem: TwoBlockProblem, floor: float) -> float | None:
     """γ_opt, given a level that single frequencies rule out going below. None if rounding hides it."""
+    inner = problem.factorization.inner
+    if not (inner.total_delay or inner.blaschke.order or problem.w2.gain):
+        return floor  # Nothing stands in the way of a high gain.
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             level = _largest_singular_level(problem, floor)
             # Two levels, since two of the points may merge at either by chance.
-            trials = (problem.at(factor * (level or problem.scale)) for factor in (1.01, 1.13))
-            return level if any(trial.independence > INDEPENDENT for trial in trials) else None
+            solved = level and any(problem.at(f * level).independence > INDEPENDENT for f in (1.01, 1.13))
+            return level if solved else None
     except (ArithmeticError, NumericalError, np.linalg.LinAlgError):
         return None
 
@@ -38,15 +42,12 @@ def optimal_level(problem: TwoBlockProblem, floor: float) -> float | None:
 def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
     from scipy.optimize import brentq
 
-    known: dict[float, float] = {}
-
+    @cache
     def margin(log_level: float) -> float:
-        if log_level not in known:
-            known[log_level] = _margin(problem.at(math.exp(log_level)))
-        return known[log_level]
+        return _margin(problem.at(math.exp(log_level)))
 
     scale = max(floor, problem.scale)
-    lowest = math.log(floor * ABOVE_THE_FLOOR if floor else scale * ZERO_LEVEL)
+    lowest = math.log(floor * ABOVE_THE_FLOOR if floor else scale * LOWEST_LEVEL)
     # The start is no round multiple, which could be a level where two of the points coincide.
     low = high = math.log(1.3717 * (floor or scale))
     step = 0.41
@@ -56,9 +57,19 @@ def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
             raise NumericalError("the optimal cost is too large to compute")
     while margin(low) > 0:
         if low == lowest:
-            return floor
-        low, high, step = max(low - step / 2, lowest), low, 3 * step
-    return math.exp(brentq(margin, low, high, xtol=ACCURACY, maxiter=200))
+            if margin(low := lowest + CONFIRMED) > 0:
+                return floor
+            break
+        low, high, step = max(low - min(step / 2, 4.0), lowest), low, 3 * step
+    while True:
+        # At |W1(0)| the margin touches 0 without crossing it, and rounding can make that look like a root.
+        root = brentq(margin, low, high, xtol=ACCURACY, maxiter=200)
+        if root + CONFIRMED < high and margin(root + CONFIRMED) < 0:
+            low = root + CONFIRMED
+        elif root - CONFIRMED > low and margin(root - CONFIRMED) > 0:
+            high = root - CONFIRMED
+        else:
+            return math.exp(root)
 
 
 def singular_levels_above(conditions: Conditions, n: Rational) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from stablehinf.analysis.advice import ZERO_OPTIMUM
 from stablehinf.analysis.assumptions import factorizable
 from stablehinf.analysis.design_problem import design_study
+from stablehinf.analysis.obstacles import fragility_of_product
 from stablehinf.analysis.study import Study
 from stablehinf.api.reporter import Reporter
 from stablehinf.api.settings import DEFAULT_TIME_LIMIT, Settings
@@ -72,6 +73,8 @@ def design(
         reporter = Reporter(study, settings, deadline, progress)
         if obstacle := study.obstacle or _level_obstacle(study, settings.level):
             return reporter.result(Outcome.NO_STABLE_CONTROLLER, obstacle)
+        if doubt := fragility_of_product(study.structure):
+            return reporter.result(Outcome.NOT_FOUND, doubt)
         if study.has_zero_optimum:
             raise UnsupportedProblemError(ZERO_OPTIMUM, "weights")
         return (_design_exact if exact_only else _design_rational)(study, settings, deadline, reporter)

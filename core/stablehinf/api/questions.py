@@ -10,11 +10,12 @@ from stablehinf.analysis.factorization import factorize
 from stablehinf.analysis.structure import Structure
 from stablehinf.analysis.study import Study, require_problem
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
+from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.results.findings import Analysis, Factors
-from stablehinf.spectrum.rectangle import roots_in_rectangle
+from stablehinf.spectrum.rectangle import roots_of_product
 from stablehinf.spectrum.root import Root
 from stablehinf.strategies.catalog import Catalog
 from stablehinf.strategies.registry import installed
@@ -72,7 +73,7 @@ def roots(expression: object, region: Sequence[float]) -> tuple[Root, ...]:
     function = as_transfer_function(expression, field="expression", causal=False)
     if function.is_zero:
         raise InputError("expression: it is zero everywhere, so every point is a root", "expression")
-    return roots_in_rectangle(function.numerator.delayed(-function.delay), region)
+    return roots_of_product(function.above or [QuasiPolynomial.polynomial([1.0])], region)
 
 
 def list_strategies() -> Catalog:

@@ -29,28 +29,45 @@ CELL = 1.5
 MAX_SPLITS = 2000
 MAX_PHASE = 1e9
 """h·|s| past which exp(−h·s) has too few digits."""
+SHARED = 1e-12
+"""Roots of two factors are one root if they are this close, relatively."""
 ON_AN_AXIS = 1e-6
 """A multiple root is put on an axis that is within this fraction of its disc."""
 
 
 def roots_in_rectangle(q: QuasiPolynomial, region: Sequence[float]) -> tuple[Root, ...]:
     """The roots in the closed rectangle (re_min, re_max, im_min, im_max), from the bottom up."""
-    found = locate(q, _checked(q, region))
+    return roots_of_product([q], region)
+
+
+def roots_of_product(factors: Sequence[QuasiPolynomial], region: Sequence[float]) -> tuple[Root, ...]:
+    """The same for a product, one factor at a time, since multiplying out blurs roots that are close."""
+    boxes = {q: _checked(q, region) for q in factors}
+    _require_few_roots(boxes[factors[0]], sum(q.span for q in boxes))
+    found: list[tuple[complex, int]] = []
+    for q, box in boxes.items():
+        own = locate(q, box)
+        found += zip(own.centres.tolist(), (own.counts * factors.count(q)).tolist(), strict=True)
+    merged: list[Root] = []
     # Rounded, so that noise does not decide the order of roots at one height.
-    order = np.lexsort((found.centres.real, found.centres.imag.astype(np.float32)))
-    return tuple(
-        Root(root.real, root.imag, count)
-        for root, count in zip(found.centres[order].tolist(), found.counts[order].tolist(), strict=True)
-    )
+    for root, count in sorted(found, key=lambda each: (np.float32(each[0].imag), each[0].real)):
+        if len(boxes) > 1 and merged and abs(complex(merged[-1]) - root) <= SHARED * abs(root):
+            count += merged.pop().multiplicity
+        merged.append(Root(root.real, root.imag, count))
+    return tuple(merged)
 
 
-def locate(q: QuasiPolynomial, box: Box) -> Located:
-    """The roots in the closed box. Those that floating point cannot tell from an axis are put on it."""
-    if (expected := box.height * q.span / (2 * math.pi)) > MAX_ROOTS:
+def _require_few_roots(box: Box, span: float) -> None:
+    if (expected := box.height * span / (2 * math.pi)) > MAX_ROOTS:
         raise LimitError(
             f"the region may hold {expected:.3g} roots, past the limit of {MAX_ROOTS}; make it less tall",
             "region",
         )
+
+
+def locate(q: QuasiPolynomial, box: Box) -> Located:
+    """The roots in the closed box. Those that floating point cannot tell from an axis are put on it."""
+    _require_few_roots(box, q.span)
     at_origin = int(q.coefficients[:, ::-1].any(axis=0).argmax())
     if at_origin:
         q = QuasiPolynomial(zip(q.delays, q.coefficients[:, :-at_origin], strict=True))

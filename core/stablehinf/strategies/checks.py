@@ -13,6 +13,7 @@ from stablehinf.synthesis.parameters import Interpolant, parameter_norm
 
 ROUNDING = 1e-12
 """By which the computed norm of a U that touches 1 may exceed it."""
+LEAST_DAMPING = 1e-6
 INTERPOLATES = 1e-8
 MAX_PARAMETER_ORDER = 64
 MAX_DETAILS = 50
@@ -50,6 +51,8 @@ def _require_stable(function: object, name: str) -> None:
         raise StrategyError(f"its {name} has a complex root without its conjugate")
     if function.relative_degree < 0 or (function.poles.real >= 0).any():
         raise StrategyError(f"its {name} is not stable and proper")
+    if (-function.poles.real < LEAST_DAMPING * abs(function.poles)).any():
+        raise NumericalError("a resonance this sharp could hide its peak between samples")
 
 
 def _require_stable_interpolant(family: Family, u: Interpolant) -> None:

@@ -32,8 +32,8 @@ NUDGES = (0.0, 1e-7, 1e-6, 1e-5, 1e-4)
 """If they are not, the level is lowered by one of these fractions."""
 SINGULAR = 1e-5
 UNSOLVED = (
-    "floating point cannot solve the interpolation conditions, as happens when the weight on S has many "
-    "roots close together; lower its order"
+    "floating point cannot solve the interpolation conditions, so there is no exact design; that happens "
+    "with weights of high order, and with a plant that is barely stabilisable"
 )
 
 
