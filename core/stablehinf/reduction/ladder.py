@@ -22,7 +22,8 @@ HEATS = ((30.0, 0.007), (120.0, 0.0))
 """The starts race. Each heat has a sharpness, and how far behind the best a start may be and go on."""
 FINE = (500.0, 2000.0)
 """The sharpnesses at which the winner is polished."""
-ROUGH_CHARTS, FINE_CHARTS = 3, 5
+CHARTS = 3
+"""The most that are drawn at one sharpness."""
 STUCK, FAR, MORE_CHOICES = 0.002, 0.02, 2
 """More pairs are tried after a rung that gained less than the first, and is further than the second from
 the lower bound. Both are in the logarithm of the cost."""
@@ -30,7 +31,7 @@ KEENER = 3.0
 """And the heats are this much sharper, since a blunt peak does not show a small gain."""
 FITS_ALONE = 5
 """If no fit of this many orders stabilises the plant, the homotopy is tried too."""
-WORTH_PRUNING = 0.003
+WORTH_PRUNING = 0.001
 """A pruned controller is polished if it is this near to the rung of its order."""
 
 
@@ -66,14 +67,14 @@ class Ladder:
             with suppress(LinAlgError):  # A start that overflows costs its order, and no other.
                 if starts := list(self._starts(order)):
                     winner = self._race(starts, KEENER if self._stuck(order) else 1.0)
-                    self.rungs[order] = polish(winner, FINE, FINE_CHARTS, self.deadline)
+                    self.rungs[order] = polish(winner, FINE, CHARTS, self.deadline)
                     found.append(self.rungs[order])
                     found.extend(self._prune(self.rungs[order]))
             yield order, found[::-1]
 
     def _race(self, starts: list[Survey], keenness: float) -> Survey:
         for sharpness, slack in HEATS:
-            starts = [polish(start, (keenness * sharpness,), ROUGH_CHARTS, self.deadline) for start in starts]
+            starts = [polish(start, (keenness * sharpness,), CHARTS, self.deadline) for start in starts]
             best = min(start.log_peak for start in starts)
             starts = [start for start in starts if start.log_peak <= best + slack]
         return starts[0]
@@ -105,7 +106,7 @@ class Ladder:
             order = survey.controller.order - count
             to_beat = self.rungs[order].log_peak if order in self.rungs else math.inf
             if (smaller := pruned(survey, count)) and smaller.log_peak < to_beat + WORTH_PRUNING:
-                smaller = polish(smaller, FINE, ROUGH_CHARTS, self.deadline)
+                smaller = polish(smaller, FINE, CHARTS, self.deadline)
                 if smaller.log_peak < to_beat:
                     self.rungs[order] = smaller
                     yield smaller

@@ -22,7 +22,7 @@ from stablehinf.reduction.survey import Survey
 
 STEPS_PER_CHART = 10
 LONGEST_STEP = 0.3
-SETTLED = 0.05
+SETTLED = 0.2
 """A fall of this much in the soft peak, times its sharpness, is not worth more steps."""
 MISSED = 0.5
 """Nor is a peak that lies this far above those of the working set, in the same measure."""
