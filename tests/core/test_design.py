@@ -175,7 +175,8 @@ def test_a_near_cancellation_that_the_weights_reward_is_reported(plant, pole):
 
 
 def test_a_thin_delay_margin_is_reported():
-    thin, ample = (sh.design(sh.Problem("exp(-s)", USUAL), order=order) for order in (6, 1))
+    problem = sh.Problem("exp(-s)", {"S": "(s/2 + 1)/(s + 0.01)"})
+    thin, ample = (sh.design(problem, order=order) for order in (8, 1))
     assert thin.margins.delay < 0.25 < ample.margins.delay
     assert [any("extra delay" in warning for warning in each.warnings) for each in (thin, ample)] == [
         True,
