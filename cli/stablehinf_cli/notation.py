@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from decimal import ROUND_CEILING, Context
 from itertools import zip_longest
 
 from stablehinf.models.rational import Rational
+from stablehinf.notation import ceiling
 
 DIGITS = 6
 LISTED_POINTS = 6
@@ -22,7 +22,7 @@ def rounded_up(value: float, digits: int = DIGITS) -> str:
     >>> rounded_up(0.1201, 2), rounded_up(0.67)
     ('0.13', '0.67')
     """
-    return figure(float(Context(digits, ROUND_CEILING).create_decimal(str(value))), digits)
+    return figure(ceiling(value, digits), digits)
 
 
 def shortened(expression: object) -> str:

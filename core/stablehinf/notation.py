@@ -1,6 +1,7 @@
-"""Roots as they are written in messages."""
+"""Roots and bounds as they are written in messages."""
 
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, Context
 
 MOST_LISTED = 6
 
@@ -21,3 +22,12 @@ def pair_text(root: complex) -> str:
     if not root.imag:
         return f"{root.real + 0.0:.5g}"
     return f"{root.real:.5g} ± {abs(root.imag):.5g}j" if root.real else f"±{abs(root.imag):.5g}j"
+
+
+def ceiling(bound: float, digits: int) -> float:
+    """With this many digits, and still an upper bound.
+
+    >>> ceiling(0.1201, 2), ceiling(0.67, 6)
+    (0.13, 0.67)
+    """
+    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(bound))))

@@ -82,10 +82,8 @@ def design_warnings(study: Study, controller: Rational, slowest_pole: complex | 
 
 
 def _cancellation_warning(study: Study, slowest: complex) -> Iterator[str]:
-    axis, stable = (
-        study.structure.axis_poles,
-        undelayed_roots(*(q for q in study.structure.plant.below if not q.span)),
-    )
+    axis = study.structure.axis_poles
+    stable = undelayed_roots(*(q for q in study.structure.plant.below if not q.span))
     ringing = stable[(stable.real < 0) & (-stable.real < RINGING * abs(stable))]
     left_alone = ringing[abs(ringing - slowest) < -ringing.real]
     if len(near := np.append(axis[abs(axis - slowest) < NEARLY_CANCELLED * study.bandwidth], left_alone)):

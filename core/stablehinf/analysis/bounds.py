@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stablehinf.analysis.conditions import least_cost
 from stablehinf.analysis.pick import branches, well_separated
 from stablehinf.analysis.structure import Structure
 from stablehinf.analysis.weights import Weights
@@ -17,7 +18,7 @@ MOST_POINTS = 8
 
 
 def pointwise_bound(structure: Structure, weights: Weights, corners: ComplexArray) -> float:
-    """The most that single frequencies force, among some: since S + T = 1, 1/hypot(1/|W1|, 1/|W2|).
+    """The most that single frequencies force, among some.
 
     It sees the true ripple of W2 where only a rational function below W2 can be solved for.
     """
@@ -26,7 +27,7 @@ def pointwise_bound(structure: Structure, weights: Weights, corners: ComplexArra
     with np.errstate(all="ignore"):
         s = 1j * omega
         on_t = np.hypot(abs(weights.t(s)), abs(weights.ks(s) / structure.plant(s)))
-        forced = 1 / np.hypot(1 / abs(weights.s(s)), 1 / on_t)
+        forced = least_cost(weights.s(s), on_t)
     return float(forced[np.isfinite(forced)].max(initial=0.0))
 
 

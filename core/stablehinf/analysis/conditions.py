@@ -65,18 +65,15 @@ class TwoBlockProblem:
 
     @cached_property
     def pointwise_level(self) -> float:
-        """The level below which G does not exist: since S + T = 1, no controller does better at any ω."""
+        """The level below which G does not exist: the peak of `least_cost`."""
         if not self.w2.gain:
             return 0.0
-
-        def forced(on_s: RealArray, on_t: RealArray) -> RealArray:
-            return 1 / np.hypot(1 / abs(on_s), 1 / abs(on_t))
 
         w1, w2 = self.w1, self.w2
         grid = np.append(0.0, grid_around(np.append(w1.roots, w2.roots), per_decade=12, reach=100))
         with np.errstate(all="ignore"):
-            ends = forced(*(np.array([_at_zero(w), w.at_infinity]) for w in (w1, w2)))
-            inside = peak(lambda omega: np.nan_to_num(forced(w1(1j * omega), w2(1j * omega))), grid)
+            ends = least_cost(*(np.array([_at_zero(w), w.at_infinity]) for w in (w1, w2)))
+            inside = peak(lambda omega: np.nan_to_num(least_cost(w1(1j * omega), w2(1j * omega))), grid)
         return float(max(inside, *ends))
 
     def at(self, level: float) -> Conditions:
@@ -190,6 +187,11 @@ class Conditions:
             np.concatenate([half[: len(beta)], weights @ half[len(beta) :]]) for half in halves
         )
         return direct, mirrored, scales
+
+
+def least_cost(on_s: ComplexArray, on_t: ComplexArray) -> RealArray:
+    """Where the weights on S and T have these values. Since S + T = 1, no controller does better there."""
+    return 1 / np.hypot(1 / abs(on_s), 1 / abs(on_t))
 
 
 def _at_zero(weight: Rational) -> float:

@@ -38,7 +38,8 @@ def design_study(study: Study, proper: bool) -> Study:
     weights = Weights(
         _damped(given.s, shift, study.forced.order), _damped(given.ks, shift), _damped(given.t, shift)
     )
-    w2 = weights.folded(structure)
+    unmoved = structure is study.structure and weights == given
+    w2 = study.two_block.w2 if unmoved else weights.folded(structure)
     # Where both weights vanish at infinity, F is improper and no U is left to search.
     unbounded = not (weights.s.at_infinity or w2.at_infinity)
 
@@ -61,8 +62,7 @@ def design_study(study: Study, proper: bool) -> Study:
         return changed
     if unbounded:
         return with_weight(hypot(w2, Rational(gain=LEAST_WEIGHT * study.gamma_opt)))
-    unchanged = structure is study.structure and weights == given and given.folds_exactly(structure)
-    return study if unchanged else with_weight(w2)
+    return study if unmoved and given.folds_exactly(structure) else with_weight(w2)
 
 
 def needs_roll_off(study: Study) -> bool:

@@ -16,7 +16,7 @@ from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
 from stablehinf.problems.problem import Problem
 from stablehinf.reduction.delivery import Delivery
-from stablehinf.reduction.fitting import exact_target
+from stablehinf.reduction.fitting import Target
 from stablehinf.reduction.ladder import Ladder
 from stablehinf.reduction.samples import SampledProblem
 from stablehinf.results.result import Outcome, Progress, Result
@@ -112,7 +112,7 @@ def _design_rational(study: Study, settings: Settings, deadline: Deadline, repor
     if not found and settings.strategy != AUTO and reporter.search:
         return reporter.no_exact_design(reporter.search)
     starts = found[-1:] + found[:-1][:1]  # The best, and then the first, which is the easiest to fit.
-    ladder = Ladder(sampled, [exact_target(sampled, start.controller) for start in starts], deadline)
+    ladder = Ladder(sampled, [Target.of(sampled, start.controller) for start in starts], deadline)
     delivery = Delivery(study, settings.order, settings.level, _hope(study, starts))
 
     def origin() -> ExactDesign | None:

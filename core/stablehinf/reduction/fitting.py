@@ -31,14 +31,18 @@ class Target:
     weights: RealArray
 
     @classmethod
-    def of(cls, problem: SampledProblem, samples: Samples, control: ComplexArray) -> Target:
+    def of(cls, problem: SampledProblem, exact: ExactController) -> Target:
+        everywhere = problem.samples
+        samples = everywhere[np.arange(0, len(everywhere), 1 + len(everywhere) // MOST_ROWS)]
+        samples = samples[samples.omega <= problem.pole_limit / 10]
+        control = exact(samples.s) / problem.study.forced(samples.s)
         # The error in the loop counts, and each decade about equally; but far from the crossover, less.
         spacing = np.sqrt(np.gradient(np.log(samples.omega)))
         return cls(problem, samples, control, samples.leverage(control) * spacing)
 
-    def fit(self, order: int, start: ComplexArray | None = None) -> Survey | None:
+    def fit(self, order: int) -> Survey | None:
         """A stable controller of this order that seems to stabilise the loop, if one is found."""
-        poles = self._vector_fit(self._spread(order) if start is None else start)
+        poles = self._vector_fit(self._spread(order))
         numerators = Numerators.over(self.problem, poles)
         columns = numerators(self.samples.s)
         weights = real_least_squares(columns * self.weights[:, None], self.control * self.weights)
@@ -89,10 +93,3 @@ class Target:
         ]
         solution = maximise(np.eye(len(scales) + 1)[-1], cones)
         return None if solution is None else solution[:-1] * scales
-
-
-def exact_target(problem: SampledProblem, exact: ExactController) -> Target:
-    everywhere = problem.samples
-    samples = everywhere[np.arange(0, len(everywhere), 1 + len(everywhere) // MOST_ROWS)]
-    samples = samples[samples.omega <= problem.pole_limit / 10]
-    return Target.of(problem, samples, exact(samples.s) / problem.study.forced(samples.s))

@@ -46,8 +46,6 @@ def stabilise(problem: SampledProblem, highest: int, deadline: Deadline) -> Surv
             if not (count := min(2, highest - survey.controller.order)):
                 break
             larger = [polish(start, SHARPNESS, 4, deadline) for start in grown(survey, count, choices=2)]
-            survey, step = (
-                min(larger, key=lambda each: each.log_peak, default=survey),
-                4 * SHORTEST_STEP * first,
-            )
+            survey = min(larger, key=lambda each: each.log_peak, default=survey)
+            step = 4 * SHORTEST_STEP * first
     return None

@@ -139,9 +139,8 @@ class SampledProblem:
             grid = np.union1d(
                 grid[fine | (grid < start) | (grid > self.band)], np.arange(start, self.band, step)
             )
-        grid = np.append(grid, grid[-1] * BEYOND) * (
-            1 + 1e-9
-        )  # Off round numbers, where a weight may have a pole.
+        # Off round numbers, where a weight may have a pole.
+        grid = np.append(grid, grid[-1] * BEYOND) * (1 + 1e-9)
         with np.errstate(all="ignore"):
             samples = self.at(grid)
             return samples[abs(samples.centre) + samples.radius + samples.on_c < OVERFLOWING]
@@ -156,10 +155,8 @@ class SampledProblem:
         centre, radius = centre * forced, radius * abs(forced)
         reach, weights = abs(centre) + radius, self.study.weights
         if self.shift:
-            on_s, on_c = (
-                np.hypot(1.0, reach / self._typical_gain),
-                np.hypot(CHEAP * self._typical_gain, reach),
-            )
+            on_s = np.hypot(1.0, reach / self._typical_gain)
+            on_c = np.hypot(CHEAP * self._typical_gain, reach)
         else:
             on_s, on_c = abs(weights.s(s)), np.hypot(abs(weights.ks(s) * forced), abs(weights.t(s)) * reach)
         poles = self.unstable_poles

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 from stablehinf.models.notation import write_ratio
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.notation import ceiling
 from stablehinf.report.loops import Loop
 from stablehinf.results.result import Outcome, Result
 from stablehinf.simulate.steps import StepResponses
@@ -136,7 +136,7 @@ def figure(value: float | None, digits: str = DIGITS) -> str:
 
 def rounded_up(bound: float, digits: int = 4) -> str:
     """An upper bound stays one."""
-    return figure(float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(repr(float(bound)))))
+    return figure(ceiling(bound, digits))
 
 
 def _cost(verdict: Verification) -> str:
