@@ -7,7 +7,7 @@ import pytest
 from stablehinf import Problem, ProblemTemplate, as_transfer_function, exp, s
 from stablehinf.errors import InputError
 
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
+EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.toml"))
 FILE = """# A lag, with τ in seconds.
 plant = "K*exp(-2*s)/(4*s+1)"
 

@@ -110,7 +110,7 @@ def test_no_time_at_all_is_not_found(exact_only):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parent / "stored").glob("*.json")), ids=lambda p: p.stem
+    "path", sorted((Path(__file__).parents[1] / "stored").glob("*.json")), ids=lambda p: p.stem
 )
 def test_a_result_stored_by_an_earlier_release_opens_whole(path):
     result = sh.Result.load(path)

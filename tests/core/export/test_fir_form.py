@@ -12,7 +12,7 @@ from support.loops import PI, result_with
 import stablehinf as sh
 from stablehinf.export import export_controller, fir, fir_form
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 WEIGHTS = {"S": "(s/2+0.1)/(s+0.01)", "T": "0.0004*(s+5)^3"}
 FIRST_ORDER = sh.Rational([-2], [-3], 0.4)
 
