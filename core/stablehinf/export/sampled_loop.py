@@ -17,6 +17,7 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.realization import state_space
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.channels import numerators
 from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.half_plane import unstable_roots
 
@@ -114,7 +115,7 @@ def judge_sampled(problem: Problem, controller: Rational, sample_time: float) ->
 
     s = 1j * angles
     effort = -np.expm1(-s) / s * discrete(angles) / (1 + loop)
-    signals = {"S": 1 - plant(s) * effort, "KS": effort, "T": plant(s) * effort}
+    signals = numerators(plant(s), s**0, effort, 1 - plant(s) * effort)
     squares = sum(abs(w(s / sample_time) * signals[key]) ** 2 for key, w in problem.weights.items())
     steps = turns(angles, loop)
     return SampledLoop(

@@ -14,6 +14,7 @@ from stablehinf.errors import StableHinfError
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.channels import responses
 from stablehinf.problems.problem import Problem
 from stablehinf.simulate.loop import close_loop
 from stablehinf.simulate.steps import StepResponses, step_responses
@@ -45,11 +46,9 @@ class Loop:
     notes: tuple[str, ...] = ()
 
     def signals(self, problem: Problem, frequencies: RealArray) -> dict[str, ComplexArray]:
-        """S, KS, T and the loop gain L."""
-        s = 1j * frequencies
-        controller = self.controller(s)
-        gain = problem.plant(s) * controller
-        return {"S": 1 / (1 + gain), "KS": controller / (1 + gain), "T": gain / (1 + gain), "L": gain}
+        """Each channel, and the loop gain L."""
+        plant, controller = problem.plant(1j * frequencies), self.controller(1j * frequencies)
+        return {**responses(plant, controller), "L": plant * controller}
 
 
 def examine(problem: Problem, model: TransferFunction, label: str, colour: str, height: float) -> Loop:

@@ -1,7 +1,8 @@
-"""A closed loop's three transfer functions over their one denominator, with nothing cancelled."""
+"""A closed loop's channels over their one denominator, with nothing cancelled."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stablehinf.errors import InputError
@@ -9,21 +10,17 @@ from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.channels import numerators
 
 
 @dataclass(frozen=True)
 class ClosedLoop:
-    """With P = r/t and C = n/d: the denominator t·d + r·n, and what stands over it."""
+    """The characteristic function, and what stands over it in each channel."""
 
     time_unit: float
     """The unit, in the plant's own, in which the quasi-polynomials count time."""
     denominator: QuasiPolynomial
-    output: QuasiPolynomial
-    """r·n: from the reference to the output, and negated, from the load to the effort."""
-    effort: QuasiPolynomial
-    """t·n: from the reference to the effort."""
-    load: QuasiPolynomial
-    """r·d: from the load to the output."""
+    numerators: Mapping[str, QuasiPolynomial]
 
     def final_value(self, numerator: QuasiPolynomial) -> float | None:
         """The gain at s = 0; None if the loop has a pole there."""
@@ -37,12 +34,12 @@ def close_loop(plant: TransferFunction, controller: TransferFunction) -> ClosedL
         undelayed_roots(*plant.above, *plant.below, *controller.above, *controller.below)
     )
     plant, controller = plant.scaled(frequency), controller.scaled(frequency)
-    r, t, n, d = plant.numerator, plant.denominator, controller.numerator, controller.denominator
-    denominator = t * d + r * n
+    above = numerators(plant.numerator, plant.denominator, controller.numerator, controller.denominator)
+    denominator = above["S"] + above["T"]
     if denominator.is_zero or denominator.delays[0] or not denominator.coefficients[0, 0]:
         raise InputError(
             "the loop is ill-posed: 1 + P·C has no causal inverse, so it has no step response; "
             "give the controller a roll-off",
             "controller",
         )
-    return ClosedLoop(1 / frequency, denominator, r * n, t * n, r * d)
+    return ClosedLoop(1 / frequency, denominator, above)

@@ -63,7 +63,7 @@ class Trajectory:
     """The output and the effort after a step in the reference, and the output after one in the load."""
 
     def __init__(self, loop: ClosedLoop, tolerance: float) -> None:
-        numerators = (loop.output, loop.effort, loop.load)
+        numerators = [loop.numerators[name] for name in ("T", "KS", "PS")]
         splits = [_proper_parts(q, loop.denominator.degree) for q in numerators]
         equation = delay_equation([part for split in splits for part in split], loop.denominator)
         ends = np.cumsum([len(split) for split in splits])

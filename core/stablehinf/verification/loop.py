@@ -12,6 +12,7 @@ import numpy as np
 from stablehinf.arrays import ComplexArray
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.channels import CHANNELS
 from stablehinf.verification.products import Product, Sum, degree_of, leading_terms
 from stablehinf.verification.ratio import Ratio
 
@@ -68,16 +69,16 @@ class Loop:
         return poles[np.where(poles == 0, at_zero, ~is_far)]
 
     def numerator(self, name: str) -> Product:
-        """What stands over the characteristic function in S, KS or T, up to a delay."""
-        return replace({"S": self.below, "KS": self.t * self.n, "T": self.above}[name], delay=0.0)
+        """What stands over the characteristic function in a channel, up to a delay."""
+        return replace(CHANNELS[name].numerator(self.r, self.t, self.n, self.d), delay=0.0)
 
     def response(self, name: str) -> Ratio:
-        """|S| or |T|."""
+        """The magnitude of a channel."""
         numerator = self.numerator(name)
         return Ratio(((numerator,),) if numerator.gain else (), self.characteristic)
 
     def cost(self, weights: Mapping[str, TransferFunction]) -> Ratio:
-        """√(|W_S·S|² + |W_KS·KS|² + |W_T·T|²), over a denominator with no root on the axis."""
+        """The root sum of squares of the weighted channels, over a denominator with no root on the axis."""
         tops: list[Product] = []
         bottoms: list[Product] = []
         for name, weight in weights.items():
