@@ -52,6 +52,12 @@ def real_number(value: object, what: str) -> float:
     return number
 
 
+def whole_power(value: object) -> int:
+    if not (power := real_number(value, "a power")).is_integer():
+        raise InputError(f"the power {power:g} is not a whole number; only integer powers are modelled")
+    return int(power)
+
+
 def delay_value(value: object, what: str = "a delay") -> float:
     """The value as a delay, which is finite and not negative."""
     if (delay := real_number(value, what)) < 0:

@@ -10,9 +10,10 @@ from operator import mul
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.errors import InputError
 from stablehinf.models.checks import out_of_range, require_degree, require_delay_terms
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
@@ -26,6 +27,8 @@ ROUNDING = 1e-13
 """Coefficients that differ by this fraction are one number, rounded along two routes."""
 CLUSTER = 0.02
 """Rounding scatters a multiple root; computed roots this close, relative to their size, may be one."""
+CONJUGATE = 1e-9
+"""Roots this close to mirror images, relative to their size, are a conjugate pair."""
 
 
 class Shared(NamedTuple):
@@ -53,11 +56,27 @@ def normal_form(q: QuasiPolynomial) -> tuple[float, float, Factors]:
     return gain, delay, (S,) * powers_of_s + ((q,) if q.coefficients.size > 1 else ())
 
 
+def real_factors(given: ArrayLike) -> list[QuasiPolynomial]:
+    """One factor for each real root and each conjugate pair."""
+    roots = np.array(given, complex, ndmin=1)
+    require_degree(len(roots))
+    if not np.isfinite(roots).all():
+        raise InputError("zeros and poles must be finite")
+    is_real = abs(roots.imag) <= CONJUGATE * abs(roots)
+    upper, mirrored = roots[~is_real & (roots.imag > 0)], roots[~is_real & (roots.imag < 0)].conj()
+    close = abs(upper[:, None] - mirrored) <= CONJUGATE * abs(mirrored)
+    if len(upper) != len(mirrored) or not (close.any(axis=0).all() and close.any(axis=1).all()):
+        raise InputError("complex zeros and poles must come in conjugate pairs, so that the model is real")
+    with np.errstate(over="ignore"):
+        quadratics = [[1.0, -2 * root.real, root.real**2 + root.imag**2] for root in upper]
+    return [QuasiPolynomial.polynomial(p) for p in [*([1.0, -r] for r in roots[is_real].real), *quadratics]]
+
+
 def ordered(factors: Iterable[QuasiPolynomial]) -> Factors:
     """In one fixed order, so that equal products compare equal."""
 
     def key(q: QuasiPolynomial) -> tuple[object, ...]:
-        return q.coefficients.shape, q is not S, q.delays.tolist(), q.coefficients.tolist()
+        return q.coefficients.shape, q != S, q.delays.tolist(), q.coefficients.tolist()
 
     return tuple(sorted(factors, key=key))
 

@@ -8,13 +8,14 @@ from stablehinf.arrays import ComplexArray
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
 
-SAME_ROOT = 1e-9
+MIRROR_IMAGE = 1e-9
+"""A zero and a pole this close to mirror images, relative to their size, leave the gain unchanged."""
 
 
 def minimum_phase(r: Rational) -> Rational:
     """The function with the gain of r that has no root to the right of the axis, and is positive there."""
     zeros, poles = (-abs(roots.real) + 1j * roots.imag for roots in (r.zeros, r.poles))
-    return Rational(zeros, poles, abs(r.gain)).cancelled(SAME_ROOT)
+    return Rational(zeros, poles, abs(r.gain)).cancelled(MIRROR_IMAGE)
 
 
 def squared_gain(r: Rational) -> Rational:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,16 +13,33 @@ from numpy.typing import ArrayLike
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.codec import Record
 from stablehinf.errors import InputError
+from stablehinf.models import checks
+from stablehinf.models.factors import ordered, real_factors
 from stablehinf.models.polynomials import from_roots, polynomial_roots
+from stablehinf.models.printing import write_ratio
 from stablehinf.models.sums import roots_of_sum
+
+
+def _operator(operation: Callable[[Rational, Rational], Rational]) -> Callable[[Rational, object], Rational]:
+    def method(self: Rational, other: object) -> Rational:
+        if isinstance(other, Real):
+            other = Rational(gain=float(other))
+        return operation(self, other) if isinstance(other, Rational) else NotImplemented
+
+    return method
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Rational(Record):
     """gain·∏(s − zero)/∏(s − pole), with complex roots in conjugate pairs.
 
-    >>> complex(Rational(zeros=[-1], poles=[-2], gain=4)(0))
+    Arithmetic with numbers and other rationals gives a rational, and with a `TransferFunction` one of those.
+
+    >>> lead = Rational(zeros=[-1], poles=[-2], gain=4)
+    >>> complex(lead(0))
     (2+0j)
+    >>> print(f"{1 / (1 + lead):.3g}")
+    0.2*(s + 2)/(s + 1.2)
     """
 
     zeros: ComplexArray
@@ -103,35 +122,27 @@ class Rational(Record):
         zeros, poles, _ = _split(self.zeros, self.poles, tolerance)
         return Rational(zeros, poles, self.gain)
 
-    def __mul__(self, other: Rational | float) -> Rational:
-        if isinstance(other, Rational):
-            zeros, poles = np.append(self.zeros, other.zeros), np.append(self.poles, other.poles)
-            return Rational(zeros, poles, self.gain * other.gain)
-        if isinstance(other, int | float):
-            return Rational(self.zeros, self.poles, self.gain * other)
-        return NotImplemented
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Rational) -> Rational:
-        if not isinstance(other, Rational):
-            return NotImplemented
-        return self * Rational(other.poles, other.zeros, 1 / other.gain)
+    __add__ = __radd__ = _operator(lambda a, b: _sum(a, b))
+    __sub__ = _operator(lambda a, b: _sum(a, -b))
+    __rsub__ = _operator(lambda a, b: _sum(b, -a))
+    __mul__ = __rmul__ = _operator(lambda a, b: _product(a, b))
+    __truediv__ = _operator(lambda a, b: _quotient(a, b))
+    __rtruediv__ = _operator(lambda a, b: _quotient(b, a))
 
     def __neg__(self) -> Rational:
         return self * -1.0
 
-    def __add__(self, other: Rational) -> Rational:
-        """The sum. Shared zeros stay exact, and a shared pole is in it once."""
-        if not isinstance(other, Rational):
-            return NotImplemented
-        if not self.gain or not other.gain:
-            return self if self.gain else other
-        my_zeros, other_zeros, shared_zeros = _split(self.zeros, other.zeros)
-        my_poles, other_poles, _ = _split(self.poles, other.poles)
-        first, second = np.append(my_zeros, other_poles), np.append(other_zeros, my_poles)
-        zeros, lead = roots_of_sum(first, second, other.gain / self.gain)
-        return Rational(np.append(shared_zeros, zeros), np.append(self.poles, other_poles), self.gain * lead)
+    def __pos__(self) -> Rational:
+        return self
+
+    def __pow__(self, exponent: float) -> Rational:
+        times = checks.whole_power(exponent)
+        base, times = (self if times >= 0 else 1 / self), abs(times)
+        checks.require_degree(times * max(len(base.zeros), len(base.poles)))
+        try:
+            return Rational(base.zeros.repeat(times), base.poles.repeat(times), base.gain**times)
+        except OverflowError:
+            raise checks.out_of_range() from None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Rational) and self.to_json() == other.to_json()
@@ -139,11 +150,15 @@ class Rational(Record):
     def __hash__(self) -> int:
         return hash((*self.zeros, None, *self.poles, self.gain))
 
-    def __str__(self) -> str:
-        """As an expression that `parse` reads."""
-        from stablehinf.models.transfer import TransferFunction
+    def __format__(self, digits: str) -> str:
+        """As an expression that `parse` reads, with its numbers in this format."""
+        above, below = (
+            ordered(real_factors(roots if self.gain else ())) for roots in (self.zeros, self.poles)
+        )
+        return write_ratio(self.gain + 0.0, 0.0, above, below, digits)
 
-        return str(TransferFunction.from_rational(self))
+    def __str__(self) -> str:
+        return format(self)
 
     def to_scipy(self) -> Any:
         """A well-scaled `scipy.signal.StateSpace`."""
@@ -167,6 +182,30 @@ class Rational(Record):
 def blaschke(zeros: ComplexArray) -> Rational:
     """The inner function with these right-half-plane zeros, equal to 1 at infinity."""
     return Rational(zeros=zeros, poles=-zeros.conj(), gain=1.0)
+
+
+def _product(a: Rational, b: Rational) -> Rational:
+    return Rational(np.append(a.zeros, b.zeros), np.append(a.poles, b.poles), a.gain * b.gain)
+
+
+def _quotient(a: Rational, b: Rational) -> Rational:
+    """Only a pole that both have cancels, so that closing a loop adds no false root."""
+    if not b.gain:
+        raise InputError("division by zero")
+    a_poles, b_poles, _ = _split(a.poles, b.poles)
+    return Rational(np.append(a.zeros, b_poles), np.append(a_poles, b.zeros), a.gain / b.gain)
+
+
+def _sum(a: Rational, b: Rational) -> Rational:
+    """Shared zeros stay exact, and a shared pole is in the sum once."""
+    if not a.gain or not b.gain:
+        return a if a.gain else b
+    a_zeros, b_zeros, shared_zeros = _split(a.zeros, b.zeros)
+    a_poles, b_poles, _ = _split(a.poles, b.poles)
+    zeros, lead = roots_of_sum(np.append(a_zeros, b_poles), np.append(b_zeros, a_poles), b.gain / a.gain)
+    if not lead:
+        return Rational(gain=0.0)
+    return Rational(np.append(shared_zeros, zeros), np.append(a.poles, b_poles), a.gain * lead)
 
 
 def _split(

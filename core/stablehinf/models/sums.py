@@ -53,5 +53,5 @@ def _refined(
                 break
     upper, real = x[x.imag > REAL * abs(x)], x[abs(x.imag) <= REAL * abs(x)].real
     if 2 * len(upper) + len(real) != len(x):
-        raise NumericalError("the weights' order is too high for floating point to factor them; lower it")
+        raise NumericalError("the order of a sum, as of the weights, is too high to factor it; lower it")
     return np.concatenate([real, upper, upper.conj()])

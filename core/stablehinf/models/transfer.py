@@ -17,10 +17,20 @@ from stablehinf.arrays import ComplexArray
 from stablehinf.codec import Json
 from stablehinf.errors import InputError
 from stablehinf.models import checks
-from stablehinf.models.factors import Factors, S, alike, expanded, match, normal_form, ordered, share
-from stablehinf.models.foreign import factors_of_rational, factors_of_system, is_system
-from stablehinf.models.notation import write_ratio
+from stablehinf.models.factors import (
+    Factors,
+    S,
+    alike,
+    expanded,
+    match,
+    normal_form,
+    ordered,
+    real_factors,
+    share,
+)
+from stablehinf.models.foreign import factors_of_system, is_system
 from stablehinf.models.polynomials import polynomial_roots
+from stablehinf.models.printing import write_ratio
 from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.terms import read_terms, require_keys
@@ -100,7 +110,7 @@ class TransferFunction:
     @classmethod
     def from_rational(cls, rational: Rational) -> TransferFunction:
         """With one factor for each real root and each conjugate pair."""
-        return cls(*factors_of_rational(rational))
+        return cls(rational.gain, 0.0, real_factors(rational.zeros), real_factors(rational.poles))
 
     @cached_property
     def numerator(self) -> QuasiPolynomial:
@@ -165,11 +175,8 @@ class TransferFunction:
         return self
 
     def __pow__(self, exponent: float) -> TransferFunction:
-        if not checks.real_number(exponent, "a power").is_integer():
-            raise InputError(
-                f"the power {exponent:g} is not a whole number; only integer powers are modelled"
-            )
-        base, times = (self if exponent >= 0 else 1 / self), abs(int(exponent))
+        times = checks.whole_power(exponent)
+        base, times = (self if times >= 0 else 1 / self), abs(times)
         if base.is_zero and times:
             return base
         for side in (base.above, base.below):

@@ -2,8 +2,8 @@
 
 from stablehinf.errors import InputError
 from stablehinf.models.factors import share
-from stablehinf.models.notation import write_sum
 from stablehinf.models.polynomials import polynomial_roots
+from stablehinf.models.printing import write_sum
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.spectrum.chains import is_f_system

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from stablehinf.models.notation import write_ratio
+from stablehinf.models.printing import write_ratio
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
 from stablehinf.report.loops import Loop
