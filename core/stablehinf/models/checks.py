@@ -12,7 +12,7 @@ import numpy as np
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError, LimitError
 from stablehinf.limits import MAX_DEGREE, MAX_DELAY_TERMS
-from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
+from stablehinf.models.quasipolynomial import QuasiPolynomial, distinct_delays
 
 MAX_DECADES = 300
 """Coefficients stay within this many powers of ten of 1, so that floating point holds them."""
@@ -121,7 +121,7 @@ def _decades(factors: tuple[QuasiPolynomial, ...]) -> tuple[float, float]:
             raise out_of_range()
         if factor.span:
             sums = np.sort(np.add.outer(delays, factor.delays), axis=None)
-            delays = sums[np.append(True, sums[1:] - sums[:-1] > SAME_DELAY * sums[-1])]
+            delays = sums[distinct_delays(sums)]
             require_delay_terms(len(delays))
         sizes = abs(factor.coefficients[factor.coefficients != 0])
         smallest += math.log10(sizes.min())

@@ -91,7 +91,7 @@ def alike(p: QuasiPolynomial, q: QuasiPolynomial, tolerance: float = ROUNDING) -
     return p is q or (
         p.coefficients.shape == q.coefficients.shape
         and bool((abs(p.coefficients - q.coefficients) <= tolerance * abs(p.coefficients)).all())
-        and bool((abs(p.delays - q.delays) <= tolerance * p.span).all())
+        and bool((abs(p.delays - q.delays) <= tolerance * p.delays).all())
     )
 
 

@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
 
-SAME_DELAY = 1e-12
-"""Delays this close, relative to the longest, are one delay: 0.1 + 0.2 is 0.3."""
+SAME_DELAY = 16 * float(np.finfo(float).eps)
+"""Two delays this close, relative to their own size, are one number rounded twice: 0.1 + 0.2 is 0.3."""
 CANCELLED = 8 * np.finfo(float).eps
 """A sum this small, relative to its terms, is rounding error."""
+
+
+def distinct_delays(delays: RealArray, tolerance: float = SAME_DELAY) -> IntArray:
+    """Where each run of equal ones starts, among rising delays."""
+    return np.flatnonzero(np.diff(delays, prepend=-np.inf) > tolerance * abs(delays))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -39,7 +44,7 @@ class QuasiPolynomial:
         for row, (_, p) in zip(matrix, rows, strict=True):
             row[len(row) - len(p) :] = p
         if len(rows) > 1:
-            starts = np.flatnonzero(np.diff(delays, prepend=-np.inf) > SAME_DELAY * abs(delays).max())
+            starts = distinct_delays(delays)
             sizes = np.add.reduceat(abs(matrix), starts)
             delays, matrix = delays[starts], np.add.reduceat(matrix, starts)
             matrix[np.isfinite(sizes) & (abs(matrix) <= CANCELLED * sizes)] = 0.0

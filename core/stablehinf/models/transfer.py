@@ -31,7 +31,7 @@ from stablehinf.models.factors import (
 from stablehinf.models.foreign import factors_of_system, is_system
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.printing import write_ratio
-from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
+from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial, distinct_delays
 from stablehinf.models.rational import Rational
 from stablehinf.models.terms import read_terms, require_keys
 
@@ -39,6 +39,8 @@ Terms: TypeAlias = ArrayLike | Mapping[float, ArrayLike] | QuasiPolynomial
 
 STORED_AGREEMENT = 1e-9
 """How far, relative to each coefficient, a stored numerator may lie from the product of its factors."""
+STORED_DELAYS = 1e-12
+"""A stored numerator lists delays this close as one. It is only a copy: the factors keep them apart."""
 
 
 def _operator(
@@ -205,8 +207,8 @@ class TransferFunction:
     def to_json(self) -> Json:
         above, below = ([{"terms": q.to_json()} for q in side] for side in (self.above, self.below))
         return {
-            "numerator": self.numerator.to_json(),
-            "denominator": self.denominator.to_json(),
+            "numerator": _listed(self.numerator).to_json(),
+            "denominator": _listed(self.denominator).to_json(),
             "factors": {"gain": self.gain, "delay": self.delay, "above": above, "below": below},
         }
 
@@ -222,7 +224,8 @@ class TransferFunction:
         model = _from_stored_factors(factors)
         if any(document.get(side) not in (None, []) for side in ("numerator", "denominator")):
             for side, product in (("numerator", model.numerator), ("denominator", model.denominator)):
-                if not alike(read_terms(document.get(side, []), side), product, STORED_AGREEMENT):
+                stored, longest = read_terms(document.get(side, []), side), product.delays.max(initial=0.0)
+                if not alike(_listed(stored, longest), _listed(product, longest), STORED_AGREEMENT):
                     raise InputError(
                         f"the {side} disagrees with the factors; after changing one, remove the other"
                     )
@@ -311,6 +314,12 @@ def _unchecked(gain: float, delay: float, above: Factors, below: Factors) -> Tra
     model = object.__new__(TransferFunction)
     vars(model).update(gain=float(gain), delay=delay, above=above, below=below)
     return model
+
+
+def _listed(q: QuasiPolynomial, scale: float = 0.0) -> QuasiPolynomial:
+    """With the delays joined that are close, relative to their own size plus `scale`."""
+    kept = q.delays[distinct_delays(q.delays + scale, STORED_DELAYS)]
+    return QuasiPolynomial((kept[kept <= h][-1], p) for h, p in q.terms())
 
 
 def _from_stored_factors(document: object) -> TransferFunction:

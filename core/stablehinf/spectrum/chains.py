@@ -18,7 +18,8 @@ ON_THE_AXIS = 1e-9
 """A chain this near the axis, in units of 1/delay, is taken to reach it. Likewise Σ|ξ| this near 1."""
 MAX_STEPS = 400
 """Delays count as commensurate if the longest is at most this many common steps."""
-WHOLE_STEPS = 1e-10
+WHOLE_STEPS = 1e-13
+"""How near to a whole number of steps each delay must be, relative to itself."""
 
 
 def neutral_sum(q: QuasiPolynomial) -> float:
@@ -78,7 +79,7 @@ def _as_polynomial(delays: RealArray, ratios: RealArray) -> tuple[float, RealArr
     """The common step, and the neutral part as a polynomial in exp(−step·s), if there is one."""
     shares = delays / delays[-1]
     steps = math.lcm(*(Fraction(share).limit_denominator(MAX_STEPS).denominator for share in shares))
-    if steps > MAX_STEPS or abs(shares - np.rint(shares * steps) / steps).max() > WHOLE_STEPS:
+    if steps > MAX_STEPS or (abs(shares - np.rint(shares * steps) / steps) > WHOLE_STEPS * shares).any():
         return None
     polynomial = np.zeros(steps + 1)
     np.add.at(polynomial, steps - np.rint(shares * steps).astype(int), ratios)

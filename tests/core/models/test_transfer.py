@@ -214,3 +214,29 @@ def test_json_needs_no_factors():
 def test_bad_json_is_refused(change, words):
     with pytest.raises(InputError, match=words):
         TransferFunction.from_json({"numerator": [term([1])], "denominator": [term([1, 1])], **change})
+
+
+@pytest.mark.parametrize("delays", [[0, 1e-5, 1e8], [0, 1e-200, 1], [0, 1, 1.00000000000001]])
+def test_delays_that_differ_stay_apart(delays):
+    model = sum(exp(-h * s) for h in delays)
+    assert model.numerator.delays.tolist() == delays
+    assert TransferFunction.from_json(model.to_json()) == model
+
+
+def test_delays_that_differ_only_by_rounding_are_one():
+    assert (exp(-0.1 * s) * exp(-0.2 * s) - exp(-0.3 * s)).is_zero
+
+
+def test_a_short_delay_survives_the_division_of_long_ones():
+    assert (exp(-(2.0**26 + 2.0**-17) * s) / exp(-(2.0**26) * s)).delay == 2.0**-17
+
+
+def test_denominators_that_differ_in_a_short_delay_are_two():
+    first, second = (s + exp(-h * s) + exp(-1e8 * s) for h in (1e-6, 2e-6))
+    assert len((1 / first + 1 / second).below) == 2
+
+
+def test_a_stored_numerator_may_join_delays_that_its_factors_keep_apart():
+    model = (1 + exp(-1e-5 * s)) * (1 + exp(-1e8 * s))
+    document = model.to_json() | {"numerator": [term([2.0]), term([2.0], 1e8)]}
+    assert TransferFunction.from_json(document) == model
