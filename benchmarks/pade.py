@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from scipy.signal import tf2ss
 
 import stablehinf as sh
-from stablehinf.verification.certify import certified_cost
+from stablehinf.plugins import certified_cost
 
 BISECTIONS = 23
 BRACKET = (0.1, 10.0)

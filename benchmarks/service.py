@@ -28,7 +28,7 @@ from typing import Any
 import psutil
 
 import stablehinf as sh
-from stablehinf.errors import InputError, StableHinfError
+from stablehinf import InputError, StableHinfError
 from stablehinf_client import CallError, Client
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
@@ -52,7 +52,7 @@ def serving(workers: int) -> Iterator[tuple[str, psutil.Process]]:
 
 
 def workers_of(server: psutil.Process) -> list[psutil.Process]:
-    return [worker for nursery in server.children() for worker in nursery.children()]
+    return [worker for fork_server in server.children() for worker in fork_server.children()]
 
 
 def problem(variant: int, name: str = "") -> sh.Problem:
@@ -152,7 +152,7 @@ def footprint(server: psutil.Process) -> str:
 
     return (
         f"server {resident([server])} with {server.num_fds()} descriptors, "
-        f"nursery {resident(server.children())}, workers {resident(workers_of(server))}"
+        f"fork server {resident(server.children())}, workers {resident(workers_of(server))}"
     )
 
 

@@ -14,7 +14,7 @@ from plotly.subplots import make_subplots
 from scipy.optimize import brentq
 
 import stablehinf as sh
-from stablehinf.storage import write_atomically
+from stablehinf.frontend import write_atomically
 from stablehinf_plugins.paper_rule import PaperRule
 from stablehinf_plugins.unit_interpolation import UnitProblem, vanishing_q
 

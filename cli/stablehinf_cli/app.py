@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from stablehinf import __version__
 from stablehinf_cli.commands import files, questions, serve, sweep
 from stablehinf_cli.groups import flattened
 from stablehinf_cli.terminal import emit
@@ -31,9 +32,7 @@ for command in (sweep.sweep, files.init, files.report, files.export, questions.s
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        emit(f"stablehinf {version('stablehinf')}")
+        emit(f"stablehinf {__version__}")
         raise typer.Exit
 
 

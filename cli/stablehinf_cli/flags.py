@@ -13,10 +13,7 @@ from typer import Argument, Option
 
 import stablehinf
 from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, Result, Root, Verification
-from stablehinf.api import DEFAULT_TIME_LIMIT
-from stablehinf.expressions.names import spelled_out
-from stablehinf.expressions.parser import parameters_in
-from stablehinf.problems.template import idle_names
+from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, idle_names, parameters_in, spelled_out
 from stablehinf_cli.arguments import assignments, parameter_values
 from stablehinf_cli.terminal import note
 
@@ -100,6 +97,9 @@ class DesignFlags:
     strategy: Annotated[
         str, Option(metavar="NAME", help="One that 'stablehinf strategies' lists, or auto.")
     ] = "auto"
+    method: Annotated[
+        str, Option(metavar="NAME", help="What proposes controllers; 'stablehinf strategies' lists them.")
+    ] = DEFAULT_METHOD
     level: Annotated[
         float | None,
         Option(

@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> int:
-    from stablehinf.errors import InputError, StableHinfError
+    from stablehinf import InputError, StableHinfError
     from stablehinf_cli.app import app
 
     try:

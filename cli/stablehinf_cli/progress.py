@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from stablehinf.results.result import Progress, Result
-from stablehinf_cli.notation import figure, rounded_up
+from stablehinf import Progress, Result
+from stablehinf_cli.formatting import figure, rounded_up
 from stablehinf_cli.terminal import printable
 
 if TYPE_CHECKING:

@@ -2,16 +2,29 @@
 
 from collections.abc import Sequence
 
-from stablehinf.models.rational import Rational
-from stablehinf.results.findings import Analysis, Factors
-from stablehinf.results.result import Outcome, Result
-from stablehinf.spectrum.root import Root
-from stablehinf.strategies.catalog import Catalog, OptionInfo
-from stablehinf.strategies.registry import CENTRAL
-from stablehinf.synthesis.exact import ExactController
-from stablehinf.synthesis.poles import UnstablePoles
-from stablehinf.verification.verdict import Margins, Verification
-from stablehinf_cli.notation import counted, factored, figure, one_line, point, points, rounded_up, shortened
+from stablehinf import (
+    Analysis,
+    Catalog,
+    ExactController,
+    Margins,
+    Outcome,
+    Rational,
+    Result,
+    Root,
+    UnstablePoles,
+    Verification,
+)
+from stablehinf.frontend import CENTRAL, DEFAULT_METHOD, Factors, OptionInfo
+from stablehinf_cli.formatting import (
+    counted,
+    factored,
+    figure,
+    one_line,
+    point,
+    points,
+    rounded_up,
+    shortened,
+)
 from stablehinf_cli.sheet import Row, sheet, table
 
 MARGIN_DIGITS = 4
@@ -34,6 +47,7 @@ def design_summary(result: Result) -> str:
     rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
     rows += _loop_rows(result.margins, result.slowest_pole)
     rows += [("Cost by order", _cost_by_order(result)), ("Strategy", _strategy(result))]
+    rows.append(("Method", "" if result.method == DEFAULT_METHOD else result.method))
     if result.time_limit_reached:
         rows.append(("Time", "the limit was reached; a longer --time-limit may do better"))
     return sheet(_design_verdict(result), rows, result.warnings)
@@ -228,7 +242,10 @@ def catalog_summary(catalog: Catalog) -> str:
         for strategy in catalog.strategies
     ]
     auto = "auto: The default. Tries U = 0, then those of the above that apply, in this order."
-    return "\n\n".join([*entries, sheet(auto, [], catalog.warnings)])
+    methods = [(method.name, method.summary) for method in catalog.methods]
+    return "\n\n".join(
+        [*entries, sheet(auto, []), sheet("Methods, for --method:", methods, catalog.warnings)]
+    )
 
 
 def _option_row(option: OptionInfo) -> Row:

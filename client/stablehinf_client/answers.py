@@ -4,14 +4,11 @@ from typing import TypeVar
 
 from google.protobuf.message import Message
 
-from stablehinf.api import DEFAULT_TIME_LIMIT
-from stablehinf.codec import Record
-from stablehinf.errors import InputError, ServiceError
-from stablehinf.problems.problem import Problem
-from stablehinf.results.findings import Analysis
-from stablehinf.results.result import Result
+from stablehinf import Analysis, InputError, Problem, Result, ServiceError
+from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Record
 from stablehinf_proto.documents import to_document
 from stablehinf_proto.transport import is_time_limit
+from stablehinf_proto.v1 import design_service_pb2 as pb
 
 R = TypeVar("R", bound=Record)
 
@@ -35,6 +32,14 @@ def read(kind: type[R], response: Message | None, **known: object) -> R:
         return kind.from_json(to_document(response) | known)
     except InputError as error:
         raise ServiceError(f"cannot read the server's answer: {error}") from error
+
+
+def read_result(request: pb.DesignRequest, response: Message | None) -> Result:
+    """A server of release 0.1.0 passes over what it does not know, and would answer another question."""
+    result = read(Result, response)
+    if not result.version and request.method not in ("", DEFAULT_METHOD):
+        raise ServiceError(f"the server is too old to have the method {request.method!r}; upgrade it")
+    return result
 
 
 def read_analysis(response: Message, problem: Problem) -> Analysis:

@@ -9,8 +9,8 @@ import grpc
 from google.protobuf.message import DecodeError
 from google.rpc import status_pb2
 
-from stablehinf.clock import Deadline
-from stablehinf.errors import InputError, StableHinfError
+from stablehinf import InputError, StableHinfError
+from stablehinf.plugins import Deadline
 from stablehinf_proto.failures import CallError, Reason, to_exception
 from stablehinf_proto.transport import is_time_limit
 

@@ -7,13 +7,16 @@ from typing import Any, Self
 
 import grpc
 
-from stablehinf.problems.problem import Problem
-from stablehinf.results.findings import Analysis
-from stablehinf.results.result import Progress, Result
-from stablehinf.spectrum.root import Root
-from stablehinf.strategies.catalog import Catalog
-from stablehinf.verification.verdict import Verification
-from stablehinf_client.answers import DEFAULT_TIMEOUT, design_times, gamma_opt_of, read, read_analysis
+from stablehinf import Analysis, Catalog, Problem, Progress, Result, Root, Verification
+from stablehinf.frontend import DEFAULT_METHOD
+from stablehinf_client.answers import (
+    DEFAULT_TIMEOUT,
+    design_times,
+    gamma_opt_of,
+    read,
+    read_analysis,
+    read_result,
+)
 from stablehinf_client.connection import Connection
 from stablehinf_proto import requests
 from stablehinf_proto.v1 import design_service_pb2 as pb
@@ -32,6 +35,7 @@ class Client(Connection):
         problem: Problem,
         *,
         strategy: str = "auto",
+        method: str = DEFAULT_METHOD,
         level: float | None = None,
         order: int | None = None,
         anchor: float | None = None,
@@ -50,6 +54,7 @@ class Client(Connection):
             problem,
             options,
             strategy=strategy,
+            method=method,
             level=level,
             order=order,
             anchor=anchor,
@@ -57,9 +62,9 @@ class Client(Connection):
             time_limit=time_limit,
         )
         if progress is None:
-            return read(Result, self._call("Design", request, timeout))
+            return read_result(request, self._call("Design", request, timeout))
         watch = pb.WatchDesignRequest(design=request)
-        return read(Result, self._call("WatchDesign", watch, timeout, partial(_follow, progress)))
+        return read_result(request, self._call("WatchDesign", watch, timeout, partial(_follow, progress)))
 
     def analyze(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Analysis:
         return read_analysis(self._call("Analyze", requests.analyze_request(problem), timeout), problem)

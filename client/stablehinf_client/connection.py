@@ -8,7 +8,7 @@ from typing import Any
 
 import grpc
 
-from stablehinf.errors import InputError, ServiceError
+from stablehinf import InputError, ServiceError
 from stablehinf_client.attempts import Attempts
 from stablehinf_proto.credentials import checked_token, find_token, read_authorities, read_key_pair
 from stablehinf_proto.transport import (

@@ -6,10 +6,8 @@
 (0.6819, True)
 """
 
-from stablehinf.analysis.pick import Branch, branches, well_separated
+from stablehinf import notebook  # noqa: F401
 from stablehinf.api import analyze, design, gamma_opt, list_strategies, roots
-from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.cones import maximise
 from stablehinf.errors import (
     InputError,
     LimitError,
@@ -19,30 +17,46 @@ from stablehinf.errors import (
     StrategyError,
     UnsupportedProblemError,
 )
+from stablehinf.exact.controller import ExactController
+from stablehinf.exact.poles import UnstablePoles
 from stablehinf.expressions.parser import parse
-from stablehinf.models.basis import OrthonormalBasis
 from stablehinf.models.matrices import from_coefficient_matrix, from_state_space
 from stablehinf.models.quasipolynomial import QuasiPolynomial
-from stablehinf.models.rational import Rational, blaschke
+from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction, exp, s
 from stablehinf.models.weights import makeweight, sensitivity_weight, uncertainty_weight
+from stablehinf.plugins import (  # Released here, and so they stay.
+    AxisSamples,
+    Branch,
+    Candidate,
+    ComplexArray,
+    Family,
+    Interpolant,
+    NotApplicable,
+    Option,
+    OrthonormalBasis,
+    RealArray,
+    Request,
+    Strategy,
+    blaschke,
+    branches,
+    grid_around,
+    hookimpl,
+    maximise,
+    parameter_norm,
+    well_separated,
+)
+from stablehinf.plugins.catalog import Catalog
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.starter import starter_file
 from stablehinf.problems.template import ProblemTemplate
 from stablehinf.results.findings import Analysis
-from stablehinf.results.result import Outcome, Progress, Result
-from stablehinf.spectrum.axis import grid_around
+from stablehinf.results.result import Outcome, Progress, Result, StopReason
 from stablehinf.spectrum.root import Root
-from stablehinf.strategies.catalog import Catalog
-from stablehinf.strategies.contract import Candidate, NotApplicable, Option, Request, Strategy, hookimpl
-from stablehinf.synthesis.exact import ExactController
-from stablehinf.synthesis.family import Family
-from stablehinf.synthesis.parameters import Interpolant, parameter_norm
-from stablehinf.synthesis.poles import UnstablePoles
-from stablehinf.synthesis.samples import AxisSamples
 from stablehinf.verification.verdict import Margins, Verification
 from stablehinf.verification.verify import verify
+from stablehinf.version import __version__
 
 __all__ = [
     "Analysis",
@@ -73,12 +87,14 @@ __all__ = [
     "Root",
     "ServiceError",
     "StableHinfError",
+    "StopReason",
     "Strategy",
     "StrategyError",
     "TransferFunction",
     "UnstablePoles",
     "UnsupportedProblemError",
     "Verification",
+    "__version__",
     "analyze",
     "as_transfer_function",
     "blaschke",

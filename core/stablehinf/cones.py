@@ -8,6 +8,14 @@ from stablehinf.arrays import RealArray
 
 ACCURACY = 1e-7
 MAX_ITERATIONS = 60
+STATUS_MAP = {
+    **dict.fromkeys(("Solved", "AlmostSolved"), "optimal"),
+    **dict.fromkeys(("PrimalInfeasible", "AlmostPrimalInfeasible"), "infeasible"),
+    **dict.fromkeys(("DualInfeasible", "AlmostDualInfeasible"), "unbounded"),
+    **dict.fromkeys(("MaxIterations", "MaxTime", "CallbackTerminated", "Unsolved"), "unfinished"),
+    **dict.fromkeys(("NumericalError", "InsufficientProgress"), "failed"),
+}
+"""What each of Clarabel's statuses means here. Only an optimal point is ever returned."""
 
 
 def maximise(objective: RealArray, constraints: Sequence[RealArray]) -> RealArray | None:
@@ -39,5 +47,4 @@ def maximise(objective: RealArray, constraints: Sequence[RealArray]) -> RealArra
     settings.direct_solve_method = "qdldl"
     program = csc_matrix((size, size)), -objective, csc_matrix(-rows[:, :-1]), rows[:, -1], cones
     solution = clarabel.DefaultSolver(*program, settings).solve()
-    x = np.array(solution.x)
-    return x if "Infeasible" not in str(solution.status) and np.isfinite(x).all() else None
+    return np.array(solution.x) if STATUS_MAP.get(str(solution.status)) == "optimal" else None

@@ -1,5 +1,7 @@
 """The one exception family. A message says what is wrong, where, and what to do."""
 
+MOST_QUOTED = 300
+
 
 class StableHinfError(Exception):
     """Anything that stablehinf raises on purpose."""
@@ -26,8 +28,13 @@ class NumericalError(StableHinfError):
 
 
 class StrategyError(StableHinfError):
-    """The strategy that was asked for failed to load, or broke its contract."""
+    """The strategy or method that was asked for failed to load, or broke its contract."""
 
 
 class ServiceError(StableHinfError):
     """The server cannot be reached, or failed to answer."""
+
+
+def quoted(error: BaseException) -> str:
+    """A plugin's exception, on one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:MOST_QUOTED]

@@ -8,8 +8,8 @@ MAX_ROOTS = 20_000
 """Roots in the region of one request, as estimated from its height and the longest delay."""
 MAX_UNSTABLE_ROOTS = 100
 """Unstable poles of a plant, and likewise the unstable zeros that its factorization needs."""
-MAX_ORDER = 40
-"""Poles of a delivered controller."""
+MAX_ORDER, DEFAULT_ORDER = 40, 20
+"""Poles of a delivered controller: the most that may be asked for, and the most if none is."""
 MAX_SPREAD = 1e20
 """The ratio of a problem's fastest root, or 1/delay, to its slowest, for an analysis or a design."""
 MAX_GAIN = 1e40

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stablehinf import Candidate, NotApplicable, Option, Rational, RealArray, Request, Strategy, hookimpl
+from stablehinf import Rational
+from stablehinf.plugins import Candidate, NotApplicable, Option, RealArray, Request, Strategy, hookimpl
 
 LARGEST_K = 0.999
 POLE_RANGE = np.array([0.1, 100.0])

@@ -11,17 +11,15 @@ from functools import partial
 
 import numpy as np
 
-from stablehinf import (
+from stablehinf import ExactController, NumericalError, Rational
+from stablehinf.plugins import (
     AxisSamples,
     Candidate,
     ComplexArray,
-    ExactController,
     Family,
     NotApplicable,
-    NumericalError,
     Option,
     OrthonormalBasis,
-    Rational,
     RealArray,
     Request,
     Strategy,

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stablehinf import ComplexArray, Rational, RealArray
+from stablehinf import Rational
+from stablehinf.plugins import ComplexArray, RealArray
 
 NEGLIGIBLE = 1e-9
 

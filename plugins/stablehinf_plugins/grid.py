@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from stablehinf import (
+from stablehinf import Rational
+from stablehinf.plugins import (
     Candidate,
     Family,
     NotApplicable,
     Option,
-    Rational,
     RealArray,
     Request,
     Strategy,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf import Branch, Candidate, ComplexArray, Option, RealArray, Request, Strategy, hookimpl
+from stablehinf.plugins import Branch, Candidate, ComplexArray, Option, RealArray, Request, Strategy, hookimpl
 from stablehinf_plugins.first_order import first_order, first_order_values, mesh, zoom
 from stablehinf_plugins.unit_interpolation import (
     BRANCHES,

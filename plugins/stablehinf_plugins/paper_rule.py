@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf import ComplexArray, Family, RealArray, grid_around
+from stablehinf.plugins import ComplexArray, Family, RealArray, grid_around
 from stablehinf_plugins.first_order import first_order_values
 
 

@@ -6,17 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stablehinf import (
-    Branch,
-    Candidate,
-    InputError,
-    NotApplicable,
-    Option,
-    Rational,
-    Request,
-    Strategy,
-    hookimpl,
-)
+from stablehinf import InputError, Rational
+from stablehinf.plugins import Branch, Candidate, NotApplicable, Option, Request, Strategy, hookimpl
 from stablehinf_plugins.unit_interpolation import (
     BRANCHES,
     COMFORTABLE,

@@ -14,7 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stablehinf import (
+from stablehinf import Rational
+from stablehinf.plugins import (
     Branch,
     Candidate,
     ComplexArray,
@@ -22,7 +23,6 @@ from stablehinf import (
     Interpolant,
     NotApplicable,
     Option,
-    Rational,
     RealArray,
     blaschke,
     branches,

@@ -4,7 +4,7 @@ import os
 import ssl
 from pathlib import Path
 
-from stablehinf.errors import InputError
+from stablehinf import InputError
 from stablehinf_proto.transport import FilePath
 
 TOKEN_VARIABLE = "STABLEHINF_TOKEN"

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
-from stablehinf.codec import Json
+from stablehinf.frontend import Json
 
 M = TypeVar("M", bound=Message)
 

@@ -8,7 +8,7 @@ from enum import StrEnum
 
 from google.rpc import code_pb2, error_details_pb2, status_pb2
 
-from stablehinf.errors import (
+from stablehinf import (
     InputError,
     LimitError,
     NumericalError,

@@ -5,12 +5,8 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
-from stablehinf.codec import Json
-from stablehinf.errors import InputError, LimitError
-from stablehinf.models.rational import Rational
-from stablehinf.models.transfer import TransferFunction
-from stablehinf.problems.coercion import as_transfer_function
-from stablehinf.problems.problem import Problem
+from stablehinf import InputError, LimitError, Problem, Rational, TransferFunction, as_transfer_function
+from stablehinf.frontend import Json
 from stablehinf_proto.documents import to_document, to_message
 from stablehinf_proto.transport import MAX_REQUEST_BYTES
 from stablehinf_proto.v1 import design_service_pb2 as pb

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stablehinf.api.settings import LARGEST
-from stablehinf.errors import InputError
+from stablehinf import InputError
+from stablehinf.frontend import LARGEST
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 
-from stablehinf.errors import ServiceError
+from stablehinf import ServiceError
 from stablehinf_server.settings import Settings
 
 __all__ = ["Settings", "serve"]

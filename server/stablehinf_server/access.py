@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import grpc
 
-from stablehinf.errors import InputError
+from stablehinf import InputError
 from stablehinf_proto.credentials import TOKEN_VARIABLE, find_token, read_authorities, read_key_pair
 from stablehinf_proto.transport import is_loopback, join_address, split_address
 from stablehinf_server.settings import Settings

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from stablehinf.api import DEFAULT_TIME_LIMIT
+from stablehinf.frontend import DEFAULT_TIME_LIMIT
 
 DEADLINE_ERROR = 0.04
 """gRPC rounds a deadline up on the wire, by as much as 3%."""

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
+from stablehinf import __version__
+
 LOGGER = logging.getLogger("stablehinf_server")
 BACKLOG_LINES = 10_000
 FLUSH_SECONDS = 1.0
@@ -17,7 +19,13 @@ STDERR = 2
 
 def log(event: str, level: int = logging.INFO, **fields: object) -> None:
     time = datetime.now(UTC).isoformat(timespec="milliseconds")
-    line = {"time": time, "level": logging.getLevelName(level), "event": event, **fields}
+    line = {
+        "time": time,
+        "level": logging.getLevelName(level),
+        "version": __version__,
+        "event": event,
+        **fields,
+    }
     LOGGER.log(level, "%s", json.dumps(line))
 
 

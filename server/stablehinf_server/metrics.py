@@ -12,7 +12,7 @@ from prometheus_client import (
     start_http_server,
 )
 
-from stablehinf.errors import InputError
+from stablehinf import InputError
 from stablehinf_proto.transport import join_address, split_address
 
 SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 600)

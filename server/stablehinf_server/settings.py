@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 
-from stablehinf.errors import InputError
+from stablehinf import InputError
 from stablehinf_proto.transport import DEFAULT_ADDRESS, FilePath
 
 MAX_WORKERS = 256

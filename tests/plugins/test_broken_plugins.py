@@ -6,7 +6,7 @@ import pytest
 from support.command import run, serving
 from support.packages import confined_pip, install_plugins
 
-from stablehinf.strategies.registry import installed
+from stablehinf.plugins.registry import installed
 
 OURS = ["grid", "convex", "nevanlinna-pick", "pick-lmi"]
 PLUGIN = """

@@ -55,5 +55,5 @@ def test_once_installed_it_works_here_and_on_a_server_and_its_results_outlive_it
 def test_it_imports_only_public_names(pytestconfig: pytest.Config):
     tree = ast.parse(Path(pytestconfig.rootpath, PACKAGE, "stablehinf_schur.py").read_text("utf-8"))
     ours = [n for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) and n.module.startswith("stablehinf")]
-    assert [node.module for node in ours] == ["stablehinf"]
-    assert {alias.name for alias in ours[0].names} <= set(stablehinf.__all__)
+    assert [node.module for node in ours] == ["stablehinf", "stablehinf.plugins"]
+    assert {a.name for node in ours for a in node.names} <= {*stablehinf.__all__, *stablehinf.plugins.__all__}

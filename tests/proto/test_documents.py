@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 import stablehinf as sh
 from stablehinf import Problem
 from stablehinf.errors import InputError, LimitError
+from stablehinf.exact.controller import ExactController
+from stablehinf.exact.parameters import Interpolant
 from stablehinf.models.rational import Rational
 from stablehinf.results.result import OrderCost, Outcome, Result
-from stablehinf.synthesis.exact import ExactController
-from stablehinf.synthesis.parameters import Interpolant
 from stablehinf.verification.verdict import Margins, Verification
 from stablehinf_proto import requests
 from stablehinf_proto.documents import to_document, to_message

@@ -11,10 +11,10 @@ from google.protobuf.descriptor_pb2 import DescriptorProto, FieldDescriptorProto
 
 from stablehinf import Problem
 from stablehinf.arrays import ComplexArray
+from stablehinf.plugins.catalog import Catalog
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Progress, Result
 from stablehinf.spectrum.root import Root
-from stablehinf.strategies.catalog import Catalog
 from stablehinf.verification.verdict import Verification
 from stablehinf_proto.v1 import answers_pb2
 from stablehinf_proto.v1 import design_service_pb2 as pb

@@ -149,13 +149,13 @@ def test_a_worker_killed_while_idle_costs_no_request(server, client):
         assert client.verify(PROBLEM, 2).loop_stable
 
 
-def test_workers_end_with_their_nursery_and_a_new_one_takes_over(server, client):
+def test_workers_end_with_their_fork_server_and_a_new_one_takes_over(server, client):
     before = server.faults()
     with ThreadPoolExecutor() as threads:
         design = threads.submit(misbehave, client, "hang")
         server.wait_for_fault(before + 1)
         workers = server.workers()
-        server.nursery().kill()
+        server.fork_server().kill()
         with pytest.raises(CallError, match="lost with its parent"):
             design.result()
     wait_until(lambda: all(map(has_ended, workers)))

@@ -224,7 +224,7 @@ def test_each_call_has_one_log_line_and_is_counted(server):
 
 def test_a_worker_has_one_thread(server):
     call(server, "Design", {"problem": PROBLEM, "order": 2})
-    assert server.nursery().num_threads() == 1
+    assert server.fork_server().num_threads() == 1
     for worker in server.workers():
         assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
         assert worker.num_threads() == 1

@@ -52,12 +52,12 @@ class Server:
     def descendants(self) -> list[psutil.Process]:
         return psutil.Process(self.process.pid).children(recursive=True)
 
-    def nursery(self) -> psutil.Process:
-        (nursery,) = psutil.Process(self.process.pid).children()
-        return nursery
+    def fork_server(self) -> psutil.Process:
+        (fork_server,) = psutil.Process(self.process.pid).children()
+        return fork_server
 
     def workers(self) -> list[psutil.Process]:
-        return [worker for worker in self.nursery().children() if not has_ended(worker)]
+        return [worker for worker in self.fork_server().children() if not has_ended(worker)]
 
     def events(self, event: str, **fields) -> list[dict]:
         """The log lines with these values."""

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from stablehinf import InputError, starter_file
 from stablehinf.export import FORMATS, export_controller
-from stablehinf.storage import write_atomically
+from stablehinf.frontend import write_atomically
 from stablehinf_cli.arguments import controller_or_result, load_result, parameter_values, require_writable
 from stablehinf_cli.flags import Parameters
 from stablehinf_cli.terminal import emit, note

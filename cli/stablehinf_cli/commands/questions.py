@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 from typer import Argument, Exit, Option
 
 from stablehinf import InputError, Outcome, Result, UnsupportedProblemError, as_transfer_function
-from stablehinf.codec import Record
+from stablehinf.frontend import Record
 from stablehinf_cli import summaries
 from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
 from stablehinf_cli.flags import AsJson, DesignFlags, Parameters, ProblemFile, ProblemFlags, ServerFlags
@@ -94,7 +94,7 @@ def roots(
 
 
 def strategies(*, as_json: AsJson = False, where: ServerFlags) -> None:
-    """List the installed strategies and their options."""
+    """List the installed strategies with their options, and the methods."""
     with where.backend() as backend:
         catalog = backend.list_strategies()
     _print(catalog, summaries.catalog_summary, as_json)

@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 from stablehinf import InputError, Outcome
 from stablehinf_cli.arguments import assignments, number, parameter_values, require_writable
 from stablehinf_cli.flags import DesignFlags, ProblemFlags
-from stablehinf_cli.notation import counted, figure, rounded_up
+from stablehinf_cli.formatting import counted, figure, rounded_up
 from stablehinf_cli.progress import sweep_display
 from stablehinf_cli.sheet import sheet, table
 from stablehinf_cli.status import Status

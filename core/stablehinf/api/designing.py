@@ -1,27 +1,25 @@
 """A design from end to end: the analysis, an exact controller, and a rational one that is verified."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from stablehinf.analysis.advice import ZERO_OPTIMUM
-from stablehinf.analysis.assumptions import factorizable
-from stablehinf.analysis.design_problem import design_study
-from stablehinf.analysis.obstacles import fragility_of_product
-from stablehinf.analysis.study import Study
+from stablehinf.api.acceptance import Acceptance, objection_of
+from stablehinf.api.advice import ZERO_OPTIMUM
 from stablehinf.api.reporter import Reporter
-from stablehinf.api.settings import DEFAULT_TIME_LIMIT, Settings
+from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Settings
+from stablehinf.bounds.obstacles import fragility_of_product, obstacle
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
+from stablehinf.exact.assumptions import factorizable
+from stablehinf.exact.design_problem import design_problem
+from stablehinf.exact.problem import ExactProblem
+from stablehinf.exact.search import ExactDesign, LevelSearch, Precision
+from stablehinf.limits import DEFAULT_ORDER
+from stablehinf.plugins.registry import AUTO, installed
+from stablehinf.problems.methods import Task
 from stablehinf.problems.problem import Problem
-from stablehinf.reduction.delivery import Delivery
-from stablehinf.reduction.fitting import Target
-from stablehinf.reduction.ladder import Ladder
-from stablehinf.reduction.samples import SampledProblem
 from stablehinf.results.result import Outcome, Progress, Result
-from stablehinf.strategies.registry import AUTO
-from stablehinf.strategies.search import ExactDesign, LevelSearch, Precision
 from stablehinf.threads import one_blas_thread
 
 LAST_CHECKS = 1.0
@@ -31,14 +29,13 @@ EXACT_SHARE = 0.5
 TO_FIT = Precision(near_enough=0.004, resolution=0.25)
 AUTO_EXACT = Precision(near_enough=0.004, resolution=0.03)
 CHOSEN_EXACT = Precision(near_enough=0.0005, resolution=0.03)
-HOPED_OF_BOUND, HOPED_OF_EXACT = 1.03, 1.01
-"""The search over orders is more patient until the cost is within these factors of both."""
 
 
 def design(
     problem: Problem,
     *,
     strategy: str = AUTO,
+    method: str = DEFAULT_METHOD,
     level: float | None = None,
     order: int | None = None,
     anchor: float | None = None,
@@ -51,6 +48,7 @@ def design(
 
     Args:
         strategy: What finds the exact design that the fit starts from; see `list_strategies`.
+        method: What proposes the rational controllers; `list_strategies` lists these too.
         level: A bound on the cost. With `exact_only`, the level of the family. By default, the lowest.
         order: The most poles. By default, the fewest that come within 0.5% of the best cost found.
         anchor: The point on the positive real axis that decides which controller is U = 0.
@@ -63,16 +61,16 @@ def design(
     >>> result.controller.order, round(result.cost, 2), round(result.stable_lower_bound, 2)
     (3, 0.85, 0.83)
     """
-    settings = Settings(strategy, level, order, anchor, options, exact_only, time_limit)
+    settings = Settings(strategy, level, order, anchor, options, exact_only, time_limit, method)
     deadline = Deadline.after(settings.time_limit - min(LAST_CHECKS, settings.time_limit / 10))
     if progress:
         progress(Progress("analysis", "Analysing the problem"))
     # An overflow in the search makes a poor candidate, which is dropped; nothing unverified is returned.
     with one_blas_thread(), np.errstate(all="ignore"):
-        study = Study.of(problem)
+        study = ExactProblem.of(problem)
         reporter = Reporter(study, settings, deadline, progress)
-        if obstacle := study.obstacle or _level_obstacle(study, settings.level):
-            return reporter.result(Outcome.NO_STABLE_CONTROLLER, obstacle)
+        if reason := obstacle(study.structure) or _level_obstacle(study, settings.level):
+            return reporter.result(Outcome.NO_STABLE_CONTROLLER, reason)
         if doubt := fragility_of_product(study.structure):
             return reporter.result(Outcome.NOT_FOUND, doubt)
         if study.has_zero_optimum:
@@ -80,17 +78,17 @@ def design(
         return (_design_exact if exact_only else _design_rational)(study, settings, deadline, reporter)
 
 
-def _level_obstacle(study: Study, level: float | None) -> str:
+def _level_obstacle(study: ExactProblem, level: float | None) -> str:
     if not level or level >= (bound := study.stable_lower_bound):
         return ""
     which = "controller" if bound == study.gamma_opt else "stable controller"
     return f"The level {level:.7g} is below the lower bound: no {which} costs less than {bound:.7g}."
 
 
-def _design_exact(study: Study, settings: Settings, deadline: Deadline, reporter: Reporter) -> Result:
+def _design_exact(study: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter) -> Result:
     if not (assumption := factorizable(study.structure)).holds:
         raise UnsupportedProblemError(f"{assumption.finding} (A.4), so there is no exact design", "plant")
-    search = LevelSearch(design_study(study, proper=False), settings.anchor, deadline, reporter.exact_step)
+    search = LevelSearch(design_problem(study, proper=False), settings.anchor, deadline, reporter.exact_step)
     reporter.search = search
     if not settings.level:
         precision = AUTO_EXACT if settings.strategy == AUTO else CHOSEN_EXACT
@@ -103,44 +101,42 @@ def _design_exact(study: Study, settings: Settings, deadline: Deadline, reporter
     return reporter.exact_result(found) if found else reporter.no_exact_design(search)
 
 
-def _design_rational(study: Study, settings: Settings, deadline: Deadline, reporter: Reporter) -> Result:
-    sampled = SampledProblem(study)
-    fewest = max(sampled.relative_degree, 0) + study.forced.order
-    if settings.order is not None and settings.order < fewest:
-        raise InputError(f"order: these weights need a controller of order {fewest} or more", "order")
+def _design_rational(
+    study: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter
+) -> Result:
+    method = installed().method(settings.method)
+    if objection := objection_of(method, study.problem):
+        raise UnsupportedProblemError(
+            f"the method {method.name} cannot take this problem: {objection}", "method"
+        )
+    if settings.order is not None and settings.order < study.least_order:
+        raise InputError(
+            f"order: these weights need a controller of order {study.least_order} or more", "order"
+        )
     found = _exact_designs(study, settings, deadline.share(EXACT_SHARE), reporter)
     if not found and settings.strategy != AUTO and reporter.search:
         return reporter.no_exact_design(reporter.search)
-    starts = found[-1:] + found[:-1][:1]  # The best, and then the first, which is the easiest to fit.
-    ladder = Ladder(sampled, [Target.of(sampled, start.controller) for start in starts], deadline)
-    delivery = Delivery(study, settings.order, settings.level, _hope(study, starts))
-
-    def origin() -> ExactDesign | None:
-        return starts[0] if starts and (ladder.fitted or settings.strategy != AUTO) else None
-
+    # The best, and then the first, which is the easiest to fit.
+    starts = [design.controller for design in found[-1:] + found[:-1][:1]]
+    order = DEFAULT_ORDER if settings.order is None else settings.order
+    task = Task(study.problem, order, starts, study.stable_lower_bound, deadline)
+    acceptance = Acceptance(task, settings, study, not study.gamma_opt_is_bound)
     reporter.step("rational", "Fitting rational controllers")
-    for entry in delivery.improve(ladder):
-        reporter.rational_step(entry, delivery, origin())
-    return reporter.rational_result(delivery, origin())
+    for entry in acceptance.run(method):
+        reporter.rational_step(entry, acceptance)
+    return reporter.rational_result(acceptance)
 
 
 def _exact_designs(
-    study: Study, settings: Settings, deadline: Deadline, reporter: Reporter
+    study: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter
 ) -> list[ExactDesign]:
     """Proper ones, by falling level. There may be none, since the fit can do without."""
     try:
         if study.structure.factorizable and study.two_block_optimum:
-            changed = design_study(study, proper=True)
+            changed = design_problem(study, proper=True)
             reporter.search = LevelSearch(changed, settings.anchor, deadline, reporter.exact_step)
             reporter.search.lowest(settings.strategies(), TO_FIT)
     except NumericalError:
         if settings.strategy != AUTO:
             raise
     return reporter.search.found if reporter.search else []
-
-
-def _hope(study: Study, starts: Sequence[ExactDesign]) -> float:
-    if study.gamma_opt_is_bound:
-        return math.inf
-    levels = [HOPED_OF_EXACT * start.controller.level for start in starts]
-    return min([HOPED_OF_BOUND * study.stable_lower_bound, *levels])

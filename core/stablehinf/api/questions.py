@@ -4,23 +4,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stablehinf.analysis.advice import ZERO_OPTIMUM, weight_warnings
-from stablehinf.analysis.assumptions import check_assumptions, kind_of
-from stablehinf.analysis.factorization import factorize
-from stablehinf.analysis.structure import Structure
-from stablehinf.analysis.study import Study, require_problem
+from stablehinf.api.advice import ZERO_OPTIMUM, weight_warnings
+from stablehinf.bounds.obstacles import obstacle
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
+from stablehinf.exact.assumptions import check_assumptions, kind_of
+from stablehinf.exact.factorization import factorize
+from stablehinf.exact.family import Family
+from stablehinf.exact.poles import UnstablePoles
+from stablehinf.exact.problem import ExactProblem
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
+from stablehinf.plugins.catalog import Catalog
+from stablehinf.plugins.registry import installed
 from stablehinf.problems.coercion import as_transfer_function
-from stablehinf.problems.problem import Problem
+from stablehinf.problems.problem import Problem, require_problem
+from stablehinf.problems.structure import PlantStructure
 from stablehinf.results.findings import Analysis, Factors
 from stablehinf.spectrum.rectangle import roots_of_product
 from stablehinf.spectrum.root import Root
-from stablehinf.strategies.catalog import Catalog
-from stablehinf.strategies.registry import installed
-from stablehinf.synthesis.family import Family
-from stablehinf.synthesis.poles import UnstablePoles
 
 
 def gamma_opt(problem: Problem) -> float:
@@ -29,7 +30,7 @@ def gamma_opt(problem: Problem) -> float:
     >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
     0.810811
     """
-    return Study.of(problem).gamma_opt
+    return ExactProblem.of(problem).gamma_opt
 
 
 def analyze(problem: Problem) -> Analysis:
@@ -41,14 +42,14 @@ def analyze(problem: Problem) -> Analysis:
     >>> round(analysis.gamma_opt, 4), analysis.obstacle[:24]
     (1.8671, 'Parity interlacing fails')
     """
-    structure = Structure.of(require_problem(problem).plant)
+    structure = PlantStructure.of(require_problem(problem).plant)
     analysis = Analysis(problem=problem, assumptions=check_assumptions(structure))
     if structure.finitely_unstable:
         analysis = replace(analysis, plant_unstable_poles=tuple(structure.poles.tolist()))
         if structure.factorizable:
             analysis = replace(analysis, factors=_factors(structure))
     try:
-        study = Study.of(problem, structure)
+        study = ExactProblem.of(problem)
     except UnsupportedProblemError as error:
         return replace(analysis, obstacle=str(error))
     return replace(
@@ -57,7 +58,7 @@ def analyze(problem: Problem) -> Analysis:
         gamma_opt_is_bound=study.gamma_opt_is_bound,
         stable_lower_bound=bound if math.isfinite(bound := study.stable_lower_bound) else None,
         optimal_controller=_optimal_controller(study),
-        obstacle=study.obstacle or (ZERO_OPTIMUM if study.has_zero_optimum else ""),
+        obstacle=obstacle(structure) or (ZERO_OPTIMUM if study.has_zero_optimum else ""),
         warnings=tuple(weight_warnings(study)),
     )
 
@@ -77,7 +78,7 @@ def roots(expression: object, region: Sequence[float]) -> tuple[Root, ...]:
 
 
 def list_strategies() -> Catalog:
-    """The installed strategies, with their options.
+    """The installed strategies, with their options, and the installed methods.
 
     >>> "grid" in [strategy.name for strategy in list_strategies().strategies]
     True
@@ -85,7 +86,7 @@ def list_strategies() -> Catalog:
     return installed().catalog()
 
 
-def _factors(structure: Structure) -> Factors:
+def _factors(structure: PlantStructure) -> Factors:
     found = factorize(structure)
     return Factors(
         numerator_kind=kind_of(structure.above).value,
@@ -98,7 +99,7 @@ def _factors(structure: Structure) -> Factors:
     )
 
 
-def _optimal_controller(study: Study) -> UnstablePoles | None:
+def _optimal_controller(study: ExactProblem) -> UnstablePoles | None:
     if study.gamma_opt_is_bound or not (family := Family.optimal(study)):
         return None
     try:

@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from stablehinf.analysis.advice import design_warnings, margin_warnings, weight_warnings
-from stablehinf.analysis.study import Study
+from stablehinf.api.acceptance import Acceptance, Accepted
+from stablehinf.api.advice import design_warnings, margin_warnings, weight_warnings
 from stablehinf.api.settings import Settings
 from stablehinf.clock import Deadline
-from stablehinf.errors import NumericalError, StrategyError
-from stablehinf.reduction.delivery import Delivery, Verified
-from stablehinf.results.result import OrderCost, Outcome, Progress, Result
-from stablehinf.strategies.registry import AUTO, DIRECT, installed
-from stablehinf.strategies.search import ExactDesign, LevelSearch
+from stablehinf.errors import StrategyError
+from stablehinf.exact.problem import ExactProblem
+from stablehinf.exact.search import ExactDesign, LevelSearch
+from stablehinf.plugins.registry import AUTO, DIRECT, installed
+from stablehinf.results.result import OrderCost, Outcome, Progress, Result, StopReason
 from stablehinf.verification.verdict import Margins
-from stablehinf.verification.verify import verify
+from stablehinf.version import __version__
 
 IMPROPER = (
     "This exact controller is improper: its gain grows without bound with frequency, and its loop has no "
@@ -30,13 +30,13 @@ OUT_OF_TIME = "The time limit ended the search."
 
 @dataclass
 class Reporter:
-    study: Study
+    study: ExactProblem
     settings: Settings
     deadline: Deadline
     progress: Callable[[Progress], None] | None
     search: LevelSearch | None = None
     """The search for an exact design, once it has begun."""
-    _shown: Verified | None = None
+    _shown: Accepted | None = None
 
     def step(self, stage: str, message: str, best: Result | None = None) -> None:
         if self.progress:
@@ -54,16 +54,17 @@ class Reporter:
         else:
             self.step("exact", message)
 
-    def rational_step(self, entry: Verified, delivery: Delivery, origin: ExactDesign | None) -> None:
-        changed, self._shown = delivery.chosen is not self._shown, delivery.chosen
-        best = self.rational_result(delivery, origin) if changed and self.progress else None
-        self.step("rational", f"Order {entry.controller.order}: cost {entry.cost:.6g}", best)
+    def rational_step(self, entry: Accepted, acceptance: Acceptance) -> None:
+        changed, self._shown = acceptance.chosen is not self._shown, acceptance.chosen
+        best = self.rational_result(acceptance) if changed and self.progress else None
+        self.step("rational", f"Order {entry.order}: cost {entry.cost:.6g}", best)
 
     def result(self, outcome: Outcome, message: str, *warnings: str) -> Result:
         """With what every result has."""
         study, search = self.study, self.search
         unloaded = installed().failures if self.settings.strategy == AUTO else {}
         faults = search.faults if search else {}
+        out_of_time = self.deadline.passed or bool(search and search.cut_short)
         return Result(
             outcome=outcome,
             message=message,
@@ -72,7 +73,9 @@ class Reporter:
             gamma_opt=study.gamma_opt,
             gamma_opt_is_bound=study.gamma_opt_is_bound,
             stable_lower_bound=bound if math.isfinite(bound := study.stable_lower_bound) else None,
-            time_limit_reached=self.deadline.passed or bool(search and search.cut_short),
+            time_limit_reached=out_of_time,
+            stop_reason=self._exact_stop_reason(search) if search else StopReason.OBSTACLE,
+            version=__version__,
         )
 
     def exact_result(self, found: ExactDesign) -> Result:
@@ -93,28 +96,40 @@ class Reporter:
         said += [f"The strategy {name} does not apply: {why}." for name, why in search.objections.items()]
         return self.result(Outcome.NOT_FOUND, " ".join(said))
 
-    def rational_result(self, delivery: Delivery, origin: ExactDesign | None) -> Result:
-        orders = tuple(OrderCost(entry.controller.order, entry.cost) for entry in delivery.table)
-        if not (chosen := delivery.chosen):
-            return replace(self.result(Outcome.NOT_FOUND, self._shortfall(delivery)), orders=orders)
-        controller, verdict = chosen.controller, verify(self.study.problem, chosen.controller)
-        if not (verdict.loop_stable and verdict.controller_stable):
-            raise NumericalError(f"the verifier withdrew its verdict on the design: {verdict.message}")
+    def rational_result(self, acceptance: Acceptance) -> Result:
+        if acceptance.fault and not acceptance.table:
+            raise StrategyError(acceptance.fault)
+        chosen = acceptance.chosen
+        result = (
+            self._delivered(chosen) if chosen else self.result(Outcome.NOT_FOUND, self._shortfall(acceptance))
+        )
+        return replace(
+            result,
+            warnings=(*result.warnings, *filter(None, [acceptance.fault])),
+            orders=tuple(OrderCost(entry.order, entry.cost) for entry in acceptance.table),
+            stop_reason=acceptance.stop_reason,
+        )
+
+    def _delivered(self, chosen: Accepted) -> Result:
+        proposal, verdict = chosen.proposal, chosen.verdict
         margins = verdict.margins or Margins()
         advice = [
             *margin_warnings(self.study, margins.peak_s, margins.delay),
-            *design_warnings(self.study, controller, verdict.slowest_pole),
+            *design_warnings(self.study, proposal.controller, verdict.slowest_pole),
         ]
-        message = (
-            f"A stable controller of order {controller.order}, with a verified cost of {chosen.cost:.6g}."
-        )
+        message = f"A stable controller of order {chosen.order}, with a verified cost of {chosen.cost:.6g}."
+        has_origin = self.search and (proposal.from_start or self.settings.strategy != AUTO)
+        origin = self.search.best if self.search and has_origin else None
+        result = self._designed(origin, message, *verdict.warnings, *advice)
         return replace(
-            self._designed(origin, message, *verdict.warnings, *advice),
-            controller=controller,
+            result,
+            controller=proposal.controller,
             cost=chosen.cost,
             margins=verdict.margins,
             slowest_pole=verdict.slowest_pole,
-            orders=orders,
+            integrators=verdict.integrators,
+            details={**result.details, **{name: float(x) for name, x in sorted(proposal.details.items())}},
+            method=self.settings.method,
         )
 
     def _designed(self, origin: ExactDesign | None, message: str, *warnings: str) -> Result:
@@ -124,14 +139,25 @@ class Reporter:
             return result
         return replace(result, strategy=origin.strategy, exact=origin.controller, details=origin.details)
 
-    def _shortfall(self, delivery: Delivery) -> str:
+    def _exact_stop_reason(self, search: LevelSearch) -> StopReason:
+        if search.cut_short:
+            return StopReason.TIME_LIMIT
+        if search.best and search.best.controller.level == self.settings.level:
+            return StopReason.LEVEL_MET
+        return StopReason.NEAR_BOUND if search.near_bound else StopReason.EXHAUSTED
+
+    def _shortfall(self, acceptance: Acceptance) -> str:
         ended = (
-            OUT_OF_TIME if self.deadline.passed else f"The search ended at order {delivery.highest_order}."
+            OUT_OF_TIME
+            if self.deadline.passed
+            else f"The search covered orders up to {acceptance.task.max_order}."
         )
-        if not delivery.table:
+        if acceptance.stop_reason in (StopReason.STALLED, StopReason.NEAR_BOUND):
+            ended = "Higher orders gained nothing."
+        if not acceptance.table:
             return ended if self.deadline.passed else f"{ended} Nothing that it tried stabilises the plant."
-        best = delivery.table[-1]
+        best = acceptance.table[-1]
         return (
-            f"{ended} The best controller, of order {best.controller.order}, costs {best.cost:.6g}, "
+            f"{ended} The best controller, of order {best.order}, costs {best.cost:.6g}, "
             f"which is above the level {self.settings.level:.6g}."
         )

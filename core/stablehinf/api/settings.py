@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from stablehinf.errors import InputError, LimitError
+from stablehinf.exact.search import CENTRAL_STRATEGY, Configured
 from stablehinf.limits import MAX_ORDER
 from stablehinf.models.checks import blaming, real_number, shown
-from stablehinf.strategies.registry import AUTO, installed
-from stablehinf.strategies.search import CENTRAL_STRATEGY, Configured
+from stablehinf.plugins.registry import AUTO, installed
 
 DEFAULT_TIME_LIMIT = 60.0
+DEFAULT_METHOD = "tuner"
 LARGEST = 1e100
 
 
@@ -27,13 +28,17 @@ class Settings:
     options: Mapping[str, object] | None = None
     exact_only: bool = False
     time_limit: float = DEFAULT_TIME_LIMIT
+    method: str = DEFAULT_METHOD
 
     def __post_init__(self) -> None:
         for name in ("level", "anchor", "time_limit"):
             if (value := getattr(self, name)) is not None or name == "time_limit":
                 object.__setattr__(self, name, _positive(value, name))
-        if not isinstance(self.strategy, str):
-            raise InputError(f"strategy: give its name, not {shown(self.strategy)}", "strategy")
+        for name in ("strategy", "method"):
+            if not isinstance(value := getattr(self, name), str):
+                raise InputError(f"{name}: give its name, not {shown(value)}", name)
+        if self.exact_only and self.method != DEFAULT_METHOD:
+            raise InputError("method: an exact design ends before any method runs; leave out one", "method")
         if not isinstance(self.options, Mapping | None):
             raise InputError(
                 f"options: give a mapping of names to values, not {shown(self.options)}", "options"
@@ -41,6 +46,7 @@ class Settings:
         if self.order is not None:
             self._check_order(self.order)
         self.strategies()
+        installed().method(self.method)
 
     def strategies(self) -> list[Configured]:
         """In the order in which they are tried."""

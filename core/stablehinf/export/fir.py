@@ -18,19 +18,19 @@ from itertools import zip_longest
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stablehinf.analysis.structure import SAME_ROOT, Kind, as_rational, joined
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.codec import Json
 from stablehinf.errors import InputError, NumericalError
+from stablehinf.exact.controller import ExactController
+from stablehinf.exact.family import Family
 from stablehinf.export.blocks import BlockSum, DelayedBlock, FirBlock
 from stablehinf.models.factors import expanded
 from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.realization import StateSpace, state_space
+from stablehinf.problems.structure import SAME_ROOT, Kind, as_rational, joined
 from stablehinf.results.result import Result
 from stablehinf.spectrum.axis import grid_around
-from stablehinf.synthesis.exact import ExactController
-from stablehinf.synthesis.family import Family
 
 AGREEMENT = 1e-6
 """How far the form may lie from the exact controller, as a change in P·C relative to 1 + P·C."""

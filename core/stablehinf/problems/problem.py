@@ -15,7 +15,9 @@ from stablehinf.models.checks import blaming, shown
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cancellation import require_no_unstable_cancellation
 from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.files import read_problem_file
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
+from stablehinf.problems.parameters import built
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -59,9 +61,7 @@ class Problem:
     @classmethod
     def load(cls, path: str | os.PathLike[str], parameters: Mapping[str, float] | None = None) -> Problem:
         """From a problem file. `parameters` add to those in the file, or replace them."""
-        from stablehinf.problems.template import ProblemTemplate
-
-        return ProblemTemplate.load(path).build(parameters)
+        return built(cls, read_problem_file(path), parameters)
 
     def to_json(self) -> Json:
         return {
@@ -118,3 +118,13 @@ def _weight(key: str, value: object, parameters: Mapping[str, float]) -> Transfe
         require_no_unstable_cancellation(weight)
     # Only a weight's magnitude counts, and a delay that multiplies it has magnitude 1.
     return TransferFunction(weight.gain, 0.0, weight.above, weight.below) if weight.delay else weight
+
+
+def require_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, not a {type(problem).__name__}: use Problem(plant, weights) or "
+            "Problem.load(path)",
+            "problem",
+        )
+    return problem

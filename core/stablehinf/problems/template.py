@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from stablehinf.errors import InputError
-from stablehinf.expressions.names import checked_parameters, nearest, spelled_out
-from stablehinf.expressions.parser import parameters_in
+from stablehinf.expressions.names import spelled_out
 from stablehinf.problems.files import read_problem_file
+from stablehinf.problems.parameters import built, used_names
 from stablehinf.problems.problem import Problem
 
 
@@ -37,22 +37,7 @@ class ProblemTemplate:
         A new name that no expression uses is refused as a likely slip, if it leaves a value of the
         template's own in force.
         """
-        numbers = checked_parameters(self.parameters)
-        spellings = {spelled_out(name): name for name in numbers}
-        given = checked_parameters(overrides)
-        for name, value in given.items():
-            numbers[spellings.get(spelled_out(name), name)] = value
-        problem = Problem(self.plant, self.weights, parameters=numbers, name=self.name)
-        added = [name for name in numbers if name not in self.parameters]
-        if added and len(given) - len(added) < len(self.parameters):
-            known = set(self.parameters) | _used(self, numbers)
-            for name in added:
-                if name not in known:
-                    advice = f"; did you mean {guess}?" if (guess := nearest(name, known)) else ""
-                    raise InputError(
-                        f"parameters.{name}: no expression uses {name}{advice}", f"parameters.{name}"
-                    )
-        return problem
+        return built(Problem, vars(self), overrides)
 
 
 def idle_names(template: ProblemTemplate, names: Collection[str], *others: str) -> list[str]:
@@ -64,12 +49,7 @@ def idle_names(template: ProblemTemplate, names: Collection[str], *others: str) 
     ['h']
     """
     try:
-        used = _used(template, dict.fromkeys([*template.parameters, *names], 1.0), *others)
+        used = used_names(vars(template), dict.fromkeys([*template.parameters, *names], 1.0), *others)
     except InputError:
         return []
     return [name for name in names if spelled_out(name) not in set(map(spelled_out, used))]
-
-
-def _used(template: ProblemTemplate, numbers: Mapping[str, float], *others: str) -> set[str]:
-    texts = [text for text in (template.plant, *template.weights.values(), *others) if isinstance(text, str)]
-    return {name for text in texts for name in parameters_in(text, numbers)}

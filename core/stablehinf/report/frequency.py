@@ -9,7 +9,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.codec import Json
-from stablehinf.report.loops import Loop, frequency_grid
+from stablehinf.report.loops import Loop, plotted_frequencies
 from stablehinf.report.plots import (
     DANGER,
     DESIGN,
@@ -45,7 +45,7 @@ def frequency_plots(result: Result, loops: Sequence[Loop]) -> dict[str, list[Plo
     level = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
     # A pole on the axis may fall on the grid, and leaves a gap in its curve.
     with np.errstate(all="ignore"):
-        omega = frequency_grid(problem, loops)
+        omega = plotted_frequencies(problem, loops)
         weights = {key: np.abs(weight(1j * omega)) for key, weight in problem.weights.items()}
         bounds = {key: level / size for key, size in weights.items()}
         if not loops:

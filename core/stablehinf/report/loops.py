@@ -81,7 +81,7 @@ def _closed_loop_poles(plant: TransferFunction, controller: TransferFunction, he
     return np.append(upper, upper[upper.imag > 0].conj())
 
 
-def frequency_grid(problem: Problem, loops: Sequence[Loop]) -> RealArray:
+def plotted_frequencies(problem: Problem, loops: Sequence[Loop]) -> RealArray:
     """A decade past every corner, with more points at resonances and through the delay's ripple."""
     models = [problem.plant, *(loop.model for loop in loops if loop.model is not None)]
     delay = sum(max(q.delays, default=0.0) for m in models for q in (m.numerator, m.denominator))

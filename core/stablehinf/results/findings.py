@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from stablehinf.analysis.assumptions import Assumption
 from stablehinf.codec import Record
+from stablehinf.exact.assumptions import Assumption
+from stablehinf.exact.poles import UnstablePoles
 from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
-from stablehinf.synthesis.poles import UnstablePoles
 
 
 @dataclass(frozen=True)

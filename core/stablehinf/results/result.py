@@ -4,31 +4,49 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from stablehinf.codec import Json, Record
 from stablehinf.errors import InputError
+from stablehinf.exact.controller import ExactController
 from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
 from stablehinf.storage import write_atomically
-from stablehinf.synthesis.exact import ExactController
 from stablehinf.verification.verdict import Margins
 
 FORMAT_VERSION = 1
+MIGRATIONS: dict[int, Callable[[Json], Json]] = {}
+"""For each older format, what turns its document into one of the next."""
 
 
 class Outcome(StrEnum):
-    """Why a design ended."""
+    """What a design found."""
 
     DESIGNED = "OUTCOME_DESIGNED"
     NO_STABLE_CONTROLLER = "OUTCOME_NO_STABLE_CONTROLLER"
     """Proved: no stable controller does what was asked."""
     NOT_FOUND = "OUTCOME_NOT_FOUND"
     """The search ended without one."""
+
+
+class StopReason(StrEnum):
+    """Why the search ended."""
+
+    NEAR_BOUND = "STOP_REASON_NEAR_BOUND"
+    """The cost is so near the lower bound that no more is worth gaining."""
+    LEVEL_MET = "STOP_REASON_LEVEL_MET"
+    STALLED = "STOP_REASON_STALLED"
+    """Higher orders gained too little."""
+    EXHAUSTED = "STOP_REASON_EXHAUSTED"
+    """The search had nothing more to try, as when it reaches the highest order."""
+    TIME_LIMIT = "STOP_REASON_TIME_LIMIT"
+    OBSTACLE = "STOP_REASON_OBSTACLE"
+    """The analysis ruled out a search."""
+    METHOD_FAILED = "STOP_REASON_METHOD_FAILED"
 
 
 @dataclass(frozen=True)
@@ -67,8 +85,16 @@ class Result(Record):
     """Poles of `controller` at 0, which the weight on S asked for."""
     orders: tuple[OrderCost, ...] = ()
     details: Mapping[str, float] = field(default_factory=dict)
-    """The strategy's own figures."""
+    """The strategy's and the method's own figures."""
     time_limit_reached: bool = False
+    stop_reason: StopReason | None = None
+    method: str = ""
+    """What proposed `controller`."""
+    version: str = ""
+    """The release that made this result. Those of 0.1.0 have none, and no `stop_reason`."""
+
+    html: ClassVar[Callable[[Result], str]]
+    """How a notebook shows a result. The report lies above this layer, so the package sets it."""
 
     def to_json(self) -> Json:
         document = super().to_json()
@@ -83,6 +109,8 @@ class Result(Record):
             raise InputError("not a result of stablehinf design: it has no format_version")
         if version > FORMAT_VERSION:
             raise InputError(f"the result has format {version}, which needs a newer stablehinf")
+        for older in range(max(version, 1), FORMAT_VERSION):
+            document = MIGRATIONS[older](dict(document))
         if isinstance(exact := document.get("exact"), Mapping):
             document = {**document, "exact": {"design_problem": document.get("problem"), **exact}}
         return super().from_json(document)
@@ -92,9 +120,7 @@ class Result(Record):
         return "\n".join([self.message, *controller, *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from stablehinf.report import notebook_html
-
-        return notebook_html(self)
+        return Result.html(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_atomically(path, json.dumps(self.to_json(), indent=2, allow_nan=False) + "\n")

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
+from stablehinf.exact.controller import ExactController
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.results.result import Result
 from stablehinf.simulate.loop import close_loop
 from stablehinf.simulate.trajectory import Signal, simulate
-from stablehinf.synthesis.exact import ExactController
 from stablehinf.verification.verify import verify
 
 SETTLING_BAND = 0.02

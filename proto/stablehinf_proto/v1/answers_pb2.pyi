@@ -36,7 +36,7 @@ class _OutcomeEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTy
     """The search ended without a controller."""
 
 class Outcome(_Outcome, metaclass=_OutcomeEnumTypeWrapper):
-    """Why a design ended."""
+    """What a design found."""
 
 OUTCOME_UNSPECIFIED: Outcome.ValueType  # 0
 """Never sent."""
@@ -47,6 +47,50 @@ OUTCOME_NO_STABLE_CONTROLLER: Outcome.ValueType  # 2
 OUTCOME_NOT_FOUND: Outcome.ValueType  # 3
 """The search ended without a controller."""
 global___Outcome = Outcome
+
+class _StopReason:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _StopReasonEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_StopReason.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    STOP_REASON_UNSPECIFIED: _StopReason.ValueType  # 0
+    """Never sent."""
+    STOP_REASON_NEAR_BOUND: _StopReason.ValueType  # 1
+    """The cost is so near the lower bound that no more is worth gaining."""
+    STOP_REASON_LEVEL_MET: _StopReason.ValueType  # 2
+    """The cost meets the level that was asked for."""
+    STOP_REASON_STALLED: _StopReason.ValueType  # 3
+    """Higher orders gained too little."""
+    STOP_REASON_EXHAUSTED: _StopReason.ValueType  # 4
+    """The search had nothing more to try, as when it reaches the highest order."""
+    STOP_REASON_TIME_LIMIT: _StopReason.ValueType  # 5
+    """The clock ended it."""
+    STOP_REASON_OBSTACLE: _StopReason.ValueType  # 6
+    """The analysis ruled out a search."""
+    STOP_REASON_METHOD_FAILED: _StopReason.ValueType  # 7
+    """The method broke its contract, after it had proposed a controller that was accepted."""
+
+class StopReason(_StopReason, metaclass=_StopReasonEnumTypeWrapper):
+    """Why the search ended."""
+
+STOP_REASON_UNSPECIFIED: StopReason.ValueType  # 0
+"""Never sent."""
+STOP_REASON_NEAR_BOUND: StopReason.ValueType  # 1
+"""The cost is so near the lower bound that no more is worth gaining."""
+STOP_REASON_LEVEL_MET: StopReason.ValueType  # 2
+"""The cost meets the level that was asked for."""
+STOP_REASON_STALLED: StopReason.ValueType  # 3
+"""Higher orders gained too little."""
+STOP_REASON_EXHAUSTED: StopReason.ValueType  # 4
+"""The search had nothing more to try, as when it reaches the highest order."""
+STOP_REASON_TIME_LIMIT: StopReason.ValueType  # 5
+"""The clock ended it."""
+STOP_REASON_OBSTACLE: StopReason.ValueType  # 6
+"""The analysis ruled out a search."""
+STOP_REASON_METHOD_FAILED: StopReason.ValueType  # 7
+"""The method broke its contract, after it had proposed a controller that was accepted."""
+global___StopReason = StopReason
 
 @typing.final
 class Interpolant(google.protobuf.message.Message):
@@ -436,3 +480,25 @@ class StrategyInfo(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["name", b"name", "options", b"options", "priority", b"priority", "summary", b"summary"]) -> None: ...
 
 global___StrategyInfo = StrategyInfo
+
+@typing.final
+class MethodInfo(google.protobuf.message.Message):
+    """A method that is installed on the server."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    SUMMARY_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """Its name, for `DesignRequest.method`."""
+    summary: builtins.str
+    """How it searches."""
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        summary: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["name", b"name", "summary", b"summary"]) -> None: ...
+
+global___MethodInfo = MethodInfo

@@ -44,6 +44,7 @@ class DesignRequest(google.protobuf.message.Message):
     OPTIONS_FIELD_NUMBER: builtins.int
     EXACT_ONLY_FIELD_NUMBER: builtins.int
     TIME_LIMIT_FIELD_NUMBER: builtins.int
+    METHOD_FIELD_NUMBER: builtins.int
     strategy: builtins.str
     """The name of an installed strategy. Left out, it is "auto"."""
     level: builtins.float
@@ -56,6 +57,8 @@ class DesignRequest(google.protobuf.message.Message):
     """Stop at the exact, infinite-dimensional controller."""
     time_limit: builtins.float
     """Seconds for the search. The call's deadline shortens it, or sets it if it is left out. With neither it is 60."""
+    method: builtins.str
+    """The name of an installed method. Left out, it is "tuner"."""
     @property
     def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
         """The plant and the weights."""
@@ -75,13 +78,16 @@ class DesignRequest(google.protobuf.message.Message):
         options: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
         exact_only: builtins.bool = ...,
         time_limit: builtins.float | None = ...,
+        method: builtins.str | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_anchor", b"_anchor", "_level", b"_level", "_order", b"_order", "_strategy", b"_strategy", "_time_limit", b"_time_limit", "anchor", b"anchor", "level", b"level", "order", b"order", "problem", b"problem", "strategy", b"strategy", "time_limit", b"time_limit"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_anchor", b"_anchor", "_level", b"_level", "_order", b"_order", "_strategy", b"_strategy", "_time_limit", b"_time_limit", "anchor", b"anchor", "exact_only", b"exact_only", "level", b"level", "options", b"options", "order", b"order", "problem", b"problem", "strategy", b"strategy", "time_limit", b"time_limit"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_anchor", b"_anchor", "_level", b"_level", "_method", b"_method", "_order", b"_order", "_strategy", b"_strategy", "_time_limit", b"_time_limit", "anchor", b"anchor", "level", b"level", "method", b"method", "order", b"order", "problem", b"problem", "strategy", b"strategy", "time_limit", b"time_limit"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_anchor", b"_anchor", "_level", b"_level", "_method", b"_method", "_order", b"_order", "_strategy", b"_strategy", "_time_limit", b"_time_limit", "anchor", b"anchor", "exact_only", b"exact_only", "level", b"level", "method", b"method", "options", b"options", "order", b"order", "problem", b"problem", "strategy", b"strategy", "time_limit", b"time_limit"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_anchor", b"_anchor"]) -> typing.Literal["anchor"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_level", b"_level"]) -> typing.Literal["level"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_method", b"_method"]) -> typing.Literal["method"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_order", b"_order"]) -> typing.Literal["order"] | None: ...
     @typing.overload
@@ -131,6 +137,9 @@ class DesignResponse(google.protobuf.message.Message):
     ORDERS_FIELD_NUMBER: builtins.int
     DETAILS_FIELD_NUMBER: builtins.int
     TIME_LIMIT_REACHED_FIELD_NUMBER: builtins.int
+    STOP_REASON_FIELD_NUMBER: builtins.int
+    METHOD_FIELD_NUMBER: builtins.int
+    VERSION_FIELD_NUMBER: builtins.int
     format_version: builtins.int
     """The version of the result format."""
     outcome: stablehinf_proto.v1.answers_pb2.Outcome.ValueType
@@ -151,6 +160,12 @@ class DesignResponse(google.protobuf.message.Message):
     """How many poles of `controller` are at 0, because the weight on S asks for them."""
     time_limit_reached: builtins.bool
     """True if the clock ended the search, so that more time might give a better design."""
+    stop_reason: stablehinf_proto.v1.answers_pb2.StopReason.ValueType
+    """Why the search ended. Absent while it runs."""
+    method: builtins.str
+    """The method that proposed `controller`."""
+    version: builtins.str
+    """The release that made this result."""
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """What the caller should know before using the controller."""
@@ -181,7 +196,7 @@ class DesignResponse(google.protobuf.message.Message):
 
     @property
     def details(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """The strategy's own figures, such as "u_inf" or "mu_opt"."""
+        """The strategy's and the method's own figures, such as "u_inf" or "mu_opt"."""
 
     def __init__(
         self,
@@ -204,15 +219,20 @@ class DesignResponse(google.protobuf.message.Message):
         orders: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.OrderCost] | None = ...,
         details: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         time_limit_reached: builtins.bool = ...,
+        stop_reason: stablehinf_proto.v1.answers_pb2.StopReason.ValueType | None = ...,
+        method: builtins.str = ...,
+        version: builtins.str = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "controller", b"controller", "cost", b"cost", "exact", b"exact", "gamma_opt", b"gamma_opt", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "controller", b"controller", "cost", b"cost", "details", b"details", "exact", b"exact", "format_version", b"format_version", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "margins", b"margins", "message", b"message", "orders", b"orders", "outcome", b"outcome", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "exact", b"exact", "gamma_opt", b"gamma_opt", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "stop_reason", b"stop_reason"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "details", b"details", "exact", b"exact", "format_version", b"format_version", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "margins", b"margins", "message", b"message", "method", b"method", "orders", b"orders", "outcome", b"outcome", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "stop_reason", b"stop_reason", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "version", b"version", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_cost", b"_cost"]) -> typing.Literal["cost"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_gamma_opt", b"_gamma_opt"]) -> typing.Literal["gamma_opt"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_stable_lower_bound", b"_stable_lower_bound"]) -> typing.Literal["stable_lower_bound"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_stop_reason", b"_stop_reason"]) -> typing.Literal["stop_reason"] | None: ...
 
 global___DesignResponse = DesignResponse
 
@@ -588,6 +608,7 @@ class ListStrategiesResponse(google.protobuf.message.Message):
 
     STRATEGIES_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    METHODS_FIELD_NUMBER: builtins.int
     @property
     def strategies(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.answers_pb2.StrategyInfo]:
         """Those that loaded, by falling priority."""
@@ -596,12 +617,17 @@ class ListStrategiesResponse(google.protobuf.message.Message):
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """A line for each plugin that did not load."""
 
+    @property
+    def methods(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.answers_pb2.MethodInfo]:
+        """The methods that loaded."""
+
     def __init__(
         self,
         *,
         strategies: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.StrategyInfo] | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        methods: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.MethodInfo] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["strategies", b"strategies", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["methods", b"methods", "strategies", b"strategies", "warnings", b"warnings"]) -> None: ...
 
 global___ListStrategiesResponse = ListStrategiesResponse

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 from google.protobuf.message import Message
 
 NUMBER = struct.Struct("!i")
-"""A length on a channel. On a leash, the worker's process id and later its exit code."""
+"""A length on a channel. On a control socket, the worker's process id and later its exit code."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The server's hold on the nursery and on each worker."""
+"""The server's hold on the fork server and on each worker."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from stablehinf.errors import ServiceError
+from stablehinf import ServiceError
 from stablehinf_proto.credentials import TOKEN_VARIABLE
 from stablehinf_server.workers import frames
 from stablehinf_server.workers.signals import describe_exit, kill_worker
@@ -25,7 +25,7 @@ THREAD_VARIABLES = (
     "RAYON_NUM_THREADS",
 )
 EXIT_SECONDS = 1.0
-"""For the nursery to kill its workers and exit. It takes longer only while it is still importing."""
+"""For the fork server to kill its workers and exit. It takes longer only while it is still importing."""
 STDERR = 2
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
@@ -36,10 +36,10 @@ CLOSED = (EOFError, ConnectionError)
 class Worker:
     """One worker process. `ended` says how it ended, and `dismissed` why, if that was our doing."""
 
-    def __init__(self, pid: int, channel: Streams, leash: Streams) -> None:
+    def __init__(self, pid: int, channel: Streams, control: Streams) -> None:
         self.pid = pid
         self._replies, self._requests = channel
-        self._exit_code, self._leash = leash
+        self._exit_code, self._control = control
         self.dismissed = ""
         self._process: psutil.Process | None = None
         self.ended = asyncio.create_task(self._watch())
@@ -64,11 +64,11 @@ class Worker:
         return await frames.receive(self._replies)
 
     def dismiss(self, cause: str) -> None:
-        """Has the nursery kill it. Only a parent can know that a process id is not yet someone else's."""
+        """Has the fork server kill it. Only a parent can know that a process id is not yet someone else's."""
         if self.alive:
             self.dismissed = cause
             with suppress(OSError):
-                self._leash.write_eof()
+                self._control.write_eof()
 
     async def _watch(self) -> str:
         try:
@@ -77,11 +77,11 @@ class Worker:
             kill_worker(self.pid)
             return describe_exit(None)
         finally:
-            self._leash.close()
+            self._control.close()
             self._requests.close()
 
 
-class Nursery:
+class ForkServer:
     """The process that forks workers. It is started when needed, and again if it has died."""
 
     def __init__(self) -> None:
@@ -89,10 +89,10 @@ class Nursery:
         self._orders: socket.socket | None = None
 
     async def fork(self) -> Worker:
-        (channel, far_channel), (leash, far_leash) = socket.socketpair(), socket.socketpair()
-        with far_channel, far_leash:
-            self._order([far_channel.fileno(), far_leash.fileno()])
-        streams = [await asyncio.open_unix_connection(sock=end) for end in (channel, leash)]
+        (channel, far_channel), (control, far_control) = socket.socketpair(), socket.socketpair()
+        with far_channel, far_control:
+            self._order([far_channel.fileno(), far_control.fileno()])
+        streams = [await asyncio.open_unix_connection(sock=end) for end in (channel, control)]
         try:
             return Worker(await frames.receive_number(streams[1][0]), *streams)
         except BaseException as error:
@@ -122,7 +122,7 @@ class Nursery:
         self._orders, far_end = socket.socketpair()
         with far_end:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "stablehinf_server.workers.nursery", str(far_end.fileno())],
+                [sys.executable, "-P", "-m", "stablehinf_server.workers.fork_server", str(far_end.fileno())],
                 pass_fds=[far_end.fileno()],
                 env=_environment(),
                 stdin=subprocess.DEVNULL,

@@ -10,14 +10,14 @@ from typing import Any
 
 from google.protobuf.message import Message
 
-from stablehinf.errors import InputError, ServiceError
+from stablehinf import InputError, ServiceError
 from stablehinf_proto.failures import Failure, Reason
 from stablehinf_proto.v1 import design_service_pb2 as pb
 from stablehinf_server.logs import log
 from stablehinf_server.metrics import Metrics
 from stablehinf_server.settings import Settings
 from stablehinf_server.workers import frames
-from stablehinf_server.workers.handles import CLOSED, Nursery, Worker
+from stablehinf_server.workers.handles import CLOSED, ForkServer, Worker
 
 MIB = 1 << 20
 MEMORY_POLL_SECONDS = 0.02
@@ -44,7 +44,7 @@ class Pool:
         self._memory_cap = settings.memory_mb * MIB
         self._memory_at_start = 0
         self._metrics = metrics
-        self._nursery = Nursery()
+        self._fork_server = ForkServer()
         self._keepers: list[asyncio.Task[None]] = []
         self._idle: asyncio.Queue[Worker] = asyncio.Queue()
         self._turns = asyncio.Semaphore(self._size)  # First come, first served, which a Queue is not.
@@ -66,7 +66,7 @@ class Pool:
         for keeper in self._keepers:
             keeper.cancel()
         await asyncio.gather(*self._keepers, return_exceptions=True)
-        self._nursery.close()
+        self._fork_server.close()
 
     @property
     def is_idle(self) -> bool:
@@ -172,7 +172,7 @@ class Pool:
         worker = None
         try:
             async with asyncio.timeout(START_SECONDS):
-                worker = await self._nursery.fork()
+                worker = await self._fork_server.fork()
                 self.catalog = await worker.receive()
         except (OSError, EOFError) as error:
             if worker is None:

@@ -10,7 +10,7 @@ PR_SET_PDEATHSIG = 1
 
 
 def die_with_parent() -> None:
-    """For when the server and the nursery are killed together. Only Linux offers it."""
+    """For when the server and the fork server are killed together. Only Linux offers it."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
@@ -22,7 +22,7 @@ def kill_worker(pid: int) -> None:
 
 
 def describe_exit(code: int | None) -> str:
-    """`code` is as in `subprocess`, or None if the nursery did not live to report it."""
+    """`code` is as in `subprocess`, or None if the fork server did not live to report it."""
     if code is None:
         return "was lost with its parent process"
     if code >= 0:

@@ -199,3 +199,20 @@ def test_a_roll_off_is_reported_with_the_weight_to_add():
 def test_the_steady_offset_is_the_loops_own():
     result = designed("tank-level")
     assert f"steady offset of {1 / result.controller(0).real:.3g}" in " ".join(result.warnings)
+
+
+TWO_MASS = sh.Problem(
+    "exp(-0.0015*s)*(s^2 + 4*s + 200^2)/(0.002*s*(s^2 + 2*0.0173*346*s + 346^2))",
+    {"S": "sensitivity_weight(115, 2, 0, order=2)", "KS": "1/34"},
+)
+
+
+@pytest.mark.parametrize("problem", [TWO_MASS, example("internal-delays")], ids=["two-mass", "no-start"])
+def test_asking_for_an_order_gives_the_entry_that_a_longer_search_lists(problem):
+    for entry in sh.design(problem, order=4).orders[:-1]:
+        assert sh.design(problem, order=entry.order).cost == entry.cost
+
+
+def test_the_lowest_orders_of_a_two_mass_drive_are_found():
+    assert sh.design(TWO_MASS, order=1).cost < 1.416 and sh.design(TWO_MASS, order=2).cost < 1.198
+    assert sh.design(TWO_MASS, level=1.3).controller.order == 2

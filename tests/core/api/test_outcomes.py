@@ -120,3 +120,21 @@ def test_a_result_stored_by_an_earlier_release_opens_whole(path):
     elif result.exact:
         loop = result.problem.plant(3j) * result.exact(3j)
         assert abs(result.problem.weights["T"](3j) * loop / (1 + loop)) < result.exact.level
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "reason"),
+    [
+        ("unstable-lag", {}, sh.StopReason.NEAR_BOUND),
+        ("unstable-lag", {"level": 0.75}, sh.StopReason.LEVEL_MET),
+        ("unstable-lag", {"order": 1}, sh.StopReason.EXHAUSTED),
+        ("unstable-lag", {"exact_only": True}, sh.StopReason.NEAR_BOUND),
+        ("unstable-lag", {"exact_only": True, "level": 0.75}, sh.StopReason.LEVEL_MET),
+        ("unstable-lag", {"time_limit": 1e-9}, sh.StopReason.TIME_LIMIT),
+        ("pure-delay", {}, sh.StopReason.STALLED),
+        ("no-stable-controller", {}, sh.StopReason.OBSTACLE),
+    ],
+)
+def test_a_result_says_why_its_search_ended_and_which_release_made_it(name, keywords, reason):
+    result = sh.design(example(name), **keywords)
+    assert (result.stop_reason, result.version) == (reason, sh.__version__)

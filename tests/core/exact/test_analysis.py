@@ -9,9 +9,9 @@ from support.exact import example
 
 import stablehinf as sh
 from stablehinf import exp, s
-from stablehinf.analysis.envelope import inverse_gain_envelope
-from stablehinf.analysis.factorization import factorize
-from stablehinf.analysis.structure import Structure
+from stablehinf.exact.envelope import inverse_gain_envelope
+from stablehinf.exact.factorization import factorize
+from stablehinf.problems.structure import PlantStructure
 
 OPTIMA = {
     "paper-1": 0.5724318,
@@ -121,7 +121,7 @@ def test_the_optimal_controllers_of_the_paper_are_unstable_where_it_says():
 )
 def test_the_factors_multiply_to_the_plant_and_two_are_inner(name):
     plant = example(name).plant
-    factors, axis = factorize(Structure.of(plant)), 1j * np.geomspace(0.01, 100, 50)
+    factors, axis = factorize(PlantStructure.of(plant)), 1j * np.geomspace(0.01, 100, 50)
     points = np.append(axis, axis + 0.7)
     product = factors.inner(points) / factors.inverse_outer(points) / factors.pole_factor(points)
     assert product == pytest.approx(plant(points), rel=1e-9)
@@ -177,7 +177,7 @@ def test_parity_interlacing_counts_infinity_where_the_plant_vanishes_there(plant
 def test_the_weight_that_stands_in_for_ks_stays_below_the_true_one(plant):
     problem = sh.Problem(plant, WEIGHTS)
     points = 1j * np.concatenate([np.arange(0.001, 300, 0.003), np.geomspace(300, 1e7, 20000)])
-    shares = abs(inverse_gain_envelope(Structure.of(problem.plant))(points) * problem.plant(points))
+    shares = abs(inverse_gain_envelope(PlantStructure.of(problem.plant))(points) * problem.plant(points))
     assert 0.9 < shares.max() <= 1
     assert sh.analyze(problem).gamma_opt_is_bound
 

@@ -11,7 +11,7 @@ from support.exact import assert_sound, example, hidden_residues, unstable_loop_
 
 import stablehinf as sh
 from stablehinf import ExactController, Family, Rational
-from stablehinf.strategies.checks import gives_stable_controller
+from stablehinf.exact.checks import gives_stable_controller
 
 
 @cache

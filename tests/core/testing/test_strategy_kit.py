@@ -137,7 +137,7 @@ def test_a_broken_search_is_named_with_its_breach(search, breach):
 
 
 def test_an_endless_sequence_is_stopped_and_named(monkeypatch):
-    monkeypatch.setattr("stablehinf.testing.conformance.MAX_CANDIDATES", 10)
+    monkeypatch.setattr("stablehinf.testing.strategies.MAX_CANDIDATES", 10)
     with pytest.raises(StrategyError, match="more than 10 candidates"):
         check_strategy(replace(CENTRAL, search=lambda request: itertools.repeat(ZERO)))
 

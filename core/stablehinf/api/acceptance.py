@@ -1,0 +1,138 @@
+"""The one loop that has each proposal verified, picks one, and ends the search. It trusts no method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from stablehinf.api.settings import Settings
+from stablehinf.errors import NumericalError, StrategyError, quoted
+from stablehinf.exact.checks import require_details, require_real_rational
+from stablehinf.problems.methods import Method, Proposal, Task
+from stablehinf.problems.problem import Problem
+from stablehinf.problems.standard_form import StandardForm
+from stablehinf.results.result import StopReason
+from stablehinf.verification.certify import certified_cost
+from stablehinf.verification.verdict import Verification
+from stablehinf.verification.verify import verify
+
+WORTH_A_POLE = 1.0002
+"""A controller enters the table if it beats all smaller ones by this factor."""
+GOOD_ENOUGH = 1.005
+"""Without an order or a level, costs within this factor count as equal, and the lower order wins."""
+PATIENCE = 8
+"""Every search has stalled when so many orders add nothing to the table. One with no order and no level has
+when they gain less than half of `GOOD_ENOUGH`; and within `NEAR` of the bound, when half as many do."""
+NEAR = 1.03
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """A stable controller whose loop is proved stable, with a proved bound on its cost."""
+
+    problem: Problem
+    proposal: Proposal
+    cost: float
+
+    @property
+    def order(self) -> int:
+        return self.proposal.controller.order
+
+    @cached_property
+    def verdict(self) -> Verification:
+        """With the margins, which only a controller that is delivered needs."""
+        verdict = verify(self.problem, self.proposal.controller)
+        if not (verdict.loop_stable and verdict.controller_stable):
+            raise NumericalError(f"the verifier withdrew its verdict on the design: {verdict.message}")
+        return verdict
+
+
+@dataclass
+class Acceptance:
+    task: Task
+    settings: Settings
+    form: StandardForm
+    bound_is_tight: bool = False
+    table: list[Accepted] = field(default_factory=list)
+    """By rising order and falling cost."""
+    stop_reason: StopReason | None = None
+    fault: str = ""
+    """How the method broke its contract, if it did."""
+
+    @property
+    def chosen(self) -> Accepted | None:
+        level, order = self.settings.level, self.settings.order
+        if not self.table or (level and self.table[-1].cost > level):
+            return None
+        enough = (level or GOOD_ENOUGH * self.table[-1].cost) if order is None else self.table[-1].cost
+        return next(entry for entry in self.table if entry.cost <= enough)
+
+    def run(self, method: Method) -> Iterator[Accepted]:
+        """Fills the table, yielding each new entry."""
+        for proposal in self._checked_proposals(method):
+            if entry := self.enter(proposal):
+                yield entry
+            if reason := self._reason_to_stop(proposal.controller.order):
+                self.stop_reason = reason
+                return
+        ended = StopReason.TIME_LIMIT if self.task.deadline.passed else StopReason.EXHAUSTED
+        self.stop_reason = StopReason.METHOD_FAILED if self.fault else ended
+
+    def _checked_proposals(self, method: Method) -> Iterator[Proposal]:
+        try:
+            yield from map(require_proposal, method.propose(self.task))
+        except StrategyError as error:
+            self.fault = f"The method {method.name!r} made a bad proposal: {error}."
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            self.fault = f"The method {method.name!r} failed with {quoted(error)}."
+
+    def enter(self, proposal: Proposal) -> Accepted | None:
+        """The new entry, if the controller passes the verifier and beats all that are no larger."""
+        controller, order = proposal.controller, proposal.controller.order
+        at_zero = controller.poles == 0
+        if controller.relative_degree < 0 or at_zero.sum() > self.form.forced.order:
+            return None
+        if order > self.task.max_order or (controller.poles[~at_zero].real >= 0).any():
+            return None
+        if (cost := certified_cost(self.task.problem, controller)) is None:
+            return None
+        if any(e.cost <= cost * WORTH_A_POLE ** (e.order < order) for e in self.table if e.order <= order):
+            return None
+        entry = Accepted(self.task.problem, proposal, cost)
+        larger = [e for e in self.table if e.order > order and e.cost * WORTH_A_POLE < cost]
+        self.table = [*(e for e in self.table if e.order < order), entry, *larger]
+        return entry
+
+    def _reason_to_stop(self, order: int) -> StopReason | None:
+        if self.task.deadline.passed:
+            return StopReason.TIME_LIMIT
+        if not self.table:
+            return None
+        best, bound, level = self.table[-1], self.task.lower_bound, self.settings.level
+        if level and self.settings.order is None and best.cost <= level:
+            return StopReason.LEVEL_MET
+        is_open = not level and self.settings.order is None
+        if best.cost <= bound * (GOOD_ENOUGH if is_open else WORTH_A_POLE):
+            return StopReason.NEAR_BOUND
+        patience = PATIENCE // 2 if best.cost < NEAR * bound or not self.bound_is_tight else PATIENCE
+        earlier = [entry.cost for entry in self.table if entry.order <= order - patience]
+        gains_little = is_open and earlier and earlier[-1] / best.cost - 1 < (GOOD_ENOUGH - 1) / 2
+        return StopReason.STALLED if gains_little or best.order <= order - PATIENCE else None
+
+
+def require_proposal(proposal: object) -> Proposal:
+    if not isinstance(proposal, Proposal):
+        raise StrategyError(f"it yielded a {type(proposal).__name__}, not a Proposal")
+    require_details(proposal.details)
+    require_real_rational(proposal.controller, "controller")
+    return proposal
+
+
+def objection_of(method: Method, problem: Problem) -> str:
+    try:
+        return " ".join(str(method.objection(problem) or "").split())
+    except (Exception, SystemExit) as error:
+        raise StrategyError(f"The method {method.name!r} failed with {quoted(error)}.") from error

@@ -1,0 +1,119 @@
+"""Warnings about weights that ask too much or too little, and about what a design leaves undone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stablehinf.exact.design_problem import ROLL_OFFS, needs_roll_off
+from stablehinf.exact.problem import ExactProblem
+from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.rational import Rational
+from stablehinf.notation import pair_text
+from stablehinf.spectrum.axis import grid_around
+
+ZERO_OPTIMUM = (
+    "the cost can be made as small as you like by a controller of ever higher gain, so none is best; "
+    "add a weight on KS or on T, or give the weight on S a positive gain at high frequency"
+)
+FAR_ABOVE = 2.0
+"""A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
+TOUCHY_PEAK = 6.0
+THIN_DELAY_MARGIN = 0.25
+"""Relative to the input delay."""
+RINGING = 0.05
+"""A damping ratio."""
+NEARLY_CANCELLED = 0.03
+"""Relative to the bandwidth."""
+NOTICEABLE_OFFSET = 0.05
+"""Relative to the largest response to a load at any frequency."""
+
+
+def weight_warnings(study: ExactProblem) -> Iterator[str]:
+    """Where the weights ask for what the plant forbids. A cost of 1 is taken to meet them."""
+    structure, weights = study.structure, study.weights
+    omega = grid_around(study.corners, per_decade=100)
+    demanding = abs(weights["S"](1j * omega)) >= 1
+    asked = omega[demanding].max(initial=0.0) if not demanding[-1] else 0.0
+    zeros, delay = structure.zeros[structure.zeros.real > 0], structure.plant.delay
+    if asked * delay > FAR_ABOVE:
+        yield (
+            f"The weight on S asks for a bandwidth of {asked:.3g}, far above 1/delay = {1 / delay:.3g}, "
+            "which no controller can give. Lower that bandwidth."
+        )
+    if len(zeros) and asked > abs(zero := zeros[abs(zeros).argmin()]):
+        yield (
+            f"The weight on S asks for a bandwidth of {asked:.3g}, above the plant's unstable zero at "
+            f"{pair_text(zero)}, which no controller can give. Lower it to about {abs(zero) / 2:.3g}."
+        )
+    poles = structure.poles[structure.poles.real > 0]
+    if (on_t := abs(weights["T"](poles))).max(initial=0.0) > FAR_ABOVE:
+        yield (
+            f"The weight on T is {on_t.max():.3g} at the plant's unstable pole at "
+            f"{pair_text(poles[on_t.argmax()])}, where T is 1 for every controller. Let the weight rise only "
+            "above that frequency."
+        )
+    if (overlap := study.two_block.pointwise_level) > FAR_ABOVE:
+        yield (
+            f"The weights ask at one frequency for both a small S and a small T or KS. Since S + T = 1, that "
+            f"alone makes the cost {overlap:.3g}. Move them apart, or lower one."
+        )
+
+
+def margin_warnings(study: ExactProblem, peak_s: float | None, delay_margin: float | None) -> Iterator[str]:
+    delay = study.structure.plant.delay
+    if peak_s and peak_s > TOUCHY_PEAK:
+        yield (
+            f"|S| peaks at {peak_s:.3g}, so a small error in the plant can destabilise the loop. Unless the "
+            "plant forces this, raise the weight on S at high frequency, or add one on T."
+        )
+    elif delay_margin is not None and delay_margin < THIN_DELAY_MARGIN * delay:
+        yield (
+            f"The loop survives an extra delay of only {delay_margin:.3g}, or {delay_margin / delay:.0%} of "
+            "the plant's. If the delay is uncertain, cover that with uncertainty_weight on T, or try a lower "
+            "order."
+        )
+
+
+def design_warnings(study: ExactProblem, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
+    yield from _roll_off_warning(study)
+    yield from _offset_warning(study, controller)
+    if slowest_pole is not None:
+        yield from _cancellation_warning(study, slowest_pole)
+
+
+def _cancellation_warning(study: ExactProblem, slowest: complex) -> Iterator[str]:
+    axis = study.structure.axis_poles
+    stable = undelayed_roots(*(q for q in study.structure.plant.below if not q.span))
+    ringing = stable[(stable.real < 0) & (-stable.real < RINGING * abs(stable))]
+    left_alone = ringing[abs(ringing - slowest) < -ringing.real]
+    if len(near := np.append(axis[abs(axis - slowest) < NEARLY_CANCELLED * study.bandwidth], left_alone)):
+        yield (
+            f"The loop has a slow pole at {pair_text(slowest)}, because the weights let the controller "
+            f"nearly cancel, or ignore, the plant's pole at {pair_text(near[0])}. A load will die out as "
+            "slowly. To forbid that, give the weight on S that pole as often as the plant has it."
+        )
+
+
+def _roll_off_warning(study: ExactProblem) -> Iterator[str]:
+    if needs_roll_off(study):
+        corner, degree = ROLL_OFFS[0] * study.bandwidth, study.structure.relative_degree
+        rising = f"(s/{corner:.2g})" + f"^{degree}" * (degree > 1)
+        yield (
+            "The weights do not limit the controller's gain at high frequency, so the optimum needs an "
+            "improper controller. This one is designed with a roll-off. To choose that yourself, add a "
+            f"weight on KS, or one on T that rises like {rising}."
+        )
+
+
+def _offset_warning(study: ExactProblem, controller: Rational) -> Iterator[str]:
+    """About the output that remains after a unit step at the plant's input."""
+    omega = grid_around(np.append(study.corners, controller.roots), reach=1e6) * (1 + 1e-9)
+    with np.errstate(all="ignore"):
+        response = np.nan_to_num(abs(1 / (1 / study.structure.plant(1j * omega) + controller(1j * omega))))
+    if response[0] > NOTICEABLE_OFFSET * response.max():
+        count = 1 + int((study.structure.axis_poles == 0).sum())
+        cure = "a pole" if count == 1 else f"{count} poles"
+        yield (
+            f"A unit step in a load at the plant's input leaves a steady offset of {response[0]:.3g}. "
+            f"For integral action, give the weight on S {cure} at 0."
+        )

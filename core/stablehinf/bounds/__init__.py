@@ -1,0 +1,1 @@
+"""Lower bounds on the cost, and proofs that there is no controller."""

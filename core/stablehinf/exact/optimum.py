@@ -1,0 +1,107 @@
+"""γ_opt: the least level that any controller reaches.
+
+The conditions are singular at many levels, and the largest is wanted. Scanning a determinant can step
+over it. Instead we count the singular levels above a trial level: by the theorem of Adamjan, Arov and
+Krein, that is how many unstable poles the loop built at this level has. The count needs no search,
+because that loop's Nyquist curve meets the unit circle only at the zeros of E.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from stablehinf.errors import NumericalError
+from stablehinf.exact.conditions import Conditions, TwoBlockProblem
+from stablehinf.models.rational import Rational
+
+ACCURACY = 1e-10
+CONFIRMED = 1e-5
+"""The count is taken again this far to each side of a root, in the logarithm of the level."""
+ABOVE_THE_FLOOR = 1 + 1e-8
+INDEPENDENT = 1e-12
+LOWEST_LEVEL, HIGHEST_LEVEL = 1e-40, 1e14
+"""Relative to a gain of the weight on S. Past these an optimum is out of floating point's reach."""
+
+
+def optimal_level(problem: TwoBlockProblem, floor: float) -> float | None:
+    """γ_opt, given a level that single frequencies rule out going below. None if rounding hides it."""
+    inner = problem.factorization.inner
+    if not (inner.total_delay or inner.blaschke.order or problem.w2.gain):
+        return floor  # Nothing stands in the way of a high gain.
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            level = _largest_singular_level(problem, floor)
+            # Two levels, since two of the points may merge at either by chance.
+            solved = level and any(problem.at(f * level).independence > INDEPENDENT for f in (1.01, 1.13))
+            return level if solved else None
+    except (ArithmeticError, NumericalError, np.linalg.LinAlgError):
+        return None
+
+
+def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
+    from scipy.optimize import brentq
+
+    @cache
+    def margin(log_level: float) -> float:
+        return _margin(problem.at(math.exp(log_level)))
+
+    scale = max(floor, problem.scale)
+    lowest = math.log(floor * ABOVE_THE_FLOOR if floor else scale * LOWEST_LEVEL)
+    # The start is no round multiple, which could be a level where two of the points coincide.
+    low = high = math.log(1.3717 * (floor or scale))
+    step = 0.41
+    while margin(high) < 0:
+        low, high, step = high, high + step, 2 * step
+        if low > math.log(scale * HIGHEST_LEVEL):
+            raise NumericalError("the optimal cost is too large to compute")
+    while margin(low) > 0:
+        if low == lowest:
+            if margin(low := lowest + CONFIRMED) > 0:
+                return floor
+            break
+        low, high, step = max(low - min(step / 2, 4.0), lowest), low, 3 * step
+    while True:
+        # At |W1(0)| the margin touches 0 without crossing it, and rounding can make that look like a root.
+        root = brentq(margin, low, high, xtol=ACCURACY, maxiter=200)
+        if root + CONFIRMED < high and margin(root + CONFIRMED) < 0:
+            low = root + CONFIRMED
+        elif root - CONFIRMED > low and margin(root - CONFIRMED) > 0:
+            high = root - CONFIRMED
+        else:
+            return math.exp(root)
+
+
+def singular_levels_above(conditions: Conditions, n: Rational) -> int:
+    """The unstable poles of the loop with the all-pass L = N(−s)/N(s), by Nyquist's criterion.
+
+    The curve (1 + E)·F·m_n·L lies outside the unit circle just where E > 0. Each such arc begins and ends
+    at −1, so its change of phase says how often it goes round.
+    """
+    rational = conditions.loop * Rational(-n.zeros, n.zeros)
+    inner = conditions.problem.factorization.inner
+    crossings = np.sort(conditions.beta[conditions.beta.real == 0].imag)
+    edges = np.concatenate([[0.0], crossings, [np.inf]])
+    phases = rational.phase(edges)
+    change = 0.0
+    for arc in range(len(crossings) - int(conditions.e_lead < 0), -1, -2):
+        change += phases[arc + 1] - phases[arc] + inner.phase_change(edges[arc], edges[arc + 1])
+    turns = round(change / math.pi) + len(crossings)  # Negative frequencies double both.
+    return int((n.zeros.real > 0).sum() - turns - (conditions.beta.real > 0).sum())
+
+
+def _margin(conditions: Conditions) -> float:
+    """Positive above γ_opt, negative below, and smooth across it.
+
+    At a singular level a zero of N₊ changes sides, through 0 or through infinity.
+    """
+    problem = conditions.problem
+    weights = conditions.solution(+1)
+    n = problem.basis.rational(weights)
+    count = singular_levels_above(conditions, n)
+    if count > 1:
+        return -1.0
+    size = weights[0] ** 2 + weights[1:] @ weights[1:] / problem.unit
+    ends = abs(weights[0] * n(0.0))
+    distance = float(ends / (size + ends)) + np.finfo(float).tiny
+    return -distance if count == 1 else distance

@@ -1,0 +1,28 @@
+"""What a front end, such as the command, the server or the client, needs beside the questions."""
+
+from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, LARGEST
+from stablehinf.codec import Json, Record
+from stablehinf.exact.search import CENTRAL
+from stablehinf.expressions.names import spelled_out
+from stablehinf.expressions.parser import parameters_in
+from stablehinf.notation import ceiling
+from stablehinf.plugins.catalog import OptionInfo
+from stablehinf.problems.template import idle_names
+from stablehinf.results.findings import Factors
+from stablehinf.storage import write_atomically
+
+__all__ = [
+    "CENTRAL",
+    "DEFAULT_METHOD",
+    "DEFAULT_TIME_LIMIT",
+    "LARGEST",
+    "Factors",
+    "Json",
+    "OptionInfo",
+    "Record",
+    "ceiling",
+    "idle_names",
+    "parameters_in",
+    "spelled_out",
+    "write_atomically",
+]

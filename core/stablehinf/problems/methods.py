@@ -1,0 +1,47 @@
+"""What a method is, what it is given, and what it hands back."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from stablehinf.arrays import ComplexArray
+from stablehinf.clock import Deadline
+from stablehinf.models.rational import Rational
+from stablehinf.problems.problem import Problem
+
+
+@dataclass(frozen=True)
+class Task:
+    """One design."""
+
+    problem: Problem
+    max_order: int
+    """A controller with more poles is passed over."""
+    starts: Sequence[Callable[[ComplexArray], ComplexArray]] = ()
+    """Stable, stabilising controllers of infinite order, as functions of s, best first. There may be none."""
+    lower_bound: float = 0.0
+    """No stable controller costs less."""
+    deadline: Deadline = field(default_factory=Deadline)
+    """A long search should end when this has passed, and otherwise never look at the clock."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A controller that may do. Core verifies it on the exact plant."""
+
+    controller: Rational
+    details: Mapping[str, float] = field(default_factory=dict)
+    """The method's own figures, for the result."""
+    from_start: bool = False
+    """Whether one of the task's starts led to it. The result then keeps the exact design."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to search for the controller that is delivered."""
+
+    name: str
+    summary: str
+    propose: Callable[[Task], Iterable[Proposal]]
+    """Yields a finite, repeatable sequence, low orders first. Core stops reading when it has enough."""
+    objection: Callable[[Problem], str | None] = lambda problem: None
+    """Why the method cannot take this problem, or None if it can."""

@@ -1,0 +1,37 @@
+"""The named numbers of a problem as it was written, and new values for them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from stablehinf.errors import InputError
+from stablehinf.expressions.names import checked_parameters, nearest, spelled_out
+from stablehinf.expressions.parser import parameters_in
+
+Built = TypeVar("Built")
+
+
+def built(
+    kind: Callable[..., Built], fields: Mapping[str, Any], overrides: Mapping[str, float] | None
+) -> Built:
+    """From a problem's fields, with `overrides` added to its parameters or in their place."""
+    own, given = checked_parameters(fields["parameters"]), checked_parameters(overrides)
+    spellings = {spelled_out(name): name for name in own}
+    numbers = own | {spellings.get(spelled_out(name), name): value for name, value in given.items()}
+    problem = kind(**{**fields, "parameters": numbers})
+    added = [name for name in numbers if name not in own]
+    if added and len(given) - len(added) < len(own):
+        known = set(own) | used_names(fields, numbers)
+        for name in added:
+            if name not in known:
+                advice = f"; did you mean {guess}?" if (guess := nearest(name, known)) else ""
+                raise InputError(
+                    f"parameters.{name}: no expression uses {name}{advice}", f"parameters.{name}"
+                )
+    return problem
+
+
+def used_names(fields: Mapping[str, Any], numbers: Mapping[str, float], *others: str) -> set[str]:
+    texts = [
+        text for text in (fields["plant"], *fields["weights"].values(), *others) if isinstance(text, str)
+    ]
+    return {name for text in texts for name in parameters_in(text, numbers)}

@@ -1,0 +1,136 @@
+"""A problem as the bounds, the exact design and the tuner take it. One that none can take is refused."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stablehinf.errors import InputError, LimitError, UnsupportedProblemError
+from stablehinf.limits import MAX_GAIN, MAX_SPREAD
+from stablehinf.models.magnitudes import minimum_phase
+from stablehinf.models.rational import Rational
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.notation import pair_text
+from stablehinf.problems.channels import CHANNELS
+from stablehinf.problems.problem import Problem, require_problem
+from stablehinf.problems.scales import Scales
+from stablehinf.problems.structure import SAME_ROOT, PlantStructure, as_rational, multiplicity
+
+
+@dataclass(frozen=True)
+class StandardForm:
+    problem: Problem
+    structure: PlantStructure
+    weights: Mapping[str, Rational]
+    """For every channel, 0 where the problem has none. Minimum phase, since only their gain counts."""
+    forced: Rational
+    """The integrators, and any zeros on the axis, that the weights ask of the controller."""
+    scales: Scales
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        if "S" not in require_problem(problem).weights:
+            raise InputError("a weight on S is needed, such as (s/2 + 1)/(s + 0.001)", "weights.S")
+        weights = dict.fromkeys(CHANNELS, Rational(gain=0.0))
+        for name, weight in problem.weights.items():
+            weights[name] = minimum_phase(as_rational(weight.gain, weight.above, weight.below))
+        _require_supported_plant(structure := PlantStructure.of(problem.plant))
+        form = cls(
+            problem, structure, weights, _forced_factor(structure, weights), Scales(structure, weights)
+        )
+        _require_moderate_numbers(form)
+        return form
+
+    @property
+    def least_order(self) -> int:
+        """Of a controller with a finite cost."""
+        return self.forced.order + max(self.relative_degree - self.forced.relative_degree, 0)
+
+    @property
+    def relative_degree(self) -> int:
+        """The least that a controller needs, to be proper and to have a finite cost."""
+        needs = (
+            -weight.relative_degree - channel.through_plant * self.structure.relative_degree
+            for name, channel in CHANNELS.items()
+            if channel.through_controller and (weight := self.weights[name]).gain
+        )
+        return max([0, *needs])
+
+
+def _require_supported_plant(structure: PlantStructure) -> None:
+    if not structure.finitely_unstable:
+        raise UnsupportedProblemError(
+            f"{structure.describe_chain()}; the method needs finitely many (A.3)", "plant"
+        )
+    for q, pole in itertools.product(structure.plant.above, structure.poles):
+        if abs(q(pole)) <= SAME_ROOT * (abs(pole) or 1 / (q.span or math.inf)) * abs(q.derivative()(pole)):
+            raise UnsupportedProblemError(
+                f"the plant's numerator and denominator both vanish at s = {pair_text(pole)}, so no "
+                "controller can move that pole; cancel it yourself if the real system lacks it, or for a "
+                "zero-order hold, write a delay of half the sample time",
+                "plant",
+            )
+
+
+def _forced_factor(structure: PlantStructure, weights: Mapping[str, Rational]) -> Rational:
+    """The poles and zeros on the axis that the controller must have for its cost to be finite.
+
+    A pole of a weight must be met by a zero of what it weights, which the plant or the controller supplies.
+    """
+    if weights["S"].relative_degree < 0:
+        raise _no_finite_cost(
+            "S", "grows without bound at high frequency, where S cannot fall; make it proper"
+        )
+    zeros: list[complex] = []
+    integrators = 0
+    all_poles = np.concatenate([weight.poles for weight in weights.values()])
+    for point in np.unique(all_poles[all_poles.real == 0]):
+        on_s, on_ks, on_t = (multiplicity(point, weights[name].poles) for name in ("S", "KS", "T"))
+        plant = multiplicity(point, structure.axis_poles) - multiplicity(point, structure.axis_zeros)
+        where = f"has a pole at s = {pair_text(point)}"
+        move = "move that pole slightly to the left"
+        if on_s and plant < 0:
+            raise _no_finite_cost("S", f"{where}, where the plant has a zero and so S = 1; {move}")
+        if on_t and (on_s or plant > 0):
+            raise _no_finite_cost("T", f"{where}, where S must vanish and so T = 1; {move}")
+        if on_ks > plant and (on_s or plant > 0):
+            raise _no_finite_cost("KS", f"{where}, where S must vanish and so KS = 1/P; {move}")
+        if on_s > plant and on_s and point:
+            raise UnsupportedProblemError(
+                f"the weight on S {where}, which only an undamped controller could meet; {move}", "weights.S"
+            )
+        if on_s:
+            integrators += max(on_s - plant, 0)
+        elif plant <= 0 and not multiplicity(point, np.array(zeros)):
+            zeros += [point] * max(on_ks, on_t + plant)
+    return Rational(zeros, np.zeros(integrators))
+
+
+def _no_finite_cost(key: str, reason: str) -> UnsupportedProblemError:
+    message = f"no proper controller has a finite cost: the weight on {key} {reason}"
+    return UnsupportedProblemError(message, f"weights.{key}")
+
+
+def _require_moderate_numbers(form: StandardForm) -> None:
+    sizes = abs(form.scales.corners)
+    if sizes.max() > MAX_SPREAD * sizes.min():
+        raise LimitError(
+            f"the problem's roots and 1/delays run from {sizes.min():.3g} to {sizes.max():.3g}, past the "
+            f"limit of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest",
+            "plant",
+        )
+    points = np.geomspace(sizes.min(), sizes.max(), 9) * np.exp(1.5j)
+    plant = form.structure.plant
+    functions = {"plant": TransferFunction(plant.gain, 0.0, plant.above, plant.below)}
+    for name, function in (functions | {f"weights.{k}": w for k, w in form.problem.weights.items()}).items():
+        with np.errstate(all="ignore"):
+            gains = abs(function(points))
+        if not ((gains < MAX_GAIN).any() and (gains > 1 / MAX_GAIN).any()):
+            raise LimitError(
+                f"{name}: its gain is nowhere within {1 / MAX_GAIN:g} to {MAX_GAIN:g}; change the units", name
+            )

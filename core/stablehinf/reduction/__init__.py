@@ -1,1 +1,0 @@
-"""From an exact design to a stable rational controller of low order."""

@@ -1,1 +1,0 @@
-"""The contract with strategies, their discovery, and the loop that runs them."""

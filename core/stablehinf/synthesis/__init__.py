@@ -1,1 +1,0 @@
-"""The family of controllers at a level, and the exact controller that a U picks from it."""

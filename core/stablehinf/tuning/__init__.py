@@ -1,0 +1,1 @@
+"""The tuner: rational controllers of rising order, optimised on samples. It proves nothing."""

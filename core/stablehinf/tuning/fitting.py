@@ -1,0 +1,97 @@
+"""A stabilising rational controller near a given one, which may have infinite order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.cones import maximise
+from stablehinf.models.basis import OrthonormalBasis, real_least_squares
+from stablehinf.tuning.coordinates import Numerators, by_speed
+from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.samples import SampledProblem, Samples
+
+RELOCATIONS = 8
+START_DAMPING = 0.01
+"""The least that a fitted pole is given."""
+MOST_ROWS = 400
+CONE_ROWS = 150
+
+
+@dataclass(frozen=True)
+class FitTarget:
+    """A stabilising controller, at some of the samples."""
+
+    problem: SampledProblem
+    samples: Samples
+    control: ComplexArray
+    weights: RealArray
+
+    @classmethod
+    def of(cls, problem: SampledProblem, start: Callable[[ComplexArray], ComplexArray]) -> FitTarget:
+        everywhere = problem.samples
+        samples = everywhere[np.arange(0, len(everywhere), 1 + len(everywhere) // MOST_ROWS)]
+        samples = samples[samples.omega <= problem.pole_limit / 10]
+        control = start(samples.s) / problem.form.forced(samples.s)
+        # The error in the loop counts, and each decade about equally; but far from the crossover, less.
+        spacing = np.sqrt(np.gradient(np.log(samples.omega)))
+        return cls(problem, samples, control, samples.leverage(control) * spacing)
+
+    def fit(self, order: int) -> LoopResponse | None:
+        """A stable controller of this order that seems to stabilise the loop, if one is found."""
+        poles = self._vector_fit(self._spread(order))
+        numerators = Numerators.over(self.problem, poles)
+        columns = numerators(self.samples.s)
+        weights = real_least_squares(columns * self.weights[:, None], self.control * self.weights)
+        response = LoopResponse.of(self.problem, numerators.with_poles(weights, poles))
+        if not response.stable and (safer := self._same_winding(columns)) is not None:
+            response = LoopResponse.of(self.problem, numerators.with_poles(safer, poles))
+        return response if response.stable else None
+
+    def _spread(self, order: int) -> ComplexArray:
+        return -self.problem.scales.bandwidth * np.geomspace(0.3, 10, order).astype(complex)
+
+    def _vector_fit(self, poles: ComplexArray) -> ComplexArray:
+        """Gustavsen and Semlyen's relocation: fit N − C·D ≈ 0, and move the poles to the zeros of D."""
+        s, weights = self.samples.s, self.weights[:, None]
+        for _ in range(RELOCATIONS if len(poles) else 0):
+            basis = OrthonormalBasis(by_speed(poles))
+            n, d = Numerators.over(self.problem, poles)(s), basis(s)[:, 1:]
+            matrix = np.hstack([n, -self.control[:, None] * d]) * weights
+            a, b = basis.realization
+            change = real_least_squares(matrix, self.control * self.weights)[n.shape[1] :]
+            poles = self._tamed(np.linalg.eigvals(a - np.outer(b, change)).astype(complex))
+        return poles
+
+    def _tamed(self, poles: ComplexArray) -> ComplexArray:
+        poles = np.where(poles == 0, -self.problem.scales.slowest, poles)
+        poles = -np.maximum(abs(poles.real), START_DAMPING * abs(poles)) + 1j * poles.imag
+        return (
+            poles
+            * np.clip(abs(poles), self.problem.scales.slowest / 100, self.problem.pole_limit / 20)
+            / abs(poles)
+        )
+
+    def _same_winding(self, columns: ComplexArray) -> RealArray | None:
+        """The numerator whose loop is furthest within a quarter turn of the target's, and no larger.
+
+        A loop that is within a quarter turn everywhere winds as the target's does, and so is stable.
+        """
+        rows = np.arange(0, len(self.samples), 1 + len(self.samples) // CONE_ROWS)
+        samples, control = self.samples[rows], self.control[rows]
+        scales = 1 / np.linalg.norm(columns[rows] * samples.leverage(control)[:, None], axis=0)
+        columns, target = columns[rows] * scales, 1 + samples.centre * control
+        zeros, ones = np.zeros((len(rows), 1)), np.ones((len(rows), 1))
+        loop = np.hstack([(samples.centre / target)[:, None] * columns, -ones, 1 / target[:, None]])
+        ripple = np.hstack([(samples.radius / abs(target))[:, None] * columns, zeros, zeros])
+        change = np.hstack([columns, zeros, -control[:, None]]) * samples.leverage(control)[:, None]
+        bound = np.hstack([0 * columns.real, zeros, 10 * ones])
+        cones = [
+            np.stack([loop.real, ripple.real, ripple.imag], 1),
+            np.stack([bound, change.real, change.imag], 1),
+        ]
+        solution = maximise(np.eye(len(scales) + 1)[-1], cones)
+        return None if solution is None else solution[:-1] * scales

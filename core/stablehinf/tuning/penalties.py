@@ -1,0 +1,118 @@
+"""Small penalties that keep a controller usable: no pole faster, slower or less damped than pays.
+
+Each is in the unit of ln(cost), so a weight of 1e-4 on a figure of order 1 trades it against 0.01% of cost.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.tuning.coordinates import Coordinates
+from stablehinf.tuning.samples import SampledProblem
+
+FAST, SLOW = 10.0, 0.1
+"""Poles are free between these multiples of the problem's fastest and slowest roots."""
+SPEED_WEIGHT = 4e-5
+WALL, WALL_WEIGHT = 0.3, 0.05
+"""A steep penalty from this fraction of the limit on poles."""
+GAIN_WEIGHT = 5e-3
+"""A milder one on a crossover beyond that, which a very small weight on KS may call for."""
+CANCELLING, CANCELLING_WEIGHT = 0.1, 4e-4
+"""A zero this near to a pole of the plant on the axis, relative to the bandwidth, leaves a slow loop."""
+FREE_DAMPING, LEAST_DAMPING = 0.2, 1e-5
+DAMPING_WEIGHT = 3e-5
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """The penalty at points (z, 1) of the coordinates.
+
+    A polynomial's value at R, over its value at a point x, is the product of |R − root|/|x − root|. So the
+    logarithm of that ratio grows as any root nears x, and is smooth also where roots meet.
+    """
+
+    coordinates: Coordinates
+    above: ComplexArray
+    below: ComplexArray
+    weights: RealArray
+    powers: RealArray
+    limit: float
+
+    @classmethod
+    def of(cls, problem: SampledProblem, coordinates: Coordinates) -> Penalties:
+        above, below, weights, powers = map(np.array, zip(*_ratios(problem, coordinates), strict=True))
+        return cls(coordinates, above, below, weights, powers, problem.pole_limit)
+
+    def value(self, point: RealArray) -> float:
+        poles = np.linalg.eigvals(self.coordinates.pole_matrix(point))
+        if not allowed(poles, self.limit):
+            return math.inf
+        lack = np.maximum(0.0, _lack_of_damping(poles))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(abs(self.above @ point) / abs(self.below @ point))
+        return float(self.weights @ logs**self.powers + DAMPING_WEIGHT * (lack @ lack))
+
+    def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
+        """The gradient, and the part of the Hessian that is never negative."""
+        top, bottom = self.above @ point, self.below @ point
+        logs, below = np.log(abs(top / bottom)), (self.below[:, :-1] / bottom[:, None]).real
+        slopes = (self.above[:, :-1] / top[:, None]).real - below
+        first = self.weights * self.powers * logs ** (self.powers - 1)
+        second = self.weights * self.powers * (self.powers - 1) * logs ** (self.powers - 2)
+        lack, lack_slopes = self._light_poles(point)
+        gradient = first @ slopes + 2 * DAMPING_WEIGHT * lack @ lack_slopes
+        terms = np.concatenate([slopes, below, lack_slopes])
+        curvatures = np.concatenate([second, np.maximum(first, 0.0), 2 * DAMPING_WEIGHT * (1 + lack)])
+        return gradient, (terms.T * curvatures) @ terms
+
+    def _light_poles(self, point: RealArray) -> tuple[RealArray, RealArray]:
+        """The lack of damping of each pole that has one, and its gradient."""
+        poles, vectors = np.linalg.eig(self.coordinates.pole_matrix(point))
+        lack = _lack_of_damping(poles)
+        if not (light := lack > 0).any():
+            return np.zeros(0), np.zeros((0, self.coordinates.size))
+        feeds = np.linalg.solve(vectors, self.coordinates.denominators.realization[1])
+        moves = -feeds[light, None] * (vectors[:, light].T @ self.coordinates.bottom[1:, :-1])
+        return lack[light], (moves / poles[light, None]).real - moves.real / poles[light, None].real
+
+
+def _lack_of_damping(poles: ComplexArray) -> RealArray:
+    return np.log(FREE_DAMPING * abs(poles) / -poles.real)
+
+
+def _ratios(
+    problem: SampledProblem, coordinates: Coordinates
+) -> Iterator[tuple[ComplexArray, ComplexArray, float, int]]:
+    """The rows above and below the line of each ratio, with the weight and the power of its logarithm."""
+    form, poles = problem.form, coordinates.denominators.poles
+
+    def between(s: complex, x: complex) -> complex:
+        """Of the polynomial that the coordinates' N and D are divided by."""
+        return complex(np.prod((s - poles) / (x - poles)))
+
+    fast, wall, slow = FAST * problem.scales.fastest, WALL * problem.pole_limit, SLOW * problem.scales.slowest
+    points = np.array([fast, wall], complex)
+    d = coordinates.denominator_rows(np.append(points, [slow, 0.0]))
+    yield d[0] * np.prod(1 - poles / fast), coordinates.bottom[0], SPEED_WEIGHT, 2
+    yield d[1] * np.prod(1 - poles / wall), coordinates.bottom[0], WALL_WEIGHT, 4
+    yield d[2] * between(slow, 0), d[3], SPEED_WEIGHT, 2
+    # The same for the closed loop, whose poles a needlessly high gain makes fast.
+    plant = form.structure.plant(points + problem.shift) * form.forced(points + problem.shift)
+    loop = d[:2] + plant[:, None] * coordinates.numerator_rows(points)
+    yield loop[0], d[0], SPEED_WEIGHT, 2
+    if form.structure.relative_degree:
+        yield loop[1], d[1], GAIN_WEIGHT, 2
+    unstable = problem.unstable_poles
+    for pole in np.unique(unstable[(unstable.real == 0) & (unstable.imag >= 0)]):
+        beside = pole + CANCELLING * problem.scales.bandwidth
+        n = coordinates.numerator_rows(np.array([beside, pole]))
+        yield n[0] * between(beside, pole), n[1], CANCELLING_WEIGHT, 2
+
+
+def allowed(poles: ComplexArray, limit: float) -> bool:
+    return bool(((-poles.real > LEAST_DAMPING * abs(poles)) & (abs(poles) < limit)).all())

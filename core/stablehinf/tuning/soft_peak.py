@@ -1,0 +1,80 @@
+"""A smooth stand-in for the peak of the cost, with its first two derivatives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.tuning.samples import Samples
+
+ROUNDED = 1e-4
+"""The corner of the ripple's size at C = 0 is rounded off over this much of the loop."""
+NEGLIGIBLE = 1e-5
+"""Samples with less of the weight than this are left out of the derivatives."""
+
+
+@dataclass(frozen=True)
+class SoftPeak:
+    """ln(Σ cost^sharpness)/sharpness, at points (z, 1)."""
+
+    rows: ComplexArray
+    """Indexed [part, sample, coordinate]. The parts are the weighted D and N, the loop, and its ripple."""
+
+    @classmethod
+    def of(cls, samples: Samples, n: ComplexArray, d: ComplexArray) -> SoftPeak:
+        """From the rows of N and D. The loop is scaled to be 1 at z = 0."""
+        loop = d + samples.centre[:, None] * n
+        parts = samples.on_s[:, None] * d, samples.on_c[:, None] * n, loop, samples.radius[:, None] * n
+        return cls(np.array(parts) * (1 / loop[:, -1:]))
+
+    def log_costs(self, point: RealArray) -> RealArray:
+        """Infinite if the loop has turned so far that a pole may have crossed the axis."""
+        return _log_costs(self.rows @ point)
+
+    def value(self, point: RealArray, sharpness: float) -> float:
+        costs = self.log_costs(point)
+        if not math.isfinite(top := costs.max()):
+            return math.inf
+        return float(top + math.log(np.exp(sharpness * (costs - top)).sum()) / sharpness)
+
+    def derivatives(self, point: RealArray, sharpness: float) -> tuple[RealArray, RealArray]:
+        """The gradient and the Hessian, at a point whose value is finite."""
+        values = self.rows @ point
+        costs = _log_costs(values)
+        shares = np.exp(sharpness * (costs - costs.max()))
+        used = shares > NEGLIGIBLE
+        shares, values = shares[used] / shares[used].sum(), values[:, used]
+        d, n, loop, ripple = abs(values)
+        length, size = np.hypot(d, n), np.hypot(ripple, ROUNDED)
+        clearance = loop - size
+        # Each is turned so that its real part changes a magnitude, and its imaginary part a phase.
+        turns = np.exp(-1j * np.angle(values)) / np.array([length, length, clearance, clearance])
+        on_d, on_n, on_loop, on_ripple = self.rows[:, used, :-1] * turns[:, :, None]
+        along, across, straight = (d / length)[:, None], (n / length)[:, None], ripple / size
+        rise = along * on_d.real + across * on_n.real
+        fall = on_loop.real - straight[:, None] * on_ripple.real
+        gradient = shares @ (slopes := rise - fall)
+        terms = [
+            (slopes - gradient, sharpness),
+            (across * on_d.real - along * on_n.real, 1.0),
+            (on_d.imag, 1.0),
+            (on_n.imag, 1.0),
+            (rise, -1.0),
+            (fall, 1.0),
+            (on_loop.imag, -clearance / loop),
+            (on_ripple.imag, clearance / size),
+            (on_ripple.real, clearance / size * (1 - straight**2)),
+        ]
+        stacked = np.concatenate([term for term, _ in terms])
+        return gradient, (stacked.T * np.concatenate([shares * weight for _, weight in terms])) @ stacked
+
+
+def _log_costs(values: ComplexArray) -> RealArray:
+    d, n, loop, ripple = values.real**2 + values.imag**2
+    clearance = np.sqrt(loop) - np.sqrt(ripple + ROUNDED**2)
+    if not (clearance.min() > 0 and values[2].real.min() > 0):
+        return np.full(len(loop), np.inf)
+    return np.log(np.sqrt(d + n) / clearance)

@@ -1,0 +1,91 @@
+"""The pieces of the optimiser, against finite differences and direct evaluation."""
+
+import numpy as np
+import pytest
+from support.dense import cost_curve, random_roots
+from support.exact import example
+
+import stablehinf as sh
+from stablehinf import OrthonormalBasis, Rational
+from stablehinf.problems.standard_form import StandardForm
+from stablehinf.tuning.coordinates import Coordinates
+from stablehinf.tuning.homotopy import stabilise
+from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.penalties import Penalties
+from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.soft_peak import SoftPeak
+
+RESONANT = Rational([-0.3, -0.05 + 0.9j, -0.05 - 0.9j], [-0.9, -0.03 + 0.8j, -0.03 - 0.8j], 0.4)
+
+
+def sampled(name):
+    return SampledProblem(StandardForm.of(example(name)))
+
+
+def linearised():
+    response = LoopResponse.of(sampled("tank-level"), RESONANT)
+    rows = response.working_rows(np.zeros(0))
+    samples = response.samples[rows]
+    coordinates = Coordinates.at(response.problem, RESONANT.poles, samples, response.control[rows])
+    point = np.append(np.random.default_rng(0).normal(0, 0.003, coordinates.size), 1.0)
+    return response.problem, samples, coordinates, point
+
+
+def differences(function, point, step=1e-6):
+    moves = step * np.eye(len(point))[:-1]
+    return np.array([(function(point + move) - function(point - move)) / (2 * step) for move in moves])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_basis_gives_back_a_function_whose_roots_are_decades_apart(seed):
+    rng = np.random.default_rng(seed)
+    function = Rational(random_roots(rng, 8, unstable=0.3), random_roots(rng, 8), 3.0)
+    basis, s = OrthonormalBasis(function.poles), 1j * np.geomspace(1e-3, 1e3, 300)
+    values = function(s)
+    assert basis.rational(basis.fit(s, values))(s) == pytest.approx(values, abs=1e-9 * abs(values).max())
+
+
+def test_the_soft_peak_has_the_derivatives_that_differences_give(monkeypatch):
+    monkeypatch.setattr("stablehinf.tuning.soft_peak.NEGLIGIBLE", 0.0)
+    _, samples, coordinates, point = linearised()
+    peak = SoftPeak.of(samples, coordinates.n, coordinates.d)
+    gradient, hessian = peak.derivatives(point, 3.0)
+    assert gradient == pytest.approx(differences(lambda x: peak.value(x, 3.0), point), abs=1e-7)
+    assert hessian == pytest.approx(differences(lambda x: peak.derivatives(x, 3.0)[0], point), abs=1e-5)
+
+
+def test_the_penalties_have_the_gradient_that_differences_give():
+    problem, _, coordinates, point = linearised()
+    restraints = Penalties.of(problem, coordinates)
+    assert restraints.derivatives(point)[0] == pytest.approx(differences(restraints.value, point), abs=1e-9)
+
+
+def test_a_point_in_the_coordinates_is_the_controller_that_its_rows_describe():
+    _, samples, coordinates, point = linearised()
+    ratio = (coordinates.numerator_rows(samples.s) @ point) / (
+        coordinates.denominator_rows(samples.s) @ point
+    )
+    assert coordinates.controller(point)(samples.s) == pytest.approx(ratio, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["paper-2", "recycle", "internal-delays", "all-pass"])
+def test_the_samples_give_the_cost_in_the_band_and_a_bound_on_it_beyond(name):
+    problem, controller = sampled(name), RESONANT * 0.5
+    samples = problem.samples
+    seen = np.exp(samples.log_cost(controller(samples.s)))
+    true = cost_curve(problem.form.problem, controller)(samples.omega)
+    inside = samples.omega <= problem.band
+    assert seen[inside] == pytest.approx(true[inside], rel=1e-9) and (seen >= true * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize(("gain", "stable"), [(-0.1, False), (1.05, True), (1.07, False), (5.5, False)])
+def test_the_samples_show_where_a_delayed_integrator_turns_unstable(gain, stable):
+    assert LoopResponse.of(sampled("tank-level"), Rational(gain=gain)).stable == stable  # To π/(2·0.2·7.4).
+
+
+@pytest.mark.parametrize("plant", ["exp(-0.1*s)/s^3", "exp(-1.2*s)/(s - 1)", "(s - 1)/((s - 2)*(s - 3))"])
+def test_the_homotopy_stabilises_plants_that_no_gain_does(plant):
+    problem = sh.Problem(plant, {"S": "(s/2 + 0.1)/(s + 0.001)", "KS": 0.1})
+    found = stabilise(SampledProblem(StandardForm.of(problem)), 8)
+    verdict = sh.verify(problem, found.controller)
+    assert verdict.loop_stable and verdict.controller_stable
