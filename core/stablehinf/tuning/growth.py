@@ -1,7 +1,5 @@
 """Where one more pole, or one more pair, would lower the cost most."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
@@ -20,13 +18,10 @@ STIFFNESS = 0.01
 """Added to the Hessian, so that a promise counts only if a short step keeps it."""
 
 
-def grown(
-    response: LoopResponse, count: int, choices: int = 1, avoid: Sequence[complex] = ()
-) -> list[LoopResponse]:
+def grown(response: LoopResponse, count: int, choices: int = 1) -> list[LoopResponse]:
     """The same controller with `count`, 1 or 2, more poles, each cancelled by a zero. The best come first.
 
     Each trial pole is judged by the fall in cost that Newton's method promises once it has a residue.
-    None is chosen near those to `avoid`.
     """
     problem, controller = response.problem, response.controller
     rows = response.working_rows(response.peaks(0.05))
@@ -53,9 +48,7 @@ def grown(
     )
     chosen: list[complex] = []
     for pole in trials[np.argsort(-promises, kind="stable")].tolist():
-        if len(chosen) < choices and all(
-            abs(np.log(abs(pole / other))) > APART for other in (*chosen, *avoid)
-        ):
+        if len(chosen) < choices and all(abs(np.log(abs(pole / other))) > APART for other in chosen):
             chosen.append(pole)
     added = (np.array([pole, pole.conjugate()][:count]) for pole in chosen)
     return [

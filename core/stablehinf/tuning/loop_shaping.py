@@ -4,12 +4,14 @@ import itertools
 
 import numpy as np
 
+from stablehinf.arrays import ComplexArray
 from stablehinf.models.rational import Rational
+from stablehinf.spectrum.axis import phase_steps
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.samples import SampledProblem
 
 CROSSOVERS_PER_DECADE = 4
-ZEROS = (0.03, 0.2, 0.6, 2.0, 30.0)
+ZEROS = (0.03, 0.2, 0.6, 2.0, np.inf)
 POLES = 10.0
 """Both are relative to the crossover."""
 GAINS = (1.0, 0.3, -1.0, -0.3)
@@ -19,23 +21,29 @@ MOST_CHECKED = 8
 
 def shaped(problem: SampledProblem) -> LoopResponse | None:
     """The best of the grid that seems to stabilise the plant."""
-    order = max(problem.relative_degree, 0)
-    samples, low, high = problem.samples, 10 * problem.samples.omega[0], 10 * problem.scales.bandwidth
-    samples = samples[np.arange(0, len(samples), 2)]
+    poles = np.full(max(problem.relative_degree, 0), POLES)
+    samples = problem.samples[np.arange(0, len(problem.samples), 2)]
+    low, high = 10 * samples.omega[0], 10 * problem.scales.bandwidth
     crossovers = np.geomspace(low, high, int(CROSSOVERS_PER_DECADE * np.log10(high / low)))
     sizes = np.interp(np.log(crossovers), np.log(samples.omega), abs(samples.centre) + samples.radius)
-    placements = itertools.combinations_with_replacement(ZEROS, order - problem.relative_degree)
     shapes = [
-        shape * float(1 / abs(size * shape(1j * crossover)))
-        for zeros, (crossover, size) in itertools.product(placements, zip(crossovers, sizes, strict=True))
-        for shape in [Rational(-crossover * np.array(zeros), np.full(order, -POLES * crossover))]
+        _shape(np.array(zeros), poles)
+        for zeros in itertools.combinations_with_replacement(ZEROS, len(poles) - problem.relative_degree)
     ]
-    control = np.concatenate(np.multiply.outer(GAINS, np.array([shape(samples.s) for shape in shapes])))
-    loop = (1 + samples.centre * control) * samples.stabiliser
-    turns = np.angle(loop[:, 1:] * loop[:, :-1].conj()).sum(axis=1)
-    peaks = np.where(abs(turns) < np.pi / 2, samples.log_cost(control).max(axis=1), np.inf)
-    for index in np.argsort(peaks)[: min(MOST_CHECKED, np.isfinite(peaks).sum())]:
-        gain, shape = divmod(index, len(shapes))
-        if (response := LoopResponse.of(problem, shapes[shape] * GAINS[gain])).stable:
+    values = np.array([shape(samples.s / crossovers[:, None]) / sizes[:, None] for shape in shapes])
+    control = np.multiply.outer(GAINS, values).reshape(-1, len(samples))
+    turns = phase_steps((1 + samples.centre * control) * samples.stabiliser).sum(axis=1)
+    (stable,) = np.nonzero(abs(turns) < np.pi / 2)
+    peaks = samples.log_cost(control[stable]).max(axis=1)
+    for index in stable[np.argsort(peaks)[:MOST_CHECKED]]:
+        gain, shape, crossover = np.unravel_index(index, (len(GAINS), *values.shape[:2]))
+        controller = shapes[shape].scaled(1 / crossovers[crossover]) * (GAINS[gain] / sizes[crossover])
+        if (response := LoopResponse.of(problem, controller)).stable:
             return response
     return None
+
+
+def _shape(zeros: ComplexArray, poles: ComplexArray) -> Rational:
+    """With a gain of 1 at frequency 1."""
+    shape = Rational(-zeros[zeros < np.inf], -poles)
+    return shape / float(abs(shape(1j)))

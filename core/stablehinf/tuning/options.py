@@ -15,11 +15,3 @@ class TuningOptions:
     """How often the working set and the coordinates are renewed at one sharpness."""
     steps: int = 10
     """Newton steps in a round."""
-    stall: float = 0.002
-    """The search has stalled if an order gains less than this, and..."""
-    stall_gap: float = 0.02
-    """...it is further than this from the lower bound."""
-    stalled_pairs: int = 2
-    """It then tries so many new pairs of poles, in place of one..."""
-    stalled_sharpening: float = 3.0
-    """...and screens them this much more sharply, since a blunt peak does not show a small gain."""

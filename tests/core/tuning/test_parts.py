@@ -9,11 +9,15 @@ import stablehinf as sh
 from stablehinf import OrthonormalBasis, Rational
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.tuning.coordinates import Coordinates
+from stablehinf.tuning.fitting import FitTarget
+from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.loop_shaping import shaped
 from stablehinf.tuning.penalties import Penalties
 from stablehinf.tuning.samples import SampledProblem
 from stablehinf.tuning.soft_peak import SoftPeak
+from stablehinf.tuning.trust_region import polish
 
 RESONANT = Rational([-0.3, -0.05 + 0.9j, -0.05 - 0.9j], [-0.9, -0.03 + 0.8j, -0.03 - 0.8j], 0.4)
 
@@ -58,6 +62,36 @@ def test_the_penalties_have_the_gradient_that_differences_give():
     problem, _, coordinates, point = linearised()
     restraints = Penalties.of(problem, coordinates)
     assert restraints.derivatives(point)[0] == pytest.approx(differences(restraints.value, point), abs=1e-9)
+
+
+def test_growth_adds_poles_that_change_nothing_until_they_are_polished():
+    start = polish(LoopResponse.of(sampled("tank-level"), Rational(gain=0.2)), (500.0,))
+    for count in (1, 2):
+        (larger,) = grown(start, count)
+        assert larger.controller.order == count and larger.controller(0.3j) == pytest.approx(
+            start.controller(0.3j)
+        )
+        assert polish(larger, (30.0, 500.0)).log_peak < start.log_peak - 0.01
+
+
+def test_the_polish_finds_the_gain_that_balances_two_constant_weights():
+    # On a plant of gain 1 the cost is hypot(3, 4·k)/(1 + k), which is least at k = 9/16.
+    problem = SampledProblem(StandardForm.of(sh.Problem(1, {"S": 3, "T": 4})))
+    found = polish(LoopResponse.of(problem, Rational(gain=2)), (30.0, 500.0, 2000.0))
+    assert np.exp(found.log_peak) == pytest.approx(2.4, rel=1e-4)
+
+
+def test_a_fit_gives_back_a_controller_of_its_own_order():
+    problem, known = sampled("tank-level"), Rational([-0.02, -0.3], [-0.1 + 0.2j, -0.1 - 0.2j], 0.3)
+    assert FitTarget.of(problem, known).fit(2).controller(0.1j) == pytest.approx(known(0.1j), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "plant", ["exp(-s)", "-3*exp(-0.3*s)/(s - 1)", "exp(-s)/(s^2 + 0.0002*s + 1)", "1/s"]
+)
+def test_the_grid_gives_a_stabilising_start_with_integral_action(plant):
+    form = StandardForm.of(sh.Problem(plant, {"S": "(s/2 + 0.1)/s", "KS": 0.1}))
+    assert sh.verify(plant, shaped(SampledProblem(form)).controller * form.forced).loop_stable
 
 
 def test_a_point_in_the_coordinates_is_the_controller_that_its_rows_describe():
