@@ -21,6 +21,7 @@ from stablehinf.exact.controller import ExactController
 from stablehinf.exact.poles import UnstablePoles
 from stablehinf.expressions.parser import parse
 from stablehinf.models.matrices import from_coefficient_matrix, from_state_space
+from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction, exp, s
@@ -48,7 +49,9 @@ from stablehinf.plugins import (  # Released here, and so they stay.
 )
 from stablehinf.plugins.catalog import Catalog
 from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.forms import ControllerForm
 from stablehinf.problems.problem import Problem
+from stablehinf.problems.requirements import Requirement
 from stablehinf.problems.starter import starter_file
 from stablehinf.problems.template import ProblemTemplate
 from stablehinf.results.findings import Analysis
@@ -65,6 +68,7 @@ __all__ = [
     "Candidate",
     "Catalog",
     "ComplexArray",
+    "ControllerForm",
     "ExactController",
     "Family",
     "InputError",
@@ -76,6 +80,7 @@ __all__ = [
     "Option",
     "OrthonormalBasis",
     "Outcome",
+    "Pid",
     "Problem",
     "ProblemTemplate",
     "Progress",
@@ -83,10 +88,12 @@ __all__ = [
     "Rational",
     "RealArray",
     "Request",
+    "Requirement",
     "Result",
     "Root",
     "ServiceError",
     "StableHinfError",
+    "StandardPid",
     "StopReason",
     "Strategy",
     "StrategyError",

@@ -47,7 +47,9 @@ def over_the_wire(kind, document):
 
 
 def test_a_result_arrives_as_the_same_document():
-    assert over_the_wire(pb.DesignResponse, RESULT.to_json()) == RESULT.to_json()
+    arrived = over_the_wire(pb.DesignResponse, RESULT.to_json())
+    assert arrived["problem"].pop("limits") == arrived["exact"]["design_problem"].pop("limits") == {}
+    assert arrived == RESULT.to_json()
 
 
 def test_protobufs_own_parser_reads_a_result_file_as_the_same_message():

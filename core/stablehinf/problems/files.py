@@ -11,7 +11,7 @@ from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import checked_parameters
 from stablehinf.expressions.parser import parse
 from stablehinf.models.checks import shown
-from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
+from stablehinf.problems.keys import FILE_KEYS, FORM_KEYS, LIMIT_KEYS, WEIGHT_KEYS, with_known_keys
 
 MAX_FILE_BYTES = 1_000_000
 LONGEST_LINE = 300
@@ -42,11 +42,15 @@ _MARKS = (
 
 
 def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The name, plant, parameters and weights in a file. Expressions are still text."""
+    """The fields of the problem in a file. Expressions are still text."""
     file = "".join(letter if letter.isprintable() else "?" for letter in os.fspath(path))
     try:
         fields = with_known_keys(_document(_tidied(_decoded(_contents(Path(path))))), FILE_KEYS, "problem")
         fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
+        fields["limits"] = with_known_keys(fields.get("limits", {}), LIMIT_KEYS, "limits")
+        form = fields.get("controller", {})
+        form = {"structure": form} if isinstance(form, str) else form
+        fields["controller"] = with_known_keys(form, FORM_KEYS, "controller")
         fields["parameters"] = _parameters(fields.get("parameters", {}))
         if "plant" not in fields:
             raise InputError('there is no plant; start the file with plant = "exp(-2*s)/(3*s + 1)"', "plant")
@@ -121,7 +125,7 @@ def _number(name: str, value: object) -> object:
     if not isinstance(value, str):
         return value
     field = f"parameters.{name}"
-    if name.lower() in FILE_KEYS:
+    if name.lower() in ("name", "plant", "parameters", "weights"):
         raise InputError(f"{field}: {name} goes at the top of the file, before any [section]", field)
     try:
         model = parse(value, field=field)

@@ -7,17 +7,23 @@ from typing import Any
 from stablehinf.errors import InputError
 from stablehinf.expressions.names import nearest
 from stablehinf.models.checks import shown
+from stablehinf.problems.channels import CHANNELS
 
-WEIGHT_KEYS = ("S", "KS", "T")
-FILE_KEYS = ("name", "plant", "parameters", "weights")
+WEIGHT_KEYS = tuple(CHANNELS)
+LIMIT_KEYS = ("S", "KS", "T")
+FORM_KEYS = ("structure", "filter", "same_sign", "min_damping", "max_pole")
+FILE_KEYS = ("name", "plant", "parameters", "weights", "limits", "controller")
 
 _NUMBERED = re.compile(r"w_?[123]", re.IGNORECASE)
 _OTHER_NAMES = {
-    **dict.fromkeys(("ws", "wp", "sensitivity", "performance"), "S"),
+    **dict.fromkeys(("ws", "wp", "sensitivity", "performance", "ms"), "S"),
+    **dict.fromkeys(("wps", "gs", "sp", "sg", "load", "disturbance"), "PS"),
     **dict.fromkeys(("wks", "wu", "cs", "wcs", "control", "effort"), "KS"),
-    **dict.fromkeys(("wt", "complementary"), "T"),
+    **dict.fromkeys(("wt", "complementary", "mt"), "T"),
     **dict.fromkeys(("p", "g", "sys", "system", "model", "process", "tf"), "plant"),
     **dict.fromkeys(("params", "constants", "variables"), "parameters"),
+    **dict.fromkeys(("constraints", "bounds"), "limits"),
+    **dict.fromkeys(("type", "form", "kind"), "structure"),
     "title": "name",
 }
 
@@ -44,12 +50,14 @@ def _unknown(key: str, known: Sequence[str]) -> str:
             "what they weight: S (W1 in both), KS (mixsyn's W2) and T (the paper's W2, mixsyn's W3)"
         )
     plain = key.lower().replace("_", "")
-    everywhere = (*FILE_KEYS, *WEIGHT_KEYS)
+    everywhere = (*FILE_KEYS, *WEIGHT_KEYS, *FORM_KEYS)
     guess = _OTHER_NAMES.get(plain) or nearest(plain, known) or nearest(plain, everywhere)
     if guess in known:
         advice = f"did you mean {guess}?"
     elif guess in WEIGHT_KEYS:
         advice = f"a weight goes under [weights], as {guess}"
+    elif guess in FORM_KEYS:
+        advice = f"{guess} goes under [controller]"
     elif guess in FILE_KEYS:
         advice = f"{guess} goes at the top of the file, before any [section]"
     else:

@@ -31,7 +31,13 @@ def built(
 
 
 def used_names(fields: Mapping[str, Any], numbers: Mapping[str, float], *others: str) -> set[str]:
-    texts = [
-        text for text in (fields["plant"], *fields["weights"].values(), *others) if isinstance(text, str)
-    ]
-    return {name for text in texts for name in parameters_in(text, numbers)}
+    form = fields.get("controller")
+    settings = [v for k, v in form.items() if k.lower() != "structure"] if isinstance(form, Mapping) else []
+    written = (
+        fields["plant"],
+        *fields["weights"].values(),
+        *fields.get("limits", {}).values(),
+        *settings,
+        *others,
+    )
+    return {name for text in written if isinstance(text, str) for name in parameters_in(text, numbers)}

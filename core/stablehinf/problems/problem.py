@@ -1,10 +1,10 @@
-"""The user's problem: any proper, causal plant, with weights."""
+"""The user's problem: any proper, causal plant, with requirements and a form of controller."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any
 
@@ -16,16 +16,19 @@ from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cancellation import require_no_unstable_cancellation
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.files import read_problem_file
+from stablehinf.problems.forms import ControllerForm, read_form
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
 from stablehinf.problems.parameters import built
+from stablehinf.problems.requirements import Requirement, read_limits
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Problem:
-    """A plant, and rational weights on S, KS and T.
+    """A plant, rational weights on any of S, PS, KS and T, limits on peaks, and the controller's form.
 
-    Each may be an expression, a number, a `TransferFunction`, or a python-control or scipy.signal
-    system. A weight of zero is dropped.
+    The plant and each weight may be an expression, a number, a `TransferFunction`, or a python-control or
+    scipy.signal system. A weight of zero is dropped. `limits` caps the peaks of S, KS and T. `controller` is
+    ``"pi"``, ``"pid"``, or a mapping with the fields of a `ControllerForm`.
 
     >>> problem = Problem("exp(-h*s)/(s - 1)", {"S": "2/(s + 0.1)", "T": 0.5}, parameters={"h": 0.2})
     >>> print(problem.plant)
@@ -36,6 +39,8 @@ class Problem:
     weights: Mapping[str, TransferFunction]
     parameters: Mapping[str, float]
     name: str
+    limits: Mapping[str, float]
+    controller: ControllerForm
 
     def __init__(
         self,
@@ -44,6 +49,8 @@ class Problem:
         *,
         parameters: Mapping[str, float] | None = None,
         name: str = "",
+        limits: Mapping[str, float | str] | None = None,
+        controller: ControllerForm | Mapping[str, object] | str | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name: give text, not {shown(name)}", "name")
@@ -56,7 +63,25 @@ class Problem:
             weights=MappingProxyType({key: weight for key, weight in read.items() if not weight.is_zero}),
             parameters=MappingProxyType(numbers),
             name=name,
+            limits=MappingProxyType(read_limits(limits, numbers)),
+            controller=read_form(controller, numbers),
         )
+
+    @property
+    def requirements(self) -> tuple[Requirement, ...]:
+        """The cost, and then each limit."""
+        limits = (Requirement({name: TransferFunction(1.0)}, limit) for name, limit in self.limits.items())
+        return Requirement(self.weights), *limits
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format of result that can hold this problem."""
+        is_new = self.limits or self.controller.settings or "PS" in self.weights
+        return 2 if is_new or (self.weights and "S" not in self.weights) else 1
+
+    def replace(self, **changes: Any) -> Problem:
+        """The same problem, but for these arguments of the constructor."""
+        return Problem(**{field.name: getattr(self, field.name) for field in fields(self)} | changes)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], parameters: Mapping[str, float] | None = None) -> Problem:
@@ -69,26 +94,30 @@ class Problem:
             "plant": self.plant.to_json(),
             "weights": {key: weight.to_json() for key, weight in self.weights.items()},
             "parameters": dict(self.parameters),
+            **({"limits": dict(self.limits)} if self.limits else {}),
+            **({"controller": self.controller.to_json()} if self.controller.settings else {}),
         }
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> Problem:
         """The plant and each weight may be coefficients, or ``{"expression": text}``."""
-        fields = with_known_keys(document, FILE_KEYS, "problem")
-        if "plant" not in fields:
+        given = with_known_keys(document, FILE_KEYS, "problem")
+        if "plant" not in given:
             raise InputError("plant: the problem has no plant", "plant")
-        return cls(**fields)
+        return cls(**given)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Problem.from_json, (self.to_json(),)
 
     def __hash__(self) -> int:
-        return hash((self.plant, *self.weights.items(), self.name))
+        return hash((self.plant, *self.weights.items(), self.name, *self.limits.items(), self.controller))
 
     def __repr__(self) -> str:
         weights = {key: str(weight) for key, weight in self.weights.items()}
         extras = f", parameters={dict(self.parameters)}" * bool(self.parameters)
         extras += f", name={self.name!r}" * bool(self.name)
+        extras += f", limits={dict(self.limits)}" * bool(self.limits)
+        extras += f", controller={self.controller.settings}" * bool(self.controller.settings)
         return f"Problem({str(self.plant)!r}, {weights}{extras})"
 
 

@@ -18,6 +18,7 @@ from stablehinf.spectrum.axis import grid_around
 class Scales:
     structure: PlantStructure
     weights: Mapping[str, Rational]
+    limits: Mapping[str, float]
 
     @cached_property
     def corners(self) -> ComplexArray:
@@ -39,12 +40,16 @@ class Scales:
         return self.bandwidth_at(self.cost)
 
     @cached_property
+    @np.errstate(all="ignore")
     def cost(self) -> float:
         """A guess at the least cost, from the choice between S = 1 and T = 1 at each frequency."""
         omega, open_loop, tight_loop = self._costs
         zeros = self.structure.zeros[self.structure.zeros.real > 0]
         dead_time = self.structure.plant.delay + (1 / zeros).real.sum()
         costs = np.where(omega * dead_time > 1, open_loop, least_cost(open_loop, tight_loop))
+        # Where the limit on KS keeps |T| below 1, |S| is at least what is left.
+        left = 1 - self.limits.get("KS", math.inf) * abs(self.structure.plant(1j * omega))
+        costs = np.fmax(costs, open_loop * left.clip(0))
         growing = np.searchsorted(omega, abs(self.structure.poles[self.structure.poles.real > 0]))
         return float(np.nanmax(np.append(costs, tight_loop[growing.clip(max=len(omega) - 1)])))
 

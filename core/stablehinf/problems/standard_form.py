@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,22 +29,29 @@ class StandardForm:
     weights: Mapping[str, Rational]
     """For every channel, 0 where the problem has none. Minimum phase, since only their gain counts."""
     forced: Rational
-    """The integrators, and any zeros on the axis, that the weights ask of the controller."""
+    """The integrators, and any zeros on the axis, that the weights or the structure ask of the controller."""
     scales: Scales
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        if "S" not in require_problem(problem).weights:
-            raise InputError("a weight on S is needed, such as (s/2 + 1)/(s + 0.001)", "weights.S")
+        if not require_problem(problem).weights:
+            raise InputError(
+                "a weight is needed: a weight on S, such as (s/2 + 1)/(s + 0.001), or one on PS, such as 1/s",
+                "weights.S",
+            )
         weights = dict.fromkeys(CHANNELS, Rational(gain=0.0))
         for name, weight in problem.weights.items():
             weights[name] = minimum_phase(as_rational(weight.gain, weight.above, weight.below))
         _require_supported_plant(structure := PlantStructure.of(problem.plant))
         form = cls(
-            problem, structure, weights, _forced_factor(structure, weights), Scales(structure, weights)
+            problem,
+            structure,
+            weights,
+            _forced_factor(structure, weights),
+            Scales(structure, weights, problem.limits),
         )
         _require_moderate_numbers(form)
-        return form
+        return form if problem.controller.is_free else replace(form, forced=_integrator_of_pid(form))
 
     @property
     def least_order(self) -> int:
@@ -86,29 +93,49 @@ def _forced_factor(structure: PlantStructure, weights: Mapping[str, Rational]) -
         raise _no_finite_cost(
             "S", "grows without bound at high frequency, where S cannot fall; make it proper"
         )
+    if weights["PS"].gain and weights["PS"].relative_degree < -structure.relative_degree:
+        raise _no_finite_cost("PS", "grows faster at high frequency than the plant falls; make it proper")
     zeros: list[complex] = []
     integrators = 0
     all_poles = np.concatenate([weight.poles for weight in weights.values()])
     for point in np.unique(all_poles[all_poles.real == 0]):
-        on_s, on_ks, on_t = (multiplicity(point, weights[name].poles) for name in ("S", "KS", "T"))
+        on_s, on_ps, on_ks, on_t = (multiplicity(point, weights[name].poles) for name in CHANNELS)
         plant = multiplicity(point, structure.axis_poles) - multiplicity(point, structure.axis_zeros)
         where = f"has a pole at s = {pair_text(point)}"
         move = "move that pole slightly to the left"
+        asks = "PS" if on_ps and on_ps + plant > on_s else "S"
+        on_s = on_ps + plant if asks == "PS" else on_s
         if on_s and plant < 0:
-            raise _no_finite_cost("S", f"{where}, where the plant has a zero and so S = 1; {move}")
+            raise _no_finite_cost(asks, f"{where}, where the plant has a zero and so S = 1; {move}")
         if on_t and (on_s or plant > 0):
             raise _no_finite_cost("T", f"{where}, where S must vanish and so T = 1; {move}")
         if on_ks > plant and (on_s or plant > 0):
             raise _no_finite_cost("KS", f"{where}, where S must vanish and so KS = 1/P; {move}")
         if on_s > plant and on_s and point:
             raise UnsupportedProblemError(
-                f"the weight on S {where}, which only an undamped controller could meet; {move}", "weights.S"
+                f"the weight on {asks} {where}, which only an undamped controller could meet; {move}",
+                f"weights.{asks}",
             )
         if on_s:
             integrators += max(on_s - plant, 0)
         elif plant <= 0 and not multiplicity(point, np.array(zeros)):
             zeros += [point] * max(on_ks, on_t + plant)
     return Rational(zeros, np.zeros(integrators))
+
+
+def _integrator_of_pid(form: StandardForm) -> Rational:
+    if (form.structure.axis_zeros == 0).any():
+        reason = "its integrator would cancel the plant's zero at 0, and drift"
+    elif form.forced.order > 1:
+        reason = f"the weights ask for {form.forced.order} integrators, and it has one"
+    elif len(form.forced.zeros) or form.relative_degree:
+        reason = (
+            "the weight on KS or T is unbounded, at high frequency or on the axis, where its gain is not 0"
+        )
+    else:
+        return Rational(poles=[0.0])
+    name = form.problem.controller.structure.upper()
+    raise UnsupportedProblemError(f"no {name} suits this problem: {reason}", "controller.structure")
 
 
 def _no_finite_cost(key: str, reason: str) -> UnsupportedProblemError:

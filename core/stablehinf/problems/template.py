@@ -26,6 +26,8 @@ class ProblemTemplate:
     weights: Mapping[str, str | float] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
     name: str = ""
+    limits: Mapping[str, str | float] = field(default_factory=dict)
+    controller: Mapping[str, object] = field(default_factory=dict)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> ProblemTemplate:

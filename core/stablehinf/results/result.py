@@ -13,14 +13,16 @@ from typing import Any, ClassVar, Self
 from stablehinf.codec import Json, Record
 from stablehinf.errors import InputError
 from stablehinf.exact.controller import ExactController
+from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
 from stablehinf.storage import write_atomically
 from stablehinf.verification.verdict import Margins
 
-FORMAT_VERSION = 1
-MIGRATIONS: dict[int, Callable[[Json], Json]] = {}
-"""For each older format, what turns its document into one of the next."""
+FORMAT_VERSION = 2
+"""The newest. A result has the oldest that holds its problem, so that older releases read what they can."""
+MIGRATIONS: dict[int, Callable[[Json], Json]] = {1: lambda document: document}
+"""For each older format, what lets its document be read as one of the next. Format 2 only adds to 1."""
 
 
 class Outcome(StrEnum):
@@ -31,6 +33,8 @@ class Outcome(StrEnum):
     """Proved: no stable controller does what was asked."""
     NOT_FOUND = "OUTCOME_NOT_FOUND"
     """The search ended without one."""
+    LIMITS_UNREACHABLE = "OUTCOME_LIMITS_UNREACHABLE"
+    """Proved: no stable controller of the form that was asked for meets the limits."""
 
 
 class StopReason(StrEnum):
@@ -61,7 +65,7 @@ class OrderCost(Record):
 class Result(Record):
     """What `design` found. Only `controller` carries the guarantee on the user's problem."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     outcome: Outcome
     message: str = ""
     warnings: tuple[str, ...] = ()
@@ -71,7 +75,7 @@ class Result(Record):
     gamma_opt_is_bound: bool = False
     """True where `gamma_opt` is only a lower bound on that cost."""
     stable_lower_bound: float | None = None
-    """No stable controller costs less."""
+    """No stable controller of the structure that was asked for, within the limits, costs less."""
     strategy: str = ""
     exact: ExactController | None = None
     controller: Rational | None = None
@@ -92,9 +96,22 @@ class Result(Record):
     """What proposed `controller`."""
     version: str = ""
     """The release that made this result. Those of 0.1.0 have none, and no `stop_reason`."""
+    free_form_lower_bound: float | None = None
+    """For a PI or PID: no stable controller of any structure, within the limits, costs less."""
+    pid: Pid | None = None
+    """The gains of a PI or PID. `controller` is made from just these digits."""
+    standard_pid: StandardPid | None = None
+    """The same in the standard form. Its own digits are verified too."""
+    limits_met: bool | None = None
+    """True, by proof, if there are limits and a controller."""
+    eased_limits: Mapping[str, float] = field(default_factory=dict)
+    """Where no controller met the limits: those to change, with values that one was proved to meet."""
 
     html: ClassVar[Callable[[Result], str]]
     """How a notebook shows a result. The report lies above this layer, so the package sets it."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "format_version", max(self.format_version, self.problem.format_version))
 
     def to_json(self) -> Json:
         document = super().to_json()

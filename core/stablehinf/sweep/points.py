@@ -128,7 +128,13 @@ def _content(
             raise InputError("a Problem's parameters are fixed; sweep a file or a ProblemTemplate", "vary")
         return subject.to_json()
     parameters = {**subject.parameters, **fixed, **dict.fromkeys(varied)}
-    return [subject.name, subject.plant, dict(subject.weights), parameters]
+    content = [subject.name, subject.plant, dict(subject.weights), parameters]
+    # Left out where empty, so that the fingerprints in older files still match.
+    return (
+        [*content, dict(subject.limits), subject.controller]
+        if subject.limits or subject.controller
+        else content
+    )
 
 
 def _chosen(settings: Settings) -> dict[str, Any]:

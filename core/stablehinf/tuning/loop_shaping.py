@@ -36,7 +36,7 @@ def shaped(problem: SampledProblem) -> LoopResponse | None:
     (stable,) = np.nonzero(abs(turns) < np.pi / 2)
     peaks = samples.log_cost(control[stable]).max(axis=1)
     for index in stable[np.argsort(peaks)[:MOST_CHECKED]]:
-        gain, shape, crossover = np.unravel_index(index, (len(GAINS), *values.shape[:2]))
+        gain, shape, crossover = map(int, np.unravel_index(index, (len(GAINS), *values.shape[:2])))
         controller = shapes[shape].scaled(1 / crossovers[crossover]) * (GAINS[gain] / sizes[crossover])
         if (response := LoopResponse.of(problem, controller)).stable:
             return response

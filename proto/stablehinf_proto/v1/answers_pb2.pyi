@@ -34,6 +34,8 @@ class _OutcomeEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTy
     """Proved: no stable controller does what was asked."""
     OUTCOME_NOT_FOUND: _Outcome.ValueType  # 3
     """The search ended without a controller."""
+    OUTCOME_LIMITS_UNREACHABLE: _Outcome.ValueType  # 4
+    """Proved: no stable controller of the form that was asked for meets the limits."""
 
 class Outcome(_Outcome, metaclass=_OutcomeEnumTypeWrapper):
     """What a design found."""
@@ -46,6 +48,8 @@ OUTCOME_NO_STABLE_CONTROLLER: Outcome.ValueType  # 2
 """Proved: no stable controller does what was asked."""
 OUTCOME_NOT_FOUND: Outcome.ValueType  # 3
 """The search ended without a controller."""
+OUTCOME_LIMITS_UNREACHABLE: Outcome.ValueType  # 4
+"""Proved: no stable controller of the form that was asked for meets the limits."""
 global___Outcome = Outcome
 
 class _StopReason:
@@ -244,6 +248,70 @@ class Margins(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_phase_deg", b"_phase_deg"]) -> typing.Literal["phase_deg"] | None: ...
 
 global___Margins = Margins
+
+@typing.final
+class Pid(google.protobuf.message.Message):
+    """A PI or PID in the parallel form, kp + ki/s + kd*s/(filter*s + 1)."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    KP_FIELD_NUMBER: builtins.int
+    KI_FIELD_NUMBER: builtins.int
+    KD_FIELD_NUMBER: builtins.int
+    FILTER_FIELD_NUMBER: builtins.int
+    kp: builtins.float
+    """The proportional gain."""
+    ki: builtins.float
+    """The integral gain."""
+    kd: builtins.float
+    """The derivative gain."""
+    filter: builtins.float
+    """The time constant of the derivative's filter. Absent for a PI."""
+    def __init__(
+        self,
+        *,
+        kp: builtins.float = ...,
+        ki: builtins.float = ...,
+        kd: builtins.float = ...,
+        filter: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_filter", b"_filter", "filter", b"filter"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_filter", b"_filter", "filter", b"filter", "kd", b"kd", "ki", b"ki", "kp", b"kp"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_filter", b"_filter"]) -> typing.Literal["filter"] | None: ...
+
+global___Pid = Pid
+
+@typing.final
+class StandardPid(google.protobuf.message.Message):
+    """A PI or PID in the standard form, k*(1 + 1/(ti*s) + td*s/(td*s/n + 1))."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    K_FIELD_NUMBER: builtins.int
+    TI_FIELD_NUMBER: builtins.int
+    TD_FIELD_NUMBER: builtins.int
+    N_FIELD_NUMBER: builtins.int
+    k: builtins.float
+    """The gain."""
+    ti: builtins.float
+    """The integral time."""
+    td: builtins.float
+    """The derivative time."""
+    n: builtins.float
+    """The derivative time over its filter's. Absent for a PI."""
+    def __init__(
+        self,
+        *,
+        k: builtins.float = ...,
+        ti: builtins.float = ...,
+        td: builtins.float = ...,
+        n: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_n", b"_n", "n", b"n"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_n", b"_n", "k", b"k", "n", b"n", "td", b"td", "ti", b"ti"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_n", b"_n"]) -> typing.Literal["n"] | None: ...
+
+global___StandardPid = StandardPid
 
 @typing.final
 class OrderCost(google.protobuf.message.Message):

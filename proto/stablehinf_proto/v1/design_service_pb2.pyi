@@ -119,6 +119,22 @@ class DesignResponse(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class EasedLimitsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     FORMAT_VERSION_FIELD_NUMBER: builtins.int
     OUTCOME_FIELD_NUMBER: builtins.int
     MESSAGE_FIELD_NUMBER: builtins.int
@@ -140,6 +156,11 @@ class DesignResponse(google.protobuf.message.Message):
     STOP_REASON_FIELD_NUMBER: builtins.int
     METHOD_FIELD_NUMBER: builtins.int
     VERSION_FIELD_NUMBER: builtins.int
+    FREE_FORM_LOWER_BOUND_FIELD_NUMBER: builtins.int
+    PID_FIELD_NUMBER: builtins.int
+    STANDARD_PID_FIELD_NUMBER: builtins.int
+    LIMITS_MET_FIELD_NUMBER: builtins.int
+    EASED_LIMITS_FIELD_NUMBER: builtins.int
     format_version: builtins.int
     """The version of the result format."""
     outcome: stablehinf_proto.v1.answers_pb2.Outcome.ValueType
@@ -151,7 +172,7 @@ class DesignResponse(google.protobuf.message.Message):
     gamma_opt_is_bound: builtins.bool
     """True where `gamma_opt` is only a lower bound on that cost."""
     stable_lower_bound: builtins.float
-    """No stable controller costs less."""
+    """No stable controller of the structure that was asked for, within the limits, costs less."""
     strategy: builtins.str
     """The strategy that found `exact`."""
     cost: builtins.float
@@ -166,6 +187,10 @@ class DesignResponse(google.protobuf.message.Message):
     """The method that proposed `controller`."""
     version: builtins.str
     """The release that made this result."""
+    free_form_lower_bound: builtins.float
+    """For a PI or PID: no stable controller of any structure, within the limits, costs less."""
+    limits_met: builtins.bool
+    """True, by proof, if there are limits and a controller."""
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """What the caller should know before using the controller."""
@@ -198,6 +223,18 @@ class DesignResponse(google.protobuf.message.Message):
     def details(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """The strategy's and the method's own figures, such as "u_inf" or "mu_opt"."""
 
+    @property
+    def pid(self) -> stablehinf_proto.v1.answers_pb2.Pid:
+        """The gains of a PI or PID. `controller` is made from just these digits."""
+
+    @property
+    def standard_pid(self) -> stablehinf_proto.v1.answers_pb2.StandardPid:
+        """The same in the standard form. Its own digits are verified too."""
+
+    @property
+    def eased_limits(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Where no controller met the limits: those to change, with values that one was proved to meet."""
+
     def __init__(
         self,
         *,
@@ -222,13 +259,22 @@ class DesignResponse(google.protobuf.message.Message):
         stop_reason: stablehinf_proto.v1.answers_pb2.StopReason.ValueType | None = ...,
         method: builtins.str = ...,
         version: builtins.str = ...,
+        free_form_lower_bound: builtins.float | None = ...,
+        pid: stablehinf_proto.v1.answers_pb2.Pid | None = ...,
+        standard_pid: stablehinf_proto.v1.answers_pb2.StandardPid | None = ...,
+        limits_met: builtins.bool | None = ...,
+        eased_limits: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "exact", b"exact", "gamma_opt", b"gamma_opt", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "stop_reason", b"stop_reason"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "details", b"details", "exact", b"exact", "format_version", b"format_version", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "margins", b"margins", "message", b"message", "method", b"method", "orders", b"orders", "outcome", b"outcome", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "stop_reason", b"stop_reason", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "version", b"version", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "exact", b"exact", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "limits_met", b"limits_met", "margins", b"margins", "pid", b"pid", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "details", b"details", "eased_limits", b"eased_limits", "exact", b"exact", "format_version", b"format_version", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "limits_met", b"limits_met", "margins", b"margins", "message", b"message", "method", b"method", "orders", b"orders", "outcome", b"outcome", "pid", b"pid", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "version", b"version", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_cost", b"_cost"]) -> typing.Literal["cost"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_free_form_lower_bound", b"_free_form_lower_bound"]) -> typing.Literal["free_form_lower_bound"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_gamma_opt", b"_gamma_opt"]) -> typing.Literal["gamma_opt"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_limits_met", b"_limits_met"]) -> typing.Literal["limits_met"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_stable_lower_bound", b"_stable_lower_bound"]) -> typing.Literal["stable_lower_bound"] | None: ...
     @typing.overload

@@ -185,9 +185,50 @@ class Rational(google.protobuf.message.Message):
 global___Rational = Rational
 
 @typing.final
+class ControllerForm(google.protobuf.message.Message):
+    """The form that the controller must have."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STRUCTURE_FIELD_NUMBER: builtins.int
+    FILTER_FIELD_NUMBER: builtins.int
+    SAME_SIGN_FIELD_NUMBER: builtins.int
+    MIN_DAMPING_FIELD_NUMBER: builtins.int
+    MAX_POLE_FIELD_NUMBER: builtins.int
+    structure: builtins.str
+    """"pi", "pid" or "free". Empty, it is "free"."""
+    filter: builtins.float
+    """A PID is kp + ki/s + kd*s/(filter*s + 1). Left out, the filter is tuned too."""
+    same_sign: builtins.bool
+    """No two of kp, ki and kd have opposite signs."""
+    min_damping: builtins.float
+    """The least damping ratio of a free-form controller's poles."""
+    max_pole: builtins.float
+    """The largest magnitude of a free-form controller's poles."""
+    def __init__(
+        self,
+        *,
+        structure: builtins.str = ...,
+        filter: builtins.float | None = ...,
+        same_sign: builtins.bool = ...,
+        min_damping: builtins.float | None = ...,
+        max_pole: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "same_sign", b"same_sign", "structure", b"structure"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_filter", b"_filter"]) -> typing.Literal["filter"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_max_pole", b"_max_pole"]) -> typing.Literal["max_pole"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_min_damping", b"_min_damping"]) -> typing.Literal["min_damping"] | None: ...
+
+global___ControllerForm = ControllerForm
+
+@typing.final
 class Problem(google.protobuf.message.Message):
     """A plant, and the weights that define the cost: the peak over frequency of the length of
-    (W_S*S, W_KS*KS, W_T*T).
+    (W_S*S, W_PS*P*S, W_KS*KS, W_T*T).
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -226,10 +267,28 @@ class Problem(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class LimitsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     NAME_FIELD_NUMBER: builtins.int
     PLANT_FIELD_NUMBER: builtins.int
     WEIGHTS_FIELD_NUMBER: builtins.int
     PARAMETERS_FIELD_NUMBER: builtins.int
+    LIMITS_FIELD_NUMBER: builtins.int
+    CONTROLLER_FIELD_NUMBER: builtins.int
     name: builtins.str
     """A label, which is passed through to the answer."""
     @property
@@ -238,11 +297,19 @@ class Problem(google.protobuf.message.Message):
 
     @property
     def weights(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___TransferFunction]:
-        """Rational weights, by what they weight: "S", "KS" or "T". Design and Analyze need "S"."""
+        """Rational weights, by what they weight: "S", "PS", "KS" or "T". Design and Analyze need at least one."""
 
     @property
     def parameters(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """Named numbers, for any expression in the request."""
+
+    @property
+    def limits(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Hard caps on the peak magnitudes of "S", "KS" and "T". Release 0.1.0 passes over this and `controller`."""
+
+    @property
+    def controller(self) -> global___ControllerForm:
+        """Left out, any stable controller will do."""
 
     def __init__(
         self,
@@ -251,8 +318,10 @@ class Problem(google.protobuf.message.Message):
         plant: global___TransferFunction | None = ...,
         weights: collections.abc.Mapping[builtins.str, global___TransferFunction] | None = ...,
         parameters: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        limits: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        controller: global___ControllerForm | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["plant", b"plant"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["name", b"name", "parameters", b"parameters", "plant", b"plant", "weights", b"weights"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["controller", b"controller", "plant", b"plant"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["controller", b"controller", "limits", b"limits", "name", b"name", "parameters", b"parameters", "plant", b"plant", "weights", b"weights"]) -> None: ...
 
 global___Problem = Problem

@@ -1,0 +1,67 @@
+"""The form that the controller must have."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from stablehinf.codec import Record
+from stablehinf.errors import InputError
+from stablehinf.models.checks import shown
+from stablehinf.problems.keys import FORM_KEYS, with_known_keys
+from stablehinf.problems.requirements import positive_number
+
+APPLIES_TO = {"filter": ("pid",), "same_sign": ("pi", "pid"), "min_damping": ("free",), "max_pole": ("free",)}
+STRUCTURES = ("free", "pi", "pid")
+
+
+@dataclass(frozen=True)
+class ControllerForm(Record):
+    """A `Problem` makes one from a mapping with these keys."""
+
+    structure: str = "free"
+    """``free``, ``pi``, or ``pid``, which is kp + ki/s + kd·s/(filter·s + 1)."""
+    filter: float | None = None
+    """None: it is tuned too."""
+    same_sign: bool = False
+    """No two of kp, ki and kd have opposite signs."""
+    min_damping: float | None = None
+    """Of the controller's poles, its integrators aside."""
+    max_pole: float | None = None
+    """Their largest magnitude."""
+
+    @property
+    def is_free(self) -> bool:
+        return self.structure == "free"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What differs from a controller of any form."""
+        return {key: value for key, value in vars(self).items() if value != getattr(ControllerForm, key)}
+
+
+def read_form(given: object, parameters: Mapping[str, float]) -> ControllerForm:
+    if isinstance(given, str | ControllerForm):
+        given = {"structure": given} if isinstance(given, str) else vars(given)
+    table = with_known_keys({} if given is None else given, FORM_KEYS, "controller")
+    written, same_sign = table.pop("structure", None), table.pop("same_sign", None)
+    if (structure := "free" if written in (None, "") else str(written).strip().lower()) not in STRUCTURES:
+        raise _refusal("structure", f'give "pi", "pid" or "free", not {shown(written)}')
+    if not isinstance(same_sign, bool | None):
+        raise _refusal("same_sign", f"give true or false, not {shown(same_sign)}")
+    numbers = {
+        k: positive_number(v, f"controller.{k}", parameters) for k, v in table.items() if v is not None
+    }
+    form = ControllerForm(structure, same_sign=bool(same_sign), **numbers)
+    for key in form.settings:
+        if structure not in (structures := APPLIES_TO.get(key, STRUCTURES)):
+            wanted = " or ".join(f'"{name}"' for name in structures)
+            raise _refusal(key, f'it applies where structure is {wanted}, and here that is "{structure}"')
+    if form.min_damping and form.min_damping > 1:
+        raise _refusal("min_damping", f"a damping ratio is at most 1, not {form.min_damping:g}")
+    return form
+
+
+def _refusal(key: str, complaint: str) -> InputError:
+    return InputError(f"controller.{key}: {complaint}", f"controller.{key}")

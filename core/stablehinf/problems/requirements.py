@@ -1,0 +1,39 @@
+"""What a controller must do, as data: one cost to minimise, and any number of hard limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from stablehinf.errors import InputError
+from stablehinf.expressions.parser import parse
+from stablehinf.models.checks import blaming, real_number, shown
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.keys import LIMIT_KEYS, with_known_keys
+
+SMALLEST, LARGEST = 1e-40, 1e40
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """On the peak over frequency of the root sum of squares of weighted channels."""
+
+    weights: Mapping[str, TransferFunction]
+    limit: float | None = None
+    """The peak must not pass this. None: it is the cost, to be minimised."""
+
+
+def read_limits(given: object, parameters: Mapping[str, float]) -> dict[str, float]:
+    table = with_known_keys({} if given is None else given, LIMIT_KEYS, "limits")
+    return {k: positive_number(v, f"limits.{k}", parameters) for k, v in table.items() if v is not None}
+
+
+def positive_number(value: object, field: str, parameters: Mapping[str, float]) -> float:
+    """A number, or an expression in the parameters, so that a sweep can vary it."""
+    with blaming(field):
+        if isinstance(value, str):
+            model = parse(value, parameters, field=field)
+            if model.above or model.below or model.delay:
+                raise InputError(f"{shown(value)} is not a number: it may use parameters, but not s")
+            value = model.gain
+        if not SMALLEST <= (number := real_number(value, "it")) <= LARGEST:
+            raise InputError(f"give a positive number between {SMALLEST:g} and {LARGEST:g}, not {number:g}")
+    return number
