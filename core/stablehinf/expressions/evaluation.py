@@ -11,14 +11,17 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeAlias
 
+import numpy as np
 from lark import Token, Tree
 
+from stablehinf.arrays import ComplexArray
 from stablehinf.errors import InputError
-from stablehinf.expressions.names import CONSTANTS, HELPERS
-from stablehinf.expressions.source import Source
-from stablehinf.expressions.tokens import span
+from stablehinf.expressions import toolboxes
+from stablehinf.expressions.names import CONSTANTS, HELPERS, IMAGINARY, LIST, LIST_FUNCTIONS, TOOLBOX
+from stablehinf.expressions.source import Source, span, token_at
+from stablehinf.expressions.toolboxes import Value, constant
 from stablehinf.expressions.work import Work
-from stablehinf.models.checks import out_of_range
+from stablehinf.models.checks import out_of_range, real_array
 from stablehinf.models.transfer import TransferFunction, exp, product_of, s, sum_of
 
 Node: TypeAlias = Tree[Token] | Token
@@ -79,7 +82,13 @@ class Evaluation:
 
     def _name(self, token: Token) -> TransferFunction:
         name = token.value
-        return s if name == "s" else TransferFunction(self.parameters.get(name, CONSTANTS.get(name, 0.0)))
+        if token.type == "WORD":
+            raise InputError(f"{self.quote(token)} cannot stand here; a number is due")
+        return (
+            s
+            if name in ("s", IMAGINARY)
+            else TransferFunction(self.parameters.get(name, CONSTANTS.get(name, 0.0)))
+        )
 
     def _signed(self, signs: list[Node], operand: Node, in_sum: bool) -> TransferFunction:
         value = self.value(operand, in_sum)
@@ -140,14 +149,18 @@ class Evaluation:
         return value
 
     def _call(self, node: Tree[Token]) -> TransferFunction:
-        name, arguments = str(node.children[0]), node.children[2::2]
+        name, arguments = str(node.children[0]), node.children[2:-1:2]
         if name in HELPERS:
             return self._helper(name, arguments)
-        if len(arguments) > 1 or _is(arguments[0], "keyword"):
+        if name in TOOLBOX:
+            if not isinstance(model := self._toolbox(node), TransferFunction):
+                raise InputError("a list is not a model; give coefficients as in tf([1 2], [1 3 2])")
+            return self.work.count(model)
+        if len(arguments) != 1 or _is(arguments[0], "keyword"):
             raise InputError(f"{name}() takes one argument, with no name{DECIMAL_COMMA}")
         argument = self.value(arguments[0], in_sum=name == "exp")
         if name == "sqrt":
-            if (number := _constant(argument)) is None or number < 0:
+            if (number := constant(argument)) is None or number < 0:
                 raise InputError("sqrt() takes only a number that is 0 or more; powers of s must be whole")
             return TransferFunction(math.sqrt(number))
         if (value := exp(argument)).delay < 0:
@@ -157,26 +170,76 @@ class Evaluation:
     def _helper(self, name: str, arguments: list[Node]) -> TransferFunction:
         signature = inspect.signature(HELPERS[name])
         usage = f"the arguments of {name} are {', '.join(signature.parameters)}"
-        positional: list[float] = []
-        named: dict[str, float] = {}
-        for argument in arguments:
-            key, inner = "", argument
-            if isinstance(argument, Tree) and argument.data == "keyword":
-                key, inner = str(argument.children[0]), argument.children[2]
-            with self._located(argument):
-                if (number := _constant(self.value(inner))) is None:
-                    raise InputError(f"{usage}, and each is a number")
-                if key in named or (named and not key):
-                    raise InputError(f"{usage}; give each once, and those without a name first")
-            if key:
-                named[key] = number
-            else:
-                positional.append(number)
+        positional, named = self._arguments(arguments)
+        if name == "makeweight" and len(positional) > 3:
+            raise InputError(
+                "a fourth argument of makeweight is a sample time in MATLAB, and weights are in continuous "
+                f"time. If it is the gain at the frequency, write magnitude= before it{DECIMAL_COMMA}"
+            )
         try:
-            signature.bind(*positional, **named)
+            bound = signature.bind(*positional, **named).arguments
         except TypeError as error:
             raise InputError(f"{error}; {usage}{DECIMAL_COMMA}") from None
-        return HELPERS[name](*positional, **named)
+        numbers = {
+            key: real_array(value, key).tolist() if isinstance(value, np.ndarray) else constant(value)
+            for key, value in bound.items()
+        }
+        if None in numbers.values():
+            raise InputError(f"{usage}, and each is a number")
+        return HELPERS[name](**numbers)
+
+    def _toolbox(self, node: Tree[Token]) -> Value:
+        name, arguments = str(node.children[0]), node.children[2:-1:2]
+        if name == LIST:
+            return np.array([self._complex(item) for item in arguments], complex)
+        with self._located(node), np.errstate(all="ignore"):
+            return toolboxes.call(name, *self._arguments(arguments))
+
+    def _arguments(self, nodes: list[Node]) -> tuple[list[Value], dict[str, Value]]:
+        positional: list[Value] = []
+        named: dict[str, Value] = {}
+        for node in nodes:
+            key, inner = "", node
+            if isinstance(node, Tree) and node.data == "keyword":
+                key, inner = str(node.children[0]), node.children[2]
+            if key in named or (named and not key):
+                raise self.source.error(
+                    extent(node)[0], "give each argument once, and those without a name first"
+                )
+            if key:
+                named[key] = self._argument(inner)
+            else:
+                positional.append(self._argument(inner))
+        return positional, named
+
+    def _argument(self, node: Node) -> Value:
+        if isinstance(node, Token):
+            return str(node) if node.type == "WORD" else self.value(node)
+        if node.data == "group":
+            return self._argument(node.children[1])
+        return self._list(node) if _is_list(node) else self.value(node)
+
+    def _list(self, node: Node) -> ComplexArray:
+        """A list, which may have a sign or be multiplied by a number."""
+        assert isinstance(node, Tree)
+        if node.data == "call":
+            return np.asarray(self._toolbox(node))
+        index = next(index for index, child in enumerate(node.children) if _is_list(child))
+        if index and _is(node.children[index - 1], "OVER"):
+            raise self.source.error(extent(node)[0], "nothing can be divided by a list")
+        rest = [*node.children]
+        rest[index] = token_at("NUMBER", "1.", *extent(rest[index]))
+        with np.errstate(all="ignore"):
+            return self._complex(Tree(node.data, rest)) * self._list(node.children[index])
+
+    def _complex(self, node: Node) -> complex:
+        """A number, in which the imaginary unit is carried as s and put in at the end."""
+        model = None if _is(node, "keyword") else self.value(node)
+        names = {token.value for token in Tree("", [node]).scan_values(lambda _: True)}
+        with self._located(node), np.errstate(all="ignore"):
+            if model is None or "s" in names or (constant(model) is None and IMAGINARY not in names):
+                raise InputError("a list holds only numbers")
+            return complex(model(1j))
 
 
 def extent(node: Node) -> tuple[int, int]:
@@ -201,13 +264,17 @@ def _base(node: Node) -> Node:
     return node.children[0] if isinstance(node, Tree) and node.data == "power" else node
 
 
-def _constant(model: TransferFunction) -> float | None:
-    return None if model.above or model.below or model.delay else model.gain
+def _is_list(node: Node) -> bool:
+    if isinstance(node, Token):
+        return False
+    if node.data == "call":
+        return node.children[0] in LIST_FUNCTIONS
+    return node.data in ("group", "signed", "product") and any(map(_is_list, node.children))
 
 
 def _raised(base: TransferFunction, exponent: TransferFunction) -> TransferFunction:
-    if (power := _constant(exponent)) is None:
+    if (power := constant(exponent)) is None:
         raise InputError("a power must be a whole number; a delay is written exp(-2*s) or e^(-2*s)")
-    if (number := _constant(base)) is not None and number > 0 and not power.is_integer():
+    if (number := constant(base)) is not None and number > 0 and not power.is_integer():
         return exp(power * math.log(number))
     return base**power

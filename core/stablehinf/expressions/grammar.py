@@ -1,14 +1,10 @@
 """The grammar. Sums, products and powers stay flat, so only brackets make a tree deep."""
 
-from __future__ import annotations
-
 from functools import cache
-from typing import TYPE_CHECKING
+
+from lark import Lark, Token, Tree, UnexpectedToken
 
 from stablehinf.expressions.source import Source
-
-if TYPE_CHECKING:
-    from lark import Lark, Token, Tree
 
 GRAMMAR = r"""
     ?sum: product (SIGN product)*
@@ -17,20 +13,19 @@ GRAMMAR = r"""
     ?power: atom (POWER exponent)*
     ?exponent: SIGN+ atom -> signed
              | atom
-    ?atom: NUMBER | NAME | group | call | fraction
+    ?atom: NUMBER | NAME | IMAGINARY | WORD | group | call | fraction
     group: OPEN sum CLOSE
     fraction: FRACTION group group
-    call: FUNCTION OPEN argument (COMMA argument)* CLOSE
+    call: FUNCTION OPEN (argument (COMMA argument)*)? CLOSE
     ?argument: sum
              | KEYWORD EQUALS sum -> keyword
 
-    %declare NUMBER NAME KEYWORD FUNCTION FRACTION SIGN TIMES OVER POWER OPEN CLOSE COMMA EQUALS
+    %declare NUMBER NAME IMAGINARY WORD KEYWORD FUNCTION FRACTION
+    %declare SIGN TIMES OVER POWER OPEN CLOSE COMMA EQUALS
 """
 
 
 def syntax_tree(tokens: list[Token], source: Source) -> Tree[Token] | Token:
-    from lark import Token, UnexpectedToken
-
     parser = _parser().parse_interactive()
     try:
         for token in tokens:
@@ -42,14 +37,12 @@ def syntax_tree(tokens: list[Token], source: Source) -> Tree[Token] | Token:
 
 @cache
 def _parser() -> Lark:
-    from lark import Lark
-
     return Lark(GRAMMAR, start="sum", parser="lalr", lexer="basic")
 
 
 def _complaint(token: Token, expected: set[str]) -> str:
     if token.type == "COMMA":
-        return "a comma cannot stand here; write 2.5 with a point, 1000 with no separator, and no lists"
+        return "a comma cannot stand here; write 2.5 with a point, 1000 with no separator, and lists in tf()"
     if token.type in ("KEYWORD", "EQUALS"):
         return "an equals sign cannot stand here; give one expression, and named numbers as parameters"
     if expected == {"OPEN"}:

@@ -1,14 +1,21 @@
 """Expressions in s to transfer functions."""
 
-from collections.abc import Mapping
+from __future__ import annotations
 
-from stablehinf.errors import LimitError
-from stablehinf.expressions.grammar import syntax_tree
-from stablehinf.expressions.names import checked_parameters, spelled_out
-from stablehinf.expressions.source import Source
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+from stablehinf.errors import InputError, LimitError
+from stablehinf.expressions.names import LIST, checked_parameters, spelled_out
 from stablehinf.limits import MAX_CHARACTERS
 from stablehinf.models.causality import is_advanced, is_causal
 from stablehinf.models.transfer import TransferFunction
+
+# The other modules here import lark, which a caller who gives no text should not wait for.
+if TYPE_CHECKING:
+    from lark import Token
+
+    from stablehinf.expressions.source import Source
 
 
 def parse(
@@ -25,16 +32,43 @@ def parse(
     >>> print(parse("K e^{-2s}/(s² + 3s + 2)", {"K": 5}))
     5*exp(-2*s)/(s^2 + 3*s + 2)
     """
-    # These import lark, which a caller who gives no text should not wait for.
-    from stablehinf.expressions.evaluation import Evaluation, extent
-    from stablehinf.expressions.tokens import tokenize
+    return _model(text, parameters, field, causal=causal, is_equation=False)
 
-    if len(text) > MAX_CHARACTERS:
-        raise LimitError(f"{field}: {len(text):,} characters are past the limit of {MAX_CHARACTERS:,}", field)
-    source = Source(text, field)
+
+def parse_equation(text: str, parameters: Mapping[str, float] | None = None) -> TransferFunction:
+    """The function whose roots solve an equation in any one letter. Without a right side, that is 0.
+
+    >>> print(parse_equation("λ = -a e^(-λ)", {"a": 2}))
+    (s + 2*exp(-s))
+    """
+    return _model(text, parameters, "expression", causal=False, is_equation=True)
+
+
+def parameters_in(text: str, parameters: Mapping[str, float]) -> set[str]:
+    """Those of the parameters that a valid expression uses."""
+    names = {spelled_out(name): name for name in parameters}
+    _, tokens = _read(text, "expression", names)
+    return {names[token.value] for token in tokens if token.type == "NAME" and token.value in names}
+
+
+def is_empty_list(text: str) -> bool:
+    """Whether the text is MATLAB's [], with or without a name before it and a comment after."""
+    try:
+        return "[" in text and [token.value for token in _read(text, "", ())[1]] == [LIST, "[", "]"]
+    except InputError:
+        return False
+
+
+def _model(
+    text: str, parameters: Mapping[str, float] | None, field: str, *, causal: bool, is_equation: bool
+) -> TransferFunction:
+    from stablehinf.expressions.evaluation import Evaluation, extent
+    from stablehinf.expressions.grammar import syntax_tree
+
     numbers = {spelled_out(name): value for name, value in checked_parameters(parameters).items()}
+    source, tokens = _read(text, field, numbers, is_equation)
     evaluation = Evaluation(source, numbers)
-    model = evaluation.value(syntax_tree(tokenize(source, numbers), source))
+    model = evaluation.value(syntax_tree(tokens, source))
     if causal and evaluation.advances and (is_advanced(model) or not is_causal(model)):
         node, advance = evaluation.advances[0]
         delay = TransferFunction(delay=-advance.delay)
@@ -44,10 +78,15 @@ def parse(
     return model
 
 
-def parameters_in(text: str, parameters: Mapping[str, float]) -> set[str]:
-    """Those of the parameters that a valid expression uses."""
+def _read(
+    text: str, field: str, parameters: Collection[str], is_equation: bool = False
+) -> tuple[Source, list[Token]]:
+    from stablehinf.expressions.comments import without_comments
+    from stablehinf.expressions.printed import on_one_line
+    from stablehinf.expressions.source import Source
     from stablehinf.expressions.tokens import tokenize
 
-    names = {spelled_out(name): name for name in parameters}
-    tokens = tokenize(Source(text, "expression"), names)
-    return {names[token.value] for token in tokens if token.type == "NAME" and token.value in names}
+    if len(text) > MAX_CHARACTERS:
+        raise LimitError(f"{field}: {len(text):,} characters are past the limit of {MAX_CHARACTERS:,}", field)
+    source = on_one_line(without_comments(Source(text, field)))
+    return source, tokenize(source, parameters, is_equation)

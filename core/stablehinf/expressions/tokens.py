@@ -3,12 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 
 from lark import Token
 
 from stablehinf.errors import InputError, LimitError
-from stablehinf.expressions.names import CONSTANTS, FUNCTIONS, spelled_out, unknown_name
-from stablehinf.expressions.source import Source
+from stablehinf.expressions.arguments import with_arguments
+from stablehinf.expressions.equations import as_difference, is_label, variable_of
+from stablehinf.expressions.names import is_letter, meaning, readings, unknown_name
+from stablehinf.expressions.source import Source, operand_end, span, token_at
 from stablehinf.limits import MAX_NESTING
 
 RAISED = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ˢ˙", "0123456789+-s.", strict=True))
@@ -17,6 +20,8 @@ LOOKALIKES = {
     **dict.fromkeys("·⋅×∙∗•", "*"),
     **dict.fromkeys("÷∕⁄", "/"),
     **dict.fromkeys("\u200b\u2060\u2061\u2062\ufeff", " "),
+    **dict.fromkeys("‘’", "'"),
+    **dict.fromkeys("“”", '"'),
     "ˆ": "^",
 }
 CLOSING = {"(": ")", "[": "]", "{": "}"}
@@ -24,6 +29,10 @@ CLOSING = {"(": ")", "[": "]", "{": "}"}
 _RAISED = "".join(RAISED)
 _LETTER = rf"[^\W\d{_RAISED}]"
 _WORD = rf"{_LETTER}[^\W{_RAISED}]*"
+_MODULE = (
+    r"(?:(?:np|numpy|math|cmath|sympy|sp|sh|stablehinf|scipy|signal|control|ct|ctrl|ctl|co|matlab"
+    r"|ControlSystems)\.)*"
+)
 _PATTERNS = {
     "SKIP": r"[^\S\f\x1c-\x1f]+|\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle)(?![a-zA-Z])|\\[,;:! \n]"
     r"|\.\.\.(?=[ \t\r]*\n)",
@@ -36,40 +45,56 @@ _PATTERNS = {
     "OPEN": r"[(\[{]",
     "CLOSE": r"[)\]}]",
     "COMMA": r",",
-    "EQUALS": r"=",
+    "SEMICOLON": r";",
+    "EQUALS": r"==?",
+    "QUOTED": r"'[^'\n]*'|\"[^\"\n]*\"",
     "FRACTION": r"\\[dtc]?frac(?![a-zA-Z])",
     "NAME": rf"\\(?:mathrm|text|operatorname)\{{(?P<upright>{_WORD})\}}"
-    rf"|(?:\\|(?:np|numpy|math|cmath|sympy|sp|sh|stablehinf)\.)?(?P<word>{_WORD})(?:(?<=_)\{{(?P<index>\w+)\}})?",
+    rf"|(?:\\(?![a-df-zA-Z]\b)|%(?=(?:s|z|e|i|pi)\b)|{_MODULE})"
+    rf"(?P<word>{_WORD})(?:(?<=_)\{{(?P<index>\w+)\}})?",
 }
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
-_SIGNAL = rf"(?!s\b){_WORD}(?:\{{\w+\}})?\s*(?:\(\s*[sS]\s*\)\s*)?"
+_SIGNAL = rf"(?!s\b)\\?{_WORD}(?:\{{\w+\}})?\s*(?:\(\s*(?:{_LETTER}|\\?lambda)\s*\)\s*)?"
 _LEFT_SIDE = rf"{_SIGNAL}(?:/\s*{_SIGNAL})?|\\[dt]?frac\{{{_SIGNAL}\}}\{{{_SIGNAL}\}}\s*"
-_HEAD = re.compile(rf"[ \t\r\n$]*(?:\\[\[(] *)?(?:(?:{_LEFT_SIDE}):?=)?")
+_HEAD = re.compile(rf"(?:[ \t\n]|\\?\$)*(?:\\[\[(] *)?(?:(?P<left>{_LEFT_SIDE}):?=(?!=))?")
 """What may come before an expression: the start of LaTeX's mathematics, and P(s) = or Y(s)/U(s) =."""
+_BACKWARD_TAIL = re.compile(r"(?:[;\s]|\$\\?)*(?:[\])]\\)?")
+"""What may come after one, as it reads from the end."""
+_SCILAB_EXPONENT = re.compile(r"(?<=[0-9.])D(?=[-+][0-9]{2})")
 
 
-def tokenize(source: Source, parameters: Collection[str]) -> list[Token]:
+def tokenize(source: Source, parameters: Collection[str], is_equation: bool = False) -> list[Token]:
     """Tokens whose brackets match, whose names are known, and in which e^x has become exp(x)."""
-    text = "".join(map(_plain, source.text))
-    head = _HEAD.match(text)
-    end = len(text.rstrip().rstrip("$; \t\r\n").removesuffix("\\]").removesuffix("\\)"))
-    tokens = list(_scan(text, head.end() if head else 0, end, source))
+    tokens = _expression(source, parameters, is_equation)
     if not tokens:
         raise source.error(0, "the expression is empty; give one in s, such as exp(-2*s)/(3*s + 1)")
     _check_brackets(tokens, source)
-    tokens = list(_resolve_names(tokens, parameters, source))
+    _check_line_breaks(tokens, source)
+    tokens = with_arguments(tokens, parameters, source)
+    if is_equation:
+        tokens = as_difference(tokens, source)
+    variable = (is_equation and variable_of(tokens, parameters, source)) or "s"
+    tokens = list(_resolve_names(tokens, parameters, variable, source))
     _check_numbers(tokens, source)
     tokens = _rewrite_powers_of_e(tokens, source)
     _check_brackets(tokens, source)
     return tokens
 
 
-def span(token: Token) -> tuple[int, int]:
-    return token.start_pos or 0, token.end_pos or 0
-
-
-def _token(kind: str, text: str, start: int, end: int) -> Token:
-    return Token(kind, text, start_pos=start, end_pos=end)
+def _expression(source: Source, parameters: Collection[str], is_equation: bool) -> list[Token]:
+    """The tokens of the text, without the name that it is given and the marks round it."""
+    text = "".join(map(_plain, source.text))
+    if "D" not in parameters:
+        text = _SCILAB_EXPONENT.sub("E", text)
+    head, tail = _HEAD.match(text), _BACKWARD_TAIL.match(text[::-1])
+    assert head and tail
+    end = len(text) - tail.end()
+    tokens = list(_scan(text, head.end(), end, source))
+    if is_equation and head["left"] and ":" not in head[0]:
+        left = list(_scan(text, *head.span("left"), source))
+        if not is_label(left, tokens, parameters, source):
+            return list(_scan(text, head.start("left"), end, source))
+    return tokens
 
 
 def _plain(letter: str) -> str:
@@ -86,30 +111,18 @@ def _plain(letter: str) -> str:
 def _scan(text: str, position: int, end: int, source: Source) -> Iterator[Token]:
     while position < end:
         if not (found := _TOKEN.match(text, position, end)):
-            raise source.error(position, _stray(source.text[position]))
+            raise source.stray(position)
         kind, (start, position) = str(found.lastgroup), found.span()
         if kind == "RAISED":
             lowered = "".join(RAISED.get(letter, ".") for letter in found[0])
-            yield _token("POWER", "^", start, start)
-            yield _token("OPEN", "(", start, start)
+            yield token_at("POWER", "^", start, start)
+            yield token_at("OPEN", "(", start, start)
             yield from _scan(text[:start] + lowered, start, position, source)
-            yield _token("CLOSE", ")", position, position)
+            yield token_at("CLOSE", ")", position, position)
         elif kind == "NAME":
-            yield _token(kind, found["upright"] or found["word"] + (found["index"] or ""), start, position)
+            yield token_at(kind, found["upright"] or found["word"] + (found["index"] or ""), start, position)
         elif kind != "SKIP":
-            yield _token(kind, found[0], start, position)
-
-
-def _stray(letter: str) -> str:
-    advice = {
-        "\f": "; a backslash was read as an escape; put LaTeX in '...' in TOML, and r'...' in Python",
-        ";": "; give one expression, and named numbers as parameters",
-        "%": "; write a percentage as a fraction, such as 0.2, and a comment outside the expression",
-        "#": "; put a comment outside the expression",
-        **dict.fromkeys("'\"`", "; leave out the quotes"),
-        "√": "; write sqrt(2)",
-    }
-    return f"the character {letter!r} has no meaning here{advice.get(letter, '')}"
+            yield token_at(kind, found[0], start, position)
 
 
 def _check_brackets(tokens: list[Token], source: Source) -> None:
@@ -129,58 +142,59 @@ def _check_brackets(tokens: list[Token], source: Source) -> None:
         raise source.error(span(unclosed[-1])[0], f"the bracket '{unclosed[-1]}' is never closed")
 
 
-def _resolve_names(tokens: list[Token], parameters: Collection[str], source: Source) -> Iterator[Token]:
-    for token, following in zip(tokens, [*(token.type for token in tokens[1:]), ""], strict=True):
+def _check_line_breaks(tokens: list[Token], source: Source) -> None:
+    """Refuse lines with no operator between them: they may be a fraction that has lost its bar."""
+    if any(token.type == "FRACTION" for token in tokens):
+        return
+    depth = 0
+    for before, token in pairwise(tokens):
+        depth += (before.type == "OPEN") - (before.type == "CLOSE")
+        gap = source.text[span(before)[1] : span(token)[0]]
+        is_product = before.type in ("NUMBER", "NAME", "CLOSE") and token.type in ("NUMBER", "NAME", "OPEN")
+        if is_product and not depth and "\n" in gap and not gap.strip():
+            raise source.error(
+                span(token)[0],
+                "a new line with no operator is ambiguous; give one expression, with * between factors, and "
+                "a fraction as (numerator)/(denominator)",
+            )
+
+
+def _resolve_names(
+    tokens: list[Token], parameters: Collection[str], variable: str, source: Source
+) -> Iterator[Token]:
+    followers = [*(token.type for token in tokens[1:]), ""]
+    for token, following in zip(tokens, followers, strict=True):
         if token.type != "NAME" or following == "EQUALS":
             yield token.update(type="KEYWORD") if token.type == "NAME" else token
             continue
         (start, end), word = span(token), token.value
-        readings = _readings(word, following, parameters)
-        if len(readings) > 1:
-            raise source.ambiguity(start, end, "*".join(readings[0]), "*".join(readings[1]))
-        if not readings:
-            if word in ("e", "E"):
-                raise source.error(
-                    start, "e without ^ is ambiguous; write a delay as e^(-2*s), a number as 2e-3"
-                )
-            raise source.error(start, unknown_name(word, parameters, is_called=following == "OPEN"))
+        found = readings(word, following, parameters, variable)
+        if len(found) > 1:
+            raise source.ambiguity(start, end, "*".join(found[0]), "*".join(found[1]))
+        if not found:
+            has_variable = any(other.type == "NAME" and other.value in (variable, "S") for other in tokens)
+            raise _unknown(token, following, parameters, variable if has_variable else "", source)
         position = end - len(word)
-        for piece in readings[0]:
+        for piece in found[0]:
             position += len(piece)
-            kind, name = _meaning(piece, parameters)
-            yield _token(kind, name, start, position)
+            kind, name = meaning(piece, parameters, variable)
+            yield token_at(kind, name, start, position)
             start = position
 
 
-def _meaning(word: str, parameters: Collection[str]) -> tuple[str, str]:
-    """The kind of token that a word is, and its usual spelling. An unknown word has no kind."""
-    if (name := spelled_out(word)) in parameters or name in CONSTANTS:
-        return "NAME", name
-    if (name := name.lower()) in FUNCTIONS:
-        return "FUNCTION", name
-    return {"s": "NAME", "e": "EULER"}.get(name, ""), name
-
-
-def _readings(word: str, following: str, parameters: Collection[str]) -> list[list[str]]:
-    """The ways to read a word: as one name, or as a parameter and s run together, then e^ or exp."""
-
-    def is_parameter(piece: str) -> bool:
-        return spelled_out(piece) in parameters
-
-    if _meaning(word, parameters)[0] in ("NAME", "FUNCTION"):
-        return [[word]]
-    endings = ["", *{"POWER": ["e", "E"], "OPEN": ["exp"]}.get(following, [])]
-    readings = []
-    for ending in filter(word.endswith, endings):
-        stem = word.removesuffix(ending)
-        if stem in ("", "s", "S") or is_parameter(stem):
-            readings.append([stem, ending])
-            continue
-        if stem[-1] in "sS" and is_parameter(stem[:-1]):
-            readings.append([stem[:-1], stem[-1], ending])
-        if stem[0] in "sS" and is_parameter(stem[1:]):
-            readings.append([stem[0], stem[1:], ending])
-    return [list(filter(None, reading)) for reading in readings]
+def _unknown(
+    token: Token, following: str, parameters: Collection[str], variable: str, source: Source
+) -> InputError:
+    start, word = span(token)[0], token.value
+    if word in ("e", "E"):
+        return source.error(start, "e without ^ is ambiguous; write a delay as e^(-2*s), a number as 2e-3")
+    if source.text.startswith(f"\\{word}", start) and not is_letter(
+        word.partition("_")[0].removeprefix("var")
+    ):
+        return source.error(
+            start, f"LaTeX's {source.quote(*span(token))} is not read; use \\frac, ^ and brackets"
+        )
+    return source.error(start, unknown_name(word, parameters, following == "OPEN", variable))
 
 
 def _check_numbers(tokens: list[Token], source: Source) -> None:
@@ -207,9 +221,9 @@ def _rewrite_powers_of_e(tokens: list[Token], source: Source) -> list[Token]:
         last = _exponent_end(tokens, first, source)
         start, end = span(tokens[first])[0], span(tokens[last])[1]
         exponent = tokens[first : last + 1]
-        if tokens[first].type != "OPEN" or _operand_end(tokens, first) != last:
-            exponent = [_token("OPEN", "(", start, start), *exponent, _token("CLOSE", ")", end, end)]
-        tokens[index : last + 1] = [_token("FUNCTION", "exp", *span(tokens[index])), *exponent]
+        if tokens[first].type != "OPEN" or operand_end(tokens, first) != last:
+            exponent = [token_at("OPEN", "(", start, start), *exponent, token_at("CLOSE", ")", end, end)]
+        tokens[index : last + 1] = [token_at("FUNCTION", "exp", *span(tokens[index])), *exponent]
     return tokens
 
 
@@ -218,14 +232,14 @@ def _exponent_end(tokens: list[Token], first: int, source: Source) -> int:
     start = span(tokens[first - 2])[0]
     operand = first + (_kind_at(tokens, first) == "SIGN")
     if operand < len(tokens):
-        last = _operand_end(tokens, operand)
+        last = operand_end(tokens, operand)
         is_bracket = tokens[operand].type == "OPEN"
         if (s_index := _closing_s(tokens, operand)) is not None:
             if is_bracket and operand == first:
                 raise _ambiguous_exponent(tokens, first, last, s_index, source)
             if (following := _kind_at(tokens, s_index + 1)) in ("NAME", "NUMBER", "POWER"):
                 further = min(s_index + 1 + (following == "POWER"), len(tokens) - 1)
-                raise _ambiguous_exponent(tokens, first, s_index, _operand_end(tokens, further), source)
+                raise _ambiguous_exponent(tokens, first, s_index, operand_end(tokens, further), source)
             return s_index
         if is_bracket or tokens[operand].isdecimal():
             return last
@@ -237,7 +251,7 @@ def _closing_s(tokens: list[Token], index: int) -> int | None:
     while _kind_at(tokens, index) in ("NUMBER", "NAME", "OPEN", "FRACTION"):
         if tokens[index].value == "s":
             return index
-        last = _operand_end(tokens, index)
+        last = operand_end(tokens, index)
         if any(token.value == "s" for token in tokens[index:last]):
             break
         index = last + 1 + (_kind_at(tokens, last + 1) in ("TIMES", "OVER"))
@@ -249,19 +263,9 @@ def _ambiguous_exponent(tokens: list[Token], first: int, short: int, long: int, 
     middle, end = span(tokens[short])[1], span(tokens[long])[1]
     inside, rest = source.quote(span(tokens[first])[0], middle), source.quote(middle, end)
     rest = rest if _kind_at(tokens, short + 1) in ("TIMES", "OVER", "POWER") else f"*{rest}"
-    alone = inside if _operand_end(tokens, first) == short > first else f"({inside})"
+    alone = inside if operand_end(tokens, first) == short > first else f"({inside})"
     return source.ambiguity(span(tokens[first - 2])[0], end, f"exp({inside}{rest})", f"exp{alone}{rest}")
 
 
 def _kind_at(tokens: list[Token], index: int) -> str:
     return tokens[index].type if index < len(tokens) else ""
-
-
-def _operand_end(tokens: list[Token], first: int) -> int:
-    """The bracket that closes this token, or the token itself if it opens none."""
-    depth = 0
-    for index in range(first, len(tokens)):
-        depth += (tokens[index].type == "OPEN") - (tokens[index].type == "CLOSE")
-        if depth <= 0:
-            break
-    return index

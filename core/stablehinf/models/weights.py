@@ -1,9 +1,10 @@
 """Weights from specifications. Each function can also be called inside an expression."""
 
 import math
+from collections.abc import Sequence
 
 from stablehinf.errors import InputError
-from stablehinf.models.checks import real_number
+from stablehinf.models.checks import real_array, real_number
 from stablehinf.models.transfer import TransferFunction, s
 
 
@@ -26,15 +27,21 @@ def sensitivity_weight(bandwidth: float, peak: float, error: float, *, order: in
     return ((s / peak ** (1 / order) + bandwidth) / (s + bandwidth * error ** (1 / order))) ** order
 
 
-def makeweight(low: float, frequency: float, high: float, *, magnitude: float = 1.0) -> TransferFunction:
+def makeweight(
+    low: float, frequency: float | Sequence[float], high: float, *, magnitude: float = 1.0
+) -> TransferFunction:
     """The first-order weight with gain `low` at 0, `magnitude` at `frequency`, and `high` at infinity.
 
-    It is MATLAB's ``makeweight(low, frequency, high)``, or ``makeweight(low, [frequency, magnitude], high)``.
+    It is MATLAB's, so ``makeweight(low, [frequency, magnitude], high)`` is the same.
 
     >>> print(f"{makeweight(100, 10, 0.1):.3g}")
     0.1*(s + 99.5)/(s + 0.0995)
     """
-    if real_number(frequency, "frequency") <= 0:
+    if isinstance(frequency, Sequence) and not isinstance(frequency, str):
+        if (pair := real_array(frequency, "frequency")).shape != (2,) or magnitude != 1:
+            raise InputError("give either [frequency, magnitude], or a frequency with magnitude=")
+        frequency, magnitude = pair.tolist()
+    if (frequency := real_number(frequency, "frequency")) <= 0:
         raise InputError(f"frequency must be above 0, in radians per unit of time, not {frequency:g}")
     first, last = abs(real_number(low, "low")), abs(real_number(high, "high"))
     if not min(first, last) < real_number(magnitude, "magnitude") < max(first, last):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from stablehinf.errors import InputError
-from stablehinf.expressions.parser import parse
+from stablehinf.expressions.parser import is_empty_list, parse
 from stablehinf.models.causality import require_causal
 from stablehinf.models.checks import blaming, shown
 from stablehinf.models.transfer import TransferFunction, as_model
@@ -42,6 +42,15 @@ def as_transfer_function(
         if causal:
             require_causal(model)
         return model
+
+
+def is_left_out(weight: object) -> bool:
+    """Whether this stands for no weight: None, or MATLAB's [] as a list or as text."""
+    if isinstance(weight, Mapping):
+        weight = weight.get("expression", weight)
+    if isinstance(weight, str):
+        return is_empty_list(weight)
+    return weight is None or (isinstance(weight, list | tuple) and not weight)
 
 
 def _from_document(document: Mapping[str, object]) -> object:

@@ -14,7 +14,7 @@ from stablehinf.expressions.names import checked_parameters
 from stablehinf.models.checks import blaming, shown
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cancellation import require_no_unstable_cancellation
-from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.coercion import as_transfer_function, is_left_out
 from stablehinf.problems.files import read_problem_file
 from stablehinf.problems.forms import ControllerForm, read_form
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
@@ -57,7 +57,7 @@ class Problem:
         numbers = checked_parameters(parameters)
         model = _plant(plant, numbers)
         given = with_known_keys({} if weights is None else weights, WEIGHT_KEYS, "weights")
-        read = {key: _weight(key, value, numbers) for key, value in given.items() if value is not None}
+        read = {key: _weight(key, value, numbers) for key, value in given.items() if not is_left_out(value)}
         vars(self).update(
             plant=model,
             weights=MappingProxyType({key: weight for key, weight in read.items() if not weight.is_zero}),

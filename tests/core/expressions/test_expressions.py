@@ -22,6 +22,11 @@ READINGS = [
             "2*e**-0.5*s/(3s+1)",
             "2e^-(1/2)s/(3s+1)",
             "2*exp(-s/2)/(1+3*s)",
+            "2*exp(-s*0.5)/(1+3*s)",
+            "2*exp(-s/2)/(3*s+1)",
+            "2E0*exp(-5e-1*s)/(3*s+1)",
+            r"\$2e^{-0.5s}/(3s+1)\$",
+            "2*exp(-0.5*s)/((3*s+1)\n (1))",
             "2*exp(-.5*s)/(3.*s+1)",
             "2E0*exp(-5e-1s)/(3*s+1)",
             "2·exp(−0.5·s)/(3·s+1)",
@@ -47,12 +52,19 @@ READINGS = [
             "exp(-0.3*s)/(s**2+3*s+2)",
             "exp(-0.3s)/(s²+3s+2)",
             "exp(-0.3s)/[(s+1)(s+2)]",
+            "exp(-0.3s)/((s+1)(s+2))",
+            "exp(-0.3*s)\n  / (s^2 + 3*s + 2)",
             "exp(-0.3*s)*(s+1)^-1*(s+2)^(-1)",
             "e^-0.3s(s+1)⁻¹/(s+2)",
             "exp(-0.3*s)*(1/(s+1) - 1/(s+2))",
             "-exp(-0.3*s)\n  / (-s^2 - 3*s - 2)",
         ],
     ),
+    (
+        np.exp(-0.2 * Z) / (Z - 1),
+        ["exp(-0.2*s)/(s-1)/2 + 0.5*exp(-0.2*s)/(s-1)", "-exp(-0.2*s)/(1-s)"],
+    ),
+    (np.exp(-0.2 * Z) / (Z + 1), ["exp(-0.2*s) * (1/(s-1)) / (1 + 2*(1/(s-1)))"]),
     (
         3 * np.exp(-0.002 * Z) / (0.001 * Z + 1),
         [
@@ -122,7 +134,6 @@ def test_ambiguous_text_is_refused_with_two_readings_that_differ(text, first, se
         ("1/(tua*s+1)", "column 4", "did you mean tau"),
         ("bessel(s)", "column 1", "nor a function"),
         ("sinh(s)", "column 1", "not read; give a constant as a number"),
-        ("pid(1, 2, 3)", "column 1", "write it in s"),
         ("makeweight(40dB, 1, 0.5)", "column 14", "ratios"),
         ("1/(s+1", "column 3", "never closed"),
         ("1/(s+1]", "column 7", "bracket"),
@@ -144,6 +155,83 @@ def test_an_error_names_the_place_and_the_cause(text, place, words):
     with pytest.raises(InputError, match=f"^plant, {place}: .*{words}") as caught:
         parse(text, PARAMETERS, field="plant")
     assert caught.value.field == "plant"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("exp(-s)/(1/2s+1)", "ambiguous"),
+        ("2,5*exp(-s)/(s+1)", "comma"),
+        ("exp(2*s)/(s+1)", "future"),
+        ("exp(-s)/(sqrt(s)+1)", "sqrt"),
+        ("exp(-s)/(s^0.5+1)", "whole"),
+        ("exp(-s)/(tau*s+1)", "--set tau="),
+        ("exp(-s)/(s+1", "bracket"),
+        ("(s^2+1)*exp(-s)/(s+1)", "proper"),
+        ("exp(-s)/(s-s)", "zero"),
+        ("(s-1)*exp(-s)/((s-1)*(s+2))", "cancel"),
+        ("1e999*exp(-s)/(s+1)", "finite"),
+        ("exp(-s)/(s+1)^999999999", "limit"),
+        ("exp(-s)/(s+9^9^9^9)", "large"),
+    ],
+)
+def test_text_that_is_no_plant_is_refused_with_the_cause(text, words):
+    with pytest.raises(InputError, match=words):
+        Problem(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("lag(2)/(s+1)", r"lag\*\("),
+        ("G(s)/(s+1)", "write out"),
+        ("Kexp(-s)/(s+1)", "did you mean exp"),
+        ("Delay(2)/(s+1)", "did you mean delay"),
+        ("minreal(1/(s+1))", "cancelled"),
+        ("c2d(1/(s+1), 0.1)", "discrete"),
+        ("ss(-1, 1, 1, 0)", "from_state_space"),
+        ("1/(z - 0.5)", "discrete"),
+        ("1/(%z - 0.5)", "discrete"),
+        ("1/(p + 1)", "Laplace variable"),
+        ("1/(λ + 1)", "Laplace variable"),
+        ("1/(s + 1 + 2j)", "quadratic"),
+        ("1/(s + 1 + 2im)", "quadratic"),
+        (r"{1 \over s+1}", "LaTeX"),
+        (r"1\n/s", "line break"),
+    ],
+)
+def test_no_value_is_advised_for_a_name_that_it_would_turn_into_a_factor(text, words):
+    with pytest.raises(InputError, match=words) as caught:
+        parse(text)
+    assert "--set" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2/(s+1) % the oven",
+        "2/(s+1)% it's 50% of --- the other",
+        "2/(s+1); %s is the variable",
+        "2/(s+1) %s is the variable",
+        "2/(s+1)^1 % the oven",
+        "% sample time 1\nG = 2 ... % gain\n / (s+1)  # lag",
+        ">> s = tf('s');\n>> G = 2/(s+1)",
+        "s = ct.tf('s')\r\nG = 2/(s+1)",
+        "--> s = poly(0, 's'); G = 2/(s+1); // the oven",
+        "s=%s; G = 2.000D+00/(s+1)",
+        "```matlab\nG = 2/(s+1)\n```",
+    ],
+)
+def test_comments_and_prompts_carry_no_meaning(text):
+    assert parse(text)(Z) == pytest.approx(2 / (Z + 1))
+
+
+@pytest.mark.parametrize(
+    "text", ["20%", "20 % of the gain", "20%*s", "2*10 % *s", "1//2", "1/(s+1) /. 2", r"2\s"]
+)
+def test_a_percentage_or_another_language_s_operator_is_not_taken_for_a_comment(text):
+    with pytest.raises(InputError):
+        parse(text)
 
 
 def test_an_advance_is_allowed_on_request():
@@ -168,7 +256,7 @@ def test_text_past_a_limit_is_refused(text):
 
 
 def test_text_at_the_limits_is_read():
-    assert parse("-" * 9_999 + "s")(2.0) == -2
+    assert parse("+-" * 4_999 + "+s")(2.0) == -2
     assert parse("-(1*" * 50 + "s" + "^1+0)" * 50)(2.0) == 2
     modes = parse("+".join(f"1/(s+{k})" for k in range(60)))
     assert modes(Z) == pytest.approx(sum(1 / (Z + k) for k in range(60)))
@@ -177,6 +265,7 @@ def test_text_at_the_limits_is_read():
 PIECES = [
     *"s s s e K Ts ( ( ) ) [ ] { } + - - * / / ^ , = . 0 1 2 0.5 60 1e300 1e-300 2e-3 ² ⁻ ˢ _ $ ;".split(),  # noqa: SIM905
     *(" ", "\n", "e^", "exp(", "sqrt(", "makeweight(", "peak=", r"\frac", "(s+1)", "(s-1)", "exp(-s)"),
+    *("tf(", "zpk(", "pid(", "feedback(", "conv(", "[1 2]", "[]", "'Ts'", "j", "%", "%s", "\n---\n", ":"),
 ]
 well_formed = st.recursive(
     st.sampled_from(["s", "s", "0", "1", "2", "0.5", "30", "1e150", "1e-150", "K", "exp(-s)", "e^-2s"]),
