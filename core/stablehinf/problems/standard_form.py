@@ -148,7 +148,8 @@ def _require_moderate_numbers(form: StandardForm) -> None:
     if sizes.max() > MAX_SPREAD * sizes.min():
         raise LimitError(
             f"the problem's roots and 1/delays run from {sizes.min():.3g} to {sizes.max():.3g}, past the "
-            f"limit of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest",
+            f"limit of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest. If they are "
+            "the round-off of control.tf(ss) or ss2tf, pass the state space itself",
             "plant",
         )
     points = np.geomspace(sizes.min(), sizes.max(), 9) * np.exp(1.5j)

@@ -9,21 +9,22 @@ from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import roots_text
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.specification import USUAL_PEAK, Specification, starting_specification
-from stablehinf.problems.template import ProblemTemplate
 
 WIDTH = 96
 STEADY_ERROR = 0.01
 
 
-def starter_file(plant: str, parameters: Mapping[str, float] | None = None) -> str:
+def starter_file(plant: object, parameters: Mapping[str, float] | None = None) -> str:
     """The text of a problem file for this plant, with starting weights and the reasons for them.
+
+    Text is kept as it was typed. Any other model is written as an expression, with all its digits.
 
     >>> print(starter_file("2*exp(-s)/(5*s + 1)"))  # doctest: +ELLIPSIS
     # ...
     S = "sensitivity_weight(bandwidth, peak, error)"
     ...
     """
-    problem = ProblemTemplate(plant).build(parameters)
+    problem = Problem(plant, parameters=parameters)
     specification = starting_specification(problem.plant)
     bandwidth, peak, error, effort = (
         _free(name, problem) for name in ("bandwidth", "peak", "error", "effort")
@@ -42,7 +43,7 @@ def starter_file(plant: str, parameters: Mapping[str, float] | None = None) -> s
             "A starting point for `stablehinf design`. A cost of 1 or less means that every bound below "
             "is met; a cost of 1.3, that they are met to within that factor."
         ),
-        f"plant = {_quoted(plant)}",
+        f"plant = {_quoted(plant if isinstance(plant, str) else str(problem.plant))}",
         "",
         "[parameters]",
         *(f"{name if name.isascii() else _quoted(name)} = {n!r}" for name, n in problem.parameters.items()),
