@@ -12,7 +12,7 @@ from typing import Annotated, Any, Protocol
 from typer import Argument, Option
 
 import stablehinf
-from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, Result, Root, Verification
+from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, Result, Roots, Verification
 from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, idle_names, parameters_in, spelled_out
 from stablehinf_cli.arguments import assignments, parameter_values
 from stablehinf_cli.terminal import note
@@ -59,7 +59,7 @@ class ProblemFlags:
         problem = template.build(values)
         for name in idle_names(template, values, *typed_controller):
             note(f"warning: no expression uses {name}, so --set {name} changes nothing")
-        if problem.plant.is_rational and EXPONENTIAL.search(template.plant):
+        if problem.plant.is_rational and EXPONENTIAL.search(str(template.plant)):
             note("warning: the plant has an exponential, but no delay; a delay needs its s, as in exp(-2*s)")
         return problem
 
@@ -133,7 +133,7 @@ class Backend(Protocol):
     def design(self, problem: Problem, *args: Any, **keywords: Any) -> Result: ...
     def analyze(self, problem: Problem, /) -> Analysis: ...
     def verify(self, problem: Problem, controller: Any, /) -> Verification: ...
-    def roots(self, function: Any, region: tuple[float, float, float, float], /) -> tuple[Root, ...]: ...
+    def roots(self, function: Any, region: tuple[float, float, float, float] | None, /) -> Roots: ...
     def list_strategies(self) -> Catalog: ...
 
 

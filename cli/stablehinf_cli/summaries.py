@@ -1,7 +1,5 @@
 """What each answer says to an engineer."""
 
-from collections.abc import Sequence
-
 from stablehinf import (
     Analysis,
     Catalog,
@@ -10,7 +8,7 @@ from stablehinf import (
     Outcome,
     Rational,
     Result,
-    Root,
+    Roots,
     UnstablePoles,
     Verification,
 )
@@ -226,14 +224,14 @@ def _controller_stability(verdict: Verification) -> str:
     return f"unstable, with poles at {poles}" if poles else "unstable"
 
 
-def roots_summary(roots: Sequence[Root]) -> str:
+def roots_summary(roots: Roots) -> str:
     if not roots:
-        return "No roots in the region."
+        return roots.message or "No roots in the region."
     cells = [("Re", "Im", "multiplicity")]
     cells += [(figure(r.re, ROOT_DIGITS), figure(r.im, ROOT_DIGITS), str(r.multiplicity)) for r in roots]
     total = sum(root.multiplicity for root in roots)
     repeated = ", counted with multiplicity" if total > len(roots) else ""
-    return sheet(f"{counted(total, 'root')} in the region{repeated}.", [("", table(cells))])
+    return sheet(roots.message or f"{counted(total, 'root')} in the region{repeated}.", [("", table(cells))])
 
 
 def catalog_summary(catalog: Catalog) -> str:

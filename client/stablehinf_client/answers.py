@@ -1,16 +1,16 @@
 """Responses as core's objects, and the default deadlines."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from google.protobuf.message import Message
 
-from stablehinf import Analysis, InputError, Problem, Result, ServiceError
+from stablehinf import Analysis, InputError, Problem, Result, Roots, ServiceError
 from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Record
 from stablehinf_proto.documents import to_document
 from stablehinf_proto.transport import is_time_limit
 from stablehinf_proto.v1 import design_service_pb2 as pb
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=Record | Roots)
 
 DEFAULT_TIMEOUT = 90.0
 """For any call but a design. It leaves room to queue behind a design that runs to its default limit."""
@@ -29,7 +29,7 @@ def read(kind: type[R], response: Message | None, **known: object) -> R:
     if response is None:
         raise ServiceError("the server ended the call without an answer")
     try:
-        return kind.from_json(to_document(response) | known)
+        return cast(R, kind.from_json(to_document(response) | known))
     except InputError as error:
         raise ServiceError(f"cannot read the server's answer: {error}") from error
 

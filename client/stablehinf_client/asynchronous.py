@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import grpc
 
-from stablehinf import Analysis, Catalog, Problem, Progress, Result, Root, Verification
+from stablehinf import Analysis, Catalog, Problem, Progress, Result, Roots, Verification
 from stablehinf.frontend import DEFAULT_METHOD
 from stablehinf_client.answers import (
     DEFAULT_TIMEOUT,
@@ -80,10 +80,10 @@ class AsyncClient(Connection):
         )
 
     async def roots(
-        self, expression: object, region: Iterable[float], *, timeout: float = DEFAULT_TIMEOUT
-    ) -> tuple[Root, ...]:
+        self, expression: object, region: Iterable[float] | None = None, *, timeout: float = DEFAULT_TIMEOUT
+    ) -> Roots:
         response = await self._call("FindRoots", requests.roots_request(expression, region), timeout)
-        return tuple(read(Root, root) for root in response.roots)
+        return read(Roots, response)
 
     async def list_strategies(self, *, timeout: float = DEFAULT_TIMEOUT) -> Catalog:
         return read(Catalog, await self._call("ListStrategies", pb.ListStrategiesRequest(), timeout))

@@ -56,7 +56,7 @@ from stablehinf.problems.starter import starter_file
 from stablehinf.problems.template import ProblemTemplate
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Outcome, Progress, Result, StopReason
-from stablehinf.spectrum.root import Root
+from stablehinf.spectrum.root import Root, Roots
 from stablehinf.verification.verdict import Margins, Verification
 from stablehinf.verification.verify import verify
 from stablehinf.version import __version__
@@ -91,6 +91,7 @@ __all__ = [
     "Requirement",
     "Result",
     "Root",
+    "Roots",
     "ServiceError",
     "StableHinfError",
     "StandardPid",

@@ -4,7 +4,7 @@ from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, LARGEST
 from stablehinf.codec import Json, Record
 from stablehinf.exact.search import CENTRAL
 from stablehinf.expressions.names import spelled_out
-from stablehinf.expressions.parser import parameters_in
+from stablehinf.expressions.parser import parameters_in, parse_equation
 from stablehinf.notation import ceiling
 from stablehinf.plugins.catalog import OptionInfo
 from stablehinf.problems.template import idle_names
@@ -23,6 +23,7 @@ __all__ = [
     "ceiling",
     "idle_names",
     "parameters_in",
+    "parse_equation",
     "spelled_out",
     "write_atomically",
 ]

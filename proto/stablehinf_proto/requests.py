@@ -42,9 +42,9 @@ def verify_request(problem: object, controller: object) -> pb.VerifyRequest:
     return _request(pb.VerifyRequest, problem=document, controller=_model(controller, "controller"))
 
 
-def roots_request(function: object, region: Iterable[float]) -> pb.FindRootsRequest:
+def roots_request(function: object, region: Iterable[float] | None) -> pb.FindRootsRequest:
     try:
-        edges = dict(zip(EDGES, map(float, region), strict=True))
+        edges = None if region is None else dict(zip(EDGES, map(float, region), strict=True))
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"region: give four numbers: {', '.join(EDGES)}", "region") from error
     return _request(pb.FindRootsRequest, function=_model(function, "expression"), region=edges)
@@ -78,7 +78,9 @@ def function_of(request: pb.FindRootsRequest) -> str | TransferFunction:
     return as_transfer_function(document, field="function", causal=False)
 
 
-def region_of(request: pb.FindRootsRequest) -> tuple[float, float, float, float]:
+def region_of(request: pb.FindRootsRequest) -> tuple[float, float, float, float] | None:
+    if not request.HasField("region"):
+        return None
     region = request.region
     return region.re_min, region.re_max, region.im_min, region.im_max
 

@@ -162,6 +162,15 @@ def test_roots_takes_negative_numbers_and_an_expression_that_starts_with_a_minus
     assert found == pytest.approx([lambertw(-1, branch) for branch in (-1, 0, 1, 2)])
 
 
+def test_roots_without_a_region_says_whether_they_are_the_rightmost(ask):
+    answer = ask("roots λ=-a*exp(-λ) --set a=2")
+    assert answer["rightmost"] and point(answer["roots"][0]) == pytest.approx(lambertw(-2))
+    assert answer["unlisted_bound"] == pytest.approx(lambertw(-2, 5).real, abs=1e-4)
+    neutral = ask("roots 1+2*exp(-s)")
+    assert not neutral["rightmost"] and neutral["chain_real_part"] == pytest.approx(0.69314718)
+    assert run("roots", "1 + s*exp(-s)").stdout.startswith("No root is the rightmost")
+
+
 def test_the_table_of_roots_shows_multiplicity():
     table = run("roots", "s + exp(-1)*exp(-s)", "--region", -2, 0, -1, 1).stdout
     assert table.startswith("2 roots") and table.split()[-3:] == ["-1", "0", "2"]

@@ -74,6 +74,7 @@ def test_a_method_has_the_parameters_of_its_function_and_a_timeout(kind, name):
         ("roots", ["s + exp(-s)", (-3, 1, 0, 15)]),
         ("roots", [(s + exp(-s)) ** 2, np.array([-3, 1, 0, 15])]),
         ("roots", ["s*exp(s) + 1", [-3, 1, 0, 15]]),
+        ("roots", ["λ = -exp(-λ)"]),
     ],
 )
 def test_an_answer_equals_the_one_in_process(client, name, arguments):

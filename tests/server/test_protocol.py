@@ -64,6 +64,12 @@ def test_roots_need_no_denominator(server):
     assert [complex(root.re, root.im) for root in roots] == pytest.approx([-0.3181315052 + 1.3372357014j])
 
 
+def test_roots_without_a_region_are_the_rightmost(server):
+    reply = call(server, "FindRoots", {"function": {"expression": "λ = -exp(-λ)"}})
+    assert reply.rightmost and reply.roots[0].re == pytest.approx(-0.3181315052)
+    assert reply.HasField("unlisted_bound") and not reply.HasField("chain_real_part")
+
+
 def test_no_controller_is_an_answer_and_not_an_error(server):
     problem = {"plant": {"expression": "(s-1)*exp(-s)/((s-2)*(s+3))"}, "weights": WEIGHTS}
     response = json_format.MessageToDict(call(server, "Design", {"problem": problem}))
@@ -127,7 +133,7 @@ BAD = [
         "controller",
     ),
     ("FindRoots", {"region": BOX}, "function"),
-    ("FindRoots", {"function": LAMBERT}, "region"),
+    ("FindRoots", {"function": LAMBERT, "region": {}}, "region"),
     *[
         ("FindRoots", {"function": LAMBERT, "region": {**BOX, "im_max": top}}, "region")
         for top in (NAN, INF, 1e12)

@@ -6,8 +6,8 @@ from typing import Annotated, TypeVar
 
 from typer import Argument, Exit, Option
 
-from stablehinf import InputError, Outcome, Result, UnsupportedProblemError, as_transfer_function
-from stablehinf.frontend import Record
+from stablehinf import InputError, Outcome, Result, Roots, UnsupportedProblemError
+from stablehinf.frontend import Record, parse_equation
 from stablehinf_cli import summaries
 from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
 from stablehinf_cli.flags import AsJson, DesignFlags, Parameters, ProblemFile, ProblemFlags, ServerFlags
@@ -15,7 +15,7 @@ from stablehinf_cli.progress import design_display
 from stablehinf_cli.status import Status
 from stablehinf_cli.terminal import emit, emit_json, note
 
-Answer = TypeVar("Answer", bound=Record)
+Answer = TypeVar("Answer", bound=Record | Roots)
 
 
 def design(
@@ -73,24 +73,22 @@ def verify(
 
 def roots(
     *,
-    expression: Annotated[str, Argument(metavar="EXPR", help="A quasi-polynomial, as in 's + exp(-s)'.")],
-    region: Annotated[
-        tuple[float, float, float, float],
-        Option(metavar="RE_MIN RE_MAX IM_MIN IM_MAX", help="The rectangle to search."),
+    expression: Annotated[
+        str, Argument(metavar="EXPR", help="A quasi-polynomial or an equation, as in 's = -exp(-s)'.")
     ],
+    region: Annotated[
+        tuple[float, float, float, float] | None,
+        Option(metavar="RE_MIN RE_MAX IM_MIN IM_MAX", help="List every root in this rectangle instead."),
+    ] = None,
     parameters: Parameters = None,
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
-    """Find every root of a quasi-polynomial in a rectangle."""
-    values = parameter_values(parameters)
-    function = as_transfer_function(expression, field="expression", parameters=values, causal=False)
+    """Find the rightmost roots of a quasi-polynomial, or all in a rectangle."""
+    function = parse_equation(expression, parameter_values(parameters))
     with where.backend() as backend:
         found = backend.roots(function, region)
-    if as_json:
-        emit_json({"roots": [root.to_json() for root in found]})
-    else:
-        emit(summaries.roots_summary(found))
+    _print(found, summaries.roots_summary, as_json)
 
 
 def strategies(*, as_json: AsJson = False, where: ServerFlags) -> None:

@@ -12,6 +12,7 @@ from stablehinf.exact.factorization import factorize
 from stablehinf.exact.family import Family
 from stablehinf.exact.poles import UnstablePoles
 from stablehinf.exact.problem import ExactProblem
+from stablehinf.expressions.parser import parse_equation
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.plugins.catalog import Catalog
@@ -21,7 +22,8 @@ from stablehinf.problems.problem import Problem, require_problem
 from stablehinf.problems.structure import PlantStructure
 from stablehinf.results.findings import Analysis, Factors
 from stablehinf.spectrum.rectangle import roots_of_product
-from stablehinf.spectrum.root import Root
+from stablehinf.spectrum.rightmost import rightmost_roots
+from stablehinf.spectrum.root import Roots
 
 
 def gamma_opt(problem: Problem) -> float:
@@ -63,18 +65,26 @@ def analyze(problem: Problem) -> Analysis:
     )
 
 
-def roots(expression: object, region: Sequence[float]) -> tuple[Root, ...]:
+def roots(expression: object, region: Sequence[float] | None = None) -> Roots:
     """Every root of a quasi-polynomial in the rectangle (re_min, re_max, im_min, im_max), lowest first.
 
-    Of a ratio, such as 1 + P·C, they are those of its numerator, with nothing cancelled.
+    Without a rectangle they are the rightmost ones, where `rightmost` is true; `message` says what holds.
+    Text may be an equation, in any one letter. Of a ratio, such as 1 + P·C, the roots are those of its
+    numerator, with nothing cancelled.
 
     >>> [round(root.im, 4) for root in roots("s + exp(-s)", region=(-3, 1, 0, 15))]
     [1.3372, 7.5886, 13.9492]
+    >>> found = roots("λ = -exp(-λ)")
+    >>> found.rightmost, round(found[0].re, 4)
+    (True, -0.3181)
     """
+    if isinstance(expression, str):
+        expression = parse_equation(expression)
     function = as_transfer_function(expression, field="expression", causal=False)
     if function.is_zero:
         raise InputError("expression: it is zero everywhere, so every point is a root", "expression")
-    return roots_of_product(function.above or [QuasiPolynomial.polynomial([1.0])], region)
+    factors = function.above or [QuasiPolynomial.polynomial([1.0])]
+    return rightmost_roots(factors) if region is None else Roots(roots_of_product(factors, region))
 
 
 def list_strategies() -> Catalog:

@@ -601,7 +601,7 @@ class FindRootsRequest(google.protobuf.message.Message):
 
     @property
     def region(self) -> global___Region:
-        """Where to look."""
+        """Where to look. Left out, the rightmost roots are sought."""
 
     def __init__(
         self,
@@ -616,11 +616,23 @@ global___FindRootsRequest = FindRootsRequest
 
 @typing.final
 class FindRootsResponse(google.protobuf.message.Message):
-    """The roots in a rectangle."""
+    """The roots. All fields but the first are set only where the request has no region."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     ROOTS_FIELD_NUMBER: builtins.int
+    RIGHTMOST_FIELD_NUMBER: builtins.int
+    UNLISTED_BOUND_FIELD_NUMBER: builtins.int
+    CHAIN_REAL_PART_FIELD_NUMBER: builtins.int
+    MESSAGE_FIELD_NUMBER: builtins.int
+    rightmost: builtins.bool
+    """True only if no root that is left out lies right of one that is listed."""
+    unlisted_bound: builtins.float
+    """No root that is left out has a larger real part."""
+    chain_real_part: builtins.float
+    """For a neutral function: the real parts of its chains of roots tend to at most this."""
+    message: builtins.str
+    """Which roots these are, in words."""
     @property
     def roots(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.answers_pb2.Root]:
         """Each root once, with its multiplicity."""
@@ -629,8 +641,17 @@ class FindRootsResponse(google.protobuf.message.Message):
         self,
         *,
         roots: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.Root] | None = ...,
+        rightmost: builtins.bool = ...,
+        unlisted_bound: builtins.float | None = ...,
+        chain_real_part: builtins.float | None = ...,
+        message: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["roots", b"roots"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_chain_real_part", b"_chain_real_part", "_unlisted_bound", b"_unlisted_bound", "chain_real_part", b"chain_real_part", "unlisted_bound", b"unlisted_bound"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_chain_real_part", b"_chain_real_part", "_unlisted_bound", b"_unlisted_bound", "chain_real_part", b"chain_real_part", "message", b"message", "rightmost", b"rightmost", "roots", b"roots", "unlisted_bound", b"unlisted_bound"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_chain_real_part", b"_chain_real_part"]) -> typing.Literal["chain_real_part"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_unlisted_bound", b"_unlisted_bound"]) -> typing.Literal["unlisted_bound"] | None: ...
 
 global___FindRootsResponse = FindRootsResponse
 

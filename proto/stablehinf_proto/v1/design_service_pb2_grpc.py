@@ -108,7 +108,7 @@ class DesignServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def FindRoots(self, request, context):
-        """Every root of a quasi-polynomial in a rectangle.
+        """Every root of a quasi-polynomial in a rectangle, or the rightmost ones.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

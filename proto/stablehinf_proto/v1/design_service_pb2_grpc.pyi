@@ -54,7 +54,7 @@ class DesignServiceStub:
         stablehinf_proto.v1.design_service_pb2.FindRootsRequest,
         stablehinf_proto.v1.design_service_pb2.FindRootsResponse,
     ]
-    """Every root of a quasi-polynomial in a rectangle."""
+    """Every root of a quasi-polynomial in a rectangle, or the rightmost ones."""
 
     ListStrategies: grpc.UnaryUnaryMultiCallable[
         stablehinf_proto.v1.design_service_pb2.ListStrategiesRequest,
@@ -98,7 +98,7 @@ class DesignServiceAsyncStub:
         stablehinf_proto.v1.design_service_pb2.FindRootsRequest,
         stablehinf_proto.v1.design_service_pb2.FindRootsResponse,
     ]
-    """Every root of a quasi-polynomial in a rectangle."""
+    """Every root of a quasi-polynomial in a rectangle, or the rightmost ones."""
 
     ListStrategies: grpc.aio.UnaryUnaryMultiCallable[
         stablehinf_proto.v1.design_service_pb2.ListStrategiesRequest,
@@ -152,7 +152,7 @@ class DesignServiceServicer(metaclass=abc.ABCMeta):
         request: stablehinf_proto.v1.design_service_pb2.FindRootsRequest,
         context: _ServicerContext,
     ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.FindRootsResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.FindRootsResponse]]:
-        """Every root of a quasi-polynomial in a rectangle."""
+        """Every root of a quasi-polynomial in a rectangle, or the rightmost ones."""
 
     @abc.abstractmethod
     def ListStrategies(

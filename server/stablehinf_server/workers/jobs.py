@@ -43,5 +43,5 @@ def answer(request: Message, report: Callable[[pb.Progress], None]) -> Message:
             return to_message(pb.VerifyResponse, verification.to_json())
         case pb.FindRootsRequest():
             roots = stablehinf.roots(requests.function_of(request), requests.region_of(request))
-            return to_message(pb.FindRootsResponse, {"roots": [root.to_json() for root in roots]})
+            return to_message(pb.FindRootsResponse, roots.to_json())
     raise TypeError(f"no job for a {type(request).__name__}")
