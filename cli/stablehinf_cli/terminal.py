@@ -1,5 +1,6 @@
 """Standard output, which carries only the result, and standard error, which carries the rest."""
 
+import io
 import json
 import os
 import sys
@@ -37,6 +38,13 @@ def emit(text: str) -> None:
     except OSError as error:
         note(f"error: cannot write to standard output: {error.strerror}")
         raise SystemExit(Status.FAULT) from None
+
+
+def emit_file(text: str) -> None:
+    """Write the text of a file. Unless a terminal shows it, it is UTF-8 whatever the locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    emit(text)
 
 
 def emit_json(document: Mapping[str, Any]) -> None:

@@ -45,6 +45,37 @@ class Record:
             raise InputError(f"not a valid {cls.__name__}: {error}") from error
 
 
+def from_protobuf_json(kind: Any, value: Any) -> Any:
+    """Protobuf's standard JSON as ours. It has names in camelCase, and leaves out 0, false and empty.
+
+    Only the names of fields change, never the keys of a map. What does not fit is left for `from_json`.
+    """
+    kind, *others = options = _alternatives(kind)
+    if get_origin(kind) is tuple and isinstance(value, list):
+        return [from_protobuf_json(get_args(kind)[0], item) for item in value]
+    if isinstance(kind, type) and issubclass(kind, Enum) and type(value) is int:
+        return dict(enumerate(kind, 1)).get(value, value)
+    if not isinstance(value, Mapping):
+        return value
+    if others:
+        tags = {option.__name__.lower(): option for option in options}
+        return {tag: from_protobuf_json(tags[tag], value[tag]) for tag in tags if value.get(tag) is not None}
+    if get_origin(kind) is Mapping:
+        return {key: from_protobuf_json(get_args(kind)[1], item) for key, item in value.items()}
+    if not (isinstance(kind, type) and issubclass(kind, Record)):
+        return value
+    given = {key.replace("_", "").lower(): item for key, item in value.items()}
+    document = {}
+    for name, field in _field_types(cast(Any, kind)).items():
+        if (item := given.get(name.replace("_", "").lower())) is not None:
+            document[name] = from_protobuf_json(field, item)
+        elif field in (bool, int, float, str):
+            document[name] = field()
+        elif field == ComplexArray or get_origin(field) is tuple:
+            document[name] = []
+    return document
+
+
 @cache
 def _field_types(cls: Any) -> dict[str, Any]:
     hints = get_type_hints(cls)

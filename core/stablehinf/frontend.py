@@ -9,7 +9,7 @@ from stablehinf.notation import ceiling
 from stablehinf.plugins.catalog import OptionInfo
 from stablehinf.problems.template import idle_names
 from stablehinf.results.findings import Factors
-from stablehinf.storage import write_atomically
+from stablehinf.storage import back_up, write_atomically
 
 __all__ = [
     "CENTRAL",
@@ -20,6 +20,7 @@ __all__ = [
     "Json",
     "OptionInfo",
     "Record",
+    "back_up",
     "ceiling",
     "idle_names",
     "parameters_in",

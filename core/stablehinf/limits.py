@@ -1,6 +1,9 @@
 """Limits on input. Each is checked before the work that it bounds is done."""
 
 MAX_CHARACTERS = 10_000
+MAX_PROBLEM_BYTES = 1_000_000
+MAX_RESULT_BYTES = 20_000_000
+"""Of a result file, and of one line of a sweep's file."""
 MAX_NESTING = 50
 MAX_DEGREE = 60
 MAX_DELAY_TERMS = 64

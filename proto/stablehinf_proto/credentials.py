@@ -4,10 +4,12 @@ import os
 import ssl
 from pathlib import Path
 
-from stablehinf import InputError
+from stablehinf import InputError, LimitError
 from stablehinf_proto.transport import FilePath
 
 TOKEN_VARIABLE = "STABLEHINF_TOKEN"
+
+MAX_FILE_BYTES = 10_000_000
 
 
 def find_token(file: FilePath | None) -> str | None:
@@ -57,6 +59,10 @@ def read_authorities(path: FilePath, field: str) -> bytes:
 
 def _read(path: FilePath, field: str) -> bytes:
     try:
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            contents = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{field}: cannot read {os.fspath(path)}: {error.strerror}", field) from error
+    if len(contents) > MAX_FILE_BYTES:
+        raise LimitError(f"{field}: {os.fspath(path)} is past the limit of {MAX_FILE_BYTES:,} bytes", field)
+    return contents

@@ -1,5 +1,6 @@
 """Nothing is lost between core's JSON and a message."""
 
+import dataclasses
 import inspect
 import json
 import math
@@ -105,3 +106,25 @@ def test_a_value_that_its_field_cannot_hold_is_named(name, value):
 def test_a_request_too_big_to_send_is_past_a_limit():
     with pytest.raises(LimitError, match="controller"):
         requests.verify_request(PROBLEM, "1+" * 3_000_000)
+
+
+@pytest.mark.parametrize(
+    "style",
+    [{}, {"preserving_proto_field_name": True}, {"use_integers_for_enums": True}],
+    ids=["camelCase", "snake_case", "numbered enums"],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_reply_saved_as_standard_protobuf_json_opens_whole(style, encoding, tmp_path):
+    names = {"deadTime": 1.0, "dead_time": 0.0, "gammaOpt": 2.0}
+    result = dataclasses.replace(
+        RESULT,
+        problem=Problem(
+            "exp(-deadTime*s)/s", {"KS": 1}, parameters=names, limits={"KS": 2}, controller={"max_pole": 9}
+        ),
+        controller=Rational([0], [-1], 0.0),
+        orders=(OrderCost(0, 1.5),),
+        details=names,
+    )
+    text = json_format.MessageToJson(to_message(pb.DesignResponse, result.to_json()), **style)
+    (tmp_path / "reply.json").write_text(text, encoding)
+    assert Result.load(tmp_path / "reply.json").to_json() == result.to_json()

@@ -1,5 +1,6 @@
 """The commands that write a file: a problem to start from, a report, a controller for another tool."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ from stablehinf.export import FORMATS, export_controller
 from stablehinf.frontend import write_atomically
 from stablehinf_cli.arguments import controller_or_result, load_result, parameter_values, require_writable
 from stablehinf_cli.flags import Parameters
-from stablehinf_cli.terminal import emit, note
+from stablehinf_cli.terminal import emit_file, note
 
 ResultFile = Annotated[Path, Argument(metavar="RESULT_FILE", help="What 'design --output' saved.")]
 OptionalOutput = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")]
@@ -27,7 +28,7 @@ def init(
         raise InputError(f"{output} exists and may hold weights that you have tuned; name a new file")
     text = starter_file(plant, parameter_values(parameters))
     if output is None:
-        emit(text)
+        emit_file(text)
     else:
         write_atomically(output, text)
 
@@ -43,7 +44,7 @@ def report(
     from stablehinf.report import write_report
 
     result = load_result(file)
-    require_writable(output, file)
+    require_writable(output, file, Path(compare) if compare and os.path.isfile(compare) else None)  # noqa: PTH113 (never raises)
     write_report(result, output, compare=None if compare is None else controller_or_result(compare))
 
 
@@ -61,6 +62,6 @@ def export(
     require_writable(output, file)
     exported = export_controller(result, format, sample_time=sample_time, prefix=prefix, output=output)
     if output is None:
-        emit(exported.text)
+        emit_file(exported.text)
     for remark in exported.notes:
         note(remark)

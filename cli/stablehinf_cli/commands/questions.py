@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 from typer import Argument, Exit, Option
 
 from stablehinf import InputError, Outcome, Result, Roots, UnsupportedProblemError
-from stablehinf.frontend import Record, parse_equation
+from stablehinf.frontend import Record, back_up, parse_equation
 from stablehinf_cli import summaries
 from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
 from stablehinf_cli.flags import AsJson, DesignFlags, Parameters, ProblemFile, ProblemFlags, ServerFlags
@@ -107,8 +107,22 @@ def _print(answer: Answer, summary: Callable[[Answer], str], as_json: bool) -> N
 
 def _save(result: Result, output: Path) -> None:
     try:
+        if _would_lose(output, result):
+            backup = back_up(output)
+            note(f"This design has no rational controller, so what {output} held is kept in {backup}.")
         result.save(output)
     except InputError:
         note("The result goes to standard output, since it could not be saved.")
         emit_json(result.to_json())
         raise
+
+
+def _would_lose(output: Path, result: Result) -> bool:
+    """Whether the file may hold a kind of controller that this result lacks."""
+    if result.controller is not None or not output.is_file() or not output.stat().st_size:
+        return False
+    try:
+        old = Result.load(output)
+    except InputError:
+        return True
+    return old.controller is not None or (old.exact is not None and result.exact is None)

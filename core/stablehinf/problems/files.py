@@ -1,25 +1,25 @@
 """Problem files: TOML, in the encodings that editors and shells save."""
 
-import codecs
 import os
 import re
 import tomllib
-from pathlib import Path
 from typing import Any
 
 from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import checked_parameters
 from stablehinf.expressions.parser import parse
+from stablehinf.limits import MAX_PROBLEM_BYTES
 from stablehinf.models.checks import shown
 from stablehinf.problems.keys import FILE_KEYS, FORM_KEYS, LIMIT_KEYS, WEIGHT_KEYS, with_known_keys
+from stablehinf.storage import read_text
 
-MAX_FILE_BYTES = 1_000_000
 LONGEST_LINE = 300
 
 _SLIPS = (
     (r"^[^#]*[“”„‘’«»]", 'use straight quotes, as in plant = "1/(s + 1)"'),
     (r"^(%|//|;)", "a comment starts with #"),
     (r'=\s*"[^"]*\\', "put an expression with backslashes in 'single quotes'"),
+    (r"""=\s*("[^"]*|'[^']*)$""", "close the quotes; an expression on several lines goes in '''three'''"),
     (r"=\s*[-+]?\d[\d.]*,\d", "write decimals with a point, not a comma, and 1000 with no separator"),
     (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a number needs a digit on each side of its point, as in 0.5 or 2.0"),
     (r";\s*$", "a line does not end with a semicolon"),
@@ -33,19 +33,14 @@ _SLIPS = (
 """What a line that is not TOML may look like, and what to say about it."""
 
 _SPACES = str.maketrans("\u00a0\u2009\u202f\u3000", "    ", "\u200b\u2060\ufeff")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the problem in a file. Expressions are still text."""
     file = "".join(letter if letter.isprintable() else "?" for letter in os.fspath(path))
     try:
-        fields = with_known_keys(_document(_tidied(_decoded(_contents(Path(path))))), FILE_KEYS, "problem")
+        text = read_text(path, MAX_PROBLEM_BYTES, "problem file")
+        fields = with_known_keys(_document(_tidied(text)), FILE_KEYS, "problem")
         fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
         fields["limits"] = with_known_keys(fields.get("limits", {}), LIMIT_KEYS, "limits")
         form = fields.get("controller", {})
@@ -58,30 +53,6 @@ def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
         message = str(error).removeprefix("problem: ")
         raise type(error)(f"{file}: {message}", error.field or "problem") from None
     return fields
-
-
-def _contents(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            contents = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read the problem file: {getattr(error, 'strerror', error)}") from None
-    if len(contents) > MAX_FILE_BYTES:
-        raise LimitError(f"the file is past the limit of {MAX_FILE_BYTES:,} bytes")
-    return contents
-
-
-def _decoded(contents: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if contents.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in contents[:2]:  # UTF-16 with no mark: half of an ASCII letter is 0.
-        encoding = "utf-16-le" if contents[0] else "utf-16-be"
-    try:
-        text = contents.decode(encoding)
-    except UnicodeDecodeError:
-        text = contents.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
-    if "\0" in text:
-        raise InputError("this is not a text file; save it as plain text in UTF-8")
-    return text
 
 
 def _tidied(text: str) -> str:

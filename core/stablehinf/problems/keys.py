@@ -32,10 +32,10 @@ def with_known_keys(table: object, known: Sequence[str], field: str) -> dict[str
     """The table with its keys spelled and ordered as in `known`."""
     if not isinstance(table, Mapping):
         raise InputError(f"{field}: give a table with the keys {', '.join(known)}, not {shown(table)}", field)
-    spellings = {key.lower(): key for key in known}
+    spellings = {key.lower().replace("_", ""): key for key in known}
     found: dict[str, Any] = {}
     for written, value in table.items():
-        if (key := spellings.get(str(written).strip().lower())) is None:
+        if (key := spellings.get(str(written).strip().lower().replace("_", ""))) is None:
             raise InputError(f"{field}: {_unknown(str(written), known)}", field)
         if key in found:
             raise InputError(f"{field}: {key} is given twice, since the case of a key does not count", field)

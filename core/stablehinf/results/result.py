@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from stablehinf.codec import Json, Record
@@ -16,6 +15,7 @@ from stablehinf.exact.controller import ExactController
 from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
+from stablehinf.results.files import read_document
 from stablehinf.storage import write_atomically
 from stablehinf.verification.verdict import Margins
 
@@ -145,13 +145,9 @@ class Result(Record):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         try:
-            return cls.from_json(json.loads(Path(path).read_bytes()))
-        except OSError as error:
-            raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from error
+            return cls.from_json(read_document(path, cls))
         except InputError as error:
-            raise InputError(f"{os.fspath(path)}: {error}") from error
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{os.fspath(path)} is not a result file, which is JSON: {error}") from error
+            raise type(error)(f"{os.fspath(path)}: {error}") from error
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import os
 import sys
@@ -13,9 +12,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from stablehinf.codec import Json, Record
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, LimitError
+from stablehinf.limits import MAX_RESULT_BYTES
 from stablehinf.results.result import Result
-from stablehinf.storage import write_atomically
+from stablehinf.storage import backup_name, write_atomically
 
 LINE_START = b'{"parameters"'
 
@@ -62,7 +62,7 @@ class Mark:
 def read_sweep(path: str | os.PathLike[str]) -> Iterator[Entry]:
     """The entries of a sweep's file, which may still be growing, in the order of their arrival."""
     with _reporting("read", path), Path(path).open("rb") as file:
-        for number, line in enumerate(file, 1):
+        for number, line in enumerate(_bounded_lines(file), 1):
             if _mark(line):
                 yield Entry.from_json(json.loads(line))
             elif not _is_debris(line):
@@ -121,8 +121,7 @@ class Journal:
             else:
                 raise self._refusal(index, mark)
         if foreign:
-            names = (self.path.with_name(f"{self.path.name}.{count}") for count in itertools.count(1))
-            self.backup = next(name for name in names if not os.path.lexists(name))
+            self.backup = backup_name(self.path)
             write_atomically(self.backup, self._text(foreign, wanted=True))
         if foreign or spent or not line.endswith(b"\n"):
             write_atomically(self.path, self._text(foreign | spent, wanted=False))
@@ -131,7 +130,7 @@ class Journal:
 
     def _lines(self) -> Iterator[tuple[int, bytes]]:
         self._file.seek(0)
-        return enumerate(self._file)
+        return enumerate(_bounded_lines(self._file))
 
     def _text(self, indices: set[int], *, wanted: bool) -> str:
         chosen = (line for index, line in self._lines() if (index in indices) == wanted)
@@ -147,6 +146,13 @@ class Journal:
             "file, or give --refresh to move those results to a backup and design afresh",
             "output",
         )
+
+
+def _bounded_lines(file: BinaryIO) -> Iterator[bytes]:
+    while line := file.readline(MAX_RESULT_BYTES + 1):
+        if len(line) > MAX_RESULT_BYTES:
+            raise LimitError(f"{file.name} has a line past the limit of {MAX_RESULT_BYTES:,} bytes")
+        yield line
 
 
 def _mark(line: bytes) -> Mark | None:
