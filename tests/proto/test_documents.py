@@ -128,3 +128,10 @@ def test_a_reply_saved_as_standard_protobuf_json_opens_whole(style, encoding, tm
     text = json_format.MessageToJson(to_message(pb.DesignResponse, result.to_json()), **style)
     (tmp_path / "reply.json").write_text(text, encoding)
     assert Result.load(tmp_path / "reply.json").to_json() == result.to_json()
+
+
+def test_a_plant_with_many_resonances_and_delays_arrives_with_all_its_digits():
+    problem = Problem("+".join(f"exp(-{k % 2}*s)/(s^2 + 0.01*s + {1 + k / 20})" for k in range(12)))
+    sent = over_the_wire(pb.AnalyzeRequest, {"problem": problem.to_json()})
+    assert problem.plant.above[0].is_factored
+    assert Problem.from_json(sent["problem"]) == problem

@@ -49,10 +49,11 @@ def inverse_gain_envelope(structure: PlantStructure) -> Rational:
     grid = frequency_grid(sizes.min() / 1e3, max(top, sizes.max()) * 1e3, 30, poles)
     grid = np.union1d(grid, np.arange(0.5, top * longest / RIPPLE_STEP) * RIPPLE_STEP / longest)
 
+    @np.errstate(all="ignore")
     def ceiling(omega: RealArray) -> RealArray:
         return _least_ratio(below, above, omega, omega > top) / abs(shape(1j * omega))
 
-    if not (heights := ceiling(grid)).all():
+    if not ((heights := ceiling(grid)).all() and np.isfinite(heights).all()):
         return Rational(gain=0.0)
     corners = np.geomspace(min(sizes.min(), 1 / longest) / 3, min(3 * sizes.max(), top), POLES)
     fit = _fit_below(grid, heights, corners)
@@ -75,10 +76,10 @@ def _least_ratio(
     """|∏top/∏bottom| at jω, or where `any_phase` holds, its least over all phases of the delays."""
     s, ratio = 1j * omega, np.ones_like(omega)
     for q in top:
-        first, *others = (abs(np.polyval(row, s)) for row in q.coefficients)
+        first, *others = map(abs, q.term_values(s))
         ratio *= np.where(any_phase, np.maximum(first - sum(others), 0.0), abs(q(s)))
     for q in bottom:
-        most = sum(abs(np.polyval(row, s)) for row in q.coefficients)
+        most = sum(map(abs, q.term_values(s)))
         ratio /= np.where(any_phase, most, np.maximum(abs(q(s)), np.finfo(float).eps * most))
     return ratio
 

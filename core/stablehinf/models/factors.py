@@ -4,18 +4,18 @@ A factor is *normal* if its shortest delay is 0, its first term is monic, it is 
 it is either s or not a multiple of s.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, partial, reduce
-from operator import mul
+from operator import and_, mul
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.errors import InputError
 from stablehinf.models.checks import out_of_range, require_degree, require_delay_terms
-from stablehinf.models.polynomials import polynomial_roots
+from stablehinf.models.polynomials import polynomial_roots, real_polynomials
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 
 Factors: TypeAlias = tuple[QuasiPolynomial, ...]
@@ -23,12 +23,10 @@ Factors: TypeAlias = tuple[QuasiPolynomial, ...]
 ONE = QuasiPolynomial.polynomial([1.0])
 S = QuasiPolynomial.polynomial([1.0, 0.0])
 
-ROUNDING = 1e-13
+ROUNDING = 16 * float(np.finfo(float).eps)
 """Coefficients that differ by this fraction are one number, rounded along two routes."""
 CLUSTER = 0.02
 """Rounding scatters a multiple root; computed roots this close, relative to their size, may be one."""
-CONJUGATE = 1e-9
-"""Roots this close to mirror images, relative to their size, are a conjugate pair."""
 
 
 class Shared(NamedTuple):
@@ -50,26 +48,27 @@ def normal_form(q: QuasiPolynomial) -> tuple[float, float, Factors]:
     lost = np.count_nonzero(rows) != np.count_nonzero(q.coefficients)
     if lost or not (np.isfinite(rows).all() and np.isfinite(delays).all()):
         raise out_of_range()
+    if q.is_factored:
+        counts = [Counter(roots.tolist()) for roots in q.term_roots]
+        common = reduce(and_, counts)
+        terms = zip(q.products(), counts, strict=True)
+        q = q.factored((h - delay, g / gain, [*(own - common).elements()]) for (h, g, _), own in terms)
+        return gain, delay, (*real_factors([*common.elements()]), *([q] if q.span else []))
     powers_of_s = rows.shape[1] - 1 - int(rows.nonzero()[1].max())
     if gain != 1 or delay or powers_of_s:
         q = QuasiPolynomial(zip(delays, rows[:, : rows.shape[1] - powers_of_s], strict=True))
     return gain, delay, (S,) * powers_of_s + ((q,) if q.coefficients.size > 1 else ())
 
 
-def real_factors(given: ArrayLike) -> list[QuasiPolynomial]:
+def real_factors(roots: ArrayLike) -> list[QuasiPolynomial]:
     """One factor for each real root and each conjugate pair."""
-    roots = np.array(given, complex, ndmin=1)
-    require_degree(len(roots))
-    if not np.isfinite(roots).all():
-        raise InputError("zeros and poles must be finite")
-    is_real = abs(roots.imag) <= CONJUGATE * abs(roots)
-    upper, mirrored = roots[~is_real & (roots.imag > 0)], roots[~is_real & (roots.imag < 0)].conj()
-    close = abs(upper[:, None] - mirrored) <= CONJUGATE * abs(mirrored)
-    if len(upper) != len(mirrored) or not (close.any(axis=0).all() and close.any(axis=1).all()):
-        raise InputError("complex zeros and poles must come in conjugate pairs, so that the model is real")
-    with np.errstate(over="ignore"):
-        quadratics = [[1.0, -2 * root.real, root.real**2 + root.imag**2] for root in upper]
-    return [QuasiPolynomial.polynomial(p) for p in [*([1.0, -r] for r in roots[is_real].real), *quadratics]]
+    require_degree(np.size(roots))
+    return [QuasiPolynomial.polynomial(p) for p in real_polynomials(roots)]
+
+
+def first_term(q: QuasiPolynomial) -> list[QuasiPolynomial]:
+    """The factors of the undelayed polynomial of a normal q."""
+    return real_factors(q.term_roots[0]) if q.is_factored else [QuasiPolynomial.polynomial(q.coefficients[0])]
 
 
 def ordered(factors: Iterable[QuasiPolynomial]) -> Factors:
@@ -88,6 +87,8 @@ def expanded(factors: Factors) -> QuasiPolynomial:
 
 def alike(p: QuasiPolynomial, q: QuasiPolynomial, tolerance: float = ROUNDING) -> bool:
     """Whether every delay and coefficient agrees to within this fraction."""
+    if p.is_factored or q.is_factored:
+        return p == q
     return p is q or (
         p.coefficients.shape == q.coefficients.shape
         and bool((abs(p.coefficients - q.coefficients) <= tolerance * abs(p.coefficients)).all())
@@ -133,7 +134,7 @@ def _split(p: QuasiPolynomial, q: QuasiPolynomial) -> Shared | None:
     """One common divisor of two factors, with the quotients."""
     if alike(p, q):
         return Shared((p,), (), ())
-    if p.coefficients.shape == q.coefficients.shape == (1, 2):
+    if p.coefficients.shape == q.coefficients.shape == (1, 2) or p.is_factored or q.is_factored:
         return None
     roots = np.concatenate([_polynomial_part_roots(p), _polynomial_part_roots(q)])
     roots = roots[_is_root(p, roots) & _is_root(q, roots)] if len(roots) else roots

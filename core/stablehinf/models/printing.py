@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from stablehinf.models.factors import ordered, real_factors
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 
 
@@ -26,12 +27,15 @@ def write_ratio(
 
 def write_sum(q: QuasiPolynomial, digits: str = "") -> str:
     """A quasi-polynomial, term by term."""
-    terms = [
-        _times(coefficient, [*_power("s", len(p) - 1 - index), *_delay(delay, digits)], digits)
-        for delay, p in q.terms()
-        for index, coefficient in enumerate(p)
-        if coefficient
-    ]
+    if q.is_factored:
+        terms = [write_ratio(g, h, ordered(real_factors(roots)), (), digits) for h, g, roots in q.products()]
+    else:
+        terms = [
+            _times(coefficient, [*_power("s", len(p) - 1 - index), *_delay(delay, digits)], digits)
+            for delay, p in q.terms()
+            for index, coefficient in enumerate(p)
+            if coefficient
+        ]
     return " + ".join(terms).replace("+ -", "- ") or "0"
 
 

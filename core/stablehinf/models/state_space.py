@@ -5,6 +5,7 @@ In floating point it is unstable, and any other route leaves rounding error wher
 should be 0, which would be a false zero, a false delay term, or an integrator off the axis.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from fractions import Fraction
@@ -17,7 +18,9 @@ from numpy.typing import NDArray
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError, LimitError
 from stablehinf.models import checks
+from stablehinf.models.polynomials import exact_polynomial
 from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.sums import by_roots, collected, is_inaccurate
 
 Delayed: TypeAlias = dict[Fraction, RealArray]
 """Σ matrix·exp(−delay·s), by delay."""
@@ -27,7 +30,8 @@ Coefficients: TypeAlias = dict[tuple[Fraction, int], Fraction]
 """A quasi-polynomial, by delay and by place from the highest power."""
 
 NUDGE = 5e-13
-"""A coefficient is rounding error if changing the matrices by this fraction moves it by its own size."""
+"""A coefficient is rounding error if changing the computed entries by this fraction moves it by its size."""
+TYPED_DIGITS = 15
 MAX_PRODUCTS = 1_500_000
 """Multiplications that delays in A may add to the recursion, since their terms can grow exponentially."""
 
@@ -44,9 +48,16 @@ def state_space_ratio(A: object, B: object, C: object, D: object) -> tuple[Quasi
     _require_work((len(a) - 1) * _step_work(system[0]))
 
     noise = np.random.default_rng(0)
-    nudged = [{h: m * (1 - NUDGE * noise.random(m.shape)) for h, m in terms.items()} for terms in system]
+    nudge: Any = np.frompyfunc(_nudged, 2, 1)
+    nudged = [{h: nudge(m, noise.random(m.shape)) for h, m in terms.items()} for terms in system]
     numerator, denominator = map(partial(_certain, order=order), _expand(system), _expand(nudged))
     return numerator, denominator
+
+
+def _nudged(entry: float, share: float) -> Fraction:
+    """Another number that the entry may stand for. One that is short enough to be typed is its decimal."""
+    decimal = f"{entry:.{TYPED_DIGITS}g}"
+    return Fraction(decimal if float(decimal) == entry else entry * (1 - NUDGE * share))
 
 
 def _read(given: object, name: str) -> Delayed:
@@ -111,7 +122,7 @@ def _require_work(products: int) -> None:
 def _integers(matrices: Delayed) -> tuple[Exact, Fraction]:
     """The matrices that are not zero, as whole multiples of one unit, and that unit."""
     exact = {h: [Fraction(entry) for entry in m.flat] for h, m in matrices.items() if m.any()}
-    scale = max((entry.denominator for entries in exact.values() for entry in entries), default=1)
+    scale = math.lcm(*(entry.denominator for entries in exact.values() for entry in entries))
     integers = {
         h: np.array([int(entry * scale) for entry in entries], object).reshape(matrices[h].shape)
         for h, entries in exact.items()
@@ -131,11 +142,15 @@ def _product(left: Exact, right: Exact) -> Exact:
 
 
 def _certain(exact: Coefficients, nudged: Coefficients, order: int) -> QuasiPolynomial:
-    """The coefficients that the matrices determine, rounded to floats."""
-    rows: dict[float, RealArray] = defaultdict(lambda: np.zeros(order + 1))
+    """What the matrices determine, in floats: as coefficients, or as roots where those lose digits."""
+    rows: dict[Fraction, RealArray] = defaultdict(lambda: np.zeros(order + 1))
     for (delay, place), value in exact.items():
         if abs(nudged.get((delay, place), 0) - value) < abs(value):
             if not 10.0**-checks.MAX_DECADES < abs(value) < 10.0**checks.MAX_DECADES:
                 raise checks.out_of_range()
-            rows[float(delay)][place] += float(value)
-    return QuasiPolynomial(rows)
+            rows[delay][place] = float(value)
+    checks.require_delay_terms(len((q := QuasiPolynomial((float(h), p) for h, p in rows.items())).delays))
+    if not is_inaccurate(q):
+        return q
+    terms = [(float(h), [exact_polynomial(exact.get((h, k), 0) for k in range(order + 1))]) for h in rows]
+    return by_roots(q, collected(terms))

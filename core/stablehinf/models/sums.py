@@ -1,57 +1,92 @@
-"""The roots of a sum of two polynomials that are each known by their roots.
+"""Sums of products of polynomials, without the digits that multiplying out would lose.
 
-Multiplied out, a high power such as (s + 1)⁶⁰ keeps no digit of them. So past a low degree the roots are
-refined by the method of Aberth and Ehrlich, which needs only the ratio of the two products.
+Rounded coefficients say almost nothing of a polynomial with many close roots, such as a flexible
+structure's. Such a sum is therefore taken in exact arithmetic, and only its roots are rounded.
 """
+
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import mul
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
-from stablehinf.errors import NumericalError
-from stablehinf.models.polynomials import from_roots, polynomial_roots, typical_size
+from stablehinf.models.polynomials import (
+    certified_roots,
+    exact_factors,
+    exact_polynomial,
+    from_roots,
+    loses_digits,
+    polynomial_roots,
+    typical_size,
+)
+from stablehinf.models.quasipolynomial import QuasiPolynomial, distinct_delays
+
+ExactTerms: TypeAlias = list[tuple[float, list[Any]]]
+"""A quasi-polynomial: each delay, with the exact polynomials whose product it multiplies."""
 
 LOW_DEGREE = 8
-MAX_ITERATIONS = 200
-CONVERGED = 1e-13
-ROUNDING = 16 * np.finfo(float).eps
-REAL = 1e-7
-"""A root whose imaginary part is this small, relatively, is real."""
+"""Up to this degree, a polynomial that loses no digits on the axis has accurate roots."""
+
+
+def is_inaccurate(q: QuasiPolynomial) -> bool:
+    """Whether q is kept by coefficients that lose digits."""
+    return q.degree > 2 and not q.is_factored and any(map(loses_digits, q.coefficients, q.term_roots))
+
+
+def exact_sum(products: Iterable[tuple[float, float, Sequence[QuasiPolynomial]]]) -> ExactTerms:
+    """Σ gain·exp(−delay·s)·∏factors, from each (gain, delay, factors)."""
+    total: ExactTerms = []
+    for gain, delay, factors in products:
+        terms = [(delay, [exact_polynomial([gain])])]
+        for q in factors:
+            own = _exact_terms(q)
+            terms = collected([(h + g, first + second) for h, first in terms for g, second in own])
+        total += terms
+    return collected(total)
+
+
+def by_roots(rounded: QuasiPolynomial, exact: ExactTerms) -> QuasiPolynomial:
+    """The factored form of `exact`. What is 0 in `rounded`, its multiplied-out form, is rounding error.
+
+    That error is removed from the roots, at infinity and at 0: in a coefficient it would move them all.
+    """
+    terms = []
+    for delay, p in rounded.terms():
+        factors = min(exact, key=lambda term: abs(term[0] - delay))[1]
+        roots = np.concatenate([certified_roots(factor) for factor in factors])
+        roots = roots[np.argsort(abs(roots), kind="stable")][: len(p) - 1]
+        roots[: len(p) - 1 - p.nonzero()[0][-1]] = 0.0
+        terms.append((delay, float(reduce(mul, factors)[len(roots)]), roots))
+    return QuasiPolynomial.factored(terms)
 
 
 def roots_of_sum(first: ComplexArray, second: ComplexArray, ratio: float) -> tuple[ComplexArray, float]:
     """The roots of ∏(x − first) + ratio·∏(x − second), and its highest coefficient that is not 0."""
     unit = typical_size(np.append(first, second))
     scale = ratio * unit ** (len(second) - len(first))
-    total = np.polyadd(from_roots(first / unit), scale * from_roots(second / unit))
-    if not len(used := total.nonzero()[0]):
+    total = np.trim_zeros(np.polyadd(from_roots(first / unit), scale * from_roots(second / unit)), "f")
+    if not len(total):
         return np.zeros(0, complex), 0.0
-    roots = polynomial_roots(total)
-    if len(roots) > LOW_DEGREE:
-        moving = _refined(roots[roots != 0], first / unit, second / unit, scale, int((roots == 0).sum()))
-        roots = np.append(moving, roots[roots == 0])
-    return unit * roots, float(total[used[0]] * unit ** (len(first) - len(roots)))
+    roots, lead = polynomial_roots(total), total[0]
+    if len(roots) > LOW_DEGREE or loses_digits(total, roots):
+        exact = reduce(mul, exact_factors(1.0, first / unit)) + reduce(
+            mul, exact_factors(scale, second / unit)
+        )
+        roots, lead = certified_roots(exact), exact.leading_coefficient()
+    return unit * roots, float(lead) * unit ** (len(first) - len(roots))
 
 
-def _refined(
-    roots: ComplexArray, first: ComplexArray, second: ComplexArray, ratio: float, at_zero: int
-) -> ComplexArray:
-    # Turned a little, since an iteration that starts on the real axis can never leave it.
-    x = roots * np.exp(1e-4j * (1 + np.arange(len(roots)) / len(roots)))
-    moving = np.ones(len(x), bool)
-    with np.errstate(all="ignore"):
-        for _ in range(MAX_ITERATIONS):
-            z = x[moving, None]
-            logarithm = np.log(ratio + 0j) + np.log(z - second).sum(axis=1) - np.log(z - first).sum(axis=1)
-            share = 1 / (1 + np.exp(np.minimum(logarithm.real, 700.0) + 1j * logarithm.imag))
-            slope = share * (1 / (z - first)).sum(axis=1) + (1 - share) * (1 / (z - second)).sum(axis=1)
-            others = np.where(z == x, 0.0, 1 / (z - x)).sum(axis=1) + at_zero / z[:, 0]
-            steps = np.nan_to_num(1 / (slope - others), nan=0.0, posinf=0.0, neginf=0.0)
-            x[moving] -= steps
-            vanishes = abs(share) * ROUNDING * len(x) > 1
-            moving[moving] = (abs(steps) > CONVERGED * abs(z[:, 0])) & ~vanishes
-            if not moving.any():
-                break
-    upper, real = x[x.imag > REAL * abs(x)], x[abs(x.imag) <= REAL * abs(x)].real
-    if 2 * len(upper) + len(real) != len(x):
-        raise NumericalError("the order of a sum, as of the weights, is too high to factor it; lower it")
-    return np.concatenate([real, upper, upper.conj()])
+def _exact_terms(q: QuasiPolynomial) -> ExactTerms:
+    if q.is_factored:
+        return [(h, exact_factors(gain, roots)) for h, gain, roots in q.products()]
+    return [(h, [exact_polynomial(p)]) for h, p in q.terms()]
+
+
+def collected(terms: ExactTerms) -> ExactTerms:
+    """One term for each delay. A term that is alone keeps its factors."""
+    terms = sorted(terms, key=lambda term: term[0])
+    starts = distinct_delays(np.array([delay for delay, _ in terms]))
+    groups = (terms[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True))
+    return [(g[0][0], [sum(reduce(mul, p) for _, p in g)]) if g[1:] else g[0] for g in groups]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import zip_longest
 from numbers import Number
 from typing import Any, TypeAlias
@@ -17,6 +17,7 @@ from stablehinf.arrays import ComplexArray
 from stablehinf.codec import Json
 from stablehinf.errors import InputError
 from stablehinf.models import checks
+from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.factors import (
     Factors,
     S,
@@ -29,10 +30,10 @@ from stablehinf.models.factors import (
     share,
 )
 from stablehinf.models.foreign import factors_of_system, is_system
-from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.printing import write_ratio
 from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial, distinct_delays
 from stablehinf.models.rational import Rational
+from stablehinf.models.sums import by_roots, exact_sum, is_inaccurate
 from stablehinf.models.terms import read_terms, require_keys
 
 Terms: TypeAlias = ArrayLike | Mapping[float, ArrayLike] | QuasiPolynomial
@@ -139,11 +140,7 @@ class TransferFunction:
     def to_rational(self) -> Rational:
         if not self.is_rational:
             raise InputError(f"{self:.6g} has a delay, so it is not a rational function")
-        zeros, poles = (
-            [root for factor in side for root in polynomial_roots(factor.coefficients[0])]
-            for side in (self.above, self.below)
-        )
-        return Rational(zeros, poles, self.gain)
+        return Rational(undelayed_roots(*self.above), undelayed_roots(*self.below), self.gain)
 
     def scaled(self, frequency: float) -> TransferFunction:
         """P(frequency·s): the same system in another unit of time."""
@@ -156,11 +153,15 @@ class TransferFunction:
     def __call__(self, s: ArrayLike) -> ComplexArray:
         s = np.asarray(s, complex)
         value = np.full(s.shape, self.gain, complex)
+        unit = None
+        if any(factor.is_factored for factor in self.above + self.below):
+            unit = np.maximum(abs(s), 1.0)
+            value *= unit**-self.relative_degree
         for top, bottom in zip_longest(self.above, self.below):  # By turns, against overflow.
             if top:
-                value *= top(s)
+                value *= top(s, unit)
             if bottom:
-                value /= bottom(s)
+                value /= bottom(s, unit)
         return (value * np.exp(-self.delay * s) if self.delay else value)[()]
 
     __add__ = __radd__ = _operator(lambda a, b: sum_of([a, b]))
@@ -276,10 +277,16 @@ def sum_of(models: Sequence[TransferFunction]) -> TransferFunction:
         common, total_only, part_only = share(total.below, part.below)
         terms = [(total, total.above + part_only), (part, part.above + total_only)]
         total = _sum_over(common + total_only + part_only, terms)
-    return total
+    is_typed_out = all(q == S for model in models for q in model.above + model.below)
+    if is_typed_out or not any(map(is_inaccurate, total.above)):
+        return total
+    below = reduce(lambda known, other: known + share(known, other).second, groups)
+    return _sum_over(below, [(m, m.above + share(below, m.below).first) for m in models], exactly=True)
 
 
-def _sum_over(below: Factors, terms: Sequence[tuple[TransferFunction, Factors]]) -> TransferFunction:
+def _sum_over(
+    below: Factors, terms: Sequence[tuple[TransferFunction, Factors]], exactly: bool = False
+) -> TransferFunction:
     """Σ gain·exp(−delay·s)·∏above/∏below, with each term's gain and delay taken from its model."""
     terms = [(model, above) for model, above in terms if not model.is_zero]
     if len(terms) < 2:
@@ -288,12 +295,15 @@ def _sum_over(below: Factors, terms: Sequence[tuple[TransferFunction, Factors]])
     common = terms[0][1]
     for _, above in terms[1:]:
         common = match(common, above).common
+    products = [(model.gain, model.delay, match(above, common).first) for model, above in terms]
     rows = []
-    for model, above in terms:
-        own = match(above, common).first
-        checks.require_expandable(own, model.gain)
-        rows += [(model.delay + h, model.gain * p) for h, p in expanded(own).terms()]
-    return TransferFunction(above=(*common, QuasiPolynomial(rows)), below=below)
+    for gain, delay, own in products:
+        checks.require_expandable(own, gain)
+        rows += [(delay + h, gain * p) for h, p in expanded(own).terms()]
+    total = QuasiPolynomial(rows)
+    if exactly:
+        total = by_roots(total, exact_sum(products))
+    return TransferFunction(above=(*common, total), below=below)
 
 
 def _assembled(

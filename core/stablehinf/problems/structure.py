@@ -13,7 +13,6 @@ import numpy as np
 from stablehinf.arrays import ComplexArray
 from stablehinf.errors import LimitError
 from stablehinf.limits import MAX_UNSTABLE_ROOTS
-from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
@@ -128,7 +127,7 @@ class PlantStructure:
         """The roots of every polynomial in the plant, and the reciprocal of every delay."""
         factors = (*self.plant.above, *self.plant.below)
         delays = np.concatenate([[self.plant.delay], *(q.delays for q in factors)])
-        roots = joined(polynomial_roots(row) for q in factors for row in q.coefficients)
+        roots = joined(own for q in factors for own in q.term_roots)
         return np.append(roots[roots != 0], -1 / delays[delays > 0])
 
 
@@ -148,7 +147,7 @@ def as_rational(gain: float, above: Iterable[QuasiPolynomial], below: Iterable[Q
 
 
 def _all_roots(q: QuasiPolynomial) -> ComplexArray:
-    roots = polynomial_roots(q.coefficients[0])
+    roots = q.term_roots[0]
     if (roots.real < -0.01 * abs(roots)).all():
         return roots
     unstable = unstable_roots(q)

@@ -24,7 +24,7 @@ WELL_APART = 1e-2
 def unstable_roots(q: QuasiPolynomial, most: int = MAX_ROOTS) -> ComplexArray:
     """The roots with Re s ≥ 0, repeated by multiplicity. Those on the axis have real part exactly 0."""
     if not q.span:
-        roots = polynomial_roots(q.coefficients[0])
+        roots = q.term_roots[0]
         suspects = roots[roots.real > -WELL_APART * abs(roots)]
         neighbours = (abs(suspects[:, None] - roots) < WELL_APART * abs(suspects[:, None])).sum(axis=1)
         if (neighbours == 1).all() and (suspects.real > WELL_APART * abs(suspects)).all():
@@ -54,7 +54,7 @@ def lowest_unstable_roots(q: QuasiPolynomial) -> ComplexArray:
     first = next(q.terms())[1]
     gaps = q.delays[1:] - q.delays[0]
     # Past this real part the first term outweighs the others, at least along the real axis.
-    width = 2 * abs(polynomial_roots(first)).max(initial=0.0) + (q.degree + 1) / gaps[0]
+    width = 2 * abs(q.term_roots[0]).max(initial=0.0) + (q.degree + 1) / gaps[0]
     others = abs(q.coefficients[1:])
     while abs(first[0]) * (width / 2) ** (len(first) - 1) <= np.polyval(others.T, width) @ np.exp(
         -gaps * width
@@ -87,7 +87,7 @@ def _first_term_dominates(q: QuasiPolynomial, inner: RealArray, outer: RealArray
 
     Unlike Cauchy's bound, this is not carried off by a fast stable pole.
     """
-    roots = polynomial_roots(q.coefficients[0])[:, None]
+    roots = q.term_roots[0][:, None]
     nearest = np.where(roots.real < 0, abs(roots.imag), abs(roots))
     radial = np.maximum(0.0, np.maximum(inner - nearest, nearest - outer))
     with np.errstate(over="ignore"):

@@ -68,7 +68,7 @@ def _require_few_roots(box: Box, span: float) -> None:
 def locate(q: QuasiPolynomial, box: Box) -> Located:
     """The roots in the closed box. Those that floating point cannot tell from an axis are put on it."""
     _require_few_roots(box, q.span)
-    at_origin = int(q.coefficients[:, ::-1].any(axis=0).argmax())
+    at_origin = 0 if q.is_factored else int(q.coefficients[:, ::-1].any(axis=0).argmax())
     if at_origin:
         q = QuasiPolynomial(zip(q.delays, q.coefficients[:, :-at_origin], strict=True))
     found = _search(q, box)
@@ -145,8 +145,8 @@ def _halves(q: Taylor, box: Box, count: int) -> list[tuple[Box, int]]:
 
 def _polynomial_guesses(q: QuasiPolynomial) -> ComplexArray:
     """Far right the first term decides, far left the last, and near 0 the delays hardly count."""
-    rows = [q.coefficients[0], q.coefficients[-1], q.coefficients.sum(axis=0)]
-    return np.concatenate([polynomial_roots(row) for row in rows[: 3 if q.span else 1]])
+    ends = q.term_roots[0], q.term_roots[-1]
+    return np.concatenate([*ends, polynomial_roots(q.coefficients.sum(axis=0))]) if q.span else ends[0]
 
 
 def _grid_guesses(q: Taylor, box: Box) -> ComplexArray:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +35,8 @@ class Taylor:
         for k in range(1, TERMS + 1):
             derivatives[k] = -delays[:, None] / k * derivatives[k - 1]
             derivatives[k, :, :-1] += np.arange(1, q.degree + 1) / k * derivatives[k - 1, :, 1:]
+        if q.is_factored:
+            return FactoredTaylor(delays, derivatives, [(gain, roots) for _, gain, roots in q.products()])
         return cls(delays, derivatives)
 
     @property
@@ -66,3 +71,41 @@ class Taylor:
         for k in range(1, len(powers)):
             np.multiply(powers[k - 1], s, out=powers[k])
         return powers
+
+
+@dataclass(frozen=True)
+class FactoredTaylor(Taylor):
+    """The same from each term's gain and roots. Bounds come from the distances to those roots."""
+
+    products: list[tuple[float, ComplexArray]]
+
+    def series(self, s: ComplexArray, terms: int = TERMS) -> ComplexArray:
+        factors = ((gain, s - roots[:, None]) for gain, roots in self.products)
+        return _series(factors, -self.delays, np.exp(self._exponents(s, s)), terms)
+
+    def noise(self, s: ComplexArray) -> RealArray:
+        # The slope counts too, since s itself is rounded.
+        size, slope = self._majorant(s, 0.0, 2)
+        operations = 4 * self.derivatives.shape[2] + len(self.delays)
+        return EPSILON * (operations * size + 2 * abs(s) * slope)
+
+    def remainder(self, s: ComplexArray, radius: RealArray) -> RealArray:
+        return self._majorant(s, radius, TERMS + 1)[TERMS] * radius**TERMS
+
+    def _majorant(self, s: ComplexArray, radius: RealArray | float, terms: int) -> Any:
+        """Row k bounds |q⁽ᵏ⁾|/k! within `radius` of s."""
+        factors = ((abs(gain), abs(s - roots[:, None]) + radius) for gain, roots in self.products)
+        sizes = np.exp(np.minimum(self._exponents(s.real - radius, s), LARGEST_EXPONENT))
+        return _series(factors, self.delays, sizes, terms)
+
+
+def _series(products: Iterable[tuple[float, Any]], rates: RealArray, scales: Any, terms: int) -> Any:
+    """The first powers of t in Σ gain·scale·exp(rate·t)·∏(offset + t), from each (gain, offsets)."""
+    total = 0.0
+    for (gain, offsets), rate, scale in zip(products, rates, scales, strict=True):
+        series = np.outer([gain * rate**k / math.factorial(k) for k in range(terms)], scale)
+        for offset in offsets:
+            series[1:] = series[1:] * offset + series[:-1]
+            series[0] *= offset
+        total += series
+    return total

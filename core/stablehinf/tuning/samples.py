@@ -10,6 +10,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.clock import Deadline
+from stablehinf.models.factors import first_term
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.problems.channels import CHANNELS
@@ -188,8 +189,7 @@ class SampledProblem:
     def _undelayed(self) -> Rational:
         plant = self.form.structure.plant
         above, below = (
-            [QuasiPolynomial.polynomial(q.coefficients[0]) for q in side]
-            for side in (plant.above, plant.below)
+            [factor for q in side for factor in first_term(q)] for side in (plant.above, plant.below)
         )
         return as_rational(plant.gain * math.exp(-plant.delay * self.shift), above, below)
 
@@ -208,8 +208,8 @@ class SampledProblem:
 
 def _terms(q: QuasiPolynomial, shift: float) -> list[Rational]:
     """Each delayed polynomial of q(s + shift), over the first."""
-    first, *others = (q.shifted(shift) if shift else q).coefficients
-    return [Rational.from_coefficients(row, first) for row in others]
+    (_, first, poles), *others = (q.shifted(shift) if shift else q).products()
+    return [Rational(zeros, poles, gain / first) for _, gain, zeros in others]
 
 
 def _ripple(terms: list[Rational], omega: RealArray) -> RealArray:

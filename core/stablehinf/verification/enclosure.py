@@ -28,7 +28,7 @@ from stablehinf.verification.interpolation import (
     REMAINDERS,
     TO_CONTROL,
 )
-from stablehinf.verification.products import Product, Sum
+from stablehinf.verification.products import Product, Sum, terms_of
 
 ROUNDING = 4 * float(np.finfo(float).eps)
 """The relative error of one complex operation, with that of its operand."""
@@ -203,6 +203,8 @@ class Sampler:
         )
 
     def _factor(self, factor: QuasiPolynomial) -> Enclosure:
+        if factor.is_factored:
+            return self.enclose(terms_of(factor), factor.degree)
         rising = factor.coefficients[:, ::-1] if self.narrow else factor.coefficients
         columns = abs(rising).sum(axis=0)
         (powers,) = columns.nonzero()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.limits import MAX_DELAY_TERMS
+from stablehinf.models.factors import real_factors
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 
@@ -140,6 +141,12 @@ Sum: TypeAlias = tuple[Product, ...]
 """A sum of products, none of which has gain 0."""
 
 
+@lru_cache(maxsize=256)
+def terms_of(factored: QuasiPolynomial) -> Sum:
+    """A factor that is defined by the roots of its terms, and whose coefficients may not be used."""
+    return tuple(Product.of(real_factors(roots), gain, delay) for delay, gain, roots in factored.products())
+
+
 def degree_of(function: Sum) -> int:
     return max(product.degree for product in function)
 
@@ -189,6 +196,10 @@ def _multiplicity(factor: QuasiPolynomial, point: complex) -> int:
 
 def _scaled_values(factor: QuasiPolynomial, s: ComplexArray) -> tuple[ComplexArray, ComplexArray, RealArray]:
     """q(s) and q′(s), both divided by exp(scale), and that scale."""
+    if factor.is_factored:
+        logarithms, slopes = np.array([term.logarithm(s) for term in terms_of(factor)]).swapaxes(0, 1)
+        values = np.exp(logarithms - (scale := logarithms.real.max(axis=0)))
+        return values.sum(axis=0), (values * slopes).sum(axis=0), scale
     unit = np.maximum(abs(s), 1.0)
     count = factor.degree + 1
     monomials = (np.vander(s / unit, count) * np.vander(1 / unit, count, increasing=True)).T

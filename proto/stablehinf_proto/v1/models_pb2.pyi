@@ -42,21 +42,48 @@ class Term(google.protobuf.message.Message):
 
     DELAY_FIELD_NUMBER: builtins.int
     COEFFICIENTS_FIELD_NUMBER: builtins.int
+    MONIC_FIELD_NUMBER: builtins.int
     delay: builtins.float
     """The delay, in the plant's unit of time."""
     @property
     def coefficients(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """The polynomial, highest power first."""
 
+    @property
+    def monic(self) -> global___MonicPolynomial:
+        """Where coefficients would lose digits, there is only one, which multiplies this."""
+
     def __init__(
         self,
         *,
         delay: builtins.float = ...,
         coefficients: collections.abc.Iterable[builtins.float] | None = ...,
+        monic: global___MonicPolynomial | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["coefficients", b"coefficients", "delay", b"delay"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["monic", b"monic"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["coefficients", b"coefficients", "delay", b"delay", "monic", b"monic"]) -> None: ...
 
 global___Term = Term
+
+@typing.final
+class MonicPolynomial(google.protobuf.message.Message):
+    """product(s - root), with complex roots in conjugate pairs."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ROOTS_FIELD_NUMBER: builtins.int
+    @property
+    def roots(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Complex]:
+        """The roots, repeated by multiplicity."""
+
+    def __init__(
+        self,
+        *,
+        roots: collections.abc.Iterable[global___Complex] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["roots", b"roots"]) -> None: ...
+
+global___MonicPolynomial = MonicPolynomial
 
 @typing.final
 class QuasiPolynomial(google.protobuf.message.Message):

@@ -133,3 +133,15 @@ def test_bad_matrices_are_refused(a, keywords, error, words):
 def test_a_state_space_too_large_to_expand_is_refused():
     with pytest.raises(LimitError, match="limit"):
         from_state_space({k**0.5: np.ones((60, 60)) for k in range(20)}, np.ones(60), np.ones(60))
+
+
+def test_typed_matrices_are_taken_at_their_word():
+    slow = from_state_space([[-1, 1], [1, -1.0000000000001]], [1, 0], [1, 0])
+    assert slow.denominator(0.0) == pytest.approx(1e-13, rel=1e-2, abs=0)
+    assert from_state_space([[-0.1, 0.3], [0.7, -2.1]], [1, 0], [1, 0]).denominator(0.0) == 0
+
+
+def test_a_common_factor_is_refused_only_if_it_is_unstable():
+    assert Problem("(s^2 + 1e-10*s + 1)/((s + 1)*(s^2 + 1e-10*s + 1))").plant.relative_degree == 1
+    with pytest.raises(InputError, match="unstable factor"):
+        Problem("(s^2 + 1)/((s + 1)*(s^2 + 1))")

@@ -240,3 +240,8 @@ def test_a_stored_numerator_may_join_delays_that_its_factors_keep_apart():
     model = (1 + exp(-1e-5 * s)) * (1 + exp(-1e8 * s))
     document = model.to_json() | {"numerator": [term([2.0]), term([2.0], 1e8)]}
     assert TransferFunction.from_json(document) == model
+
+
+def test_unstable_poles_that_differ_in_the_15th_digit_are_two():
+    assert degrees(1 / (s - 1) + 1 / (s - 1.00000000000001)) == (1, 2)
+    assert degrees(1 / (s**2 - 1) + 1 / (s - 1.0000000000001)) == (2, 3)

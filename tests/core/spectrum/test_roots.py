@@ -148,3 +148,10 @@ def test_the_roots_of_a_characteristic_equation_typed_as_a_ratio_are_its_numerat
 def test_a_product_keeps_the_roots_of_its_factors(product, expected):
     found = roots(product, (-20, 1, -1, 1))
     assert [(root.re, root.multiplicity) for root in found] == [(pytest.approx(x), n) for x, n in expected]
+
+
+def test_a_root_just_off_the_axis_stays_on_its_side():
+    (root,) = unstable_roots(Q({0: [1, 1], 1: [-1.000000000001]}))
+    assert root == pytest.approx(5e-13, rel=1e-3, abs=0)
+    assert not len(unstable_roots(Q({0: [1, 1], 1: [-0.999999999999]})))
+    assert not len(unstable_roots(Q.polynomial([1, 1e-12, 1])))
