@@ -48,7 +48,7 @@ from stablehinf.plugins import (  # Released here, and so they stay.
     well_separated,
 )
 from stablehinf.plugins.catalog import Catalog
-from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.coercion import as_transfer_function, with_parameters
 from stablehinf.problems.forms import ControllerForm
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Requirement
@@ -126,4 +126,5 @@ __all__ = [
     "uncertainty_weight",
     "verify",
     "well_separated",
+    "with_parameters",
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from typing import TYPE_CHECKING
 
 from stablehinf.errors import InputError, LimitError
@@ -32,7 +33,9 @@ def parse(
     >>> print(parse("K e^{-2s}/(s² + 3s + 2)", {"K": 5}))
     5*exp(-2*s)/(s^2 + 3*s + 2)
     """
-    return _model(text, parameters, field, causal=causal, is_equation=False)
+    model = copy(_model(text, parameters, field, causal=causal, is_equation=False))
+    vars(model)["source"] = text, checked_parameters(parameters)
+    return model
 
 
 def parse_equation(text: str, parameters: Mapping[str, float] | None = None) -> TransferFunction:

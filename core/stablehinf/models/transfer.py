@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import zip_longest
 from numbers import Number
@@ -70,6 +70,8 @@ class TransferFunction:
     delay: float
     above: Factors
     below: Factors
+    source: tuple[str, Mapping[str, float]] | None = field(default=None, init=False, compare=False)
+    """The text that the model was read from, and its parameters. The result of arithmetic has none."""
 
     __array_ufunc__ = None  # So that a numpy number on the left defers to the operators here.
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from stablehinf.errors import InputError
+from stablehinf.expressions.names import checked_parameters, spelled_out
 from stablehinf.expressions.parser import is_empty_list, parse
 from stablehinf.models.causality import require_causal
 from stablehinf.models.checks import blaming, shown
@@ -51,6 +52,22 @@ def is_left_out(weight: object) -> bool:
     if isinstance(weight, str):
         return is_empty_list(weight)
     return weight is None or (isinstance(weight, list | tuple) and not weight)
+
+
+def with_parameters(model: TransferFunction, values: Mapping[str, float]) -> TransferFunction:
+    """A model that was read from text, at other values of some of its parameters.
+
+    >>> print(with_parameters(parse("K*exp(-h*s)/(s + 1)", {"K": 2, "h": 1}), {"h": 3}))
+    2*exp(-3*s)/(s + 1)
+    """
+    text, nominal = model.source or ("", {})
+    known, given = ({spelled_out(k): v for k, v in checked_parameters(p).items()} for p in (nominal, values))
+    for name in sorted(given.keys() - known.keys()):
+        field = f"parameters.{name}"
+        raise InputError(
+            f"{field}: the model has no such parameter; write it as text that uses {name}", field
+        )
+    return as_transfer_function(text, parameters={**known, **given}) if given else model
 
 
 def _from_document(document: Mapping[str, object]) -> object:

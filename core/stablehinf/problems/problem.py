@@ -107,7 +107,7 @@ class Problem:
         return cls(**given)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Problem.from_json, (self.to_json(),)
+        return Problem.from_json, (self.to_json() | {"plant": self.plant},)  # The plant with its source.
 
     def __hash__(self) -> int:
         return hash((self.plant, *self.weights.items(), self.name, *self.limits.items(), self.controller))

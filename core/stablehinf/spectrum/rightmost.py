@@ -13,7 +13,6 @@ import numpy as np
 
 from stablehinf.errors import NumericalError, UnsupportedProblemError
 from stablehinf.limits import MAX_ROOTS, MAX_UNSTABLE_ROOTS
-from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.notation import ceiling
 from stablehinf.spectrum.chains import chain_real_part
@@ -122,7 +121,7 @@ def _upper_roots(factors: Sequence[QuasiPolynomial], line: float) -> list[Root]:
             height = _radius(q, line)
             region = (line, line + height, 0.0, height)
         else:
-            height = 2 * float(abs(polynomial_roots(q.coefficients[0])).max(initial=0.0)) or 1.0
+            height = 2 * float(abs(q.term_roots[0]).max(initial=0.0)) or 1.0
             region = (-height, height, 0.0, height)
         found += [root for root in roots_of_product([q] * times, region) if q.span or root.re >= line]
     merged: list[Root] = []
