@@ -57,8 +57,8 @@ def from_roots(roots: ComplexArray) -> RealArray:
     return coefficients.real.copy()
 
 
-def real_polynomials(given: ArrayLike) -> list[list[float]]:
-    """The monic polynomial of each real root, and of each conjugate pair."""
+def real_and_paired(given: ArrayLike) -> tuple[list[complex], list[complex]]:
+    """The real roots, and the upper one of each conjugate pair."""
     if not np.isfinite(roots := np.array(given, complex, ndmin=1)).all():
         raise InputError("zeros and poles must be finite")
     is_real = abs(roots.imag) <= CONJUGATE * abs(roots)
@@ -66,9 +66,14 @@ def real_polynomials(given: ArrayLike) -> list[list[float]]:
     close = abs(upper[:, None] - mirrored) <= CONJUGATE * abs(mirrored)
     if len(upper) != len(mirrored) or not (close.any(axis=0).all() and close.any(axis=1).all()):
         raise InputError("complex zeros and poles must come in conjugate pairs, so that the model is real")
-    with np.errstate(over="ignore"):
-        quadratics = [[1.0, -2 * root.real, root.real**2 + root.imag**2] for root in upper]
-    return [[1.0, -root] for root in roots[is_real].real] + quadratics
+    return roots[is_real].real.astype(complex).tolist(), upper.tolist()
+
+
+@np.errstate(over="ignore")
+def real_polynomials(roots: ArrayLike) -> list[list[float]]:
+    """The monic polynomial of each real root, and of each conjugate pair."""
+    real, upper = map(np.array, real_and_paired(roots))
+    return [[1.0, -z.real] for z in real] + [[1.0, -2 * z.real, z.real**2 + z.imag**2] for z in upper]
 
 
 @np.errstate(all="ignore")

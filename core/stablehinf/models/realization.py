@@ -15,10 +15,7 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.codec import Json
 from stablehinf.errors import InputError
-from stablehinf.models.polynomials import from_roots, typical_size
-
-ALMOST_REAL = 1e-12
-"""A root whose imaginary part is this small, relative to its size, is real."""
+from stablehinf.models.polynomials import from_roots, real_and_paired, typical_size
 
 
 class StateSpace(NamedTuple):
@@ -74,8 +71,8 @@ def sections(zeros: ComplexArray, poles: ComplexArray) -> list[Section]:
     """Each zero grouped with the nearest poles that have room for it; the slowest section comes last."""
     if len(zeros) > len(poles):
         raise InputError("a system with more zeros than poles has no state-space form; add a roll-off")
-    real_zeros, paired_zeros = _real_and_paired(zeros)
-    real_poles, paired_poles = _real_and_paired(poles)
+    real_zeros, paired_zeros = real_and_paired(zeros)
+    real_poles, paired_poles = real_and_paired(poles)
     origin = abs(np.append(zeros, poles)[np.append(zeros, poles) != 0]).min(initial=np.inf) / 2
     origin = origin if math.isfinite(origin) else 1.0
 
@@ -101,15 +98,6 @@ def sections(zeros: ComplexArray, poles: ComplexArray) -> list[Section]:
         above.append(zero)
     found = [Section(np.array(above, complex), np.array(below, complex)) for above, below in groups]
     return sorted(found, key=lambda section: -abs(section.poles).min())
-
-
-def _real_and_paired(roots: ComplexArray) -> tuple[list[complex], list[complex]]:
-    """The real roots, and the upper one of each conjugate pair."""
-    real = abs(roots.imag) <= ALMOST_REAL * abs(roots)
-    upper = roots[~real & (roots.imag > 0)]
-    if 2 * len(upper) != (~real).sum():
-        raise InputError("complex zeros and poles must come in conjugate pairs")
-    return [complex(root.real) for root in roots[real]], [complex(root) for root in upper]
 
 
 def _realize(section: Section, gain: float, frequency: float) -> StateSpace:
