@@ -57,7 +57,7 @@ from stablehinf.problems.template import ProblemTemplate
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Outcome, Progress, Result, StopReason
 from stablehinf.spectrum.root import Root, Roots
-from stablehinf.verification.verdict import Margins, Verification
+from stablehinf.verification.verdict import Margins, UnstableMargins, Verification
 from stablehinf.verification.verify import verify
 from stablehinf.version import __version__
 
@@ -99,6 +99,7 @@ __all__ = [
     "Strategy",
     "StrategyError",
     "TransferFunction",
+    "UnstableMargins",
     "UnstablePoles",
     "UnsupportedProblemError",
     "Verification",

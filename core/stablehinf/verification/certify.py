@@ -8,8 +8,9 @@ from stablehinf.models.rational import Rational
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.loop import Loop, UnboundedCostError
+from stablehinf.verification.stability import is_proved_stable
 from stablehinf.verification.supremum import supremum
-from stablehinf.verification.winding import COUNT_EFFORT, Tail, tail_of, take_census
+from stablehinf.verification.winding import COUNT_EFFORT
 
 
 def certified_cost(problem: Problem, controller: Rational) -> float | None:
@@ -24,8 +25,7 @@ def certified_cost(problem: Problem, controller: Rational) -> float | None:
         cost = loop.cost(problem.weights)
     except UnboundedCostError:
         return None
-    function = loop.characteristic
-    if tail_of(function) is not Tail.STABLE or take_census(function, Effort(COUNT_EFFORT)).count != 0:
+    if not is_proved_stable(loop.characteristic, Effort(COUNT_EFFORT)):
         return None
     bound = supremum(cost).bound
     return bound if math.isfinite(bound) else None

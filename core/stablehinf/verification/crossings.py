@@ -4,6 +4,10 @@ They are the sign changes of |B|² − |A|² and of Im(B·Ā). A polynomial chan
 its control points do, which tells when a cell hides no further crossing.
 """
 
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +30,8 @@ VISIBLE = 1e-2
 POLISH_STEPS = 4
 ON_TARGET = 1e-5
 """How near a polished crossing must be, in radians or in the logarithm of the gain."""
+TIED = 1e-9
+"""Gain margins that differ by this fraction are equal, in the choice of a frequency to report."""
 
 _SAMPLES = np.linspace(-1, 1, 49)
 _TO_SAMPLES = resampling(SQUARE_NODES, _SAMPLES)
@@ -37,10 +43,34 @@ class Crossings:
     """Where |L| = 1."""
     lags: RealArray
     """The phase lag, from 0 to 2π, that would move L to −1 at each of them."""
+    phase_crossovers: RealArray
+    """Where L is real and negative."""
     gains: RealArray
-    """1/|L| wherever L is real and negative."""
+    """1/|L| at each of them."""
     complete: Mask
     """By cell, whether it holds no others."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Crossings]) -> Crossings:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def least_phase_margin(self) -> tuple[float, float] | tuple[None, None]:
+        """The gain crossover at which L is nearest −1, and 180° plus its phase there, within ±180°."""
+        angles = np.where(self.lags > np.pi, self.lags - 2 * np.pi, self.lags)
+        if not len(angles):
+            return None, None
+        nearest = abs(angles).argmin()
+        return float(self.frequencies[nearest]), math.degrees(angles[nearest])
+
+    def least_gain_margin(self, around: float = 1.0) -> tuple[float, float] | tuple[None, None]:
+        """The phase crossover at which 1/|L| is nearest `around`, the lowest of equals, and 1/|L| there."""
+        distances = abs(np.log(self.gains / around))
+        if not (finite := np.isfinite(distances)).any():
+            return None, None
+        nearest = np.where(
+            distances <= distances[finite].min() + TIED, self.phase_crossovers, np.inf
+        ).argmin()
+        return float(self.phase_crossovers[nearest]), float(self.gains[nearest])
 
 
 def crossings(loop: Loop, sampler: Sampler, a: Enclosure, b: Enclosure) -> Crossings:
@@ -63,9 +93,18 @@ def crossings(loop: Loop, sampler: Sampler, a: Enclosure, b: Enclosure) -> Cross
     unit_gain = on_circle & (abs(logarithm.real) < ON_TARGET) & (frequencies > 0)
     negative = ~on_circle & (abs(lags) < ON_TARGET)
     gains = np.exp(-logarithm.real[negative])
+    complete = circle_complete & axis_complete
     return Crossings(
-        frequencies[unit_gain], lags[unit_gain] % (2 * np.pi), gains, circle_complete & axis_complete
+        frequencies[unit_gain], lags[unit_gain] % (2 * np.pi), abs(frequencies[negative]), gains, complete
     )
+
+
+def at_zero_frequency(loop: Loop) -> Crossings:
+    """The crossing at ω = 0, if L is negative there."""
+    (a, _), (b, _) = (part.logarithm(np.zeros(1, complex)) for part in loop.characteristic)
+    is_finite = not (loop.above.roots_at_origin or loop.below.roots_at_origin)
+    gains = np.exp((a - b).real)[is_finite & (np.cos((a - b).imag) < 0)]
+    return Crossings(np.zeros(0), np.zeros(0), np.zeros(len(gains)), gains, np.ones(0, bool))
 
 
 def _product_error(a: Enclosure, b: Enclosure) -> RealArray:

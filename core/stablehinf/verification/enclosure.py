@@ -11,14 +11,15 @@ the terms of different delays stay apart, so that the enclosure holds whatever t
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from operator import add
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
-from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
+from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.verification.cells import Cells
+from stablehinf.verification.decimals import ticks
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.interpolation import (
     CONTROL_ROUNDING,
@@ -35,14 +36,15 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 OVERHEAD = 8
 """The effort at each node and delay for what is done with a product once it is enclosed."""
 _POWERS_OF_J = np.array([1, 1j, -1, -1j])
-_NO_DELAY = np.zeros(1)
+_NO_DELAY: tuple[int, ...] = (0,)
 
 
 @dataclass(frozen=True, eq=False)
 class Enclosure:
     """A function on each cell, in units of 2^exponent so that no degree overflows."""
 
-    delays: RealArray
+    delays: tuple[int, ...]
+    """In ticks, rising."""
     values: ComplexArray
     """By delay, cell and node."""
     peak: RealArray
@@ -52,6 +54,11 @@ class Enclosure:
     growth: RealArray
     """By radius and cell, a bound on the function on the circles of `RADII`."""
     exponent: IntArray
+
+    @cached_property
+    def lags(self) -> tuple[int, ...]:
+        """The delays less the shortest, which does not change the magnitude."""
+        return tuple(delay - self.delays[0] for delay in self.delays)
 
     @cached_property
     def remainder(self) -> RealArray:
@@ -96,11 +103,11 @@ class Enclosure:
         return Enclosure(self.delays, self.values * unit[:, None], *sizes, exponent)
 
     def __mul__(self, other: Enclosure) -> Enclosure:
-        delays = (self.delays[:, None] + other.delays).ravel()
+        delays = tuple(first + second for first in self.delays for second in other.delays)
         values = (self.values[:, None] * other.values).reshape(len(delays), *self.values.shape[1:])
         overlap = min(len(self.delays), len(other.delays))
         if overlap > 1:
-            delays, values = merge_delays(delays, values)
+            delays, values = _merged(delays, values)
         peak = self.peak * other.peak
         rounding = self.rounding * (other.peak + other.rounding) + self.peak * other.rounding
         rounding += ROUNDING * overlap * peak
@@ -111,22 +118,25 @@ class Enclosure:
     def __add__(self, other: Enclosure) -> Enclosure:
         exponent = np.maximum(self.exponent, other.exponent)
         a, b = self.in_units(exponent), other.in_units(exponent)
-        if len(a.delays) == len(b.delays) == 1 and a.delays[0] == b.delays[0]:
+        if a.delays == b.delays:
             delays, values = a.delays, a.values + b.values
         else:
-            delays, values = merge_delays(np.append(a.delays, b.delays), np.concatenate([a.values, b.values]))
+            delays, values = _merged(a.delays + b.delays, np.concatenate([a.values, b.values]))
         rounding = a.rounding + b.rounding + ROUNDING * (a.peak + b.peak)
         return Enclosure(delays, values, _peak(values), rounding, a.growth + b.growth, exponent)
 
 
-def merge_delays(delays: RealArray, values: ComplexArray) -> tuple[RealArray, ComplexArray]:
+def _merged(delays: tuple[int, ...], values: ComplexArray) -> tuple[tuple[int, ...], ComplexArray]:
     """The delays in rising order, with the values of equal ones added."""
-    order = delays.argsort(kind="stable")
-    delays = delays[order]
-    distinct = np.append(True, delays[1:] - delays[:-1] > SAME_DELAY * delays[-1])
-    if distinct.all():
-        return delays, values[order]
-    return delays[distinct], np.add.reduceat(values[order], np.flatnonzero(distinct))
+    distinct, order, starts = _sorting(delays)
+    return distinct, values[order] if len(starts) == len(order) else np.add.reduceat(values[order], starts)
+
+
+@lru_cache(maxsize=32)
+def _sorting(delays: tuple[int, ...]) -> tuple[tuple[int, ...], IntArray, IntArray]:
+    order = (given := np.array(delays, object)).argsort(kind="stable")
+    distinct, starts = np.unique(given[order], return_index=True)
+    return tuple(distinct), order, starts
 
 
 def _peak(values: ComplexArray) -> RealArray:
@@ -162,7 +172,7 @@ class Sampler:
 
     def _product(self, product: Product, degree: int) -> Enclosure:
         constants, slopes = self._linear_factors(product.roots, degree - product.degree)
-        enclosure = self._polynomial(product.gain, constants, slopes)
+        enclosure = self._polynomial(*product.binary_gain, constants, slopes)
         for factor in product.factors:
             if id(factor) not in self._factors:
                 self._factors[id(factor)] = self._factor(factor)
@@ -171,7 +181,7 @@ class Sampler:
         if len(product.divisors):
             enclosure = self._divided(enclosure, *self._linear_factors(product.divisors, 0))
         self.effort.spend(OVERHEAD * enclosure.values.size)
-        return self._delayed(enclosure, product.delay) if product.delay else enclosure
+        return self._delayed(enclosure, product) if product.ticks else enclosure
 
     def _linear_factors(self, roots: ComplexArray, padding: int) -> tuple[ComplexArray, ComplexArray]:
         """Columns a and b such that the factors are a + b·y."""
@@ -181,13 +191,14 @@ class Sampler:
         constants[: len(roots)], slopes[: len(roots), 0], slopes[len(roots) :] = 1.0, -1j * roots, 1j
         return constants, slopes
 
-    def _polynomial(self, gain: float, constants: ComplexArray, slopes: ComplexArray) -> Enclosure:
+    def _polynomial(
+        self, gain: float, gain_exponent: int, constants: ComplexArray, slopes: ComplexArray
+    ) -> Enclosure:
         middles, steepness = constants + slopes * self._centre, abs(slopes)
         sizes = abs(middles)
         largest = sizes + steepness * self._radius
         mantissas, exponents = np.frexp(largest)
         units = mantissas / largest
-        gain, gain_exponent = np.frexp(gain)
         factors = (slopes * (self._radius * units))[:, None] * NODES[:, None]
         factors += (middles * units)[:, None]
         self.effort.spend(factors.size)
@@ -226,20 +237,21 @@ class Sampler:
 
         reach = np.concatenate([self._extent[None], abs(self._centre) + self._circles]) * unit
         bounds = ((sizes[:, None] * weights)[:, None] * reach ** powers[:, None, None]).sum(axis=0)
-        delays, growth = factor.delays, bounds[1:]
+        delays, growth, apart = factor.delays, bounds[1:], tuple(map(ticks, factor.delays.tolist()))
         operations = factor.degree + len(delays) + 1
         if self.narrow and not factor.is_polynomial:
             values = (values * np.exp(-1j * delays[:, None, None] * self._nodes)).sum(axis=0, keepdims=True)
             operations = operations + delays[-1] * self._extent
-            delays, growth = _NO_DELAY, growth * np.exp(delays[-1] * self._circles)
+            apart, growth = _NO_DELAY, growth * np.exp(delays[-1] * self._circles)
         enclosure = Enclosure(
-            delays, values, _peak(values), ROUNDING * operations * bounds[0], growth, exponent
+            apart, values, _peak(values), ROUNDING * operations * bounds[0], growth, exponent
         )
         return enclosure.in_units(exponent + np.frexp(enclosure.peak + enclosure.rounding)[1])
 
-    def _delayed(self, enclosure: Enclosure, delay: float) -> Enclosure:
+    def _delayed(self, enclosure: Enclosure, product: Product) -> Enclosure:
         if not self.narrow:
-            return replace(enclosure, delays=enclosure.delays + delay)
+            return replace(enclosure, delays=tuple(delay + product.ticks for delay in enclosure.delays))
+        delay = product.delay
         return replace(
             enclosure,
             values=enclosure.values * np.exp(-1j * delay * self._nodes),

@@ -13,11 +13,14 @@ from stablehinf.arrays import ComplexArray
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
-from stablehinf.verification.products import Product, Sum, degree_of, leading_terms
+from stablehinf.verification.axis import ORIGIN
+from stablehinf.verification.decimals import decimal
+from stablehinf.verification.products import Product, Sum, degree_of
 from stablehinf.verification.ratio import Ratio
+from stablehinf.verification.tail import leading_terms
 
-CANCELLED = 1e-6
-"""A pole is cancelled if a zero lies this near it, relative to its size."""
+NEARLY_CANCELLED = 1e-6
+"""A zero this near an unstable pole, relative to its size, is named as the cause. No verdict rests on it."""
 
 
 class UnboundedCostError(Exception):
@@ -55,8 +58,11 @@ class Loop:
         """Whether the delay-free leading terms of t·d and r·n cancel."""
         if not self.above.gain or self.above.degree != self.below.degree:
             return False
-        total = leading_terms(self.characteristic)
-        return not self.below.leading.delays[0] and bool(total.is_zero or total.delays[0] > 0)
+        return 0 in self.below.leading and 0 not in leading_terms(self.characteristic)
+
+    def times(self, gain: float) -> Loop:
+        """With the controller multiplied by this factor."""
+        return replace(self, n=self.n.times(gain))
 
     @np.errstate(all="ignore")
     def cancelled(self, poles: ComplexArray) -> ComplexArray:
@@ -64,21 +70,31 @@ class Loop:
         if not self.above.gain:
             return poles[:0]
         slopes = np.array([part.logarithm(poles)[1] for part in self.characteristic])
-        is_far = (abs(slopes * poles) < 1 / CANCELLED).any(axis=0)
-        at_zero = all(part.multiplicity(0) for part in self.characteristic)
+        is_far = (abs(slopes * poles) < 1 / NEARLY_CANCELLED).any(axis=0)
+        at_zero = all(part.roots_at_origin for part in self.characteristic)
         return poles[np.where(poles == 0, at_zero, ~is_far)]
 
     def numerator(self, name: str) -> Product:
         """What stands over the characteristic function in a channel, up to a delay."""
-        return replace(CHANNELS[name].numerator(self.r, self.t, self.n, self.d), delay=0.0)
+        return replace(CHANNELS[name].numerator(self.r, self.t, self.n, self.d), ticks=0)
 
     def response(self, name: str) -> Ratio:
         """The magnitude of a channel."""
-        numerator = self.numerator(name)
-        return Ratio(((numerator,),) if numerator.gain else (), self.characteristic)
+        return self.cost({name: TransferFunction()})
 
-    def cost(self, weights: Mapping[str, TransferFunction]) -> Ratio:
-        """The root sum of squares of the weighted channels, over a denominator with no root on the axis."""
+    def balance(self) -> Ratio:
+        """The magnitude of S − ½, which is (S − T)/2."""
+        if not self.above.gain:
+            return self.cost({"S": TransferFunction(0.5)})
+        return Ratio(((self.below.times(0.5), self.above.times(-0.5)),), self.characteristic)
+
+    def cost(self, weights: Mapping[str, TransferFunction], nearly: bool = False) -> Ratio:
+        """The root sum of squares of the weighted channels, over a denominator with no root on the axis.
+
+        With `nearly`, a zero within rounding of a weight's pole cancels it, which proves nothing.
+        """
+        if not self.n.gain and "PS" not in weights and self.below.degree:  # S is 1, however sharp the poles.
+            return replace(self, t=Product(), d=Product()).cost(weights)
         tops: list[Product] = []
         bottoms: list[Product] = []
         for name, weight in weights.items():
@@ -88,7 +104,7 @@ class Loop:
                 continue
             if top.degree > bottom.degree + degree_of(self.characteristic):
                 raise UnboundedCostError(f"W_{name}·{name} grows without bound at high frequency")
-            top, bottom = _cancel_on_axis(top, bottom, name)
+            top, bottom = _cancel_on_axis(top, bottom, name, nearly)
             tops = [*(earlier * bottom for earlier in tops), math.prod(bottoms, start=top)]
             bottoms.append(bottom)
         common = math.prod(bottoms, start=Product())
@@ -96,16 +112,19 @@ class Loop:
 
 
 def _fraction(model: TransferFunction | Rational) -> tuple[Product, Product]:
-    if isinstance(model, Rational):
-        return Product(model.gain, roots=model.zeros), Product(roots=model.poles)
-    return Product.of(model.above, model.gain, model.delay), Product.of(model.below)
+    if isinstance(model, TransferFunction):
+        return Product.of(model.above, model.gain, model.delay), Product.of(model.below)
+    if all((np.sort(roots) == np.sort(roots.conj())).all() for roots in (model.zeros, model.poles)):
+        return Product(decimal(model.gain), roots=model.zeros), Product(roots=model.poles)
+    return _fraction(TransferFunction.from_rational(model))  # The count needs a function that is real.
 
 
-def _cancel_on_axis(top: Product, bottom: Product, name: str) -> tuple[Product, Product]:
-    for pole in bottom.axis_points():
-        for _ in range(bottom.multiplicity(pole)):
-            if not top.multiplicity(pole):
-                where = f"±{abs(pole):.6g}j" if pole else "0"
-                raise UnboundedCostError(f"W_{name} has a pole at {where} that {name} does not cancel")
-            top, bottom = top.without(pole), bottom.without(pole)
-    return top, bottom
+def _cancel_on_axis(top: Product, bottom: Product, name: str, nearly: bool) -> tuple[Product, Product]:
+    if not (poles := bottom.axis_roots()):
+        return top, bottom
+    for pole in poles - top.axis_roots(pairs=set(poles) != {ORIGIN}):
+        if nearly and top.nearly_vanishing(pole.points[0]) >= poles[pole]:
+            continue
+        where = f"±{pole.frequency:.6g}j" if pole.frequency else "0"
+        raise UnboundedCostError(f"W_{name} has a pole at {where} that {name} does not cancel")
+    return top.without(poles), bottom.without(poles)

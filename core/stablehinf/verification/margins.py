@@ -1,21 +1,20 @@
 """Gain, phase and delay margins of a stable loop."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.verification.cells import Cells
-from stablehinf.verification.crossings import Crossings, crossings
+from stablehinf.verification.crossings import Crossings, at_zero_frequency, crossings
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.enclosure import Enclosure, Sampler, merge_delays
+from stablehinf.verification.enclosure import Enclosure, Sampler
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.products import Mask, degree_of
 from stablehinf.verification.ratio import EnclosedRatio
 from stablehinf.verification.supremum import PROMISED_SLACK
 from stablehinf.verification.verdict import Margins
-from stablehinf.verification.winding import FRAGILE
 
 UNLIMITED = 1e12
 """A gain that may change by this factor may change by any."""
@@ -34,56 +33,61 @@ class _Worst:
     gain_down: float
     gain_up: float
     delay: float
-    phase: float = math.inf
-
-    def include_gains(self, gains: RealArray) -> None:
-        self.gain_up = float(gains[gains > 1].min(initial=self.gain_up))
-        self.gain_down = float(gains[gains < 1].max(initial=self.gain_down))
+    delay_down: float
+    found: list[Crossings] = field(default_factory=list)
 
     def include(self, found: Crossings) -> None:
-        self.include_gains(found.gains)
-        self.phase = float(np.minimum(found.lags, 2 * np.pi - found.lags).min(initial=self.phase))
+        self.found.append(found)
+        self.gain_up = float(found.gains[found.gains > 1].min(initial=self.gain_up))
+        self.gain_down = float(found.gains[found.gains < 1].max(initial=self.gain_down))
         self.delay = float((found.lags / found.frequencies).min(initial=self.delay))
+        self.delay_down = float(((2 * np.pi - found.lags) / found.frequencies).min(initial=self.delay_down))
 
 
 @np.errstate(all="ignore")
 def margins(loop: Loop, warnings: list[str]) -> Margins:
-    """The margins but for the peaks. What must be said about them is added to `warnings`."""
+    """The margins but for the peaks and the disk. What must be said about them is added to `warnings`."""
     if not loop.above.gain:
-        return Margins()
+        return Margins(delay_down=loop.r.delay or None)
     worst = _at_infinity(loop)
-    if not loop.above.multiplicity(0) and not loop.below.multiplicity(0):
-        (a, _), (b, _) = (part.logarithm(np.zeros(1, complex)) for part in loop.characteristic)
-        worst.include_gains(-np.exp(a - b).real[np.cos((a - b).imag) < 0])
+    worst.include(at_zero_frequency(loop))
     unfinished = _scan(loop, worst)
     _assume_worst_phases(loop, unfinished[~unfinished.narrow], worst, warnings)
+    if unfinished.narrow.any():
+        warnings.append("Some crossings of the loop gain could not be resolved: the margins may be less.")
     if worst.delay == 0:
         warnings.append(
             "The loop gain stays at 1 or more at high frequency, so any extra delay destabilises."
         )
+    found = Crossings.joined(worst.found)
+    gain_crossover, phase = found.least_phase_margin()
+    phase_crossover, gain = found.least_gain_margin()
+    # Where the gain is limited first at infinite frequency, no crossover belongs to the margin.
+    is_reached = gain is not None and abs(math.log(gain)) <= GAIN_TOLERANCE + min(
+        math.log(worst.gain_up), -math.log(worst.gain_down)
+    )
     return Margins(
         gain_up=worst.gain_up if worst.gain_up < UNLIMITED else None,
         gain_down=worst.gain_down if worst.gain_down > 1 / UNLIMITED else None,
-        phase_deg=_finite(math.degrees(worst.phase)),
-        delay=_finite(worst.delay),
+        phase_deg=None if phase is None else abs(phase),
+        delay=worst.delay if math.isfinite(worst.delay) else None,
+        delay_down=worst.delay_down if loop.r.delay else None,
+        gain_crossover=gain_crossover,
+        phase_crossover=phase_crossover if is_reached else None,
     )
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def _at_infinity(loop: Loop) -> _Worst:
     """The changes of gain and delay after which the delay-free leading term no longer outweighs the rest."""
-    if loop.above.degree != loop.below.degree:
-        return _Worst(1 / UNLIMITED, UNLIMITED, 0.0 if loop.above.degree > loop.below.degree else math.inf)
-    below, above = loop.below.leading, loop.above.leading
-    terms = np.zeros((len(below.delays) + len(above.delays), 2), complex)
-    terms[: len(below.delays), :1], terms[len(below.delays) :, 1:] = below.coefficients, above.coefficients
-    a, b = merge_delays(np.append(below.delays, above.delays), terms)[1].real.T
-    survives_delay = abs(a[1:]).sum() + abs(b).sum() < (1 - FRAGILE) * abs(a[0])
-    limits = (_first_tie(a, b, 1 / UNLIMITED), _first_tie(a, b, UNLIMITED))
-    return _Worst(*limits, math.inf if survives_delay else 0.0)
+    limits, survives_delay = (1 / UNLIMITED, UNLIMITED), loop.above.degree < loop.below.degree
+    if loop.above.degree == loop.below.degree:
+        below, above = loop.below.leading, loop.above.leading
+        sizes = [abs(constant) for constant in (*below.values(), *above.values())]
+        survives_delay = sum(sizes) < 2 * abs(below[0])
+        delays, unit = sorted({*below, *above}), max(sizes)
+        a, b = (np.array([float(terms.get(delay, 0) / unit) for delay in delays]) for terms in (below, above))
+        limits = (_first_tie(a, b, 1 / UNLIMITED), _first_tie(a, b, UNLIMITED))
+    return _Worst(*limits, *((math.inf, loop.r.delay) if survives_delay else (0.0, 0.0)))
 
 
 def _first_tie(a: RealArray, b: RealArray, end: float) -> float:
@@ -115,7 +119,7 @@ def _scan(loop: Loop, worst: _Worst) -> Cells:
 def _examine(loop: Loop, batch: Cells, worst: _Worst, effort: Effort) -> Mask:
     """Takes in the crossings on these cells. By cell, whether no other crossing there can matter."""
     sampler = Sampler(batch, effort)
-    a, b = _enclosed(loop, sampler)
+    a, b = enclosed(loop, sampler)
     if sampler.narrow:
         worst.include(found := crossings(loop, sampler, a, b))
         return found.complete | ~batch.divisible
@@ -128,7 +132,7 @@ def _assume_worst_phases(loop: Loop, wide: Cells, worst: _Worst, warnings: list[
     avoids_circle, effort, down, up = True, Effort(EFFORT), worst.gain_down, worst.gain_up
     for batch in wide.batches():
         sampler = Sampler(batch, effort)
-        a, b = _enclosed(loop, sampler)
+        a, b = enclosed(loop, sampler)
         worst.gain_down = _furthest_gain(a, b, worst.gain_down)
         worst.gain_up = _furthest_gain(a, b, worst.gain_up)
         avoids_circle = avoids_circle and bool(_avoids_circle(sampler, a, b).all())
@@ -138,7 +142,7 @@ def _assume_worst_phases(loop: Loop, wide: Cells, worst: _Worst, warnings: list[
         warnings.append("The loop gain crosses 1 too often to follow: the phase or delay margin may be less.")
 
 
-def _enclosed(loop: Loop, sampler: Sampler) -> tuple[Enclosure, Enclosure]:
+def enclosed(loop: Loop, sampler: Sampler) -> tuple[Enclosure, Enclosure]:
     """The denominator and the numerator of the loop gain."""
     degree = degree_of(loop.characteristic)
     return sampler.enclose((loop.below,), degree), sampler.enclose((loop.above,), degree)

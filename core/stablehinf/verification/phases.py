@@ -8,6 +8,7 @@ them is a trigonometric polynomial on it.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -15,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
-from stablehinf.models.quasipolynomial import SAME_DELAY
+from stablehinf.verification.decimals import TICKS
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.products import Mask
 
@@ -34,10 +35,9 @@ NEARLY_LOWEST = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Torus:
-    """`delays` = `multiples` @ `bases`."""
+    """Each delay, in ticks, is exactly its `multiples` of the `bases`."""
 
-    delays: RealArray
-    multiples: IntArray
+    multiples: Mapping[int, IntArray]
     bases: RealArray
 
     @property
@@ -47,43 +47,34 @@ class Torus:
             return 0.0
         return 2 * math.pi / float(self.bases.min()) * (1 if len(self.bases) == 1 else FILLING_PERIODS)
 
-    def multiples_of(self, delays: RealArray) -> IntArray:
-        return self.multiples[abs(delays[:, None] - self.delays).argmin(axis=1)]
+    def multiples_of(self, delays: Iterable[int]) -> IntArray:
+        return np.array([self.multiples[delay] for delay in delays])
 
 
 @lru_cache(maxsize=64)
-def torus_of(delays: tuple[float, ...]) -> Torus:
+def torus_of(delays: tuple[int, ...]) -> Torus:
     """For delays that rise from 0. A relation that is missed makes the torus larger, which is safe."""
-    known = np.array(delays)
     multiples = np.zeros((len(delays), len(delays)), np.int64)
-    bases: list[float] = []
+    bases: list[Fraction] = []
+    sums: dict[int, tuple[int, int]] = {}
     for index, delay in enumerate(delays[1:], start=1):
-        if (related := _sum_of_earlier(known[:index], delay)) is not None:
-            a, b, c = multiples[list(related)]
-            multiples[index] = a + b - c
+        sums |= {delays[a] + delays[index - 1]: (a, index - 1) for a in range(index)}
+        # Is it a + b − c, for three earlier ones?
+        if (c := next((c for c in range(index) if delay + delays[c] in sums), None)) is not None:
+            a, b = sums[delay + delays[c]]
+            multiples[index] = multiples[a] + multiples[b] - multiples[c]
             continue
         for column, base in enumerate(bases):
-            ratio = Fraction(delay / base).limit_denominator(MAX_MULTIPLE)
-            if ratio.numerator <= MAX_MULTIPLE and math.isclose(ratio * base, delay, rel_tol=SAME_DELAY):
+            if max((ratio := delay / base).as_integer_ratio()) <= MAX_MULTIPLE:
                 bases[column] /= ratio.denominator
                 multiples[:, column] *= ratio.denominator
                 multiples[index, column] = ratio.numerator
                 break
         else:
             multiples[index, len(bases)] = 1
-            bases.append(delay)
-    return Torus(known, multiples[:, : len(bases)], np.array(bases))
-
-
-def _sum_of_earlier(earlier: RealArray, delay: float) -> tuple[int, int, int] | None:
-    """Indices such that `delay` is a + b − c."""
-    wanted = earlier[:, None] + earlier - delay
-    nearest = np.searchsorted(earlier, wanted - SAME_DELAY * delay).clip(max=len(earlier) - 1)
-    matches = np.argwhere(abs(earlier[nearest] - wanted) <= SAME_DELAY * delay)
-    if not len(matches):
-        return None
-    a, b = matches[0]
-    return a, b, nearest[a, b]
+            bases.append(Fraction(delay))
+    rows = dict(zip(delays, multiples[:, : len(bases)], strict=True))
+    return Torus(rows, np.array([float(base / TICKS) for base in bases]))
 
 
 def prove_positive(

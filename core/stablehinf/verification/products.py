@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import TypeAlias
 
@@ -16,11 +18,12 @@ from stablehinf.limits import MAX_DELAY_TERMS
 from stablehinf.models.factors import real_factors
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.verification.axis import ORIGIN, AxisRoot, axis_pairs, roots_at_origin
+from stablehinf.verification.decimals import INPUT_ROUNDING, TICKS, decimal, ticks
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-SAME_ROOT = 1e-12
-"""Roots this close, relative to their size, are one; a value this small, relative to its terms, is 0."""
+SMALLEST_NORMAL = float(np.finfo(float).smallest_normal)
 
 
 def _no_roots() -> ComplexArray:
@@ -31,27 +34,44 @@ def _no_roots() -> ComplexArray:
 class Product:
     """gain·exp(−delay·s)·∏(s − root)·∏factor(s)/∏(s − divisor).
 
-    Each divisor is a root of one of the factors, so the product has no pole.
+    Each divisor is a root of one of the factors, so the product has no pole. The gain and the delay are
+    exact, so that the one never underflows and the other is never lost beside a longer one.
     """
 
-    gain: float = 1.0
-    delay: float = 0.0
+    gain: Fraction = Fraction(1)
+    ticks: int = 0
+    """The delay."""
     roots: ComplexArray = field(default_factory=_no_roots)
     factors: tuple[QuasiPolynomial, ...] = ()
-    divisors: ComplexArray = field(default_factory=_no_roots)
+    divided: tuple[AxisRoot, ...] = ()
 
     @classmethod
     def of(cls, factors: Iterable[QuasiPolynomial], gain: float = 1.0, delay: float = 0.0) -> Product:
-        """With polynomials of degree 1 and 2 as their roots, which loses nothing and is quicker."""
-        roots: list[complex] = []
-        others = []
+        """With polynomials of degree 1 and 2 as their roots, which is quicker, where that loses nothing."""
+        exact_gain, roots, others = decimal(gain), [], []
         for factor in factors:
-            if factor.is_polynomial and 1 <= factor.degree <= 2:
-                gain *= float(factor.coefficients[0, 0])
-                roots += _low_order_roots(*(factor.coefficients[0, 1:] / factor.coefficients[0, 0]).tolist())
+            if found := _low_order_roots(factor):
+                if (leading := factor.coefficients[0, 0]) != 1:
+                    exact_gain *= decimal(leading)
+                roots += found
             else:
                 others.append(factor)
-        return cls(gain, delay, np.array(roots, complex), tuple(others))
+        return cls(exact_gain, ticks(delay), np.array(roots, complex), tuple(others))
+
+    @cached_property
+    def delay(self) -> float:
+        return self.ticks / TICKS
+
+    @cached_property
+    def binary_gain(self) -> tuple[float, int]:
+        """The gain as a mantissa and a power of two."""
+        top, bottom = self.gain.as_integer_ratio()
+        exponent = top.bit_length() - bottom.bit_length()
+        return (top << max(-exponent, 0)) / (bottom << max(exponent, 0)), exponent
+
+    @cached_property
+    def divisors(self) -> ComplexArray:
+        return np.array([point for root in self.divided for point in root.points], complex)
 
     @cached_property
     def degree(self) -> int:
@@ -67,11 +87,13 @@ class Product:
         return min(math.prod(len(factor.delays) for factor in self.factors), MAX_DELAY_TERMS**2)
 
     @cached_property
-    def leading(self) -> QuasiPolynomial:
-        """The coefficient of the highest power of s: a sum of constants times delays."""
-        leading = QuasiPolynomial({self.delay: [self.gain]})
+    def leading(self) -> dict[int, Fraction]:
+        """The coefficient of the highest power of s, which is a sum of constants times delays, by ticks."""
+        leading = {self.ticks: self.gain}
         for factor in self.factors:
-            leading *= QuasiPolynomial(zip(factor.delays, factor.coefficients[:, :1], strict=True))
+            column = zip(factor.delays.tolist(), factor.coefficients[:, 0], strict=True)
+            terms = [(ticks(delay), decimal(c)) for delay, c in column if c]
+            leading = collected((h + g, a * b) for h, a in leading.items() for g, b in terms)
         return leading
 
     def corners(self) -> RealArray:
@@ -89,34 +111,55 @@ class Product:
         found = [polynomial_roots(factor.coefficients[0]) for factor in self.factors if factor.is_polynomial]
         return np.concatenate([self.roots, *found])
 
-    def axis_points(self) -> ComplexArray:
-        """The points of the imaginary axis where a root can be told exactly: 0, and those of polynomials."""
-        roots = self.polynomial_roots()
-        on_axis = roots[abs(roots.real) <= SAME_ROOT * abs(roots)]
-        return np.unique(np.append(on_axis - on_axis.real, 0)).astype(complex)
+    @cached_property
+    def roots_at_origin(self) -> int:
+        in_factors = sum(map(roots_at_origin, self.factors))
+        return int((self.roots == 0).sum()) + in_factors - self.divided.count(ORIGIN)
 
-    def multiplicity(self, point: complex) -> int:
-        """How many roots lie at `point`, to within rounding."""
-        in_factors = sum(_multiplicity(factor, point) for factor in self.factors)
-        return int(_at(self.roots, point).sum()) + in_factors - int(_at(self.divisors, point).sum())
+    def axis_roots(self, pairs: bool = True) -> Counter[AxisRoot]:
+        """The algebraic roots that lie exactly on the imaginary axis; without `pairs`, only those at 0."""
+        found = Counter([ORIGIN] * self.roots_at_origin)
+        if pairs:
+            found.update(root for factor in self.factors for root in axis_pairs(factor))
+            found.update(_pair_at(z.imag) for z in self.roots.tolist() if not z.real and z.imag > 0)
+            found -= Counter(root for root in self.divided if root != ORIGIN)
+        return found
 
-    def without(self, root: complex) -> Product:
-        """The product divided by s − `root`, where its multiplicity must be at least 1."""
-        if (same := _at(self.roots, root)).any():
-            return replace(self, roots=np.delete(self.roots, same.argmax()))
-        return replace(self, divisors=np.append(self.divisors, root))
+    @np.errstate(all="ignore")
+    def nearly_vanishing(self, point: complex) -> int:
+        """How many of the roots and factors vanish at a point of the axis, to within rounding."""
+        count = (abs(self.roots - point) <= INPUT_ROUNDING * abs(point)).sum()
+        for q in self.factors:
+            count += abs(q(point)) <= INPUT_ROUNDING * np.polyval(abs(q.coefficients).sum(axis=0), abs(point))
+        return int(count)
 
-    def shifted(self, offset: float) -> Product:
-        """f(s + offset), whose roots lie `offset` further left."""
-        gain = self.gain * float(np.exp(-self.delay * offset))
-        factors = tuple(factor.shifted(offset) for factor in self.factors)
-        return Product(gain, self.delay, self.roots - offset, factors, self.divisors - offset)
+    def without(self, divisors: Counter[AxisRoot]) -> Product:
+        """The product divided by some of its `axis_roots`."""
+        product = self
+        for root in divisors.elements():
+            roots, factors = product.roots.tolist(), list(product.factors)
+            quadratics = [q for q in factors if q.coefficients.shape == (1, 3) and root in axis_pairs(q)]
+            if root.points[0] in roots and root in (ORIGIN, _pair_at(root.frequency)):
+                for point in root.points:
+                    roots.remove(point)
+                product = replace(product, roots=np.array(roots, complex))
+            elif quadratics:
+                factors.remove(quadratics[0])
+                gain = product.gain * decimal(quadratics[0].coefficients[0, 0])
+                product = replace(product, gain=gain, factors=tuple(factors))
+            else:
+                product = replace(product, divided=(*product.divided, root))
+        return product
+
+    def times(self, gain: float) -> Product:
+        return replace(self, gain=self.gain * decimal(gain))
 
     def logarithm(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """A branch of ln f(s), and f′(s)/f(s). Unlike f itself, neither overflows."""
         values = [s - self.roots[:, None], 1 / (s - self.divisors[:, None])]
         slope = (1 / values[0]).sum(axis=0) - values[1].sum(axis=0) - self.delay
-        exponent = math.log(abs(self.gain)) - self.delay * s
+        mantissa, power = self.binary_gain
+        exponent = math.log(abs(mantissa)) + power * math.log(2) - self.delay * s
         for factor in self.factors:
             value, derivative, scale = _scaled_values(factor, s)
             values.append(value[None])
@@ -124,16 +167,16 @@ class Product:
             exponent += scale
         stacked = np.concatenate(values)
         sizes = abs(stacked)
-        direction = math.copysign(1.0, self.gain) * (stacked / sizes).prod(axis=0)
+        direction = math.copysign(1.0, mantissa) * (stacked / sizes).prod(axis=0)
         return exponent + np.log(sizes).sum(axis=0) + 1j * np.angle(direction), slope
 
     def __mul__(self, other: Product) -> Product:
         return Product(
             self.gain * other.gain,
-            self.delay + other.delay,
+            self.ticks + other.ticks,
             np.concatenate([self.roots, other.roots]),
             self.factors + other.factors,
-            np.concatenate([self.divisors, other.divisors]),
+            self.divided + other.divided,
         )
 
 
@@ -151,24 +194,34 @@ def degree_of(function: Sum) -> int:
     return max(product.degree for product in function)
 
 
-def leading_terms(function: Sum) -> QuasiPolynomial:
-    """The coefficient of the highest power of s, which rules the function at infinite frequency."""
-    degree = degree_of(function)
-    return QuasiPolynomial(
-        term for product in function if product.degree == degree for term in product.leading.terms()
-    )
+def collected(terms: Iterable[tuple[int, Fraction]]) -> dict[int, Fraction]:
+    """The constants of equal delays added up, in the order of the delays, and without those that cancel."""
+    sums: dict[int, Fraction] = {}
+    for delay, constant in terms:
+        sums[delay] = sums[delay] + constant if delay in sums else constant
+    return {delay: sums[delay] for delay in sorted(sums) if sums[delay]}
 
 
-def _at(roots: ComplexArray, point: complex) -> Mask:
-    return abs(roots - point) <= SAME_ROOT * abs(point)
+def _pair_at(frequency: float) -> AxisRoot:
+    return AxisRoot(frequency, (decimal(frequency) ** 2,))
 
 
-def _low_order_roots(b: float, c: float | None = None) -> list[complex]:
-    """The roots of s + b, or of s² + b·s + c."""
-    if c is None:
-        return [-b]
-    if not c:
-        return [0.0, -b]
+def _low_order_roots(factor: QuasiPolynomial) -> list[complex]:
+    """The roots of a polynomial of degree 1 or 2. None, if a float would not tell where one lies."""
+    if not (factor.is_polynomial and 1 <= factor.degree <= 2):
+        return []
+    leading, *rest = factor.coefficients[0].tolist()
+    if rest == [0.0]:
+        return [0j]
+    monic = [coefficient / leading for coefficient in rest]
+    if not all(SMALLEST_NORMAL <= abs(coefficient) < math.inf for coefficient in monic):
+        return []
+    roots = _quadratic_roots(*monic) if len(monic) == 2 else [complex(-monic[0])]
+    return roots if all(SMALLEST_NORMAL <= abs(root.real) < math.inf for root in roots) else []
+
+
+def _quadratic_roots(b: float, c: float) -> list[complex]:
+    """The roots of s² + b·s + c."""
     unit = max(abs(b) / 2, math.sqrt(abs(c)))
     discriminant = (b / 2 / unit) ** 2 - c / unit / unit
     offset = unit * math.sqrt(abs(discriminant))
@@ -176,22 +229,6 @@ def _low_order_roots(b: float, c: float | None = None) -> list[complex]:
         return [complex(-b / 2, offset), complex(-b / 2, -offset)]
     large = -b / 2 - math.copysign(offset, b)
     return [large, c / large]
-
-
-def _multiplicity(factor: QuasiPolynomial, point: complex) -> int:
-    """The number of derivatives that vanish at a point of the imaginary axis, to within rounding."""
-    coefficients, sizes = factor.coefficients, abs(factor.coefficients)
-    delays, powers = factor.delays[:, None], np.arange(factor.degree, -1, -1)
-    basis = np.exp(-delays * point) * complex(point) ** powers
-    count = 0
-    while (
-        count < coefficients.size
-        and abs((coefficients * basis).sum()) <= SAME_ROOT * (sizes * abs(basis)).sum()
-    ):
-        coefficients = np.roll(coefficients * powers, 1, axis=1) - delays * coefficients
-        sizes = np.roll(sizes * powers, 1, axis=1) + delays * sizes
-        count += 1
-    return count
 
 
 def _scaled_values(factor: QuasiPolynomial, s: ComplexArray) -> tuple[ComplexArray, ComplexArray, RealArray]:

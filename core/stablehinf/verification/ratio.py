@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
-from stablehinf.verification.enclosure import Enclosure, Sampler, merge_delays
+from stablehinf.verification.enclosure import Enclosure, Sampler
 from stablehinf.verification.interpolation import (
     LEBESGUE,
     NODES,
@@ -30,6 +30,8 @@ MAX_TORUS_TERMS = 160
 """With more delays than this, their phases are taken as free of one another."""
 MAX_PAIRS = 100_000
 """Pairs of terms times cells, held at once."""
+UNDERFLOW = 1e-150
+"""Counted among the errors of the numerators, since the square of anything smaller is lost."""
 
 _TO_FINE_CONTROL = control_points(SQUARE_NODES, pieces=8)
 _TO_SAMPLES = resampling(SQUARE_NODES, np.linspace(-1, 1, 97))
@@ -55,7 +57,7 @@ class EnclosedRatio:
         self.sampler = sampler
         self.above = [part.in_units(below.exponent) for part in above]
         self.below = below
-        self._error = np.sqrt(sum(part.error**2 for part in self.above))
+        self._error = np.sqrt(sum(part.error**2 for part in self.above)) + UNDERFLOW
         self._peak = LEBESGUE * np.sqrt(sum(part.peak**2 for part in self.above))
         self._phase_free = all(len(part.delays) == 1 for part in (*above, below))
 
@@ -92,7 +94,7 @@ class EnclosedRatio:
     @cached_property
     def envelope(self) -> RealArray:
         """By cell, a bound by the triangle inequality, which is tight if no two phases are related."""
-        top = sum(part.ceiling() ** 2 for part in self.above)
+        top = sum(part.ceiling() ** 2 for part in self.above) + UNDERFLOW**2
         bottom = self.below.clearance(self.below.direction)
         return np.where((bottom > 0) & np.isfinite(top), np.sqrt(top) / bottom, np.inf).max(axis=1)
 
@@ -102,13 +104,12 @@ class EnclosedRatio:
         return np.asarray(top), abs(self.below.values[0] @ TO_SQUARE_NODES) ** 2
 
     @cached_property
-    def _delays(self) -> tuple[float, ...]:
-        delays = np.concatenate([part.delays - part.delays[0] for part in (*self.above, self.below)])
-        return tuple(merge_delays(delays, np.zeros(len(delays), complex))[0].tolist())
+    def _delays(self) -> tuple[int, ...]:
+        return tuple(sorted({lag for part in (*self.above, self.below) for lag in part.lags}))
 
     def _on_torus(self, cells: IntArray, level: float, allowance: RealArray) -> tuple[Mask, RealArray]:
         parts = (self.below, *self.above)
-        plan = _pairing(self._delays, tuple(tuple((part.delays - part.delays[0]).tolist()) for part in parts))
+        plan = _pairing(self._delays, tuple(part.lags for part in parts))
         values = np.concatenate([part.values[:, cells] for part in parts]) @ TO_SQUARE_NODES
         signs = np.where(np.arange(len(values)) < len(self.below.delays), level**2, -1.0)[:, None, None]
         constants = (signs * abs(values) ** 2).sum(axis=0) @ TO_SQUARE_CONTROL - allowance[:, None]
@@ -127,7 +128,7 @@ class EnclosedRatio:
 
 
 def _at_angles(part: Enclosure, cells: IntArray, torus: Torus, angles: RealArray) -> ComplexArray:
-    turns = np.exp(-1j * torus.multiples_of(part.delays - part.delays[0]) @ angles.T)
+    turns = np.exp(-1j * torus.multiples_of(part.lags) @ angles.T)
     return (part.values[:, cells] * turns[..., None]).sum(axis=0)
 
 
@@ -142,8 +143,8 @@ class _Pairing:
 
 
 @lru_cache(maxsize=64)
-def _pairing(delays: tuple[float, ...], parts: tuple[tuple[float, ...], ...]) -> _Pairing:
-    multiples = torus_of(delays).multiples_of(np.concatenate(parts))
+def _pairing(delays: tuple[int, ...], parts: tuple[tuple[int, ...], ...]) -> _Pairing:
+    multiples = torus_of(delays).multiples_of(lag for part in parts for lag in part)
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     later, earlier = np.nonzero(np.tril(owners[:, None] == owners, -1))
     harmonics, group = np.unique(multiples[later] - multiples[earlier], axis=0, return_inverse=True)

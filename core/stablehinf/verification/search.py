@@ -59,7 +59,11 @@ def _seeds_along(function: Sum, frequencies: RealArray, line: float) -> ComplexA
     frequencies = np.sort(frequencies[np.isfinite(frequencies)])
     lowest, rest = frequencies[:MAX_SEEDS], frequencies[MAX_SEEDS:]
     frequencies = np.append(lowest, rest[:: 1 + len(rest) // MAX_SEEDS])
-    s = line + 1j * frequencies
+    # Where a short delay stands beside a very long one, its roots lie beyond every one of the frequencies.
+    delays = {part.delay for part in function} | {
+        h for p in function for q in p.factors for h in q.delays[:2]
+    }
+    s = line + np.append(1j * frequencies, [(1 + 2j) / delay for delay in sorted(delays) if delay])
     seeds = [
         s,
         line + frequencies[::4] * (1 + 0.3j),
@@ -86,7 +90,8 @@ def _clusters(function: Sum, points: ComplexArray, roots: ComplexArray) -> Compl
     """`roots` and those at the points, each the mean of the roots within a small circle."""
     delay = max(part.longest_delay for part in function)
     for size in CLUSTER_RADII:
-        radii = np.minimum(size * abs(points), 1 / delay if delay else np.inf)
+        # Roots lie about 1/delay apart, but for those so far right that the longest delay has died out.
+        radii = np.minimum(size * abs(points), np.maximum(1 / delay if delay else np.inf, size * points.real))
         new = ~(abs(points - roots[:, None]) < 2 * radii).any(axis=0)
         new &= ~np.triu(abs(points - points[:, None]) < 2 * radii, 1).any(axis=0)
         points, radii = points[new], radii[new]

@@ -1,28 +1,35 @@
 """Whether a sum of products has roots with Re s ≥ 0, where they are, and which root is furthest right."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import and_
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.limits import MAX_UNSTABLE_ROOTS
+from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.spectrum.chains import chain_real_part
+from stablehinf.verification.axis import ORIGIN
 from stablehinf.verification.cells import Cells
+from stablehinf.verification.decimals import TICKS, decimal
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.products import Sum, leading_terms
+from stablehinf.verification.products import Product, Sum
+from stablehinf.verification.rouche import proves_unstable
 from stablehinf.verification.search import find_roots
-from stablehinf.verification.winding import COUNT_EFFORT, Census, Tail, tail_of, take_census
+from stablehinf.verification.tail import Tail, leading_terms, tail_of
+from stablehinf.verification.winding import COUNT_EFFORT, Census, take_census
 
 FIRST_FEW = 10
 """Roots listed from a chain that has no end."""
 SEARCH_ROUNDS = 8
-OFF_AXIS = 1e-9
+OFF_AXIS = 1e-14
 """A real part, relative to the root, that is worth trying to prove positive."""
 TOLERANCES = (1e-3, 1e-2, 1e-1)
 """No root lies further right than the rightmost by this fraction of its real part. Tried in turn."""
-CLEARLY_UNSTABLE = 0.1
-"""A root with this real part, relative to its size, was counted on a circle that lies right of the axis."""
 SIDE_EFFORT = 4e6
 """For a count on a line other than the axis."""
 SEARCH_EFFORT = 4e7
@@ -46,28 +53,65 @@ class Stability:
     """A frequency at which the function is zero to within rounding."""
 
 
-@np.errstate(all="ignore")
-def stability(function: Sum) -> Stability:
-    tail = tail_of(function)
-    function, on_axis = _without_axis_roots(function)
-    if tail is not Tail.STABLE:
-        roots = np.append(on_axis, _unstable_roots(function, Cells.covering(function).low, None))
-        return Stability(False, tail, None, _nearest(roots, FIRST_FEW))
+def is_proved_stable(function: Sum, effort: Effort) -> bool:
+    """The verdict alone, without a search for roots."""
+    if len(function) == 1:
+        return stability(function).stable is True
+    return tail_of(function) is Tail.STABLE and take_census(function, effort).count == 0
 
-    census = take_census(function, Effort(COUNT_EFFORT))
+
+@np.errstate(all="ignore")
+def stability(function: Sum, integrators_aside: bool = False) -> Stability:
+    """A single product is judged factor by factor, since it could seem fragile when no factor is."""
+    if len(function) > 1:
+        return _of_sum(function, integrators_aside)
+    (product,) = function
+    unstable = product.roots[(product.roots.real >= 0) & ~(integrators_aside & (product.roots == 0))]
+    parts = [Stability(not len(unstable), Tail.STABLE, len(unstable), unstable)]
+    for factor, times in Counter(product.factors).items():
+        parts += [_of_sum((Product(factors=(factor,)),), integrators_aside)] * times
+    return _of_all(parts)
+
+
+def _of_all(parts: Sequence[Stability]) -> Stability:
+    """Of a product, from that of its factors."""
+    worst = max(parts, key=lambda part: (part.stable is False, part.stable is None, part.tail != Tail.STABLE))
+    counts = [part.count for part in parts if part.count is not None]
+    roots = _nearest(np.concatenate([part.roots for part in parts]), MAX_UNSTABLE_ROOTS)
+    return replace(worst, count=sum(counts) if len(counts) == len(parts) else None, roots=roots)
+
+
+def _of_sum(whole: Sum, integrators_aside: bool) -> Stability:
+    tail = tail_of(whole)
+    # The roots on the axis that all the products share are divided out, since no count could decide them.
+    shared = reduce(and_, (part.axis_roots() for part in whole))
+    function = tuple(part.without(shared) for part in whole)
+    if integrators_aside:
+        del shared[ORIGIN]
+    on_axis = np.array([point for root in shared.elements() for point in root.points], complex)
+    if tail is Tail.STABLE:
+        census = take_census(function, Effort(COUNT_EFFORT))
+    else:
+        census = Census(None, Cells.covering(function).low)
     roots = _NONE if census.count == 0 else _unstable_roots(function, census.frequencies, census.count)
-    if census.count is None and not _lie_off_axis(function, roots):
-        return Stability(False if len(on_axis) else None, tail, None, on_axis, census.doubt)
+    if census.count is None and tail in (Tail.STABLE, Tail.UNDECIDED):
+        multiplicities = Counter(root for root in _rightmost_first(roots).tolist() if root.imag >= 0)
+        if not any(proves_unstable(whole, *root) for root in list(multiplicities.items())[:FIRST_FEW]):
+            return Stability(False if shared else None, tail, None, on_axis, census.doubt)
     count = None if census.count is None else census.count + len(on_axis)
-    roots = _nearest(np.append(on_axis, roots), MAX_UNSTABLE_ROOTS)
+    roots = _nearest(np.append(on_axis, roots), MAX_UNSTABLE_ROOTS if tail is Tail.STABLE else FIRST_FEW)
     return Stability(count == 0, tail, count, roots, census.doubt)
 
 
 @np.errstate(all="ignore")
 def rightmost_root(function: Sum, known: ComplexArray) -> tuple[complex | None, bool]:
     """The root furthest to the right, and whether a count confirmed that. The tail may not be advanced."""
+    if len(function) == 1 and not function[0].factors:
+        return complex(_rightmost_first(function[0].roots)[0]), True
     leading = leading_terms(function)
-    chain = chain_real_part(leading) if len(leading.delays) > 1 else -math.inf
+    largest = max(map(abs, leading.values()))
+    neutral_part = QuasiPolynomial((delay / TICKS, float(c / largest)) for delay, c in leading.items())
+    chain = chain_real_part(neutral_part) if len(neutral_part.delays) > 1 else -math.inf
     frequencies = Cells.covering(function).low
     if chain > -math.inf:
         frequencies = np.append(frequencies, frequencies[-1] * FAR_UP_THE_CHAIN)
@@ -100,16 +144,6 @@ def rightmost_root(function: Sum, known: ComplexArray) -> tuple[complex | None, 
     return complex(roots[0]), False
 
 
-def _without_axis_roots(function: Sum) -> tuple[Sum, ComplexArray]:
-    """Divides out the roots on the axis that all the products share, which no count could decide."""
-    roots = []
-    for point in np.unique(np.concatenate([part.axis_points() for part in function])):
-        for _ in range(min(part.multiplicity(point) for part in function)):
-            function = tuple(part.without(point) for part in function)
-            roots.append(point)
-    return function, np.array(roots, complex)
-
-
 def _unstable_roots(function: Sum, frequencies: RealArray, count: int | None) -> ComplexArray:
     roots, effort = _NONE, Effort(SEARCH_EFFORT)
     wanted = min(count or FIRST_FEW, MAX_UNSTABLE_ROOTS)
@@ -121,26 +155,24 @@ def _unstable_roots(function: Sum, frequencies: RealArray, count: int | None) ->
     return roots[roots.real > OFF_AXIS * abs(roots)] if count is None else roots
 
 
-def _lie_off_axis(function: Sum, roots: ComplexArray) -> bool:
-    """Whether a count right of the axis, on a circle or a line, shows that some of these are unstable."""
-    if (roots.real > CLEARLY_UNSTABLE * abs(roots)).any():
-        return True
-    edge, effort = roots.real.max(initial=0.0), Effort(SEARCH_EFFORT)
-    return edge > 0 and any(_census_on(function, edge * (1 - gap), effort).count for gap in (0.01, 0.4))
-
-
 def _census_on(function: Sum, line: float, effort: Effort) -> Census:
-    """Counts the roots right of Re s = `line`."""
-    shifted = tuple(part.shifted(line) for part in function)
-    finite = all(0 < abs(part.gain) < math.inf for part in shifted) and all(
-        np.isfinite(factor.coefficients).all() for part in shifted for factor in part.factors
-    )
-    if not finite or tail_of(shifted) is not Tail.STABLE:
+    """Counts the roots right of Re s = `line`. The shift rounds, so no verdict may rest on this count."""
+    shifted = tuple(filter(None, (_shifted(part, line) for part in function)))
+    if len(shifted) < len(function) or tail_of(shifted) is not Tail.STABLE:
         return Census(None, np.zeros(0))
     side = Effort(min(SIDE_EFFORT, effort.left))
     census = take_census(shifted, side)
     effort.spend(side.spent)
     return census
+
+
+def _shifted(product: Product, offset: float) -> Product | None:
+    """f(s + offset), whose roots lie `offset` further left; None if floats cannot hold it."""
+    gain = float(np.exp(-product.delay * offset))
+    factors = tuple(factor.shifted(offset) for factor in product.factors)
+    if not (0 < gain < math.inf and all(np.isfinite(factor.coefficients).all() for factor in factors)):
+        return None
+    return Product(product.gain * decimal(gain), product.ticks, product.roots - offset, factors)
 
 
 def _nearest(roots: ComplexArray, most: int) -> ComplexArray:

@@ -1,5 +1,6 @@
 """What the verifier reports."""
 
+import math
 from dataclasses import dataclass
 
 from stablehinf.codec import Record
@@ -18,6 +19,43 @@ class Margins(Record):
     """The extra delay that the loop survives, in the plant's unit of time."""
     peak_s: float | None = None
     peak_t: float | None = None
+    delay_down: float | None = None
+    """How much shorter the plant's input delay may be: at most all of it. None if the plant has none."""
+    gain_crossover: float | None = None
+    """The frequency of the phase margin, at which |P·C| = 1."""
+    phase_crossover: float | None = None
+    """The frequency of the nearer of the two gain margins. None if it is infinite."""
+    peak_ks: float | None = None
+    disk: float | None = None
+    """A lower bound on the balanced disk margin, 1/max|S − ½|."""
+
+    @property
+    def disk_gain(self) -> float | None:
+        """The factor, up or down, that the disk allows the gain."""
+        return (2 + self.disk) / (2 - self.disk) if self.disk is not None and self.disk < 2 else None
+
+    @property
+    def disk_phase_deg(self) -> float | None:
+        """The lag or lead that the disk allows."""
+        return None if self.disk is None else math.degrees(2 * math.atan(self.disk / 2))
+
+
+@dataclass(frozen=True)
+class UnstableMargins(Record):
+    """What a Bode plot shows of an unstable loop, and the nearest gains at which it is stable."""
+
+    gain: float | None = None
+    """1/|P·C| at the `phase_crossover`: the one where the stable gains end, or else the one nearest 1."""
+    phase_deg: float | None = None
+    """180° plus the phase of P·C at the `gain_crossover`, within ±180°."""
+    gain_crossover: float | None = None
+    phase_crossover: float | None = None
+    stabilizing_gain: float | None = None
+    """A factor on the controller with which the loop is proved stable. It may be negative."""
+    gain_down: float | None = None
+    """The end nearer 0 of the range of such factors round that one. None if it is 0."""
+    gain_up: float | None = None
+    """The other end. None if there is none."""
 
 
 @dataclass(frozen=True)
@@ -38,3 +76,4 @@ class Verification(Record):
     """The closed-loop pole furthest to the right."""
     message: str = ""
     warnings: tuple[str, ...] = ()
+    unstable_margins: UnstableMargins | None = None

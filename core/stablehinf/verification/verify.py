@@ -10,13 +10,14 @@ from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.margins import margins
-from stablehinf.verification.products import Product, degree_of, leading_terms
+from stablehinf.verification.products import degree_of
 from stablehinf.verification.ratio import Ratio
 from stablehinf.verification.stability import Stability, rightmost_root, stability
 from stablehinf.verification.supremum import supremum
+from stablehinf.verification.tail import Tail, leading_terms
+from stablehinf.verification.unstable import unstable_margins
 from stablehinf.verification.verdict import Margins, Verification
-from stablehinf.verification.winding import Tail
-from stablehinf.verification.wording import ILL_POSED, stability_message, written
+from stablehinf.verification.wording import ILL_POSED, SAME_NUMBERS, doubt, stability_message, written
 
 
 def verify(problem: object, controller: object) -> Verification:
@@ -45,8 +46,9 @@ def verify(problem: object, controller: object) -> Verification:
         warnings.append(f"Only {len(found.roots)} of the {found.count} unstable poles are listed.")
     if len(hidden := loop.cancelled(found.roots)):
         warnings.append(
-            f"A zero cancels the unstable pole at {written(hidden)} within P·C, so no feedback reaches it. "
-            "It is still there, unless that part is built without it, as a finite impulse response."
+            f"A zero cancels, or all but cancels, the unstable pole at {written(hidden)} within P·C, so no "
+            "feedback reaches it. It is still there, unless that part is built without it, as a "
+            "finite impulse response."
         )
     return replace(
         verdict,
@@ -55,37 +57,44 @@ def verify(problem: object, controller: object) -> Verification:
         message=stability_message(loop, found),
         cost=_cost(loop, problem.weights, warnings) if found.stable and problem.weights else None,
         margins=_margins(loop, warnings) if found.stable else None,
+        unstable_margins=unstable_margins(loop, warnings) if found.stable is False else None,
         slowest_pole=_slowest_pole(loop, found, warnings),
         warnings=tuple(warnings),
     )
 
 
 def _judge_controller(loop: Loop, warnings: list[str]) -> Verification:
-    """Each factor of the denominator by itself, since their product could seem fragile when none is."""
-    parts = [Product(roots=loop.d.roots), *(Product(factors=(q,)) for q in loop.d.factors)]
-    verdicts, poles, integrators = set(), [], 0
-    for part in parts:
-        for _ in range(part.multiplicity(0)):
-            part, integrators = part.without(0), integrators + 1
-        found = stability((part,))
-        verdicts.add(found.stable)
-        poles += found.roots.tolist()
-    stable = False if False in verdicts else None if None in verdicts else True
-    if stable is None:
-        warnings.append("Floating point cannot decide whether the controller is stable.")
+    integrators = loop.d.roots_at_origin
+    found = stability((loop.d,), integrators_aside=True)
+    if found.stable is None:
+        warnings.append(f"Floating point cannot decide whether the controller is stable: {doubt(found)}.")
+    if found.stable is None and found.doubt == 0:
+        warnings.append(f"The controller's pole near 0 may be meant as an integrator. {SAME_NUMBERS}")
     if loop.n.gain and loop.n.degree > loop.d.degree:
         warnings.append("The controller is improper: it needs a low-pass filter before it can be run.")
     return Verification(
-        controller_stable=stable, integrators=integrators, controller_unstable_poles=tuple(poles)
+        controller_stable=found.stable,
+        integrators=integrators,
+        controller_unstable_poles=tuple(found.roots.tolist()),
     )
 
 
 def _cost(loop: Loop, weights: Mapping[str, TransferFunction], warnings: list[str]) -> float | None:
     try:
         return _bound(loop.cost(weights), "cost", warnings)
+    except UnboundedCostError:
+        pass
+    try:
+        estimate = supremum(loop.cost(weights, nearly=True)).reached
     except UnboundedCostError as cause:
         warnings.append(f"The cost is infinite: {cause}.")
-        return None
+    else:
+        warnings.append(
+            "Floating point cannot decide whether the cost is finite: a weight's pole on the imaginary axis "
+            f"is cancelled only to within rounding. If that is meant to be exact, the cost is about "
+            f"{estimate:.4g}. {SAME_NUMBERS}"
+        )
+    return None
 
 
 def _bound(ratio: Ratio, name: str, warnings: list[str]) -> float | None:
@@ -101,16 +110,22 @@ def _bound(ratio: Ratio, name: str, warnings: list[str]) -> float | None:
 def _margins(loop: Loop, warnings: list[str]) -> Margins:
     found = margins(loop, warnings)
     peak_s, peak_t = (_bound(loop.response(name), f"peak of {name}", warnings) for name in ("S", "T"))
-    return replace(found, peak_s=peak_s, peak_t=peak_t)
+    is_proper = loop.numerator("KS").degree <= degree_of(loop.characteristic) or not loop.n.gain
+    peak_ks = _bound(loop.response("KS"), "peak of KS", warnings) if is_proper else None
+    # A loose bound leaves a disk that is still safe, and the peak of S has warned of it.
+    disk = 1 / supremum(loop.balance()).bound
+    return replace(found, peak_s=peak_s, peak_t=peak_t, peak_ks=peak_ks, disk=disk or None)
 
 
 def _slowest_pole(loop: Loop, found: Stability, warnings: list[str]) -> complex | None:
-    has_poles = degree_of(loop.characteristic) > 0 or len(leading_terms(loop.characteristic).delays) > 1
+    has_poles = degree_of(loop.characteristic) > 0 or len(leading_terms(loop.characteristic)) > 1
     if not has_poles or found.tail is Tail.ADVANCED or found.stable is None:
         return None
     if found.count == len(found.roots) > 0:
         return complex(found.roots[0])
     pole, confirmed = rightmost_root(loop.characteristic, found.roots)
+    if found.count and pole is not None and pole.real < 0:
+        return None
     if not confirmed:
         warnings.append("The search for the slowest pole is incomplete: one may lie further right.")
     return pole

@@ -4,41 +4,22 @@ Each cell gets a direction from which the function provably stays less than a qu
 neighbours share a point, so their directions differ by less than half a turn, and no turn can hide.
 """
 
+from collections import Counter
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
 from stablehinf.arrays import RealArray
+from stablehinf.verification.axis import ORIGIN
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Sampler
-from stablehinf.verification.products import Sum, degree_of, leading_terms
+from stablehinf.verification.products import Sum, degree_of
+from stablehinf.verification.tail import leading_terms
 
-FRAGILE = 1e-9
-"""Delayed terms that sum to within this fraction of the delay-free one count as reaching it."""
 COUNT_EFFORT = 4e7
 """For the count on which a verdict rests."""
 MAX_OPEN_CELLS = 40_000
-
-
-class Tail(Enum):
-    """What the terms of highest degree make of the roots far from the origin."""
-
-    STABLE = auto()
-    """The delay-free term outweighs the others together: only finitely many roots can be unstable."""
-    FRAGILE = auto()
-    """It does not, so a chain of roots is unstable for these delays or for some as near as one likes."""
-    ADVANCED = auto()
-    """There is no delay-free term of the highest degree."""
-
-
-def tail_of(function: Sum) -> Tail:
-    leading = leading_terms(function)
-    if leading.is_zero or leading.delays[0] > 0:
-        return Tail.ADVANCED
-    direct, *delayed = abs(leading.coefficients[:, 0])
-    return Tail.STABLE if sum(delayed) < (1 - FRAGILE) * direct else Tail.FRAGILE
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +47,8 @@ def take_census(function: Sum, effort: Effort) -> Census:
             enclosure = sampler.enclose(function, degree)
             direction = enclosure.direction
             settled = enclosure.clearance(direction).min(axis=1) > 0
+            if sampler.narrow and not (batch.divisible | settled)[first := batch.low.argmin()]:
+                direction[first], settled[first] = _direction_at_origin(function, batch[first:][:1], effort)
             starts.append(batch.low[settled])
             directions.append(direction[settled] * (1 if sampler.narrow else 1j ** (degree % 4)))
             drowned = (enclosure.peak < 2 * enclosure.error) & (enclosure.remainder < enclosure.rounding)
@@ -78,7 +61,21 @@ def take_census(function: Sum, effort: Effort) -> Census:
     frequencies = np.concatenate(starts)
     path = np.concatenate(directions)[frequencies.argsort()]
     # At 0 the function is real. On a large arc it stays within a quarter turn of its leading term.
-    at_infinity = np.sign(leading_terms(function).coefficients[0, 0]) * 1j ** (degree % 4)
+    at_infinity = (1 if leading_terms(function)[0] > 0 else -1) * 1j ** (degree % 4)
     path = np.concatenate([[np.sign(path[0].real)], path, [at_infinity]])
     turn = np.angle(path[1:] / path[:-1]).sum()
     return Census(round(degree / 2 - turn / np.pi), frequencies)
+
+
+def _direction_at_origin(function: Sum, cell: Cells, effort: Effort) -> tuple[complex, bool]:
+    """A direction that each product keeps to by itself, and whether they do. Their sizes then do not matter.
+
+    This settles s + k, for a k > 0 that is smaller than any frequency that a float can hold.
+    """
+    sampler, powers = Sampler(cell, effort), [product.roots_at_origin for product in function]
+    rests = [part.without(Counter({ORIGIN: power})) for part, power in zip(function, powers, strict=True)]
+    terms = [(sampler.enclose((rest,), 0), 1j**power) for rest, power in zip(rests, powers, strict=True)]
+    direction = np.sign(sum(rest.direction * turn for rest, turn in terms))
+    return direction[0], 0 in powers and all(
+        rest.clearance(direction / turn).min() > 0 for rest, turn in terms
+    )

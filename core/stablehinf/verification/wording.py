@@ -1,12 +1,17 @@
 """A verdict on stability, in words."""
 
+import sys
+from fractions import Fraction
+
 from stablehinf.arrays import ComplexArray
 from stablehinf.verification.loop import Loop
-from stablehinf.verification.products import leading_terms
 from stablehinf.verification.stability import Stability
-from stablehinf.verification.winding import Tail
+from stablehinf.verification.tail import Tail, leading_terms
 
 ILL_POSED = "The loop is ill-posed: P·C tends to −1 at high frequency, so S and T have no bound."
+SAME_NUMBERS = (
+    "To make it exact, write the terms that cancel with the same numbers, as in 50*s + 1 - exp(-9*s)."
+)
 
 
 def stability_message(loop: Loop, found: Stability) -> str:
@@ -18,23 +23,27 @@ def stability_message(loop: Loop, found: Stability) -> str:
             "gives infinitely many unstable poles."
         )
     if found.tail is Tail.FRAGILE:
-        direct, *delayed = abs(leading_terms(loop.characteristic).coefficients[:, 0])
-        cause = (
-            f"at high frequency its delayed terms sum to {sum(delayed) / direct:.6g} times the delay-free one"
-        )
+        direct, *delayed = map(abs, leading_terms(loop.characteristic).values())
+        ratio = float(min(sum(delayed) / direct, Fraction(sys.float_info.max)))
+        amount = f"{ratio:.6g} times" if loop.above.gain else "no less than"
+        cause = f"at high frequency its delayed terms sum to {amount} the delay-free one"
         if len(found.roots):
             return f"The loop is unstable, with poles at {written(found.roots)}, and fragile: {cause}."
         return f"The loop is fragile: {cause}, so the slightest error in a delay destabilises it."
     if found.stable is None:
-        cause = (
-            "its poles crowd too densely near the imaginary axis, or its model is too large"
-            if found.doubt is None
-            else f"it has a pole on the imaginary axis, or too near it to tell, at ω = {found.doubt:.6g}"
-        )
-        return f"Floating point cannot decide whether the loop is stable: {cause}."
+        return f"Floating point cannot decide whether the loop is stable: {doubt(found)}."
     poles = "poles" if found.count is None else "1 pole" if found.count == 1 else f"{found.count} poles"
     where = f", at {written(found.roots)}" if len(found.roots) else ""
     return f"The loop is unstable: it has {poles} with Re s ≥ 0{where}."
+
+
+def doubt(found: Stability) -> str:
+    """Why there is no verdict."""
+    if found.tail is Tail.UNDECIDED:
+        return "at high frequency it is within rounding of being fragile or ill-posed"
+    if found.doubt is None:
+        return "its poles crowd too densely near the imaginary axis, or its model is too large"
+    return f"it has a pole on the imaginary axis, or too near it to tell, at ω = {found.doubt:.6g}"
 
 
 def written(roots: ComplexArray, most: int = 3) -> str:

@@ -210,6 +210,11 @@ class Margins(google.protobuf.message.Message):
     DELAY_FIELD_NUMBER: builtins.int
     PEAK_S_FIELD_NUMBER: builtins.int
     PEAK_T_FIELD_NUMBER: builtins.int
+    DELAY_DOWN_FIELD_NUMBER: builtins.int
+    GAIN_CROSSOVER_FIELD_NUMBER: builtins.int
+    PHASE_CROSSOVER_FIELD_NUMBER: builtins.int
+    PEAK_KS_FIELD_NUMBER: builtins.int
+    DISK_FIELD_NUMBER: builtins.int
     gain_up: builtins.float
     """The factor, above 1, by which the loop gain may rise."""
     gain_down: builtins.float
@@ -222,6 +227,16 @@ class Margins(google.protobuf.message.Message):
     """The peak of the sensitivity |S|."""
     peak_t: builtins.float
     """The peak of the complementary sensitivity |T|."""
+    delay_down: builtins.float
+    """How much shorter the plant's input delay may be: at most all of it. Absent if the plant has none."""
+    gain_crossover: builtins.float
+    """The frequency of the phase margin, at which |PC| = 1."""
+    phase_crossover: builtins.float
+    """The frequency of the nearer of the two gain margins. Absent if it is infinite."""
+    peak_ks: builtins.float
+    """The peak of |KS|, the gain from noise to the plant's input."""
+    disk: builtins.float
+    """A lower bound on the balanced disk margin, 1/max|S - 1/2|."""
     def __init__(
         self,
         *,
@@ -231,23 +246,95 @@ class Margins(google.protobuf.message.Message):
         delay: builtins.float | None = ...,
         peak_s: builtins.float | None = ...,
         peak_t: builtins.float | None = ...,
+        delay_down: builtins.float | None = ...,
+        gain_crossover: builtins.float | None = ...,
+        phase_crossover: builtins.float | None = ...,
+        peak_ks: builtins.float | None = ...,
+        disk: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_delay", b"_delay", "_gain_down", b"_gain_down", "_gain_up", b"_gain_up", "_peak_s", b"_peak_s", "_peak_t", b"_peak_t", "_phase_deg", b"_phase_deg", "delay", b"delay", "gain_down", b"gain_down", "gain_up", b"gain_up", "peak_s", b"peak_s", "peak_t", b"peak_t", "phase_deg", b"phase_deg"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_delay", b"_delay", "_gain_down", b"_gain_down", "_gain_up", b"_gain_up", "_peak_s", b"_peak_s", "_peak_t", b"_peak_t", "_phase_deg", b"_phase_deg", "delay", b"delay", "gain_down", b"gain_down", "gain_up", b"gain_up", "peak_s", b"peak_s", "peak_t", b"peak_t", "phase_deg", b"phase_deg"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_delay", b"_delay", "_delay_down", b"_delay_down", "_disk", b"_disk", "_gain_crossover", b"_gain_crossover", "_gain_down", b"_gain_down", "_gain_up", b"_gain_up", "_peak_ks", b"_peak_ks", "_peak_s", b"_peak_s", "_peak_t", b"_peak_t", "_phase_crossover", b"_phase_crossover", "_phase_deg", b"_phase_deg", "delay", b"delay", "delay_down", b"delay_down", "disk", b"disk", "gain_crossover", b"gain_crossover", "gain_down", b"gain_down", "gain_up", b"gain_up", "peak_ks", b"peak_ks", "peak_s", b"peak_s", "peak_t", b"peak_t", "phase_crossover", b"phase_crossover", "phase_deg", b"phase_deg"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_delay", b"_delay", "_delay_down", b"_delay_down", "_disk", b"_disk", "_gain_crossover", b"_gain_crossover", "_gain_down", b"_gain_down", "_gain_up", b"_gain_up", "_peak_ks", b"_peak_ks", "_peak_s", b"_peak_s", "_peak_t", b"_peak_t", "_phase_crossover", b"_phase_crossover", "_phase_deg", b"_phase_deg", "delay", b"delay", "delay_down", b"delay_down", "disk", b"disk", "gain_crossover", b"gain_crossover", "gain_down", b"gain_down", "gain_up", b"gain_up", "peak_ks", b"peak_ks", "peak_s", b"peak_s", "peak_t", b"peak_t", "phase_crossover", b"phase_crossover", "phase_deg", b"phase_deg"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_delay", b"_delay"]) -> typing.Literal["delay"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_delay_down", b"_delay_down"]) -> typing.Literal["delay_down"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_disk", b"_disk"]) -> typing.Literal["disk"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_gain_crossover", b"_gain_crossover"]) -> typing.Literal["gain_crossover"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_gain_down", b"_gain_down"]) -> typing.Literal["gain_down"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_gain_up", b"_gain_up"]) -> typing.Literal["gain_up"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_peak_ks", b"_peak_ks"]) -> typing.Literal["peak_ks"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_peak_s", b"_peak_s"]) -> typing.Literal["peak_s"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_peak_t", b"_peak_t"]) -> typing.Literal["peak_t"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_phase_crossover", b"_phase_crossover"]) -> typing.Literal["phase_crossover"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_phase_deg", b"_phase_deg"]) -> typing.Literal["phase_deg"] | None: ...
 
 global___Margins = Margins
+
+@typing.final
+class UnstableMargins(google.protobuf.message.Message):
+    """What a Bode plot shows of an unstable loop, and the nearest gains at which it is stable."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    GAIN_FIELD_NUMBER: builtins.int
+    PHASE_DEG_FIELD_NUMBER: builtins.int
+    GAIN_CROSSOVER_FIELD_NUMBER: builtins.int
+    PHASE_CROSSOVER_FIELD_NUMBER: builtins.int
+    STABILIZING_GAIN_FIELD_NUMBER: builtins.int
+    GAIN_DOWN_FIELD_NUMBER: builtins.int
+    GAIN_UP_FIELD_NUMBER: builtins.int
+    gain: builtins.float
+    """1/|PC| at the `phase_crossover`."""
+    phase_deg: builtins.float
+    """180 degrees plus the phase of PC at the `gain_crossover`, from -180 to 180."""
+    gain_crossover: builtins.float
+    """The frequency at which |PC| = 1 and PC is nearest -1."""
+    phase_crossover: builtins.float
+    """A frequency at which PC is negative: where the stable gains end, or else where |PC| is nearest 1."""
+    stabilizing_gain: builtins.float
+    """A factor on the controller with which the loop is proved stable. It may be negative. Absent if none was found."""
+    gain_down: builtins.float
+    """The end nearer 0 of the range of such factors round that one. Absent if it is 0."""
+    gain_up: builtins.float
+    """The other end. Absent if there is none."""
+    def __init__(
+        self,
+        *,
+        gain: builtins.float | None = ...,
+        phase_deg: builtins.float | None = ...,
+        gain_crossover: builtins.float | None = ...,
+        phase_crossover: builtins.float | None = ...,
+        stabilizing_gain: builtins.float | None = ...,
+        gain_down: builtins.float | None = ...,
+        gain_up: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_gain", b"_gain", "_gain_crossover", b"_gain_crossover", "_gain_down", b"_gain_down", "_gain_up", b"_gain_up", "_phase_crossover", b"_phase_crossover", "_phase_deg", b"_phase_deg", "_stabilizing_gain", b"_stabilizing_gain", "gain", b"gain", "gain_crossover", b"gain_crossover", "gain_down", b"gain_down", "gain_up", b"gain_up", "phase_crossover", b"phase_crossover", "phase_deg", b"phase_deg", "stabilizing_gain", b"stabilizing_gain"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_gain", b"_gain", "_gain_crossover", b"_gain_crossover", "_gain_down", b"_gain_down", "_gain_up", b"_gain_up", "_phase_crossover", b"_phase_crossover", "_phase_deg", b"_phase_deg", "_stabilizing_gain", b"_stabilizing_gain", "gain", b"gain", "gain_crossover", b"gain_crossover", "gain_down", b"gain_down", "gain_up", b"gain_up", "phase_crossover", b"phase_crossover", "phase_deg", b"phase_deg", "stabilizing_gain", b"stabilizing_gain"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_gain", b"_gain"]) -> typing.Literal["gain"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_gain_crossover", b"_gain_crossover"]) -> typing.Literal["gain_crossover"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_gain_down", b"_gain_down"]) -> typing.Literal["gain_down"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_gain_up", b"_gain_up"]) -> typing.Literal["gain_up"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_phase_crossover", b"_phase_crossover"]) -> typing.Literal["phase_crossover"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_phase_deg", b"_phase_deg"]) -> typing.Literal["phase_deg"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_stabilizing_gain", b"_stabilizing_gain"]) -> typing.Literal["stabilizing_gain"] | None: ...
+
+global___UnstableMargins = UnstableMargins
 
 @typing.final
 class Pid(google.protobuf.message.Message):

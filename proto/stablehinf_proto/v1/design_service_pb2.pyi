@@ -502,6 +502,7 @@ class VerifyResponse(google.protobuf.message.Message):
     SLOWEST_POLE_FIELD_NUMBER: builtins.int
     MESSAGE_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    UNSTABLE_MARGINS_FIELD_NUMBER: builtins.int
     loop_stable: builtins.bool
     """Whether the closed loop is stable."""
     controller_stable: builtins.bool
@@ -532,6 +533,10 @@ class VerifyResponse(google.protobuf.message.Message):
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """What qualifies the verdict."""
 
+    @property
+    def unstable_margins(self) -> stablehinf_proto.v1.answers_pb2.UnstableMargins:
+        """The margins of an unstable loop, and a gain that makes it stable."""
+
     def __init__(
         self,
         *,
@@ -545,9 +550,10 @@ class VerifyResponse(google.protobuf.message.Message):
         slowest_pole: stablehinf_proto.v1.models_pb2.Complex | None = ...,
         message: builtins.str = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        unstable_margins: stablehinf_proto.v1.answers_pb2.UnstableMargins | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "loop_stable", b"loop_stable", "margins", b"margins", "slowest_pole", b"slowest_pole"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "slowest_pole", b"slowest_pole", "unstable_roots", b"unstable_roots", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "loop_stable", b"loop_stable", "margins", b"margins", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_controller_stable", b"_controller_stable"]) -> typing.Literal["controller_stable"] | None: ...
     @typing.overload

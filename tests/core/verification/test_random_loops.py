@@ -61,6 +61,8 @@ def test_a_loop_is_stable_just_inside_each_margin_and_not_just_outside():
             edges.append((margins.gain_down * NUDGE, margins.gain_down / NUDGE))
         if margins.delay:
             edges.append((exp(-margins.delay / NUDGE * s), exp(-margins.delay * NUDGE * s)))
+        if margins.delay_down:
+            assert verify(plant * exp(margins.delay_down / NUDGE * s), controller).loop_stable is True
         for inside, outside in edges:
             assert verify(plant * inside, controller).loop_stable is True
             assert verify(plant * outside, controller).loop_stable is False
@@ -91,8 +93,9 @@ def test_units_change_no_verdict(time, gain):
         assert scaled.slowest_pole.real * time == pytest.approx(plain.slowest_pole.real, rel=2e-3)
         if plain.loop_stable:
             assert scaled.cost == pytest.approx(plain.cost, rel=1e-4)
-            expected = plain.margins.to_json()
-            expected |= {"delay": expected["delay"] * time} if "delay" in expected else {}
+            units = {"delay": time, "delay_down": time, "peak_ks": 1 / gain}
+            units |= {"gain_crossover": 1 / time, "phase_crossover": 1 / time}
+            expected = {name: value * units.get(name, 1) for name, value in plain.margins.to_json().items()}
             assert scaled.margins.to_json() == pytest.approx(expected, rel=2e-4)
 
 
