@@ -4,7 +4,6 @@ from stablehinf import (
     Analysis,
     Catalog,
     ExactController,
-    Margins,
     Outcome,
     Rational,
     Result,
@@ -18,14 +17,13 @@ from stablehinf_cli.formatting import (
     factored,
     figure,
     one_line,
-    point,
     points,
     rounded_up,
     shortened,
 )
+from stablehinf_cli.margins import loop_rows, unstable_rows
 from stablehinf_cli.sheet import Row, sheet, table
 
-MARGIN_DIGITS = 4
 ROOT_DIGITS = 10
 LISTED_ORDERS = 7
 LONGEST_U_SHOWN = 2
@@ -43,7 +41,7 @@ def design_summary(result: Result) -> str:
     elif result.exact is not None:
         rows += _exact_rows(result.exact, result)
     rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
-    rows += _loop_rows(result.margins, result.slowest_pole)
+    rows += loop_rows(result.margins, result.slowest_pole)
     rows += [("Cost by order", _cost_by_order(result)), ("Strategy", _strategy(result))]
     rows.append(("Method", "" if result.method == DEFAULT_METHOD else result.method))
     if result.time_limit_reached:
@@ -128,27 +126,6 @@ def _stable_bound(answer: Result | Analysis) -> str:
     return "" if bound in (None, answer.gamma_opt) else f"{bound:.7g}: no stable controller costs less"
 
 
-def _loop_rows(margins: Margins | None, slowest_pole: complex | None) -> list[Row]:
-    rows: list[Row] = []
-    if margins is not None:
-        peaks = (("|S|", margins.peak_s), ("|T|", margins.peak_t))
-        rise = _margin(margins.gain_up, "may rise by a factor of {}", "may rise without limit")
-        fall = _margin(margins.gain_down, "fall to a factor of {}", "fall to zero")
-        rows += [
-            ("Gain margin", f"the gain {rise}, or {fall}"),
-            ("Phase margin", _margin(margins.phase_deg, "{} degrees")),
-            ("Delay margin", _margin(margins.delay, "{}, in the plant's unit of time")),
-            ("Peaks", ", ".join(_margin(peak, name + " {}") for name, peak in peaks if peak is not None)),
-        ]
-    if slowest_pole is not None:
-        rows.append(("Slowest pole", f"{point(slowest_pole)}, of the closed loop"))
-    return rows
-
-
-def _margin(value: float | None, limited: str, unlimited: str = "unlimited") -> str:
-    return unlimited if value is None else limited.format(figure(value, MARGIN_DIGITS))
-
-
 def analysis_summary(analysis: Analysis) -> str:
     problem = analysis.problem
     rows: list[Row] = [
@@ -206,7 +183,8 @@ def verification_summary(verdict: Verification) -> str:
         ("Unstable roots", points(verdict.unstable_roots)),
         ("Controller", _controller_stability(verdict)),
         ("Cost", _cost(verdict.cost)),
-        *_loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None),
+        *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None),
+        *unstable_rows(verdict.unstable_margins),
     ]
     return sheet(verdict.message, rows, verdict.warnings)
 

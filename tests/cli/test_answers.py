@@ -145,6 +145,20 @@ def test_the_summary_of_a_loop_has_the_margins_of_the_closed_form():
     margins = (math.pi / 2, 90 - math.degrees(1), math.pi / 2 - 1)
     for label, margin in zip(("Gain", "Phase", "Delay"), margins, strict=True):
         assert re.search(rf"{label} margin .*{margin:.4g}", summary)
+    assert f"({20 * math.log10(math.pi / 2):.2f} dB)" in summary and "0.5708 longer or 1 shorter" in summary
+    assert "gain at 1, phase at 1.571" in summary and "Disk margin" in summary
+
+
+@pytest.mark.parametrize(
+    ("gain", "words"), [(2, "multiply the controller"), (-2, "reverse the controller's sign")]
+)
+def test_an_unstable_loop_is_told_the_gains_that_stabilise_it(ask, gain, words):
+    line = f"verify --plant=exp(-s)/s --controller={gain}"
+    assert re.search(rf"{words}.* between 0 and 0.7854 \(-2.1 dB\)", run(*line.split()).stdout)
+    answer = ask(line, status=1)
+    assert "margins" not in answer and answer["unstable_margins"]["gain_up"] == pytest.approx(
+        math.pi / 2 / gain
+    )
 
 
 @pytest.mark.parametrize(("delay", "status"), [(1, 0), (1.05, 0), (2.5, 1)])

@@ -59,18 +59,25 @@ def weight_warnings(study: ExactProblem) -> Iterator[str]:
         )
 
 
-def margin_warnings(study: ExactProblem, peak_s: float | None, delay_margin: float | None) -> Iterator[str]:
+def margin_warnings(
+    study: ExactProblem, peak_s: float | None, longer: float | None, shorter: float | None
+) -> Iterator[str]:
     delay = study.structure.plant.delay
+    sides = (("an extra delay of", longer), ("a delay that is shorter by", shorter))
+    thin = [
+        f"{side} only {margin:.3g} ({margin / delay:.0%} of the plant's)"
+        for side, margin in sides
+        if margin is not None and margin < THIN_DELAY_MARGIN * delay
+    ]
     if peak_s and peak_s > TOUCHY_PEAK:
         yield (
             f"|S| peaks at {peak_s:.3g}, so a small error in the plant can destabilise the loop. Unless the "
             "plant forces this, raise the weight on S at high frequency, or add one on T."
         )
-    elif delay_margin is not None and delay_margin < THIN_DELAY_MARGIN * delay:
+    elif thin:
         yield (
-            f"The loop survives an extra delay of only {delay_margin:.3g}, or {delay_margin / delay:.0%} of "
-            "the plant's. If the delay is uncertain, cover that with uncertainty_weight on T, or try a lower "
-            "order."
+            f"The loop survives {', and '.join(thin)}. If the delay is uncertain, cover "
+            "that with uncertainty_weight on T, or try a lower order."
         )
 
 

@@ -114,7 +114,7 @@ class Reporter:
         proposal, verdict = chosen.proposal, chosen.verdict
         margins = verdict.margins or Margins()
         advice = [
-            *margin_warnings(self.study, margins.peak_s, margins.delay),
+            *margin_warnings(self.study, margins.peak_s, margins.delay, margins.delay_down),
             *design_warnings(self.study, proposal.controller, verdict.slowest_pole),
         ]
         message = f"A stable controller of order {chosen.order}, with a verified cost of {chosen.cost:.6g}."

@@ -74,10 +74,17 @@ def tiles(result: Result) -> list[Tile]:
         found.append(Tile("Lower bound", figure(result.stable_lower_bound), "of stable controllers"))
     if margins := result.margins:
         found += [
-            Tile("Gain margin", _gain_range(margins), "factors on the loop gain"),
-            Tile("Phase margin", _margin(margins.phase_deg, "°"), "lag or lead"),
-            Tile("Delay margin", _margin(margins.delay), "in the plant's unit of time"),
-            Tile("Peak of S", figure(margins.peak_s, ".3g"), f"and of T, {figure(margins.peak_t, '.3g')}"),
+            Tile(
+                "Gain margin", _gain_range(margins), _remark(_decibel_range(margins), margins.phase_crossover)
+            ),
+            Tile(
+                "Phase margin",
+                _margin(margins.phase_deg, "°"),
+                _remark("lag or lead", margins.gain_crossover),
+            ),
+            Tile("Delay margin", _delay_range(margins), "in the plant's unit of time"),
+            *([Tile("Disk margin", figure(margins.disk, ".3g"), _disk(margins))] if margins.disk else []),
+            Tile("Peak of S", figure(margins.peak_s, ".3g"), _other_peaks(margins)),
         ]
     return found
 
@@ -94,9 +101,14 @@ def comparison(loops: Sequence[Loop]) -> list[tuple[str, list[str]]]:
     ]
     of_margins: dict[str, Callable[[Margins], str]] = {
         "Gain margin": _gain_range,
+        "Gain margin in decibels": _decibel_range,
         "Phase margin": lambda margins: _margin(margins.phase_deg, "°"),
-        "Delay margin": lambda margins: _margin(margins.delay),
+        "Delay margin": _delay_range,
+        "Disk margin": lambda margins: figure(margins.disk, ".3g"),
+        "Gain crossover": lambda margins: figure(margins.gain_crossover, ".3g"),
+        "Phase crossover": lambda margins: figure(margins.phase_crossover, ".3g"),
         "Peak of S": lambda margins: figure(margins.peak_s, ".3g"),
+        "Peak of KS": lambda margins: figure(margins.peak_ks, ".3g"),
     }
     for label, cell in of_margins.items():
         rows.append((label, [cell(each.margins) if each.margins else UNKNOWN for each in verdicts]))
@@ -120,8 +132,11 @@ def rivalry(result: Result, rival: Verification) -> str:
     if rival.loop_stable is None:
         return "Whether the compared controller stabilises the plant could not be decided."
     if not rival.loop_stable:
+        gain = rival.unstable_margins and rival.unstable_margins.stabilizing_gain
+        cure = f" Multiplied by {figure(gain, '.6g')}, it would stabilise it." if gain else ""
         return (
             "The compared controller does not stabilise the plant, so its gains over frequency mean little."
+            + cure
         )
     cost = "has no finite cost" if rival.cost is None else f"costs {rounded_up(rival.cost)}"
     against = "" if result.cost is None else f", against {rounded_up(result.cost)} for this design"
@@ -161,6 +176,32 @@ def _margin(value: float | None, unit: str = "") -> str:
 
 def _gain_range(margins: Margins) -> str:
     return f"{figure(margins.gain_down or 0.0, '.3g')} to {_margin(margins.gain_up)}"
+
+
+def _decibel_range(margins: Margins) -> str:
+    return f"{_decibels(margins.gain_down or 0.0)} to {_decibels(margins.gain_up or math.inf)} dB"
+
+
+def _decibels(factor: float) -> str:
+    return figure(20 * math.log10(factor), ".3g") if factor else "−∞"
+
+
+def _delay_range(margins: Margins) -> str:
+    longer = _margin(margins.delay)
+    return longer if margins.delay_down is None else f"−{_margin(margins.delay_down)} to +{longer}"
+
+
+def _disk(margins: Margins) -> str:
+    return f"±{_decibels(margins.disk_gain or math.inf)} dB, or ±{_margin(margins.disk_phase_deg, '°')}"
+
+
+def _other_peaks(margins: Margins) -> str:
+    of_ks = "" if margins.peak_ks is None else f"; of KS, {figure(margins.peak_ks, '.3g')}"
+    return f"and of T, {figure(margins.peak_t, '.3g')}{of_ks}"
+
+
+def _remark(text: str, crossover: float | None) -> str:
+    return text if crossover is None else f"{text}; crossover at ω = {figure(crossover, '.3g')}"
 
 
 def fraction(model: TransferFunction) -> tuple[str, str]:

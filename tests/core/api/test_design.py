@@ -174,6 +174,17 @@ def test_a_near_cancellation_that_the_weights_reward_is_reported(plant, pole):
     )
 
 
+def test_a_design_that_needs_its_delay_says_how_much_shorter_it_may_be():
+    plant = sh.parse("5.6*exp(-93.9*s)/(40.2*s + 1)")
+    result = sh.design(sh.Problem(plant, {"S": "sensitivity_weight(0.005, 1.6, 0)", "KS": 1 / 0.98}), order=8)
+    down = result.margins.delay_down
+    assert sh.verify(plant * sh.exp(0.99 * down * sh.s), result.controller).loop_stable is True
+    assert (
+        down == 93.9 or sh.verify(plant * sh.exp(1.01 * down * sh.s), result.controller).loop_stable is False
+    )
+    assert any(f"shorter by only {down:.3g}" in each for each in result.warnings) == (down < 93.9 / 4)
+
+
 def test_a_thin_delay_margin_is_reported():
     problem = sh.Problem("exp(-s)", {"S": "(s/2 + 1)/(s + 0.01)"})
     thin, ample = (sh.design(problem, order=order) for order in (8, 1))

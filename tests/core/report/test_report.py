@@ -55,6 +55,12 @@ def test_the_curves_are_those_of_the_loop():
     np.testing.assert_allclose(output[time < 2], 0.5 * (time[time < 2] - 1).clip(0), atol=1e-5)
 
 
+def test_the_margins_are_given_in_decibels_with_their_crossovers_and_the_delay_both_ways():
+    text, _ = read(result_with("0.5", plant="exp(-s)/s", weights={"S": "1/(s+1)", "KS": "0.2"}))
+    assert f"−∞ to {20 * np.log10(np.pi):.3g} dB; crossover at ω = {np.pi / 2:.3g}" in text
+    assert f"−1 to +{np.pi - 1:.3g}" in text and "Disk margin" in text
+
+
 def test_the_poles_of_the_papers_optimal_controller_stand_beside_the_designs():
     page = render_report(result_of("designed"))
     assert '"0.67535+14.089j"' in page
@@ -69,7 +75,7 @@ def test_the_poles_of_the_papers_optimal_controller_stand_beside_the_designs():
         ("0.3+0.1/s+0.1*s", "compared", "has no finite cost"),
         ("0.5*(5*s+1)/(s+1-exp(-1.3*s))", "compared", "stabilises the plant"),
         ("0", "compared", "stabilises the plant and costs 100"),
-        ("20", "compared (unstable)", "does not stabilise"),
+        ("20", "compared (unstable)", "it would stabilise it"),
         ("1/(s^2+1)", "compared (unstable)", "does not stabilise"),
         ("s^2", "compared (unstable)", "does not stabilise"),
     ],

@@ -1,0 +1,87 @@
+"""The rows of a summary that give a loop's margins."""
+
+import math
+
+from stablehinf import Margins, UnstableMargins
+from stablehinf_cli.formatting import figure, point
+from stablehinf_cli.sheet import Row
+
+DIGITS = 4
+
+
+def loop_rows(margins: Margins | None, slowest_pole: complex | None) -> list[Row]:
+    rows: list[Row] = []
+    if margins is not None:
+        peaks = (("|S|", margins.peak_s), ("|T|", margins.peak_t), ("|KS|", margins.peak_ks))
+        rise = f"by a factor of {_factor(margins.gain_up)}" if margins.gain_up else "without limit"
+        fall = f"a factor of {_factor(margins.gain_down)}" if margins.gain_down else "zero"
+        rows += [
+            ("Gain margin", f"the gain may rise {rise}, or fall to {fall}"),
+            ("Phase margin", _degrees(margins.phase_deg) or "unlimited"),
+            ("Delay margin", _delay(margins)),
+            ("Disk margin", _disk(margins)),
+            ("Crossovers", _crossovers(margins)),
+            ("Peaks", ", ".join(f"{name} {_factor(peak)}" for name, peak in peaks if peak is not None)),
+        ]
+    if slowest_pole is not None:
+        rows.append(("Slowest pole", f"{point(slowest_pole)}, of the closed loop"))
+    return rows
+
+
+def unstable_rows(margins: UnstableMargins | None) -> list[Row]:
+    if margins is None:
+        return []
+    return [
+        ("Gain margin", f"a factor of {_factor(margins.gain)}" if margins.gain else ""),
+        ("Phase margin", _degrees(margins.phase_deg)),
+        ("Crossovers", _crossovers(margins)),
+        ("Stable gains", _stable_gains(margins)),
+    ]
+
+
+def _stable_gains(margins: UnstableMargins) -> str | list[str]:
+    if (gain := margins.stabilizing_gain) is None:
+        return "no factor on the controller was found that makes the loop stable"
+    down = _factor(abs(margins.gain_down)) if margins.gain_down else "0"
+    span = f"between {down} and {_factor(abs(margins.gain_up))}" if margins.gain_up else f"above {down}"
+    change = "reverse the controller's sign, and multiply it" if gain < 0 else "multiply the controller"
+    return [f"{change} by a factor {span}", f"verified with the factor {repr(gain).removesuffix('.0')}"]
+
+
+def _delay(margins: Margins) -> str:
+    longer = "unlimited" if margins.delay is None else figure(margins.delay, DIGITS)
+    if margins.delay_down is None:
+        return longer if margins.delay is None else f"{longer}, in the plant's unit of time"
+    longer = "any amount" if margins.delay is None else longer
+    shorter = figure(margins.delay_down, DIGITS)
+    return f"the delay may be {longer} longer or {shorter} shorter, in the plant's unit of time"
+
+
+def _disk(margins: Margins) -> str:
+    if margins.disk is None:
+        return ""
+    gain = f"a gain within ±{_decibels(margins.disk_gain)}" if margins.disk_gain else "any positive gain"
+    phase = f"a phase within ±{_degrees(margins.disk_phase_deg)}"
+    return f"{figure(margins.disk, DIGITS)}, which allows {gain}, or {phase}"
+
+
+def _crossovers(margins: Margins | UnstableMargins) -> str:
+    named = (("gain", margins.gain_crossover), ("phase", margins.phase_crossover))
+    found = ", ".join(f"{name} at {figure(omega, DIGITS)}" for name, omega in named if omega is not None)
+    return found and f"{found}, in radians per unit of time"
+
+
+def _degrees(angle: float | None) -> str:
+    return "" if angle is None else f"{figure(angle, DIGITS)} degrees"
+
+
+def _factor(value: float) -> str:
+    """
+    >>> _factor(0.5), _factor(0)
+    ('0.5 (-6.02 dB)', '0')
+    """
+    return f"{figure(value, DIGITS)} ({_decibels(value)})" if value else "0"
+
+
+def _decibels(value: float) -> str:
+    return f"{round(20 * math.log10(value), 2) + 0.0:g} dB"
