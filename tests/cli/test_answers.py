@@ -140,6 +140,13 @@ def test_verify_tells_the_two_sides_of_half_pi_apart(ask, gain, status):
     )
 
 
+@pytest.mark.parametrize(("limit", "met"), [("S = 1.6", True), ("S = 1.5", False), ("T = 1", None)])
+def test_verify_says_yes_only_where_the_limits_are_proved(ask, tmp_path, limit, met):
+    (file := tmp_path / "loop.toml").write_text(f'plant = "exp(-s)/s"\n[limits]\n{limit}\n')
+    answer = ask(f"verify {file} --controller=0.45", status=0 if met else 1)
+    assert answer["loop_stable"] and answer.get("limits_met") is met
+
+
 def test_the_summary_of_a_loop_has_the_margins_of_the_closed_form():
     summary = run("verify", "--plant=exp(-s)/s", "--controller=1").stdout
     margins = (math.pi / 2, 90 - math.degrees(1), math.pi / 2 - 1)

@@ -67,7 +67,7 @@ def verify(
     with where.backend() as backend:
         verdict = backend.verify(problem, model)
     _print(verdict, summaries.verification_summary, as_json)
-    if not verdict.loop_stable:
+    if not verdict.loop_stable or (problem.limits and not verdict.limits_met):
         raise Exit(Status.NO)
 
 

@@ -126,6 +126,7 @@ class Reporter:
             controller=proposal.controller,
             cost=chosen.cost,
             margins=verdict.margins,
+            limits_met=verdict.limits_met,
             slowest_pole=verdict.slowest_pole,
             integrators=verdict.integrators,
             details={**result.details, **{name: float(x) for name, x in sorted(proposal.details.items())}},

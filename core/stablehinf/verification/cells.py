@@ -81,6 +81,10 @@ class Cells:
         within = (self.high > 1 / FREQUENCY_RANGE) & (self.low < FREQUENCY_RANGE)
         return within & (self.high - self.low > RESOLUTION * self.low)
 
+    def lowest_divisible(self, most: int) -> Mask:
+        """Among so many cells of the lowest frequencies, those that can be cut."""
+        return self.divisible & (self.low.argsort().argsort() < most)
+
     def batches(self) -> Iterator[Cells]:
         """The cells in groups of one kind, narrow before wide."""
         narrow = self.narrow

@@ -12,6 +12,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.verification.cells import Cells
+from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Enclosure, Sampler
 from stablehinf.verification.interpolation import (
     LEBESGUE,
@@ -43,6 +45,16 @@ class Ratio:
 
     numerators: tuple[Sum, ...]
     denominator: Sum
+
+    def covering(self) -> Cells:
+        return Cells.covering([product for part in (*self.numerators, self.denominator) for product in part])
+
+    def at_least(self, frequencies: RealArray, effort: Effort) -> RealArray:
+        """Lower bounds on the ratio at these frequencies, from enclosures on cells of no width."""
+        enclosed = self.on(Sampler(Cells(frequencies, frequencies, delay=0.0, terms=1), effort))
+        floors = (np.maximum(abs(part.values[0, :, 0]) - part.rounding, 0.0) for part in enclosed.above)
+        bounds = np.sqrt(sum(floor**2 for floor in floors)) / (enclosed.below.peak + enclosed.below.rounding)
+        return np.where(np.isfinite(bounds), bounds, 0.0)
 
     def on(self, sampler: Sampler) -> EnclosedRatio:
         degree = degree_of(self.denominator)

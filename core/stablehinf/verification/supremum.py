@@ -44,7 +44,7 @@ class Supremum:
 def supremum(ratio: Ratio) -> Supremum:
     if not ratio.numerators:
         return Supremum(0.0, 0.0)
-    cells = Cells.covering([product for part in (*ratio.numerators, ratio.denominator) for product in part])
+    cells = ratio.covering()
     reached, bound, slack, effort = 0.0, math.inf, SLACK, Effort(EFFORT)
     for _ in range(MAX_ROUNDS):
         failed, highest = [], 0.0
@@ -60,7 +60,7 @@ def supremum(ratio: Ratio) -> Supremum:
         if (bound := min(bound, max(level, float(highest)))) <= level:
             break
         cells = Cells.joined(failed)
-        cut = cells.divisible & (cells.low.argsort().argsort() < MAX_CUTS)
+        cut = cells.lowest_divisible(MAX_CUTS)
         if effort.spent > PATIENCE * EFFORT or not cut.any():
             slack *= SLACK_GROWTH
         if slack > MAX_SLACK:

@@ -77,3 +77,5 @@ class Verification(Record):
     message: str = ""
     warnings: tuple[str, ...] = ()
     unstable_margins: UnstableMargins | None = None
+    limits_met: bool | None = None
+    """True by proof, and False if one is broken. None without limits, or unless the loop is stable."""

@@ -8,6 +8,7 @@ from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
+from stablehinf.verification.limits import check_limit
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.margins import margins
 from stablehinf.verification.products import degree_of
@@ -17,11 +18,19 @@ from stablehinf.verification.supremum import supremum
 from stablehinf.verification.tail import Tail, leading_terms
 from stablehinf.verification.unstable import unstable_margins
 from stablehinf.verification.verdict import Margins, Verification
-from stablehinf.verification.wording import ILL_POSED, SAME_NUMBERS, doubt, stability_message, written
+from stablehinf.verification.wording import (
+    ILL_POSED,
+    LIMITS_MET,
+    SAME_NUMBERS,
+    doubt,
+    limit_message,
+    stability_message,
+    written,
+)
 
 
 def verify(problem: object, controller: object) -> Verification:
-    """Stability, cost, margins and the slowest pole of a loop with negative feedback.
+    """Stability, cost, limits, margins and the slowest pole of a loop with negative feedback.
 
     `problem` is a `Problem`, or a plant alone. `controller` is an expression, which may use the
     problem's parameters, a number, or any model. It may be unstable or improper, and have delays.
@@ -50,7 +59,7 @@ def verify(problem: object, controller: object) -> Verification:
             "feedback reaches it. It is still there, unless that part is built without it, as a "
             "finite impulse response."
         )
-    return replace(
+    verdict = replace(
         verdict,
         loop_stable=found.stable,
         unstable_roots=tuple(found.roots.tolist()),
@@ -61,6 +70,25 @@ def verify(problem: object, controller: object) -> Verification:
         slowest_pole=_slowest_pole(loop, found, warnings),
         warnings=tuple(warnings),
     )
+    return _judge_limits(loop, problem.limits, verdict)
+
+
+def _judge_limits(loop: Loop, limits: Mapping[str, float], verdict: Verification) -> Verification:
+    if not limits or (found := verdict.margins) is None:
+        return verdict
+    checks, said = [], []
+    for name, limit in limits.items():
+        peak = getattr(found, field := f"peak_{name.lower()}")
+        if peak is not None and peak <= limit:
+            continue
+        checks.append((check := check_limit(loop, name, limit)).met)
+        if check.met:  # The bound on the peak straddled the limit, which is a tighter one.
+            found = replace(found, **{field: limit})
+        else:
+            said.append(limit_message(name, limit, peak, check))
+    met = False if False in checks else None if None in checks else True
+    message = " ".join([verdict.message, *said]) if said else LIMITS_MET
+    return replace(verdict, margins=found, limits_met=met, message=message)
 
 
 def _judge_controller(loop: Loop, warnings: list[str]) -> Verification:

@@ -1,14 +1,18 @@
-"""A verdict on stability, in words."""
+"""Verdicts on stability and on limits, in words."""
 
+import math
 import sys
 from fractions import Fraction
 
 from stablehinf.arrays import ComplexArray
+from stablehinf.notation import ceiling
+from stablehinf.verification.limits import LimitCheck
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.stability import Stability
 from stablehinf.verification.tail import Tail, leading_terms
 
 ILL_POSED = "The loop is ill-posed: P·C tends to −1 at high frequency, so S and T have no bound."
+LIMITS_MET = "The loop is stable, and meets its limits."
 SAME_NUMBERS = (
     "To make it exact, write the terms that cancel with the same numbers, as in 50*s + 1 - exp(-9*s)."
 )
@@ -44,6 +48,19 @@ def doubt(found: Stability) -> str:
     if found.doubt is None:
         return "its poles crowd too densely near the imaginary axis, or its model is too large"
     return f"it has a pole on the imaginary axis, or too near it to tell, at ω = {found.doubt:.6g}"
+
+
+def limit_message(name: str, limit: float, peak: float | None, check: LimitCheck) -> str:
+    """About a limit that is not proved. `peak` is an upper bound."""
+    subject = f"the limit of {limit:.15g} on {name}"
+    bound = "" if peak is None else f"its peak is at most {ceiling(peak, 6):.6g}"
+    if check.met is None:
+        return f"Floating point cannot decide whether it meets {subject}{bound and ': '}{bound}."
+    if check.frequency == math.inf:
+        return f"It breaks {subject}, which grows without bound at high frequency."
+    digits = next((d for d in range(4, 17) if float(f"{check.magnitude:.{d}g}") > limit), 17)
+    where = f"|{name}| is {check.magnitude:.{digits}g} at ω = {check.frequency:.{digits}g}"
+    return f"It breaks {subject}: {where}{bound and ', and '}{bound}."
 
 
 def written(roots: ComplexArray, most: int = 3) -> str:

@@ -503,6 +503,7 @@ class VerifyResponse(google.protobuf.message.Message):
     MESSAGE_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
     UNSTABLE_MARGINS_FIELD_NUMBER: builtins.int
+    LIMITS_MET_FIELD_NUMBER: builtins.int
     loop_stable: builtins.bool
     """Whether the closed loop is stable."""
     controller_stable: builtins.bool
@@ -513,6 +514,8 @@ class VerifyResponse(google.protobuf.message.Message):
     """An upper bound on the cost over all frequencies. Absent without weights, or where it is infinite."""
     message: builtins.str
     """The verdict in words."""
+    limits_met: builtins.bool
+    """True by proof, and false if a limit is broken. Absent without limits, or unless the loop is stable."""
     @property
     def unstable_roots(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.models_pb2.Complex]:
         """Closed-loop poles with Re s >= 0; the first few, if there are infinitely many."""
@@ -551,13 +554,16 @@ class VerifyResponse(google.protobuf.message.Message):
         message: builtins.str = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
         unstable_margins: stablehinf_proto.v1.answers_pb2.UnstableMargins | None = ...,
+        limits_met: builtins.bool | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "loop_stable", b"loop_stable", "margins", b"margins", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_controller_stable", b"_controller_stable"]) -> typing.Literal["controller_stable"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_cost", b"_cost"]) -> typing.Literal["cost"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_limits_met", b"_limits_met"]) -> typing.Literal["limits_met"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_loop_stable", b"_loop_stable"]) -> typing.Literal["loop_stable"] | None: ...
 
