@@ -86,7 +86,10 @@ def _polynomials(q: QuasiPolynomial) -> list[list[Fraction]]:
     """That of each delay, lowest power first."""
     if not q.is_factored:
         return [list(map(decimal, p[::-1])) for _, p in q.terms()]
-    terms = ([[gain], *real_polynomials(roots)] for _, gain, roots in q.products())
-    return [
-        list(reduce(np.convolve, (np.array(list(map(decimal, p[::-1]))) for p in term))) for term in terms
-    ]
+    polynomials = []
+    for _, gain, roots in q.products():
+        product = np.array([decimal(gain)])
+        for factor in real_polynomials(roots):
+            product = np.convolve(product, np.array([decimal(c) for c in factor]))
+        polynomials.append(product[::-1].tolist())
+    return polynomials

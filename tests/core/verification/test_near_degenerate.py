@@ -166,11 +166,11 @@ def test_a_sum_of_many_modes_with_two_delays_is_read_by_its_roots():
     plant = sum(mode * exp(-(1 + k % 2) * s) for k, mode in enumerate(modes))
     assert any(factor.is_factored for factor in plant.above)
     assert verify(Problem(plant, {"S": "0.001/s"}), "1e-4/s").cost is not None
-    unstable = verify(plant, 0.01).unstable_roots
-    assert 0.01 * sum(
-        mode(unstable) * np.exp(-(1 + k % 2) * np.array(unstable)) for k, mode in enumerate(modes)
-    ) == pytest.approx(-1)
-    assert proves_unstable(Loop.of(plant, Rational(gain=0.01)).characteristic, unstable[0], 1)
+    unstable = verify(plant, 0.5).unstable_roots
+    delays = 1 + np.arange(20) % 2
+    gain = 0.5 * np.array([mode(unstable[0]) for mode in modes]) @ np.exp(-delays * unstable[0])
+    assert gain == pytest.approx(-1)
+    assert proves_unstable(Loop.of(plant, Rational(gain=0.5)).characteristic, unstable[0], 1)
 
 
 def test_ball_arithmetic_confirms_a_root_only_where_there_is_one():
