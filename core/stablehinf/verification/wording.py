@@ -58,7 +58,7 @@ def limit_message(name: str, limit: float, peak: float | None, check: LimitCheck
         return f"Floating point cannot decide whether it meets {subject}{bound and ': '}{bound}."
     if check.frequency == math.inf:
         return f"It breaks {subject}, which grows without bound at high frequency."
-    digits = next((d for d in range(4, 17) if float(f"{check.magnitude:.{d}g}") > limit), 17)
+    digits = next((d for d in range(6, 17) if float(f"{check.magnitude:.{d}g}") > limit), 17)
     where = f"|{name}| is {check.magnitude:.{digits}g} at ω = {check.frequency:.{digits}g}"
     return f"It breaks {subject}: {where}{bound and ', and '}{bound}."
 
