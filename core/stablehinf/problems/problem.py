@@ -13,7 +13,7 @@ from stablehinf.errors import InputError
 from stablehinf.expressions.names import checked_parameters
 from stablehinf.models.checks import blaming, shown
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.problems.cancellation import require_no_unstable_cancellation
+from stablehinf.problems.cancellation import require_no_unstable_cancellation, with_resonances_of
 from stablehinf.problems.coercion import as_transfer_function, is_left_out
 from stablehinf.problems.files import read_problem_file
 from stablehinf.problems.forms import ControllerForm, read_form
@@ -60,7 +60,9 @@ class Problem:
         read = {key: _weight(key, value, numbers) for key, value in given.items() if not is_left_out(value)}
         vars(self).update(
             plant=model,
-            weights=MappingProxyType({key: weight for key, weight in read.items() if not weight.is_zero}),
+            weights=MappingProxyType(
+                {key: with_resonances_of(model, w) for key, w in read.items() if not w.is_zero}
+            ),
             parameters=MappingProxyType(numbers),
             name=name,
             limits=MappingProxyType(read_limits(limits, numbers)),

@@ -102,6 +102,11 @@ def test_a_pole_beside_that_of_a_weight_leaves_the_cost_infinite(pole):
     assert peak <= certified_cost(problem, exact) <= 1.001 * peak
 
 
+def test_a_resonance_of_the_plant_beside_that_of_a_weight_leaves_the_cost_infinite():
+    verdict = verify(Problem("1/(s^2 + 1.0000000000001)", {"S": "1/(s^2 + 1)"}), "s/(0.1*s + 1)")
+    assert verdict.loop_stable and verdict.cost is None and warned(verdict, "cost is infinite")
+
+
 def test_a_cancellation_to_within_rounding_gets_an_estimate_and_no_cost():
     verdict = verify(Problem("1/(s + 1)", {"S": "1/s"}), "0.5/(s + 1 - 1.0000000000000002*exp(-s))")
     assert verdict.cost is None and warned(verdict, "the cost is about 4.")
@@ -115,6 +120,7 @@ def test_a_cancellation_to_within_rounding_gets_an_estimate_and_no_cost():
         (LAG, "0.005/s", "(40.2*s + 1)/5.6/(50*s + 1 - exp(-93.9*s))"),
         ("1/(s + 1)", "0.1/s", "0.1/(s + 0.3 - 0.1*exp(-s) - 0.2*exp(-2*s))"),
         ("1/(s^2 + 2)", "1/(s^2 + 2)", "s/(0.1*s + 1)"),
+        ("1/((s/0.4)^2 + 1)", "1/(s^2 + 0.4^2)", "s/(0.1*s + 1)"),
         ("1/(0.3*s^2 + 0.7)", "1/(0.3*s^2 + 0.7)", "s/(0.1*s + 1)"),
         ("1/(s^3 + 0.3*s^2 + 0.1*s + 0.03)", "1/(s^2 + 0.1)", "s*(s + 0.3)/(0.1*s + 1)^2"),
         ("1/(s^2 + 2)", "(s + 3)/(s^3 + s^2 + 2*s + 2)", "s/(0.1*s + 1)"),
