@@ -16,11 +16,13 @@ from stablehinf.limits import MAX_UNSTABLE_ROOTS
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.spectrum.chains import ON_THE_AXIS, chain_real_part, is_f_system, is_i_system
+from stablehinf.spectrum.chains import ON_THE_AXIS, chain_real_part, is_f_system, is_i_system, neutral_sum
 from stablehinf.spectrum.half_plane import lowest_unstable_roots, unstable_roots
 
 SAME_ROOT = 1e-7
 """Roots of different factors coincide if they are this close, relative to their size."""
+HIGH_GAIN = 10.0
+"""A loop gain at which the numerator's terms outweigh the denominator's."""
 
 
 class Kind(StrEnum):
@@ -115,6 +117,26 @@ class PlantStructure:
         """Whether P(σ) tends to 0 along the positive real axis."""
         advanced = any(q.coefficients[0, 0] == 0 for q in self.plant.above)
         return self.plant.delay > 0 or self.relative_degree > 0 or advanced
+
+    @cached_property
+    def neutral_gain(self) -> float:
+        """The controller's gain at infinity that leaves the loop's delayed terms least; 0 if 0 will do.
+
+        The sum of their sizes is piecewise linear in the gain, so it is least where one of them vanishes.
+        """
+        if self.relative_degree or all(q.is_polynomial for q in self.plant.below):
+            return 0.0
+        r, t = self.plant.numerator, self.plant.denominator
+        if neutral_sum(t) < 1 - ON_THE_AXIS:
+            return 0.0
+        meets = np.isclose(t.delays[1:, None], r.delays, rtol=1e-9, atol=0) & (r.coefficients[:, 0] != 0)
+        gains = [
+            -t.coefficients[1 + i, 0] / r.coefficients[k, 0] for i, k in zip(*meets.nonzero(), strict=True)
+        ]
+        gains += [HIGH_GAIN * abs(t.coefficients[:, 0]).sum() / (r.coefficients[0, 0] or 1.0)] * (
+            not r.delays[0]
+        )
+        return float(min([0.0, *gains], key=lambda gain: neutral_sum(t + r * gain)))
 
     @property
     def longest_delay(self) -> float:

@@ -35,14 +35,14 @@ class FitTarget:
         everywhere = problem.samples
         samples = everywhere[np.arange(0, len(everywhere), 1 + len(everywhere) // MOST_ROWS)]
         samples = samples[samples.omega <= problem.pole_limit / 10]
-        control = start(samples.s) / problem.form.forced(samples.s)
+        control = start(samples.s) / problem.fixed(samples.s)
         # The error in the loop counts, and each decade about equally; but far from the crossover, less.
         spacing = np.sqrt(np.gradient(np.log(samples.omega)))
         return cls(problem, samples, control, samples.leverage(control) * spacing)
 
     def fit(self, order: int) -> LoopResponse | None:
         """A stable controller of this order that seems to stabilise the loop, if one is found."""
-        poles = self._vector_fit(self._spread(order))
+        poles = self.problem.region.nearest(self._vector_fit(self._spread(order)))
         numerators = Numerators.over(self.problem, poles)
         columns = numerators(self.samples.s)
         weights = real_least_squares(columns * self.weights[:, None], self.control * self.weights)

@@ -1,12 +1,14 @@
 """Where one more pole, or one more pair, would lower the cost most."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
 from stablehinf.models.rational import Rational
 from stablehinf.tuning.coordinates import Coordinates
 from stablehinf.tuning.loop_response import LoopResponse
-from stablehinf.tuning.soft_peak import SoftPeak
+from stablehinf.tuning.objective import Objective
 
 SHARPNESS = 200.0
 REAL_POLES = 16
@@ -27,19 +29,18 @@ def grown(response: LoopResponse, count: int, choices: int = 1) -> list[LoopResp
     rows = response.working_rows(response.peaks(0.05))
     samples, control = response.samples[rows], response.control[rows]
     coordinates = Coordinates.at(problem, controller.poles, samples, control)
-    trials, s = _trial_poles(response, count), samples.s[:, None]
+    trials, s = problem.region.nearest(_trial_poles(response, count)), samples.s[:, None]
     shapes = [1 / (s - trials)] if count == 1 else [x / ((s - trials) * (s - trials.conj())) for x in (1, s)]
     extra = np.stack(shapes, axis=2).reshape(len(s), -1) * coordinates.numerators.factor(s)
     if problem.relative_degree > 0:
         extra *= s
     extra /= np.sqrt(np.mean(abs(extra * samples.leverage(control)[:, None]) ** 2, axis=0))
-    peak = SoftPeak.of(
-        samples, np.hstack([extra, coordinates.n]), np.hstack([np.zeros_like(extra), coordinates.d])
-    )
+    n, d = np.hstack([extra, coordinates.n]), np.hstack([np.zeros_like(extra), coordinates.d])
+    objective = Objective.at(response, rows, n, d, SHARPNESS)
     point = np.append(np.zeros(extra.shape[1] + coordinates.size), 1.0)
-    if peak.value(point, SHARPNESS) == np.inf:
+    if objective.value(point) == np.inf:
         return []
-    gradient, hessian = peak.derivatives(point, SHARPNESS)
+    gradient, hessian = objective.derivatives(point)
     old = np.arange(extra.shape[1], len(gradient))
     each = np.hstack([np.arange(extra.shape[1]).reshape(-1, count), np.tile(old, (len(trials), 1))])
     curvatures, axes = np.linalg.eigh(hessian[each[:, :, None], each[:, None, :]])
@@ -51,14 +52,12 @@ def grown(response: LoopResponse, count: int, choices: int = 1) -> list[LoopResp
         if len(chosen) < choices and all(abs(np.log(abs(pole / other))) > APART for other in chosen):
             chosen.append(pole)
     added = (np.array([pole, pole.conjugate()][:count]) for pole in chosen)
-    return [
-        LoopResponse(problem, controller * Rational(p, p), response.samples, response.control) for p in added
-    ]
+    return [replace(response, controller=controller * Rational(poles, poles)) for poles in added]
 
 
 def _trial_poles(response: LoopResponse, count: int) -> ComplexArray:
     problem = response.problem
-    bandwidth, top = problem.scales.bandwidth, problem.pole_limit / 30
+    bandwidth, top = problem.scales.bandwidth, min(problem.pole_limit / 30, problem.region.max_pole)
     if count == 1:
         return -np.geomspace(min(problem.scales.slowest, bandwidth) / 2, top, REAL_POLES).astype(complex)
     sizes = np.geomspace(min(bandwidth / 3, top / 10), min(100 * bandwidth, top), FREQUENCIES)

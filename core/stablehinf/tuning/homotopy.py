@@ -22,10 +22,12 @@ SHORTEST_STEP = 0.002
 """Relative to the first shift."""
 
 
-def stabilise(problem: SampledProblem, highest: int) -> LoopResponse | None:
-    """A stable controller with at most `highest` poles that seems to stabilise the plant."""
-    unstable = problem.unstable_poles
-    nothing = Rational((), np.full(max(problem.relative_degree, 0), -3 * problem.scales.bandwidth), 0.0)
+def stabilise(problem: SampledProblem, lowest: int, highest: int) -> LoopResponse | None:
+    """A stable controller with between so many poles, that seems to stabilise the plant."""
+    unstable, bias = problem.unstable_poles, problem.form.structure.neutral_gain
+    poles = problem.region.nearest(-3 * problem.scales.bandwidth * 1.5 ** np.arange(lowest, dtype=complex))
+    zeros = np.full(lowest - problem.relative_degree if bias else 0, -problem.scales.bandwidth)
+    nothing = Rational(zeros, poles, bias / problem.fixed.gain)
     if not len(unstable):
         return response if (response := LoopResponse.of(problem, nothing)).stable else None
     first = 1.2 * unstable.real.max() + problem.scales.bandwidth / 7

@@ -1,10 +1,11 @@
-"""One controller's loop on dense samples: whether it seems stable, and where its cost peaks."""
+"""One controller's loop on dense samples: whether it seems stable, and where each requirement peaks."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import phase_steps, resonance_grid
 from stablehinf.tuning.samples import SampledProblem, Samples
+from stablehinf.tuning.signs import opposition
+from stablehinf.models.pid import Pid
 
 LIGHT_DAMPING = 0.06
 LONGEST_STEP = 0.1
@@ -22,6 +25,11 @@ QUARTERS = np.array([0.25, 0.5, 0.75])
 FREQUENCY_STEP, RIPPLE_STEP, LOOP_STEP = 0.3, 0.6, 0.25
 """The spacing of a working set: in ln ω, in radians of the delay, and in the logarithm of the loop."""
 NEAR_THE_PEAK = 0.1
+MARGIN = 2.5e-4
+"""The tuner aims this far inside each limit, in the logarithm, and needs half of it: for what lies between
+samples, and for the rounding of a PID's gains."""
+HIGHEST_VERTEX = 0.003
+"""Above its sample. A parabola that rises more has been laid through a jump."""
 
 
 @dataclass(frozen=True)
@@ -31,14 +39,16 @@ class LoopResponse:
     samples: Samples
     control: ComplexArray
     """The controller at the samples."""
+    multiplier: float = 0.0
+    """Lagrange's for the limits, as far as it is known: the cost's relative gain from easing them."""
 
     @classmethod
-    def of(cls, problem: SampledProblem, controller: Rational) -> LoopResponse:
+    def of(cls, problem: SampledProblem, controller: Rational, multiplier: float = 0.0) -> LoopResponse:
         samples, poles = problem.samples, controller.poles
         if len(light := poles[-poles.real < LIGHT_DAMPING * poles.imag]):
             samples |= problem.at(resonance_grid(light))
         for _ in range(REFINEMENTS):
-            response = cls(problem, controller, samples, controller(samples.s))
+            response = cls(problem, controller, samples, controller(samples.s), multiplier)
             # The step from the band's last sample to the centre of the ripple is no feature to resolve.
             (long,) = np.nonzero(
                 (abs(response.steps) > LONGEST_STEP) & (np.diff(samples.omega > problem.band) == 0)
@@ -50,12 +60,41 @@ class LoopResponse:
         return response
 
     @cached_property
-    def log_cost(self) -> RealArray:
-        return self.samples.log_cost(self.control)
+    def log_values(self) -> RealArray:
+        return self.samples.log_values(self.control)
 
     @cached_property
     def log_peak(self) -> float:
-        return float(np.nan_to_num(self.log_cost.max(), nan=np.inf, posinf=np.inf))
+        """Of the cost."""
+        return float(np.nan_to_num(self.log_values[:, 0].max(), nan=np.inf, posinf=np.inf))
+
+    @cached_property
+    def excess(self) -> float:
+        """How far the limits are broken, or a PID's signs opposed. Negative where all is well."""
+        problem = self.problem
+        if not problem.form.problem.controller.same_sign:
+            return self._over_limits
+        return max(self._over_limits, opposition(Pid.of(self.controller * problem.fixed), problem.scales.bandwidth))
+
+    @cached_property
+    def _over_limits(self) -> float:
+        """The logarithm of the highest ratio of a peak to its limit, each peak found by a parabola."""
+        if self.log_values.shape[1] == 1:
+            return -math.inf
+        values, omega = self.log_values[:, 1:], self.samples.omega
+        at, column = np.nonzero(_is_top(values) & (values[1:-1] >= values.max() - HIGHEST_VERTEX))
+        left, right = omega[at + 1] - omega[at], omega[at + 2] - omega[at + 1]
+        top = values[at + 1, column]
+        rise, fall = (top - values[at, column]) / left, (top - values[at + 2, column]) / right
+        lift = (rise * right - fall * left) ** 2 / (4 * (rise + fall) * (left + right))
+        return float(max(values.max(), (top + np.fmin(lift, HIGHEST_VERTEX)).max(initial=-np.inf)))
+
+    @property
+    def meets_limits(self) -> bool:
+        return self.excess <= -MARGIN / 2
+
+    def merit(self, sharpness: float) -> float:
+        return merit(self.log_peak, self.excess, sharpness)
 
     @cached_property
     def loop(self) -> ComplexArray:
@@ -74,16 +113,17 @@ class LoopResponse:
         return self.log_peak < math.inf and abs(self.steps.sum()) < math.pi / 2
 
     def peaks(self, within: float) -> RealArray:
-        """The frequencies of the local maxima that are this near to the highest, in the logarithm."""
-        cost = self.log_cost
-        inner = cost[1:-1]
-        tops = (inner > cost[:-2]) & (inner >= cost[2:]) & (inner >= self.log_peak - within)
-        return self.samples.omega[1:-1][tops]
+        """The frequencies of the local maxima that are this near to the highest, or to a limit.
+
+        Those at a limit come with their neighbours, so that they cannot slip aside.
+        """
+        at, column = np.nonzero(_is_top(self._below_top) & (self._below_top[1:-1] >= -within))
+        return self.samples.omega[np.unique(np.concatenate([at + 1, at[column > 0], at[column > 0] + 2]))]
 
     def working_rows(self, wanted: RealArray) -> IntArray:
         """A few hundred of the samples, which show the loop's shape and include the nearest to `wanted`."""
         omega, problem = self.samples.omega, self.problem
-        matters = (omega[1:] <= problem.band) & (self.log_cost[1:] > self.log_peak - NEAR_THE_PEAK)
+        matters = (omega[1:] <= problem.band) & (self._below_top[1:].max(axis=1) > -NEAR_THE_PEAK)
         density = np.maximum.reduce(
             [
                 np.diff(np.log(omega)) / FREQUENCY_STEP,
@@ -96,11 +136,25 @@ class LoopResponse:
         return np.unique(chosen.clip(max=len(omega) - 1))
 
     def trouble(self, expected: float) -> RealArray:
-        """Where the logarithm of the cost passes what was expected, and where the loop turns fastest."""
+        """Where ln(cost) passes what was expected, where a limit breaks, and where the loop turns fastest."""
         omega = self.samples.omega
         turns = np.argsort(-abs(self.steps) * omega[1:] / np.diff(omega))[:8]
-        unbounded = omega[self.log_cost == math.inf]
-        peaks = (
-            unbounded[:: 1 + len(unbounded) // 10] if len(unbounded) else self.peaks(self.log_peak - expected)
-        )
+        unbounded = omega[self.log_values[:, 0] == math.inf]
+        missed = max(self.log_peak - expected, self.excess)
+        peaks = unbounded[:: 1 + len(unbounded) // 10] if len(unbounded) else self.peaks(missed)
         return np.append(peaks, omega[turns])
+
+    @cached_property
+    def _below_top(self) -> RealArray:
+        tops = np.full(self.log_values.shape[1], max(self._over_limits, 0.0))
+        return self.log_values - np.append(self.log_peak, tops[1:])
+
+
+def merit(log_peak: Any, excess: Any, sharpness: float) -> Any:
+    """By which loops are compared. The sharper the search, the more a broken limit counts."""
+    return log_peak + max(3.0, sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)
+
+
+def _is_top(values: RealArray) -> np.ndarray:
+    """For each row but the first and the last."""
+    return (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])

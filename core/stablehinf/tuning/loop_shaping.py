@@ -1,4 +1,4 @@
-"""A start of the lowest order, from a coarse grid of crossovers, gains and real zeros."""
+"""A start of low order, from a coarse grid of crossovers, gains and real zeros."""
 
 import itertools
 
@@ -7,7 +7,7 @@ import numpy as np
 from stablehinf.arrays import ComplexArray
 from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import phase_steps
-from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.loop_response import LoopResponse, merit
 from stablehinf.tuning.samples import SampledProblem
 
 CROSSOVERS_PER_DECADE = 4
@@ -19,9 +19,9 @@ GAINS = (1.0, 0.3, -1.0, -0.3)
 MOST_CHECKED = 8
 
 
-def shaped(problem: SampledProblem) -> LoopResponse | None:
+def shaped(problem: SampledProblem, order: int) -> LoopResponse | None:
     """The best of the grid that seems to stabilise the plant."""
-    poles = np.full(max(problem.relative_degree, 0), POLES)
+    poles = np.full(order, POLES)
     samples = problem.samples[np.arange(0, len(problem.samples), 2)]
     low, high = 10 * samples.omega[0], 10 * problem.scales.bandwidth
     crossovers = np.geomspace(low, high, int(CROSSOVERS_PER_DECADE * np.log10(high / low)))
@@ -34,11 +34,15 @@ def shaped(problem: SampledProblem) -> LoopResponse | None:
     control = np.multiply.outer(GAINS, values).reshape(-1, len(samples))
     turns = phase_steps((1 + samples.centre * control) * samples.stabiliser).sum(axis=1)
     (stable,) = np.nonzero(abs(turns) < np.pi / 2)
-    peaks = samples.log_cost(control[stable]).max(axis=1)
-    for index in stable[np.argsort(peaks)[:MOST_CHECKED]]:
+    peaks = samples.log_values(control[stable]).max(axis=1)
+    merits = merit(peaks[:, 0], peaks[:, 1:].max(axis=1, initial=-np.inf), sharpness=0)
+    for index in stable[np.argsort(merits)[:MOST_CHECKED]]:
         gain, shape, crossover = map(int, np.unravel_index(index, (len(GAINS), *values.shape[:2])))
         controller = shapes[shape].scaled(1 / crossovers[crossover]) * (GAINS[gain] / sizes[crossover])
-        if (response := LoopResponse.of(problem, controller)).stable:
+        if (
+            problem.region.contains(controller.poles)
+            and (response := LoopResponse.of(problem, controller)).stable
+        ):
             return response
     return None
 

@@ -15,3 +15,5 @@ class TuningOptions:
     """How often the working set and the coordinates are renewed at one sharpness."""
     steps: int = 10
     """Newton steps in a round."""
+    repairs: int = 6
+    """The most further polishes of a controller that still breaks a limit."""

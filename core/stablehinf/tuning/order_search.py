@@ -1,17 +1,21 @@
 """The best controller of each order, from the lowest order up.
 
-Orders here count the poles of the free part. What is proposed for an order never depends on how far the
-search is to go, so asking for that order gives what any longer search lists for it.
+Orders here count the poles of the free part. A PI is then of order 0, over a fixed integrator. So is a PID
+whose filter is fixed too; one whose filter is tuned is of order 1.
+
+What is proposed for an order never depends on how far the search is to go, so asking for that order gives
+what any longer search lists for it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from numpy.linalg import LinAlgError
 
+from stablehinf.models.rational import Rational
 from stablehinf.problems.methods import Proposal, Task
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.tuning.fitting import FitTarget
@@ -21,43 +25,53 @@ from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.loop_shaping import shaped
 from stablehinf.tuning.options import TuningOptions
 from stablehinf.tuning.samples import SampledProblem
-from stablehinf.tuning.trust_region import polish
+from stablehinf.tuning.trust_region import finish, polish
 
 
 def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]:
     """The proposals of the built-in method. Another method may call it with its own starts or options."""
     problem = SampledProblem(StandardForm.of(task.problem), options or TuningOptions(), task.deadline)
-    search = OrderSearch(problem, [FitTarget.of(problem, start) for start in task.starts])
-    for response in search.run(task.max_order - problem.form.forced.order):
-        yield Proposal(response.controller * problem.form.forced, from_start=search.fitted)
+    search, form = OrderSearch(problem, task), task.problem.controller
+    if form.is_free:
+        yield from search.run(max(problem.relative_degree, 0), task.max_order - problem.fixed.order)
+        return
+    yield from search.run(0, 0)
+    if form.filter:
+        filtered, lead = replace(problem, filter=form.filter), Rational.from_coefficients([form.filter, 1.0])
+        pi = [LoopResponse.of(filtered, r.controller * lead, r.multiplier) for r in search.best.values()]
+        yield from OrderSearch(filtered, task).run(0, 0, pi)
+    elif form.structure == "pid":
+        yield from search.run(1, 1)
 
 
 @dataclass
 class OrderSearch:
     problem: SampledProblem
-    targets: Sequence[FitTarget]
+    task: Task
     best: dict[int, LoopResponse] = field(default_factory=dict)
     fitted: bool = False
     """Whether a fit has stabilised the plant."""
 
-    def run(self, highest: int) -> Iterator[LoopResponse]:
-        seed = None
+    def run(self, lowest: int, highest: int, given: Sequence[LoopResponse] = ()) -> Iterator[Proposal]:
+        targets, seeds = [FitTarget.of(self.problem, start) for start in self.task.starts], list(given)
         with suppress(LinAlgError):
-            seed = shaped(self.problem) or stabilise(self.problem, highest)
-        for order in range(max(self.problem.relative_degree, 0), highest + 1):
+            seeds += filter(None, [shaped(self.problem, lowest)])
+            if not (seeds or self.best):
+                seeds += filter(None, [stabilise(self.problem, lowest, highest)])
+        for order in range(lowest, highest + 1):
             if self.problem.deadline.passed:
                 return
             with suppress(LinAlgError):  # A start that overflows costs its order, and no other.
-                starts = [seed] if seed and seed.controller.order == order else []
-                if starts := [*starts, *self._starts(order)]:
-                    self.best[order] = polish(self._screened(starts), self.problem.options.polishing)
-                    yield self.best[order]
-        if seed:  # In case the verifier has refused all that were polished.
-            yield seed
+                starts = [seed for seed in seeds if seed.controller.order == order]
+                if starts := [*starts, *self._starts(order, targets)]:
+                    self.best[order] = finish(self._screened(starts))
+                    yield self._proposal(self.best[order])
+        if self.problem.form.problem.controller.is_free:
+            yield from map(self._proposal, seeds)  # In case the verifier has refused all that were polished.
 
-    def _starts(self, order: int) -> Iterator[LoopResponse]:
+    def _starts(self, order: int, targets: Iterable[FitTarget]) -> Iterator[LoopResponse]:
         """A fit, and the best controllers of the two orders below, grown."""
-        if fitted := next(filter(None, (target.fit(order) for target in self.targets)), None):
+        if fitted := next(filter(None, (target.fit(order) for target in targets)), None):
             self.fitted = True
             yield fitted
         for count in (1, 2):
@@ -67,6 +81,9 @@ class OrderSearch:
     def _screened(self, starts: list[LoopResponse]) -> LoopResponse:
         for sharpness, gap in self.problem.options.screening:
             starts = [polish(start, (sharpness,)) for start in starts]
-            least = min(start.log_peak for start in starts)
-            starts = [start for start in starts if start.log_peak <= least + gap]
+            least = min(start.merit(sharpness) for start in starts)
+            starts = [start for start in starts if start.merit(sharpness) <= least + gap]
         return starts[0]
+
+    def _proposal(self, response: LoopResponse) -> Proposal:
+        return Proposal(response.controller * self.problem.fixed, from_start=self.fitted)

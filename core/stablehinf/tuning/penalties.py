@@ -13,6 +13,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates
+from stablehinf.tuning.pole_region import PoleRegion
 from stablehinf.tuning.samples import SampledProblem
 
 FAST, SLOW = 10.0, 0.1
@@ -24,8 +25,10 @@ GAIN_WEIGHT = 5e-3
 """A milder one on a crossover beyond that, which a very small weight on KS may call for."""
 CANCELLING, CANCELLING_WEIGHT = 0.1, 4e-4
 """A zero this near to a pole of the plant on the axis, relative to the bandwidth, leaves a slow loop."""
-FREE_DAMPING, LEAST_DAMPING = 0.2, 1e-5
-DAMPING_WEIGHT = 3e-5
+FREE_DAMPING, DAMPING_WEIGHT = 0.2, 3e-5
+INSIDE, EDGE_WEIGHT = 1.01, 25.0
+"""A stiff one begins this factor inside the user's own bounds on the poles."""
+POLE_WEIGHTS = np.array([DAMPING_WEIGHT, EDGE_WEIGHT, EDGE_WEIGHT])
 
 
 @dataclass(frozen=True)
@@ -41,21 +44,21 @@ class Penalties:
     below: ComplexArray
     weights: RealArray
     powers: RealArray
-    limit: float
+    region: PoleRegion
 
     @classmethod
     def of(cls, problem: SampledProblem, coordinates: Coordinates) -> Penalties:
         above, below, weights, powers = map(np.array, zip(*_ratios(problem, coordinates), strict=True))
-        return cls(coordinates, above, below, weights, powers, problem.pole_limit)
+        return cls(coordinates, above, below, weights, powers, problem.region)
 
     def value(self, point: RealArray) -> float:
         poles = np.linalg.eigvals(self.coordinates.pole_matrix(point))
-        if not allowed(poles, self.limit):
+        if not self.region.contains(poles):
             return math.inf
-        lack = np.maximum(0.0, _lack_of_damping(poles))
+        lacks = np.maximum(0.0, self._lacks(poles))
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(abs(self.above @ point) / abs(self.below @ point))
-        return float(self.weights @ logs**self.powers + DAMPING_WEIGHT * (lack @ lack))
+        return float(self.weights @ logs**self.powers + POLE_WEIGHTS @ (lacks**2).sum(axis=1))
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient, and the part of the Hessian that is never negative."""
@@ -64,25 +67,29 @@ class Penalties:
         slopes = (self.above[:, :-1] / top[:, None]).real - below
         first = self.weights * self.powers * logs ** (self.powers - 1)
         second = self.weights * self.powers * (self.powers - 1) * logs ** (self.powers - 2)
-        lack, lack_slopes = self._light_poles(point)
-        gradient = first @ slopes + 2 * DAMPING_WEIGHT * lack @ lack_slopes
+        lack, lack_slopes, on_lack = self._pressed_poles(point)
+        gradient = first @ slopes + (2 * on_lack * lack) @ lack_slopes
         terms = np.concatenate([slopes, below, lack_slopes])
-        curvatures = np.concatenate([second, np.maximum(first, 0.0), 2 * DAMPING_WEIGHT * (1 + lack)])
+        curvatures = np.concatenate([second, np.maximum(first, 0.0), 2 * on_lack * (1 + lack)])
         return gradient, (terms.T * curvatures) @ terms
 
-    def _light_poles(self, point: RealArray) -> tuple[RealArray, RealArray]:
-        """The lack of damping of each pole that has one, and its gradient."""
+    @np.errstate(divide="ignore")
+    def _lacks(self, poles: ComplexArray) -> RealArray:
+        """For each pole, as logarithms: its lack of a sound damping and of the user's, and its speed."""
+        damping, region = -poles.real / abs(poles), self.region
+        least = min(INSIDE * region.min_damping, 1.0)
+        return np.log([FREE_DAMPING / damping, least / damping, INSIDE * abs(poles) / region.max_pole])
+
+    def _pressed_poles(self, point: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+        """Each lack that is positive, its gradient, and its weight."""
         poles, vectors = np.linalg.eig(self.coordinates.pole_matrix(point))
-        lack = _lack_of_damping(poles)
-        if not (light := lack > 0).any():
-            return np.zeros(0), np.zeros((0, self.coordinates.size))
+        kind, which = np.nonzero((lacks := self._lacks(poles)) > 0)
+        if not len(which):
+            return np.zeros(0), np.zeros((0, self.coordinates.size)), np.zeros(0)
         feeds = np.linalg.solve(vectors, self.coordinates.denominators.realization[1])
-        moves = -feeds[light, None] * (vectors[:, light].T @ self.coordinates.bottom[1:, :-1])
-        return lack[light], (moves / poles[light, None]).real - moves.real / poles[light, None].real
-
-
-def _lack_of_damping(poles: ComplexArray) -> RealArray:
-    return np.log(FREE_DAMPING * abs(poles) / -poles.real)
+        moves = -feeds[which, None] * (vectors[:, which].T @ self.coordinates.bottom[1:, :-1])
+        speeding, decaying = (moves / poles[which, None]).real, moves.real / poles[which, None].real
+        return lacks[kind, which], speeding - (kind < 2)[:, None] * decaying, POLE_WEIGHTS[kind]
 
 
 def _ratios(
@@ -102,7 +109,7 @@ def _ratios(
     yield d[1] * np.prod(1 - poles / wall), coordinates.bottom[0], WALL_WEIGHT, 4
     yield d[2] * between(slow, 0), d[3], SPEED_WEIGHT, 2
     # The same for the closed loop, whose poles a needlessly high gain makes fast.
-    plant = form.structure.plant(points + problem.shift) * form.forced(points + problem.shift)
+    plant = form.structure.plant(points + problem.shift) * problem.fixed(points + problem.shift)
     loop = d[:2] + plant[:, None] * coordinates.numerator_rows(points)
     yield loop[0], d[0], SPEED_WEIGHT, 2
     if form.structure.relative_degree:
@@ -112,7 +119,3 @@ def _ratios(
         beside = pole + CANCELLING * problem.scales.bandwidth
         n = coordinates.numerator_rows(np.array([beside, pole]))
         yield n[0] * between(beside, pole), n[1], CANCELLING_WEIGHT, 2
-
-
-def allowed(poles: ComplexArray, limit: float) -> bool:
-    return bool(((-poles.real > LEAST_DAMPING * abs(poles)) & (abs(poles) < limit)).all())

@@ -10,8 +10,6 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.clock import Deadline
-from stablehinf.models.factors import first_term
-from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.scales import Scales
@@ -19,6 +17,8 @@ from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import as_rational
 from stablehinf.spectrum.axis import frequency_grid
 from stablehinf.tuning.options import TuningOptions
+from stablehinf.tuning.pole_region import PoleRegion
+from stablehinf.tuning.ripple import Tail, ripple
 
 PER_DECADE = 50
 RIPPLE_STEP = 0.08
@@ -33,14 +33,15 @@ BEYOND = np.geomspace(1.4, 1e4, 28)
 """Samples past the last dense one, so that no high gain can move the crossover out of sight."""
 CHEAP = 0.01
 OVERFLOWING = 1e140
-NEARLY_ONE = 0.999
+SMALLEST = 1e-3
+"""Of the peak. A cost with no weight on S or PS vanishes with the controller, and is taken as this there."""
 
 
 @dataclass(frozen=True)
 class Samples:
-    """At each frequency the plant is within `radius` of `centre`, and a controller C costs at most
+    """At each frequency the plant is within `radius` of `centre`, and a requirement's value is at most
 
-        sqrt(on_s² + on_c²·|C|²) / (|1 + centre·C| − radius·|C|).
+        sqrt(on_s² + on_c²·|C|²) / (|1 + centre·C| − radius·|C − bias|).
 
     The radius is 0 as far as the delays' ripple is followed. Beyond that, it allows for every phase.
     """
@@ -48,7 +49,10 @@ class Samples:
     omega: RealArray
     centre: ComplexArray
     radius: RealArray
+    bias: ComplexArray
+    """0, unless only a controller near this keeps the ripple of a neutral plant in bounds."""
     on_s: RealArray
+    """A column for the cost, and then one for each limit, scaled so that the limit is 1."""
     on_c: RealArray
     stabiliser: ComplexArray
     """A biproper function whose zeros are the plant's unstable poles."""
@@ -60,29 +64,34 @@ class Samples:
         return Samples(*(getattr(self, f.name)[rows] for f in fields(self)))
 
     def __or__(self, other: Samples) -> Samples:
-        both = Samples(*(np.append(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)))
+        both = Samples(
+            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
+        )
         return both[np.unique(both.omega, return_index=True)[1]]
 
     @cached_property
     def s(self) -> ComplexArray:
         return 1j * self.omega
 
-    def log_cost(self, control: ComplexArray) -> RealArray:
-        """Infinite where the ripple may close the loop on −1."""
-        size = abs(control)
-        clearance = abs(1 + self.centre * control) - self.radius * size
-        with np.errstate(divide="ignore"):
-            return np.log(np.hypot(self.on_s, self.on_c * size) / np.maximum(clearance, 0.0))
+    @np.errstate(divide="ignore")
+    def log_values(self, control: ComplexArray) -> RealArray:
+        """Of each requirement, along a new last axis. Infinite where the ripple may close the loop on −1."""
+        clearance = np.maximum(abs(1 + self.centre * control) - self.radius * abs(control - self.bias), 0.0)
+        return np.log(np.hypot(self.on_s, self.on_c * abs(control)[..., None]) / clearance[..., None])
 
     def leverage(self, control: ComplexArray) -> RealArray:
-        """How much a change in the controller changes the loop and the cost, relatively."""
+        """How much a change in the controller changes the loop and the requirements, relatively."""
         on_loop = (abs(self.centre) + self.radius) / abs(1 + self.centre * control)
-        return np.hypot(on_loop, self.on_c / np.hypot(self.on_s, self.on_c * abs(control)))
+        # A limit counts only as far as it is approached, or a channel near 0 would outweigh the rest.
+        sizes = np.hypot(self.on_s, self.on_c * abs(control)[:, None])
+        sizes[:, 1:] = np.maximum(sizes[:, 1:], abs(1 + self.centre * control)[:, None])
+        sizes[:, 0] += SMALLEST * sizes[:, 0].max() * (not self.on_s[:, 0].any())
+        return np.hypot(on_loop, (self.on_c / sizes).max(axis=1))
 
 
 @dataclass(frozen=True)
 class SampledProblem:
-    """The plant here includes the factor that the weights force on the controller.
+    """The plant here includes the controller's fixed factor: integrators, and a PID's given filter.
 
     So the controllers of this package are the free part alone. With a `shift`, that plant is taken at
     s + shift, and the cost says how near the loop is to instability: it is the size of S, T and P·S,
@@ -93,6 +102,7 @@ class SampledProblem:
     options: TuningOptions = field(default_factory=TuningOptions)
     deadline: Deadline = field(default_factory=Deadline)
     shift: float = 0.0
+    filter: float | None = None
 
     @property
     def scales(self) -> Scales:
@@ -101,7 +111,16 @@ class SampledProblem:
     @cached_property
     def relative_degree(self) -> int:
         """The least that the free part needs."""
-        return self.form.relative_degree - self.form.forced.relative_degree
+        return self.form.relative_degree - self.fixed.relative_degree
+
+    @cached_property
+    def fixed(self) -> Rational:
+        return self.form.forced * Rational.from_coefficients([1.0], [self.filter or 0.0, 1.0])
+
+    @cached_property
+    def region(self) -> PoleRegion:
+        given = self.form.problem.controller
+        return PoleRegion(given.min_damping or 0.0, min(given.max_pole or math.inf, self.pole_limit))
 
     @property
     def pole_limit(self) -> float:
@@ -120,7 +139,7 @@ class SampledProblem:
             return math.inf
         fewest, most = (2 * np.pi * count / structure.longest_delay for count in RIPPLES)
         omega = np.geomspace(fewest, most, 20)
-        deep = [omega[_ripple(q, omega) > (1 + _ripple(q, 1e6 * omega[-1:])) / 2] for q in self._below]
+        deep = [omega[ripple(q, omega) > (1 + ripple(q, 1e6 * omega[-1:])) / 2] for q in self._tail.below]
         turns = 2 * np.pi * INPUT_RIPPLES / (structure.plant.delay or math.inf)
         return float(
             np.clip(np.concatenate([[10 * self.scales.bandwidth, turns], *deep]).max(), fewest, most)
@@ -146,71 +165,46 @@ class SampledProblem:
         grid = np.append(grid, grid[-1] * BEYOND) * (1 + 1e-9)
         with np.errstate(all="ignore"):
             samples = self.at(grid)
-            return samples[abs(samples.centre) + samples.radius + samples.on_c < OVERFLOWING]
+            return samples[abs(samples.centre) + samples.radius + samples.on_c[:, 0] < OVERFLOWING]
 
     def at(self, omega: RealArray) -> Samples:
         s, tail = 1j * omega, omega > self.band
         centre, radius = np.empty_like(s), np.zeros_like(omega)
         centre[~tail] = self.form.structure.plant(s[~tail] + self.shift)
         if tail.any():
-            centre[tail], radius[tail] = self._disc(omega[tail])
-        forced = self.form.forced(s + self.shift)
-        centre, radius = centre * forced, radius * abs(forced)
-        reach = abs(centre) + radius
+            centre[tail], radius[tail] = self._tail.disc(omega[tail])
+        fixed, bias, reach = self.fixed(s + self.shift), self._tail.bias, abs(centre) + radius
         if self.shift:
-            on_s = np.hypot(1.0, reach / self._typical_gain)
-            on_c = np.hypot(CHEAP * self._typical_gain, reach)
+            loop = reach * abs(fixed)
+            on_s = np.hypot(1.0, loop / self._typical_gain)[:, None]
+            on_c = np.hypot(CHEAP * self._typical_gain, loop)[:, None]
         else:
-            squares = np.zeros((2, len(s)))
-            for name, channel in CHANNELS.items():
-                if (weight := self.form.weights[name]).gain:
-                    size = channel.numerator(reach / abs(forced), omega**0, abs(forced), omega**0)
-                    squares[int(channel.through_controller)] += (abs(weight(s)) * size) ** 2
+            squares = np.zeros((2, len(s), len(self._weights)))
+            for column, weights in enumerate(self._weights):
+                for name, weight in weights.items():
+                    size = CHANNELS[name].numerator(reach, 1 + abs(bias) * radius, abs(fixed), omega**0)
+                    squares[int(CHANNELS[name].through_controller), :, column] += (abs(weight(s)) * size) ** 2
             on_s, on_c = np.sqrt(squares)
         poles = self.unstable_poles
         stabiliser = Rational(poles, -np.maximum(abs(poles), self.scales.bandwidth))(s)
-        return Samples(omega, centre, radius, on_s, on_c, stabiliser)
+        return Samples(omega, centre * fixed, radius * abs(fixed), bias / fixed, on_s, on_c, stabiliser)
+
+    @cached_property
+    def _weights(self) -> list[dict[str, Rational]]:
+        return [
+            {
+                name: as_rational(w.gain / (each.limit or 1.0), w.above, w.below)
+                for name, w in each.weights.items()
+            }
+            for each in self.form.problem.requirements
+        ]
+
+    @cached_property
+    def _tail(self) -> Tail:
+        return Tail.of(self.form.structure, self.shift)
 
     @cached_property
     def _typical_gain(self) -> float:
         """Of the plant near the crossover, the same at every shift."""
         s = self.scales.bandwidth * np.exp(1j * np.linspace(1.2, 1.5, 3))
-        return float(np.median(abs(self.form.structure.plant(s) * self.form.forced(s))))
-
-    @cached_property
-    def _above(self) -> list[list[Rational]]:
-        return [_terms(q, self.shift) for q in self.form.structure.plant.above if q.span]
-
-    @cached_property
-    def _below(self) -> list[list[Rational]]:
-        return [_terms(q, self.shift) for q in self.form.structure.plant.below if q.span]
-
-    @cached_property
-    def _undelayed(self) -> Rational:
-        plant = self.form.structure.plant
-        above, below = (
-            [factor for q in side for factor in first_term(q)] for side in (plant.above, plant.below)
-        )
-        return as_rational(plant.gain * math.exp(-plant.delay * self.shift), above, below)
-
-    def _disc(self, omega: RealArray) -> tuple[ComplexArray, RealArray]:
-        centre = self._undelayed(1j * omega + self.shift)
-        reach = abs(centre)
-        for terms in self._above:
-            reach = reach * (1 + _ripple(terms, omega))
-        for terms in self._below:
-            ripple = np.minimum(_ripple(terms, omega), NEARLY_ONE)
-            centre, reach = centre / (1 - ripple**2), reach / (1 - ripple)
-        if self.form.structure.plant.delay:
-            centre = np.zeros_like(centre)
-        return centre, reach - abs(centre)
-
-
-def _terms(q: QuasiPolynomial, shift: float) -> list[Rational]:
-    """Each delayed polynomial of q(s + shift), over the first."""
-    (_, first, poles), *others = (q.shifted(shift) if shift else q).products()
-    return [Rational(zeros, poles, gain / first) for _, gain, zeros in others]
-
-
-def _ripple(terms: list[Rational], omega: RealArray) -> RealArray:
-    return sum((abs(term(1j * omega)) for term in terms), np.zeros_like(omega))
+        return float(np.median(abs(self.form.structure.plant(s) * self.fixed(s))))

@@ -24,11 +24,14 @@ class SoftPeak:
     """Indexed [part, sample, coordinate]. The parts are the weighted D and N, the loop, and its ripple."""
 
     @classmethod
-    def of(cls, samples: Samples, n: ComplexArray, d: ComplexArray) -> SoftPeak:
-        """From the rows of N and D. The loop is scaled to be 1 at z = 0."""
+    def of(cls, samples: Samples, n: ComplexArray, d: ComplexArray, columns: slice = slice(1)) -> SoftPeak:
+        """Over these requirements together, from the rows of N and D. The loop is scaled to be 1 at z = 0."""
         loop = d + samples.centre[:, None] * n
-        parts = samples.on_s[:, None] * d, samples.on_c[:, None] * n, loop, samples.radius[:, None] * n
-        return cls(np.array(parts) * (1 / loop[:, -1:]))
+        ripple = samples.radius[:, None] * (n - samples.bias[:, None] * d)
+        each = zip(samples.on_s.T[columns, :, None], samples.on_c.T[columns, :, None], strict=True)
+        return cls(
+            np.hstack([np.array([on_s * d, on_c * n, loop, ripple]) / loop[:, -1:] for on_s, on_c in each])
+        )
 
     def log_costs(self, point: RealArray) -> RealArray:
         """Infinite if the loop has turned so far that a pole may have crossed the axis."""

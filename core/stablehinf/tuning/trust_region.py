@@ -9,15 +9,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stablehinf.arrays import IntArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates
-from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.loop_response import MARGIN, LoopResponse
+from stablehinf.tuning.objective import Objective
 from stablehinf.tuning.penalties import Penalties
-from stablehinf.tuning.soft_peak import SoftPeak
+from stablehinf.tuning.signs import Signs
 
 LONGEST_STEP = 0.3
 SETTLED = 0.2
@@ -28,6 +30,8 @@ NEAR = 0.02
 """Peaks this far below the highest, in the logarithm, are watched; and a round may lose this much."""
 FIRM_BELOW = 200.0
 """A blunt peak rewards what lowers no true peak, so below this sharpness the penalties hold firmer."""
+HOPELESS = 0.002
+"""An excess over a limit that is not mended once it has stopped falling."""
 DAMPINGS = 2.0 ** np.arange(-18, 30, 0.75)
 
 
@@ -54,34 +58,65 @@ def polish(response: LoopResponse, sharpnesses: Sequence[float], rounds: int = 0
             wanted = np.append(wanted, peaks := response.peaks(within=near))
             move = _round(response, response.working_rows(wanted), sharpness)
             wanted = wanted[-3 * len(peaks) - 20 :]
-            if not move.response.stable or move.response.log_peak > response.log_peak + near:
+            if not move.response.stable or move.response.merit(0) > response.merit(0) + near + _owed(
+                response
+            ):
                 wanted = np.append(wanted, move.response.trouble(move.expected))
                 continue
             moves.append(move)
             response = move.response
-            if move.settled and (response.log_peak - move.expected) * sharpness < MISSED:
+            missed = max(response.log_peak - move.expected, response.excess)
+            if move.settled and missed * sharpness < MISSED and not _is_held_back(response, sharpness):
                 break
-    return min(moves, key=lambda move: move.response.log_peak + move.penalty).response if moves else response
+    best = min(moves, key=lambda move: move.response.merit(sharpnesses[-1]) + move.penalty, default=None)
+    return best.response if best else response
+
+
+def finish(response: LoopResponse) -> LoopResponse:
+    """The last polish, with further rounds while a limit is broken and they mend it."""
+    options = response.problem.options
+    response = polish(response, options.polishing)
+    for _ in range(options.repairs):
+        if response.meets_limits:
+            break
+        before, response = response, polish(response, options.polishing[-1:], rounds=2)
+        if not response.meets_limits and response.excess > max(0.9 * before.excess, HOPELESS):
+            break
+    return response
+
+
+def _owed(response: LoopResponse) -> float:
+    """What mending a broken limit may cost."""
+    return math.inf if response.excess > 0 else 0.0
+
+
+def _is_held_back(response: LoopResponse, sharpness: float) -> bool:
+    """Whether the multiplier keeps the loop further inside the limits than it need be."""
+    return bool(
+        response.multiplier and response.multiplier * -(response.excess + MARGIN) * sharpness > MISSED
+    )
 
 
 def _round(response: LoopResponse, rows: IntArray, sharpness: float) -> _Move:
     problem, samples = response.problem, response.samples[rows]
     coordinates = Coordinates.at(problem, response.controller.poles, samples, response.control[rows])
-    peak = SoftPeak.of(samples, coordinates.n, coordinates.d)
+    signs = Signs.of(problem, coordinates) if problem.form.problem.controller.same_sign else None
+    objective = Objective.at(response, rows, coordinates.n, coordinates.d, sharpness, signs)
     penalties = Penalties.of(problem, coordinates)
-    point, settled = _descend(peak, penalties, sharpness, problem.options.steps)
-    moved = LoopResponse.of(problem, coordinates.controller(point)) if point[:-1].any() else response
-    return _Move(moved, float(peak.log_costs(point).max()), penalties.value(point), settled)
+    point, settled = _descend(objective, penalties, problem.options.steps)
+    moved = replace(response, multiplier=objective.multiplier(point))
+    if point[:-1].any():
+        moved = LoopResponse.of(problem, coordinates.controller(point), moved.multiplier)
+    return _Move(moved, float(objective.cost.log_costs(point).max()), penalties.value(point), settled)
 
 
-def _descend(
-    peak: SoftPeak, penalties: Penalties, sharpness: float, steps_left: int
-) -> tuple[RealArray, bool]:
+def _descend(objective: Objective, penalties: Penalties, steps_left: int) -> tuple[RealArray, bool]:
     """The point that a few steps reach, and whether more would gain little."""
+    sharpness = objective.sharpness
     firmness = 1 + FIRM_BELOW / sharpness
 
     def value(point: RealArray, to_beat: float = math.inf) -> float:
-        cost = peak.value(point, sharpness)
+        cost = objective.value(point)
         return cost + firmness * penalties.value(point) if cost < to_beat else math.inf
 
     point = np.append(np.zeros(penalties.coordinates.size), 1.0)
@@ -89,7 +124,7 @@ def _descend(
         return point, True
     radius = min(LONGEST_STEP, 3 / math.sqrt(sharpness))
     for _ in range(steps_left):
-        (g1, h1), (g2, h2) = peak.derivatives(point, sharpness), penalties.derivatives(point)
+        (g1, h1), (g2, h2) = objective.derivatives(point), penalties.derivatives(point)
         curvatures, axes = np.linalg.eigh(h1 + firmness * h2)
         slopes = (g1 + firmness * g2) @ axes
         steps = -slopes / (abs(curvatures) + DAMPINGS[:, None] / sharpness)

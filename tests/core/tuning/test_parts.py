@@ -91,7 +91,7 @@ def test_a_fit_gives_back_a_controller_of_its_own_order():
 )
 def test_the_grid_gives_a_stabilising_start_with_integral_action(plant):
     form = StandardForm.of(sh.Problem(plant, {"S": "(s/2 + 0.1)/s", "KS": 0.1}))
-    assert sh.verify(plant, shaped(SampledProblem(form)).controller * form.forced).loop_stable
+    assert sh.verify(plant, shaped(SampledProblem(form), 0).controller * form.forced).loop_stable
 
 
 def test_a_point_in_the_coordinates_is_the_controller_that_its_rows_describe():
@@ -106,7 +106,7 @@ def test_a_point_in_the_coordinates_is_the_controller_that_its_rows_describe():
 def test_the_samples_give_the_cost_in_the_band_and_a_bound_on_it_beyond(name):
     problem, controller = sampled(name), RESONANT * 0.5
     samples = problem.samples
-    seen = np.exp(samples.log_cost(controller(samples.s)))
+    seen = np.exp(samples.log_values(controller(samples.s))[:, 0])
     true = cost_curve(problem.form.problem, controller)(samples.omega)
     inside = samples.omega <= problem.band
     assert seen[inside] == pytest.approx(true[inside], rel=1e-9) and (seen >= true * (1 - 1e-9)).all()
@@ -120,6 +120,6 @@ def test_the_samples_show_where_a_delayed_integrator_turns_unstable(gain, stable
 @pytest.mark.parametrize("plant", ["exp(-0.1*s)/s^3", "exp(-1.2*s)/(s - 1)", "(s - 1)/((s - 2)*(s - 3))"])
 def test_the_homotopy_stabilises_plants_that_no_gain_does(plant):
     problem = sh.Problem(plant, {"S": "(s/2 + 0.1)/(s + 0.001)", "KS": 0.1})
-    found = stabilise(SampledProblem(StandardForm.of(problem)), 8)
+    found = stabilise(SampledProblem(StandardForm.of(problem)), 0, 8)
     verdict = sh.verify(problem, found.controller)
     assert verdict.loop_stable and verdict.controller_stable
