@@ -66,7 +66,7 @@ class ProblemFlags:
     def weighted_problem(self, file: Path | None) -> Problem:
         """For the commands that cannot do without a weight on S."""
         problem = self.problem(file)
-        if "S" not in problem.weights:
+        if not problem.weights:
             place = "with --ws EXPR" if file is None else 'as S = "EXPR" under [weights]'
             raise InputError(
                 f"a weight on S is needed: give it {place}, or start from the weights that "

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from stablehinf.api.candidates import Accepted, certified_peaks, has_form, require_proposal, verified
 from stablehinf.api.settings import Settings
-from stablehinf.errors import NumericalError, StrategyError, quoted
-from stablehinf.exact.checks import require_details, require_real_rational
+from stablehinf.errors import StrategyError, quoted
+from stablehinf.models.rational import Rational
 from stablehinf.problems.methods import Method, Proposal, Task
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.results.result import StopReason
-from stablehinf.verification.certify import certified_cost
-from stablehinf.verification.verdict import Verification
-from stablehinf.verification.verify import verify
 
 WORTH_A_POLE = 1.0002
 """A controller enters the table if it beats all smaller ones by this factor."""
@@ -25,27 +23,6 @@ PATIENCE = 8
 """Every search has stalled when so many orders add nothing to the table. One with no order and no level has
 when they gain less than half of `GOOD_ENOUGH`; and within `NEAR` of the bound, when half as many do."""
 NEAR = 1.03
-
-
-@dataclass(frozen=True)
-class Accepted:
-    """A stable controller whose loop is proved stable, with a proved bound on its cost."""
-
-    problem: Problem
-    proposal: Proposal
-    cost: float
-
-    @property
-    def order(self) -> int:
-        return self.proposal.controller.order
-
-    @cached_property
-    def verdict(self) -> Verification:
-        """With the margins, which only a controller that is delivered needs."""
-        verdict = verify(self.problem, self.proposal.controller)
-        if not (verdict.loop_stable and verdict.controller_stable):
-            raise NumericalError(f"the verifier withdrew its verdict on the design: {verdict.message}")
-        return verdict
 
 
 @dataclass
@@ -59,12 +36,17 @@ class Acceptance:
     stop_reason: StopReason | None = None
     fault: str = ""
     """How the method broke its contract, if it did."""
+    nearest_peaks: dict[str, float] = field(default_factory=dict)
+    """While the table is empty, those of the stable loop that came nearest to the limits."""
+    _came_nearer_at: int = 0
 
     @property
     def chosen(self) -> Accepted | None:
         level, order = self.settings.level, self.settings.order
         if not self.table or (level and self.table[-1].cost > level):
             return None
+        if not self.task.problem.controller.is_free:
+            return self.table[-1]
         enough = (level or GOOD_ENOUGH * self.table[-1].cost) if order is None else self.table[-1].cost
         return next(entry for entry in self.table if entry.cost <= enough)
 
@@ -91,26 +73,41 @@ class Acceptance:
 
     def enter(self, proposal: Proposal) -> Accepted | None:
         """The new entry, if the controller passes the verifier and beats all that are no larger."""
-        controller, order = proposal.controller, proposal.controller.order
-        at_zero = controller.poles == 0
-        if controller.relative_degree < 0 or at_zero.sum() > self.form.forced.order:
+        if proposal.controller.order > self.task.max_order or not has_form(self.form, proposal.controller):
             return None
-        if order > self.task.max_order or (controller.poles[~at_zero].real >= 0).any():
+        if not (entry := verified(self.task.problem, proposal)):
+            self._note_miss(proposal.controller)
             return None
-        if (cost := certified_cost(self.task.problem, controller)) is None:
-            return None
+        order, cost = entry.order, entry.cost
         if any(e.cost <= cost * WORTH_A_POLE ** (e.order < order) for e in self.table if e.order <= order):
             return None
-        entry = Accepted(self.task.problem, proposal, cost)
         larger = [e for e in self.table if e.order > order and e.cost * WORTH_A_POLE < cost]
         self.table = [*(e for e in self.table if e.order < order), entry, *larger]
         return entry
 
+    def _note_miss(self, controller: Rational) -> None:
+        limits = self.task.problem.limits
+        if self.table or not (peaks := certified_peaks(self.task.problem, controller)):
+            return
+        new, old = (
+            max((p[name] / limits[name] for name in p), default=math.inf) for p in (peaks, self.nearest_peaks)
+        )
+        if new * GOOD_ENOUGH < old:
+            self._came_nearer_at = controller.order
+        if new < old:
+            self.nearest_peaks = peaks
+
     def _reason_to_stop(self, order: int) -> StopReason | None:
         if self.task.deadline.passed:
             return StopReason.TIME_LIMIT
-        if not self.table:
+        if not self.task.problem.controller.is_free:
             return None
+        if not self.table:
+            return (
+                StopReason.STALLED
+                if self.nearest_peaks and order - self._came_nearer_at >= PATIENCE // 2
+                else None
+            )
         best, bound, level = self.table[-1], self.task.lower_bound, self.settings.level
         if level and self.settings.order is None and best.cost <= level:
             return StopReason.LEVEL_MET
@@ -121,14 +118,6 @@ class Acceptance:
         earlier = [entry.cost for entry in self.table if entry.order <= order - patience]
         gains_little = is_open and earlier and earlier[-1] / best.cost - 1 < (GOOD_ENOUGH - 1) / 2
         return StopReason.STALLED if gains_little or best.order <= order - PATIENCE else None
-
-
-def require_proposal(proposal: object) -> Proposal:
-    if not isinstance(proposal, Proposal):
-        raise StrategyError(f"it yielded a {type(proposal).__name__}, not a Proposal")
-    require_details(proposal.details)
-    require_real_rational(proposal.controller, "controller")
-    return proposal
 
 
 def objection_of(method: Method, problem: Problem) -> str:

@@ -4,17 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stablehinf.api.bounds import Bounds
 from stablehinf.exact.design_problem import ROLL_OFFS, needs_roll_off
-from stablehinf.exact.problem import ExactProblem
 from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.notation import pair_text
+from stablehinf.problems.standard_form import StandardForm
 from stablehinf.spectrum.axis import grid_around
 
-ZERO_OPTIMUM = (
-    "the cost can be made as small as you like by a controller of ever higher gain, so none is best; "
-    "add a weight on KS or on T, or give the weight on S a positive gain at high frequency"
-)
 FAR_ABOVE = 2.0
 """A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
 TOUCHY_PEAK = 6.0
@@ -28,10 +26,10 @@ NOTICEABLE_OFFSET = 0.05
 """Relative to the largest response to a load at any frequency."""
 
 
-def weight_warnings(study: ExactProblem) -> Iterator[str]:
+def weight_warnings(bounds: Bounds) -> Iterator[str]:
     """Where the weights ask for what the plant forbids. A cost of 1 is taken to meet them."""
-    structure, weights = study.structure, study.weights
-    omega = grid_around(study.corners, per_decade=100)
+    form, structure, weights = bounds.form, bounds.form.structure, bounds.form.weights
+    omega = grid_around(form.scales.corners, per_decade=100)
     demanding = abs(weights["S"](1j * omega)) >= 1
     asked = omega[demanding].max(initial=0.0) if not demanding[-1] else 0.0
     zeros, delay = structure.zeros[structure.zeros.real > 0], structure.plant.delay
@@ -52,7 +50,12 @@ def weight_warnings(study: ExactProblem) -> Iterator[str]:
             f"{pair_text(poles[on_t.argmax()])}, where T is 1 for every controller. Let the weight rise only "
             "above that frequency."
         )
-    if (overlap := study.two_block.pointwise_level) > FAR_ABOVE:
+    # A cost on PS has a unit, and 1 is no mark for it.
+    if (
+        bounds.relaxed
+        and not weights["PS"].gain
+        and (overlap := bounds.relaxed.two_block.pointwise_level) > FAR_ABOVE
+    ):
         yield (
             f"The weights ask at one frequency for both a small S and a small T or KS. Since S + T = 1, that "
             f"alone makes the cost {overlap:.3g}. Move them apart, or lower one."
@@ -60,9 +63,9 @@ def weight_warnings(study: ExactProblem) -> Iterator[str]:
 
 
 def margin_warnings(
-    study: ExactProblem, peak_s: float | None, longer: float | None, shorter: float | None
+    form: StandardForm, peak_s: float | None, longer: float | None, shorter: float | None
 ) -> Iterator[str]:
-    delay = study.structure.plant.delay
+    delay = form.structure.plant.delay
     sides = (("an extra delay of", longer), ("a delay that is shorter by", shorter))
     thin = [
         f"{side} only {margin:.3g} ({margin / delay:.0%} of the plant's)"
@@ -81,19 +84,30 @@ def margin_warnings(
         )
 
 
-def design_warnings(study: ExactProblem, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
-    yield from _roll_off_warning(study)
-    yield from _offset_warning(study, controller)
+def design_warnings(form: StandardForm, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
+    yield from _roll_off_warning(form)
+    yield from _offset_warning(form, controller)
     if slowest_pole is not None:
-        yield from _cancellation_warning(study, slowest_pole)
+        yield from _cancellation_warning(form, slowest_pole)
 
 
-def _cancellation_warning(study: ExactProblem, slowest: complex) -> Iterator[str]:
-    axis = study.structure.axis_poles
-    stable = undelayed_roots(*(q for q in study.structure.plant.below if not q.span))
+def pid_warnings(pid: Pid | None) -> Iterator[str]:
+    for name, gain in (("derivative", pid.kd), ("proportional", pid.kp)) if pid else ():
+        if pid and gain * pid.ki < 0:
+            yield (
+                f"The {name} gain has the opposite sign to the integral gain, which many controllers cannot "
+                "take. To rule that out, set same_sign = true under [controller]."
+            )
+
+
+def _cancellation_warning(form: StandardForm, slowest: complex) -> Iterator[str]:
+    axis = form.structure.axis_poles
+    stable = undelayed_roots(*(q for q in form.structure.plant.below if not q.span))
     ringing = stable[(stable.real < 0) & (-stable.real < RINGING * abs(stable))]
     left_alone = ringing[abs(ringing - slowest) < -ringing.real]
-    if len(near := np.append(axis[abs(axis - slowest) < NEARLY_CANCELLED * study.bandwidth], left_alone)):
+    if len(
+        near := np.append(axis[abs(axis - slowest) < NEARLY_CANCELLED * form.scales.bandwidth], left_alone)
+    ):
         yield (
             f"The loop has a slow pole at {pair_text(slowest)}, because the weights let the controller "
             f"nearly cancel, or ignore, the plant's pole at {pair_text(near[0])}. A load will die out as "
@@ -101,24 +115,32 @@ def _cancellation_warning(study: ExactProblem, slowest: complex) -> Iterator[str
         )
 
 
-def _roll_off_warning(study: ExactProblem) -> Iterator[str]:
-    if needs_roll_off(study):
-        corner, degree = ROLL_OFFS[0] * study.bandwidth, study.structure.relative_degree
+def _roll_off_warning(form: StandardForm) -> Iterator[str]:
+    wanted = form.problem.controller
+    if not needs_roll_off(form) or "KS" in form.problem.limits or wanted.max_pole or wanted.filter:
+        return
+    if wanted.structure == "pid":
+        yield (
+            "Nothing limits the gain at high frequency, so the derivative is hardly filtered, and will "
+            "amplify noise. Add a limit on KS, or give the filter."
+        )
+    elif wanted.is_free:
+        corner, degree = ROLL_OFFS[0] * form.scales.bandwidth, form.structure.relative_degree
         rising = f"(s/{corner:.2g})" + f"^{degree}" * (degree > 1)
         yield (
             "The weights do not limit the controller's gain at high frequency, so the optimum needs an "
             "improper controller. This one is designed with a roll-off. To choose that yourself, add a "
-            f"weight on KS, or one on T that rises like {rising}."
+            f"weight on KS or a limit on it, or a weight on T that rises like {rising}."
         )
 
 
-def _offset_warning(study: ExactProblem, controller: Rational) -> Iterator[str]:
+def _offset_warning(form: StandardForm, controller: Rational) -> Iterator[str]:
     """About the output that remains after a unit step at the plant's input."""
-    omega = grid_around(np.append(study.corners, controller.roots), reach=1e6) * (1 + 1e-9)
+    omega = grid_around(np.append(form.scales.corners, controller.roots), reach=1e6) * (1 + 1e-9)
     with np.errstate(all="ignore"):
-        response = np.nan_to_num(abs(1 / (1 / study.structure.plant(1j * omega) + controller(1j * omega))))
+        response = np.nan_to_num(abs(1 / (1 / form.structure.plant(1j * omega) + controller(1j * omega))))
     if response[0] > NOTICEABLE_OFFSET * response.max():
-        count = 1 + int((study.structure.axis_poles == 0).sum())
+        count = 1 + int((form.structure.axis_poles == 0).sum())
         cure = "a pole" if count == 1 else f"{count} poles"
         yield (
             f"A unit step in a load at the plant's input leaves a steady offset of {response[0]:.3g}. "

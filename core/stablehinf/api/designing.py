@@ -5,20 +5,22 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from stablehinf.api.acceptance import Acceptance, objection_of
-from stablehinf.api.advice import ZERO_OPTIMUM
+from stablehinf.api.bounds import Bounds
 from stablehinf.api.reporter import Reporter
 from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Settings
-from stablehinf.bounds.obstacles import fragility_of_product, obstacle
+from stablehinf.bounds.obstacles import obstacle, unverifiable
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
 from stablehinf.exact.assumptions import factorizable
 from stablehinf.exact.design_problem import design_problem
+from stablehinf.exact.neighbours import folds_exactly, neighbour
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.exact.search import ExactDesign, LevelSearch, Precision
 from stablehinf.limits import DEFAULT_ORDER
 from stablehinf.plugins.registry import AUTO, installed
 from stablehinf.problems.methods import Task
 from stablehinf.problems.problem import Problem
+from stablehinf.problems.standard_form import StandardForm
 from stablehinf.results.result import Outcome, Progress, Result
 from stablehinf.threads import one_blas_thread
 
@@ -67,22 +69,39 @@ def design(
         progress(Progress("analysis", "Analysing the problem"))
     # An overflow in the search makes a poor candidate, which is dropped; nothing unverified is returned.
     with one_blas_thread(), np.errstate(all="ignore"):
-        study = ExactProblem.of(problem)
-        reporter = Reporter(study, settings, deadline, progress)
-        if reason := obstacle(study.structure) or _level_obstacle(study, settings.level):
+        bounds = Bounds.of(form := StandardForm.of(problem))
+        _require_meaning(bounds, settings)
+        reporter = Reporter(bounds, settings, deadline, progress)
+        if reason := obstacle(form.structure) or bounds.below(settings.level):
             return reporter.result(Outcome.NO_STABLE_CONTROLLER, reason)
-        if doubt := fragility_of_product(study.structure):
+        if doubt := unverifiable(form.structure):
             return reporter.result(Outcome.NOT_FOUND, doubt)
-        if study.has_zero_optimum:
-            raise UnsupportedProblemError(ZERO_OPTIMUM, "weights")
-        return (_design_exact if exact_only else _design_rational)(study, settings, deadline, reporter)
+        if complaint := bounds.pointless():
+            raise UnsupportedProblemError(complaint, "weights")
+        if exact_only and bounds.relaxed:
+            return _design_exact(bounds.relaxed, settings, deadline, reporter)
+        return _design_rational(bounds, settings, deadline, reporter)
 
 
-def _level_obstacle(study: ExactProblem, level: float | None) -> str:
-    if not level or level >= (bound := study.stable_lower_bound):
-        return ""
-    which = "controller" if bound == study.gamma_opt else "stable controller"
-    return f"The level {level:.7g} is below the lower bound: no {which} costs less than {bound:.7g}."
+def _require_meaning(bounds: Bounds, settings: Settings) -> None:
+    """Refuse a keyword that this problem would have to ignore."""
+    problem, form = bounds.form.problem, bounds.form.problem.controller
+    if settings.exact_only and (
+        problem.limits or form.settings or not (bounds.relaxed and folds_exactly(bounds.form))
+    ):
+        raise InputError(
+            "exact_only: the exact design takes no limits and no form of controller, and needs a weight on "
+            "S, or one on PS with a plant that has no internal delays",
+            "exact_only",
+        )
+    asked = {"strategy": settings.strategy != AUTO, "options": settings.options, "anchor": settings.anchor}
+    if (keyword := next((name for name, given in asked.items() if given), "")) and not (
+        form.is_free and folds_exactly(bounds.form)
+    ):
+        subject = "a weight on PS with internal delays" if form.is_free else f"a {form.structure.upper()}"
+        raise InputError(f"{keyword}: it steers the exact design, and {subject} starts from none", keyword)
+    if settings.order is not None and not form.is_free:
+        raise InputError(f"order: a {form.structure.upper()} has an order of its own; leave it out", "order")
 
 
 def _design_exact(study: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter) -> Result:
@@ -101,38 +120,49 @@ def _design_exact(study: ExactProblem, settings: Settings, deadline: Deadline, r
     return reporter.exact_result(found) if found else reporter.no_exact_design(search)
 
 
-def _design_rational(
-    study: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter
-) -> Result:
+def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, reporter: Reporter) -> Result:
+    form = bounds.form
     method = installed().method(settings.method)
-    if objection := objection_of(method, study.problem):
+    if objection := objection_of(method, form.problem):
         raise UnsupportedProblemError(
             f"the method {method.name} cannot take this problem: {objection}", "method"
         )
-    if settings.order is not None and settings.order < study.least_order:
+    if settings.order is not None and settings.order < form.least_order:
         raise InputError(
-            f"order: these weights need a controller of order {study.least_order} or more", "order"
+            f"order: these weights need a controller of order {form.least_order} or more", "order"
         )
-    found = _exact_designs(study, settings, deadline.share(EXACT_SHARE), reporter)
+    found = _exact_designs(_starting_problem(bounds), settings, deadline.share(EXACT_SHARE), reporter)
     if not found and settings.strategy != AUTO and reporter.search:
         return reporter.no_exact_design(reporter.search)
     # The best, and then the first, which is the easiest to fit.
     starts = [design.controller for design in found[-1:] + found[:-1][:1]]
     order = DEFAULT_ORDER if settings.order is None else settings.order
-    task = Task(study.problem, order, starts, study.stable_lower_bound, deadline)
-    acceptance = Acceptance(task, settings, study, not study.gamma_opt_is_bound)
+    task = Task(form.problem, order, starts, bounds.stable, deadline)
+    acceptance = Acceptance(task, settings, form, bounds.is_optimum and not form.problem.controller.settings)
     reporter.step("rational", "Fitting rational controllers")
     for entry in acceptance.run(method):
         reporter.rational_step(entry, acceptance)
+    best = acceptance.table[-1] if acceptance.table else None
+    reporter.bounds = bounds.tightened(best.cost if best else None, best.pid if best else None, deadline)
     return reporter.rational_result(acceptance)
 
 
+def _starting_problem(bounds: Bounds) -> ExactProblem | None:
+    """The two-block problem whose exact design is a start. A PI or PID is too far from any."""
+    form = bounds.form
+    if not form.problem.controller.is_free:
+        return None
+    if bounds.relaxed and not form.problem.limits and folds_exactly(form):
+        return bounds.relaxed
+    return neighbour(form, max(bounds.stable, form.scales.cost))
+
+
 def _exact_designs(
-    study: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter
+    study: ExactProblem | None, settings: Settings, deadline: Deadline, reporter: Reporter
 ) -> list[ExactDesign]:
     """Proper ones, by falling level. There may be none, since the fit can do without."""
     try:
-        if study.structure.factorizable and study.two_block_optimum:
+        if study and study.structure.factorizable and study.two_block_optimum:
             changed = design_problem(study, proper=True)
             reporter.search = LevelSearch(changed, settings.anchor, deadline, reporter.exact_step)
             reporter.search.lowest(settings.strategies(), TO_FIT)

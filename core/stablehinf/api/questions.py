@@ -1,10 +1,10 @@
 """The questions that need no search."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stablehinf.api.advice import ZERO_OPTIMUM, weight_warnings
+from stablehinf.api.advice import weight_warnings
+from stablehinf.api.bounds import Bounds
 from stablehinf.bounds.obstacles import obstacle
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
 from stablehinf.exact.assumptions import check_assumptions, kind_of
@@ -19,11 +19,17 @@ from stablehinf.plugins.catalog import Catalog
 from stablehinf.plugins.registry import installed
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem, require_problem
+from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import PlantStructure
 from stablehinf.results.findings import Analysis, Factors
 from stablehinf.spectrum.rectangle import roots_of_product
 from stablehinf.spectrum.rightmost import rightmost_roots
 from stablehinf.spectrum.root import Roots
+
+NO_OPTIMUM = (
+    "gamma_opt is the optimum of a two-block problem, which has no limits, and a weight on S or one on PS "
+    "that is rational with the plant; for this one, design gives stable_lower_bound"
+)
 
 
 def gamma_opt(problem: Problem) -> float:
@@ -32,7 +38,9 @@ def gamma_opt(problem: Problem) -> float:
     >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
     0.810811
     """
-    return ExactProblem.of(problem).gamma_opt
+    if (optimum := Bounds.of(StandardForm.of(problem)).gamma_opt) is None:
+        raise UnsupportedProblemError(NO_OPTIMUM, "limits" if problem.limits else "weights")
+    return optimum
 
 
 def analyze(problem: Problem) -> Analysis:
@@ -51,17 +59,17 @@ def analyze(problem: Problem) -> Analysis:
         if structure.factorizable:
             analysis = replace(analysis, factors=_factors(structure))
     try:
-        study = ExactProblem.of(problem)
+        bounds = Bounds.of(StandardForm.of(problem))
     except UnsupportedProblemError as error:
         return replace(analysis, obstacle=str(error))
     return replace(
         analysis,
-        gamma_opt=study.gamma_opt,
-        gamma_opt_is_bound=study.gamma_opt_is_bound,
-        stable_lower_bound=bound if math.isfinite(bound := study.stable_lower_bound) else None,
-        optimal_controller=_optimal_controller(study),
-        obstacle=obstacle(structure) or (ZERO_OPTIMUM if study.has_zero_optimum else ""),
-        warnings=tuple(weight_warnings(study)),
+        **bounds.figures(),
+        optimal_controller=_optimal_controller(bounds.relaxed)
+        if bounds.relaxed and bounds.is_optimum
+        else None,
+        obstacle=obstacle(structure) or bounds.pointless(),
+        warnings=tuple(weight_warnings(bounds)),
     )
 
 
@@ -110,7 +118,7 @@ def _factors(structure: PlantStructure) -> Factors:
 
 
 def _optimal_controller(study: ExactProblem) -> UnstablePoles | None:
-    if study.gamma_opt_is_bound or not (family := Family.optimal(study)):
+    if not (family := Family.optimal(study)):
         return None
     try:
         return family.unstable_poles(Rational(gain=0.0))

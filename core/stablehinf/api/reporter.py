@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from stablehinf.api.acceptance import Acceptance, Accepted
-from stablehinf.api.advice import design_warnings, margin_warnings, weight_warnings
+from stablehinf.api.acceptance import Acceptance
+from stablehinf.api.advice import design_warnings, margin_warnings, pid_warnings, weight_warnings
+from stablehinf.api.bounds import Bounds
+from stablehinf.api.candidates import Accepted
 from stablehinf.api.settings import Settings
 from stablehinf.clock import Deadline
 from stablehinf.errors import StrategyError
-from stablehinf.exact.problem import ExactProblem
 from stablehinf.exact.search import ExactDesign, LevelSearch
+from stablehinf.notation import ceiling
 from stablehinf.plugins.registry import AUTO, DIRECT, installed
 from stablehinf.results.result import OrderCost, Outcome, Progress, Result, StopReason
 from stablehinf.verification.verdict import Margins
@@ -26,11 +28,13 @@ REGULARISED = (
     "guarantee on yours."
 )
 OUT_OF_TIME = "The time limit ended the search."
+ROOM_TO_TUNE = 1.002
+"""An eased limit lies this far above a peak that was reached, so that a new design finds it again."""
 
 
 @dataclass
 class Reporter:
-    study: ExactProblem
+    bounds: Bounds
     settings: Settings
     deadline: Deadline
     progress: Callable[[Progress], None] | None
@@ -61,18 +65,20 @@ class Reporter:
 
     def result(self, outcome: Outcome, message: str, *warnings: str) -> Result:
         """With what every result has."""
-        study, search = self.study, self.search
+        form, search = self.bounds.form, self.search
         unloaded = installed().failures if self.settings.strategy == AUTO else {}
         faults = search.faults if search else {}
+        free = self.bounds.free_form
         out_of_time = self.deadline.passed or bool(search and search.cut_short)
         return Result(
             outcome=outcome,
             message=message,
-            warnings=(*warnings, *weight_warnings(study), *unloaded.values(), *faults.values()),
-            problem=study.problem,
-            gamma_opt=study.gamma_opt,
-            gamma_opt_is_bound=study.gamma_opt_is_bound,
-            stable_lower_bound=bound if math.isfinite(bound := study.stable_lower_bound) else None,
+            warnings=(*warnings, *weight_warnings(self.bounds), *unloaded.values(), *faults.values()),
+            problem=form.problem,
+            **self.bounds.figures(),
+            free_form_lower_bound=free
+            if 0 < free < math.inf and not form.problem.controller.is_free
+            else None,
             time_limit_reached=out_of_time,
             stop_reason=self._exact_stop_reason(search) if search else StopReason.OBSTACLE,
             version=__version__,
@@ -81,7 +87,7 @@ class Reporter:
     def exact_result(self, found: ExactDesign) -> Result:
         exact = found.controller
         warnings = [] if exact.proper else [IMPROPER]
-        if exact.design_problem != self.study.problem:
+        if exact.design_problem != self.bounds.form.problem:
             warnings.append(REGULARISED)
         kind = "stable" if exact.proper else "stable but improper"
         message = f"A {kind} exact controller at level {exact.level:.6g}."
@@ -100,9 +106,7 @@ class Reporter:
         if acceptance.fault and not acceptance.table:
             raise StrategyError(acceptance.fault)
         chosen = acceptance.chosen
-        result = (
-            self._delivered(chosen) if chosen else self.result(Outcome.NOT_FOUND, self._shortfall(acceptance))
-        )
+        result = self._delivered(chosen) if chosen else self._not_delivered(acceptance)
         return replace(
             result,
             warnings=(*result.warnings, *filter(None, [acceptance.fault])),
@@ -114,10 +118,14 @@ class Reporter:
         proposal, verdict = chosen.proposal, chosen.verdict
         margins = verdict.margins or Margins()
         advice = [
-            *margin_warnings(self.study, margins.peak_s, margins.delay, margins.delay_down),
-            *design_warnings(self.study, proposal.controller, verdict.slowest_pole),
+            *margin_warnings(self.bounds.form, margins.peak_s, margins.delay, margins.delay_down),
+            *design_warnings(self.bounds.form, proposal.controller, verdict.slowest_pole),
+            *pid_warnings(chosen.pid),
         ]
-        message = f"A stable controller of order {chosen.order}, with a verified cost of {chosen.cost:.6g}."
+        kind = (
+            ("PID" if chosen.pid.kd else "PI") if chosen.pid else f"stable controller of order {chosen.order}"
+        )
+        message = f"A {kind}, with a verified cost of {chosen.cost:.6g}."
         has_origin = self.search and (proposal.from_start or self.settings.strategy != AUTO)
         origin = self.search.best if self.search and has_origin else None
         result = self._designed(origin, message, *verdict.warnings, *advice)
@@ -131,11 +139,13 @@ class Reporter:
             integrators=verdict.integrators,
             details={**result.details, **{name: float(x) for name, x in sorted(proposal.details.items())}},
             method=self.settings.method,
+            pid=chosen.pid,
+            standard_pid=chosen.standard_pid,
         )
 
     def _designed(self, origin: ExactDesign | None, message: str, *warnings: str) -> Result:
         result = self.result(Outcome.DESIGNED, message, *warnings)
-        result = replace(result, strategy=DIRECT, integrators=self.study.forced.order)
+        result = replace(result, strategy=DIRECT, integrators=self.bounds.form.forced.order)
         if not origin:
             return result
         return replace(result, strategy=origin.strategy, exact=origin.controller, details=origin.details)
@@ -147,6 +157,26 @@ class Reporter:
             return StopReason.LEVEL_MET
         return StopReason.NEAR_BOUND if search.near_bound else StopReason.EXHAUSTED
 
+    def _not_delivered(self, acceptance: Acceptance) -> Result:
+        problem, peaks = self.bounds.form.problem, {} if acceptance.table else acceptance.nearest_peaks
+        if reason := self.bounds.below(self.settings.level):
+            return self.result(Outcome.NO_STABLE_CONTROLLER, reason)
+        wanted = {name: ceiling(ROOM_TO_TUNE * peak, 3) for name, peak in peaks.items()}
+        eased = {name: wanted[name] for name in peaks if ROOM_TO_TUNE * peaks[name] > problem.limits[name]}
+        if math.isinf(self.bounds.stable):
+            outcome, message = Outcome.LIMITS_UNREACHABLE, self.bounds.why_unreachable
+        elif eased:
+            ended = OUT_OF_TIME if self.deadline.passed else "That is not proved impossible."
+            outcome, message = Outcome.NOT_FOUND, f"No controller that was tried meets the limits. {ended}"
+        else:
+            outcome, message = Outcome.NOT_FOUND, self._shortfall(acceptance)
+        if eased:
+            changes = " and ".join(
+                f"{name} from {problem.limits[name]:g} to {x:g}" for name, x in eased.items()
+            )
+            message += f" It is enough to ease the limit on {changes}."
+        return replace(self.result(outcome, message), eased_limits=eased)
+
     def _shortfall(self, acceptance: Acceptance) -> str:
         ended = (
             OUT_OF_TIME
@@ -155,6 +185,8 @@ class Reporter:
         )
         if acceptance.stop_reason in (StopReason.STALLED, StopReason.NEAR_BOUND):
             ended = "Higher orders gained nothing."
+        if not acceptance.task.problem.controller.is_free and not self.deadline.passed:
+            ended = f"The search was for a {acceptance.task.problem.controller.structure.upper()}."
         if not acceptance.table:
             return ended if self.deadline.passed else f"{ended} Nothing that it tried stabilises the plant."
         best = acceptance.table[-1]

@@ -1,21 +1,32 @@
-"""Reasons why a problem has no stable controller, found before any search."""
+"""Reasons why a plant has no stable controller, found before any search."""
 
 import itertools
 import math
 
 import numpy as np
 
+from stablehinf.models.polynomials import exact_polynomial
+from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.notation import roots_text
 from stablehinf.problems.structure import PlantStructure
 from stablehinf.spectrum.chains import ON_THE_AXIS, neutral_sum
 
+BESIDE = np.array([1 - 1e-8, 1 + 1e-8])
+"""Where a factor must have opposite signs, relative to a root that is to count as real."""
+
+
+def obstacle(structure: PlantStructure) -> str:
+    """Why there is provably no usable stable controller, or nothing."""
+    return parity_violation(structure) or fragility(structure)
+
 
 def parity_violation(structure: PlantStructure) -> str:
-    """Why parity interlacing fails, or nothing if it holds."""
+    """Why parity interlacing fails, or nothing if it is not shown to."""
     poles = structure.poles[structure.poles.imag == 0].real
     if not len(poles):
         return ""
-    zeros = np.unique(structure.zeros[structure.zeros.imag == 0].real)
+    real = ((factor.q, root.real) for factor in structure.above for root in factor.roots if not root.imag)
+    zeros = sorted({zero for q, zero in real if _is_real_root(q, zero)})
     for left, right in itertools.pairwise([*zeros, *[math.inf] * structure.vanishes_at_infinity]):
         between = poles[(left < poles) & (poles < right)]
         if len(between) % 2:
@@ -24,35 +35,60 @@ def parity_violation(structure: PlantStructure) -> str:
                 f"Parity interlacing fails: the plant has an odd number of real poles (the {found} at "
                 f"{roots_text(between)}) between its real zeros at {left:.5g} and "
                 f"{'infinity' if math.isinf(right) else f'{right:.5g}'}. "
-                "Every controller that stabilises it is unstable."
+                "Every proper controller that stabilises it is unstable."
             )
     return ""
 
 
+def _is_real_root(q: QuasiPolynomial, root: float) -> bool:
+    """A pair that rounding has joined on the real axis, or a stable root put at 0, would prove nothing."""
+    if not root:
+        return math.fsum(q.coefficients[:, -1]) == 0
+    if not q.is_polynomial or q.is_factored:
+        return bool(np.sign(q(root * BESIDE).real).prod() < 0)
+    left, right = (exact_polynomial([x])[0] for x in root * BESIDE)
+    _, factors = exact_polynomial(q.coefficients[0]).factor_squarefree()
+    return any(factor(left) * factor(right) < 0 for factor, _ in factors)
+
+
 def fragility(structure: PlantStructure) -> str:
-    """Why no loop round this plant survives an error in its delays, or nothing."""
-    total = max(map(neutral_sum, structure.plant.below), default=0.0)
-    if total < 1 - ON_THE_AXIS or not structure.vanishes_at_infinity:
+    """Why no loop round this plant survives an error in its delays, or nothing.
+
+    At high frequency a proper controller reaches the loop only through the highest powers of a biproper
+    plant's numerator, and no sooner than their shortest delay. It may cancel any term from there on.
+    """
+    plant = structure.plant
+    if all(q.is_polynomial for q in plant.below):
+        return ""
+    r = plant.numerator
+    reach = (
+        math.inf if structure.relative_degree else r.delays[r.coefficients[:, 0] != 0][0] * (1 - ON_THE_AXIS)
+    )
+    total = min(max(_neutral_sum(q, reach) for q in plant.below), _neutral_sum(plant.denominator, reach))
+    if total < 1:
         return ""
     return (
-        f"The plant is fragile: at high frequency the delayed terms of its denominator sum to {total:.5g} "
-        "times the first, which is not below 1. Whatever the controller, the slightest error in the delays "
-        "destabilises the loop."
+        "The plant is fragile: at high frequency, delayed terms of its denominator that no proper "
+        f"controller can change sum to {total:.5g} times the first, which is not below 1. The slightest "
+        "error in the delays then destabilises the loop."
     )
 
 
-def fragility_of_product(structure: PlantStructure) -> str:
-    """The same for the denominator multiplied out, which proves nothing if its factors are sound."""
-    total = neutral_sum(structure.plant.denominator)
-    if total < 1 - ON_THE_AXIS or not structure.vanishes_at_infinity:
+def _neutral_sum(q: QuasiPolynomial, reach: float) -> float:
+    leading = abs(q.coefficients[:, 0])
+    return math.fsum(leading[1:][q.delays[1:] < reach]) / leading[0]
+
+
+def unverifiable(structure: PlantStructure) -> str:
+    """Why the verifier would pass no rational controller, though nothing is proved; or nothing."""
+    plant = structure.plant
+    if all(q.is_polynomial for q in plant.below):
+        return ""
+    if (total := neutral_sum(plant.denominator + plant.numerator * structure.neutral_gain)) < 1 - ON_THE_AXIS:
         return ""
     return (
-        f"Multiplied out, the delayed terms of the plant's denominator sum to {total:.5g} times the first at "
-        "high frequency. The verifier lets each of those delays err by itself, and so would call every loop "
-        "fragile. Add the fast lags that the model leaves out to its inner loops."
+        "Multiplied out, and with the gain that makes them least, the loop's delayed terms sum to "
+        f"{total:.5g} times the first at high frequency. The verifier lets each of those delays err by "
+        "itself, and so would call every loop fragile. Add the fast lags that the model leaves out to its "
+        "inner loops."
     )
-
-
-def obstacle(structure: PlantStructure) -> str:
-    """Why there is provably no usable stable controller, or nothing."""
-    return parity_violation(structure) or fragility(structure)

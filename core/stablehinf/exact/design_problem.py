@@ -11,6 +11,7 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
+from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import Factor, PlantStructure
 
 AXIS_SHIFT = 3e-3
@@ -52,7 +53,8 @@ def design_problem(study: ExactProblem, proper: bool) -> ExactProblem:
                 f"the problem that the formulas would need is too large ({error})"
             ) from error
 
-    if proper and needs_roll_off(study):
+    # A weight on KS that could not be folded holds nothing back.
+    if proper and (needs_roll_off(study) or (structure.relative_degree and not w2.gain)):
         rising = Rational(np.full(structure.relative_degree, -LEAST_WEIGHT), (), study.stable_lower_bound)
         for roll_off in ROLL_OFFS:
             changed = with_weight(hypot(w2, rising.scaled(1 / (roll_off * study.bandwidth))))
@@ -64,10 +66,10 @@ def design_problem(study: ExactProblem, proper: bool) -> ExactProblem:
     return study if unmoved and study.folds_exactly else with_weight(w2)
 
 
-def needs_roll_off(study: ExactProblem) -> bool:
+def needs_roll_off(form: StandardForm) -> bool:
     """Whether the weights leave the controller's gain free to grow without bound at high frequency."""
-    weights, falls = study.weights, study.structure.relative_degree
-    held_by_ks = weights["KS"].at_infinity != 0 and study.two_block.w2.gain != 0
+    weights, falls = form.weights, form.structure.relative_degree
+    held_by_ks = weights["KS"].at_infinity != 0
     held_by_t = weights["T"].gain != 0 and weights["T"].relative_degree <= -falls
     return falls > 0 and not (held_by_ks or held_by_t)
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.errors import InputError, NumericalError
+from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
 from stablehinf.exact.conditions import Conditions
 from stablehinf.exact.factorization import InnerFactor
 from stablehinf.exact.poles import UnstablePoles, unstable_zeros
@@ -31,6 +31,7 @@ APART = 1e-5
 NUDGES = (0.0, 1e-7, 1e-6, 1e-5, 1e-4)
 """If they are not, the level is lowered by one of these fractions."""
 SINGULAR = 1e-5
+NOT_TWO_BLOCK = "a family needs a weight on S, and takes none on PS, no limits and no form of controller"
 UNSOLVED = (
     "floating point cannot solve the interpolation conditions, so there is no exact design; that happens "
     "with weights of high order, and with a plant that is barely stabilisable"
@@ -59,6 +60,8 @@ class Family:
     def at(cls, problem: Problem | ExactProblem, level: float, anchor: float | None = None) -> Family:
         """The anchor decides which controller is U = 0. By default it is the expected bandwidth."""
         study = problem if isinstance(problem, ExactProblem) else ExactProblem.of(problem)
+        if not study.problem.is_two_block:
+            raise UnsupportedProblemError(NOT_TWO_BLOCK, "problem")
         if study.two_block_optimum is None:
             raise NumericalError(UNSOLVED)
         if not level > study.gamma_opt:

@@ -76,10 +76,14 @@ class Problem:
         return Requirement(self.weights), *limits
 
     @property
+    def is_two_block(self) -> bool:
+        """Whether the paper's method takes it as it stands."""
+        return "S" in self.weights and not ("PS" in self.weights or self.limits or self.controller.settings)
+
+    @property
     def format_version(self) -> int:
         """The oldest format of result that can hold this problem."""
-        is_new = self.limits or self.controller.settings or "PS" in self.weights
-        return 2 if is_new or (self.weights and "S" not in self.weights) else 1
+        return 2 if "PS" in self.weights or self.limits or self.controller.settings else 1
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem, but for these arguments of the constructor."""

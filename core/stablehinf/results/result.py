@@ -123,7 +123,7 @@ class Result(Record):
     def from_json(cls, document: Mapping[str, Any]) -> Self:
         version = document.get("format_version") if isinstance(document, Mapping) else None
         if not isinstance(version, int):
-            raise InputError("not a result of stablehinf design: it has no format_version")
+            raise InputError("not a result of stablehinf design: it has no whole format_version")
         if version > FORMAT_VERSION:
             raise InputError(f"the result has format {version}, which needs a newer stablehinf")
         for older in range(max(version, 1), FORMAT_VERSION):

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from stablehinf.api.acceptance import Acceptance, objection_of, require_proposal
+from stablehinf.api.acceptance import Acceptance, objection_of
+from stablehinf.api.candidates import require_proposal
 from stablehinf.api.settings import Settings
 from stablehinf.clock import Deadline
 from stablehinf.errors import StrategyError, quoted

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import phase_steps, resonance_grid
 from stablehinf.tuning.samples import SampledProblem, Samples
 from stablehinf.tuning.signs import opposition
-from stablehinf.models.pid import Pid
 
 LIGHT_DAMPING = 0.06
 LONGEST_STEP = 0.1
@@ -74,7 +74,9 @@ class LoopResponse:
         problem = self.problem
         if not problem.form.problem.controller.same_sign:
             return self._over_limits
-        return max(self._over_limits, opposition(Pid.of(self.controller * problem.fixed), problem.scales.bandwidth))
+        return max(
+            self._over_limits, opposition(Pid.of(self.controller * problem.fixed), problem.scales.bandwidth)
+        )
 
     @cached_property
     def _over_limits(self) -> float:

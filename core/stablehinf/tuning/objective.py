@@ -54,7 +54,13 @@ class Objective:
 
     @classmethod
     def at(
-        cls, response: LoopResponse, rows: IntArray, n: ComplexArray, d: ComplexArray, sharpness: float, signs: Signs | None = None
+        cls,
+        response: LoopResponse,
+        rows: IntArray,
+        n: ComplexArray,
+        d: ComplexArray,
+        sharpness: float,
+        signs: Signs | None = None,
     ) -> Objective:
         """Near this loop, from the rows of N and D on its working set."""
         samples = response.samples[rows]

@@ -11,6 +11,7 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.problems.structure import PlantStructure, as_rational
+from stablehinf.spectrum.chains import neutral_sum
 
 NEARLY_ONE = 0.999
 
@@ -31,7 +32,9 @@ class Tail:
     def of(cls, structure: PlantStructure, shift: float) -> Tail:
         """Of the plant at s + shift."""
         plant, bias = structure.plant, structure.neutral_gain
-        sides = plant.above, [plant.denominator + plant.numerator * bias] if bias else plant.below
+        sides = plant.above, plant.below
+        if bias or any(neutral_sum(q) >= 1 for q in plant.below):
+            sides = plant.above, (plant.denominator + plant.numerator * bias,)
         firsts = ([QuasiPolynomial.polynomial(q.coefficients[0]) for q in side] for side in sides)
         above, below = ([_terms(q, shift) for q in side if q.span] for side in sides)
         undelayed = as_rational(plant.gain * math.exp(-plant.delay * shift), *firsts)

@@ -161,6 +161,8 @@ class SampledProblem:
             grid = np.union1d(
                 grid[fine | (grid < start) | (grid > self.band)], np.arange(start, self.band, step)
             )
+        if "PS" in self.form.problem.weights:  # It has the plant's resonances, which the loop need not show.
+            grid = np.union1d(grid, _across(features))
         # Off round numbers, where a weight may have a pole.
         grid = np.append(grid, grid[-1] * BEYOND) * (1 + 1e-9)
         with np.errstate(all="ignore"):
@@ -208,3 +210,11 @@ class SampledProblem:
         """Of the plant near the crossover, the same at every shift."""
         s = self.scales.bandwidth * np.exp(1j * np.linspace(1.2, 1.5, 3))
         return float(np.median(abs(self.form.structure.plant(s) * self.fixed(s))))
+
+
+def _across(roots: ComplexArray) -> RealArray:
+    """Frequencies that find the top of each resonance to 0.1%."""
+    ringing = roots[roots.imag > 2 * abs(roots.real)]
+    return (ringing.imag[:, None] + np.outer(abs(ringing.real), np.linspace(-1, 1, 24)))[
+        ringing.real != 0
+    ].ravel()

@@ -24,7 +24,7 @@ def opposition(pid: Pid | None, bandwidth: float) -> float:
 
 @dataclass(frozen=True)
 class Signs:
-    """The same two figures at points (z, 1). s·C is a quadratic over a linear polynomial, both affine in z."""
+    """Those two figures at points (z, 1). s·C is a quadratic over a linear polynomial, both affine in z."""
 
     top: RealArray
     bottom: RealArray
