@@ -29,8 +29,10 @@ class Bounds:
     @classmethod
     def of(cls, form: StandardForm) -> Bounds:
         """Those that are quick, and need no design."""
-        # With limits and a structure the optimum is not reported, and the bounds after the search pass it.
-        relaxed = relaxation(form) if form.problem.controller.is_free or not form.problem.limits else None
+        problem = form.problem
+        # For a PID under limits it would serve only to show a zero optimum, which a delay rules out.
+        is_idle = problem.limits and not problem.controller.is_free and form.structure.longest_delay
+        relaxed = None if is_idle else relaxation(form)
         unknown = math.inf if parity_violation(form.structure) else 0.0
         return cls(form, relaxed, relaxed.stable_lower_bound if relaxed else unknown)
 
@@ -88,7 +90,12 @@ class Bounds:
                 "the plant is stable and the weights only penalise control, so the least control is best; "
                 "add a weight on S or on PS"
             )
-        unchecked = problem.controller.is_free and not (problem.controller.max_pole or "KS" in problem.limits)
+        wanted = problem.controller
+        # A PID can raise its gain without end only where the loop then falls as 1/s.
+        has_room = wanted.is_free or self.form.structure.relative_degree <= 1 + (
+            wanted.structure == "pid" and not wanted.filter
+        )
+        unchecked = has_room and not (wanted.max_pole or "KS" in problem.limits)
         if unchecked and self.relaxed and self.relaxed.has_zero_optimum and folds_exactly(self.form):
             return (
                 "the cost can be made as small as you like by a controller of ever higher gain, so none is "
