@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from stablehinf.arrays import RealArray
 from stablehinf.models.polynomials import exact_polynomial
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.notation import roots_text
@@ -54,18 +55,17 @@ def _is_real_root(q: QuasiPolynomial, root: float) -> bool:
 def fragility(structure: PlantStructure) -> str:
     """Why no loop round this plant survives an error in its delays, or nothing.
 
-    At high frequency a proper controller reaches the loop only through the highest powers of a biproper
-    plant's numerator, and no sooner than their shortest delay. It may cancel any term from there on.
+    At high frequency a proper controller is a gain. It adds to the loop's delayed terms those of a biproper
+    plant's numerator, and so may cancel any that has the same delay. Delays of the controller's own cannot
+    help, since they do not err as the plant's do.
     """
     plant = structure.plant
     if all(q.is_polynomial for q in plant.below):
         return ""
     r = plant.numerator
-    reach = (
-        math.inf if structure.relative_degree else r.delays[r.coefficients[:, 0] != 0][0] * (1 - ON_THE_AXIS)
-    )
-    total = min(max(_neutral_sum(q, reach) for q in plant.below), _neutral_sum(plant.denominator, reach))
-    if total < 1:
+    reached = r.delays[(r.coefficients[:, 0] != 0) & (not structure.relative_degree)]
+    total = min(max(_untouched(q, reached) for q in plant.below), _untouched(plant.denominator, reached))
+    if total < 1 or 0 in reached:
         return ""
     return (
         "The plant is fragile: at high frequency, delayed terms of its denominator that no proper "
@@ -74,9 +74,10 @@ def fragility(structure: PlantStructure) -> str:
     )
 
 
-def _neutral_sum(q: QuasiPolynomial, reach: float) -> float:
-    leading = abs(q.coefficients[:, 0])
-    return math.fsum(leading[1:][q.delays[1:] < reach]) / leading[0]
+def _untouched(q: QuasiPolynomial, reached: RealArray) -> float:
+    first, *others = abs(q.coefficients[:, 0])
+    is_reached = np.isclose(q.delays[1:, None], reached, rtol=ON_THE_AXIS, atol=0).any(axis=1)
+    return math.fsum(np.array(others)[~is_reached]) / first
 
 
 def unverifiable(structure: PlantStructure) -> str:
