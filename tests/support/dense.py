@@ -16,7 +16,7 @@ def cost_curve(problem: Problem, controller: Response) -> Response:
         z = 1j * frequencies
         control = controller(z)
         gain = problem.plant(z) * control
-        above = {"S": 1.0, "KS": control, "T": gain}
+        above = {"S": 1.0, "PS": problem.plant(z), "KS": control, "T": gain}
         squares = sum(abs(weight(z) * above[name]) ** 2 for name, weight in problem.weights.items())
         return np.sqrt(squares) / abs(1 + gain)
 

@@ -28,7 +28,7 @@ REGULARISED = (
     "guarantee on yours."
 )
 OUT_OF_TIME = "The time limit ended the search."
-ROOM_TO_TUNE = 1.002
+ROOM_TO_TUNE = 1.01
 """An eased limit lies this far above a peak that was reached, so that a new design finds it again."""
 
 
@@ -162,7 +162,7 @@ class Reporter:
         if reason := self.bounds.below(self.settings.level):
             return self.result(Outcome.NO_STABLE_CONTROLLER, reason)
         wanted = {name: ceiling(ROOM_TO_TUNE * peak, 3) for name, peak in peaks.items()}
-        eased = {name: wanted[name] for name in peaks if ROOM_TO_TUNE * peaks[name] > problem.limits[name]}
+        eased = {name: wanted[name] for name in peaks if peaks[name] > problem.limits[name]}
         if math.isinf(self.bounds.stable):
             outcome, message = Outcome.LIMITS_UNREACHABLE, self.bounds.why_unreachable
         elif eased:

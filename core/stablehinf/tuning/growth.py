@@ -16,6 +16,8 @@ FREQUENCIES = 24
 DAMPINGS = (0.08, 0.4)
 APART = 0.2
 """Poles whose sizes are nearer than this, in the logarithm, count as one choice."""
+FIRST_MULTIPLIER = 10.0
+"""At most. A larger one came from limits that the smaller order could hardly meet."""
 STIFFNESS = 0.01
 """Added to the Hessian, so that a promise counts only if a short step keeps it."""
 
@@ -25,6 +27,7 @@ def grown(response: LoopResponse, count: int, choices: int = 1) -> list[LoopResp
 
     Each trial pole is judged by the fall in cost that Newton's method promises once it has a residue.
     """
+    response = replace(response, multiplier=min(response.multiplier, FIRST_MULTIPLIER))
     problem, controller = response.problem, response.controller
     rows = response.working_rows(response.peaks(0.05))
     samples, control = response.samples[rows], response.control[rows]

@@ -27,6 +27,10 @@ def stabilise(problem: SampledProblem, lowest: int, highest: int) -> LoopRespons
     unstable, bias = problem.unstable_poles, problem.form.structure.neutral_gain
     poles = problem.region.nearest(-3 * problem.scales.bandwidth * 1.5 ** np.arange(lowest, dtype=complex))
     zeros = np.full(lowest - problem.relative_degree if bias else 0, -problem.scales.bandwidth)
+    if len(zeros):  # Integral action must have the sign of the loop that the bias has closed.
+        zeros[0] *= (
+            np.sign(1 + 1 / (bias * problem.form.structure.plant(problem.scales.slowest / 100).real)) / 10
+        )
     nothing = Rational(zeros, poles, bias / problem.fixed.gain)
     if not len(unstable):
         return response if (response := LoopResponse.of(problem, nothing)).stable else None

@@ -13,7 +13,7 @@ from stablehinf.tuning.soft_peak import SoftPeak
 
 STIFFNESS = 4.0
 """The curvature of the penalty on the limits, in units of the sharpness."""
-LARGEST_MULTIPLIER = 100.0
+LARGEST_MULTIPLIER = 3000.0
 """Limits that would cost more than this, in percent for a percent, count as out of reach."""
 
 

@@ -38,7 +38,7 @@ def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]
     yield from search.run(0, 0)
     if form.filter:
         filtered, lead = replace(problem, filter=form.filter), Rational.from_coefficients([form.filter, 1.0])
-        pi = [LoopResponse.of(filtered, r.controller * lead, r.multiplier) for r in search.best.values()]
+        pi = [LoopResponse.of(filtered, r.controller * lead) for r in search.best.values()]
         yield from OrderSearch(filtered, task).run(0, 0, pi)
     elif form.structure == "pid":
         yield from search.run(1, 1)

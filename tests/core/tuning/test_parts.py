@@ -14,8 +14,10 @@ from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.loop_shaping import shaped
+from stablehinf.tuning.objective import Objective
 from stablehinf.tuning.penalties import Penalties
 from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.signs import Signs
 from stablehinf.tuning.soft_peak import SoftPeak
 from stablehinf.tuning.trust_region import polish
 
@@ -56,6 +58,24 @@ def test_the_soft_peak_has_the_derivatives_that_differences_give(monkeypatch):
     gradient, hessian = peak.derivatives(point, 3.0)
     assert gradient == pytest.approx(differences(lambda x: peak.value(x, 3.0), point), abs=1e-7)
     assert hessian == pytest.approx(differences(lambda x: peak.derivatives(x, 3.0)[0], point), abs=1e-5)
+
+
+@pytest.mark.parametrize("filter", [None, 0.3])
+def test_the_constrained_objective_has_the_derivatives_that_differences_give(filter, monkeypatch):
+    monkeypatch.setattr("stablehinf.tuning.soft_peak.NEGLIGIBLE", 0.0)
+    form = {"structure": "pid", "same_sign": True, "filter": filter}
+    problem = sh.Problem("exp(-s)/(s + 1)", {"PS": "1/s"}, limits={"S": 1.2, "KS": 1}, controller=form)
+    problem, pid = SampledProblem(StandardForm.of(problem), filter=filter), sh.Pid(0.5, 0.4, -0.05, 0.3)
+    response = LoopResponse.of(problem, (pid.to_rational() / problem.fixed).cancelled(1e-12))
+    rows = response.working_rows(np.zeros(0))
+    at = Coordinates.at(problem, response.controller.poles, response.samples[rows], response.control[rows])
+    signs, point, w = Signs.of(problem, at), np.eye(at.size + 1)[-1], problem.scales.bandwidth
+    assert signs.values(point) == pytest.approx([-0.5 * w / 0.4, 0.05 * w**2 / 0.4])
+    objective = Objective.at(response, rows, at.n, at.d, 3.0, signs)
+    assert objective.derivatives(point)[0] == pytest.approx(differences(objective.value, point), abs=1e-6)
+    objective = Objective.at(response, rows, at.n, at.d, 3.0)  # The signs' own curvature is left out.
+    bend = differences(lambda x: objective.derivatives(x)[0], point)
+    assert objective.derivatives(point)[1] == pytest.approx(bend, abs=1e-4)
 
 
 def test_the_penalties_have_the_gradient_that_differences_give():

@@ -1,0 +1,171 @@
+"""Designs for loads, under limits, and of a given form, judged by dense sampling and by scipy."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from support.dense import cost_curve, sampled_peak
+
+import stablehinf as sh
+from stablehinf import Outcome, Pid, Problem, Rational
+from stablehinf.api.candidates import has_form
+from stablehinf.problems.standard_form import StandardForm
+
+LOAD = {"PS": "1/s"}
+LAG = Problem("2*exp(-s)/(5*s + 1)", LOAD, limits={"S": 1.6, "T": 1.5, "KS": 5})
+RESONANT = "exp(-2*s)/(s^2 + 0.2*s + 1)"
+
+
+def peak(problem, name, controller):
+    return sampled_peak(cost_curve(Problem(problem.plant, {name: 1}), controller))
+
+
+def parallel(kp, ki, kd=0.0, filter=None):
+    return lambda s: kp + ki / s + kd * s / ((filter or 0.0) * s + 1)
+
+
+def assert_meets(result):
+    problem, controllers = result.problem, [result.controller]
+    assert result.outcome is Outcome.DESIGNED and result.limits_met and result.format_version == 2
+    if result.pid:
+        k, ti, td, n = vars(result.standard_pid).values()
+        controllers += [parallel(**vars(result.pid)), parallel(k, k / ti, k * td, n and td / n)]
+    for controller in controllers:
+        assert all(peak(problem, name, controller) <= limit for name, limit in problem.limits.items())
+    cost = sampled_peak(cost_curve(problem, result.controller))
+    assert result.stable_lower_bound <= cost <= result.cost <= 1.002 * cost
+
+
+def test_the_pi_is_the_best_of_a_search_along_the_limit():
+    problem = Problem("exp(-s)/(s + 1)", LOAD, limits={"S": 1.5}, controller="pi")
+    s = 1j * np.geomspace(1e-3, 30, 3000)
+    plant = problem.plant(s)
+
+    def cost(kp):
+        ki = brentq(lambda ki: 1 / abs(1 + plant * (kp + ki / s)).min() - 1.5, 0.01, 0.9)
+        return abs(plant / s / (1 + plant * (kp + ki / s))).max()
+
+    result = sh.design(problem)
+    assert_meets(result)
+    assert result.cost == pytest.approx(min(map(cost, np.linspace(0.3, 0.65, 71))), rel=2e-3)
+    assert result.gamma_opt is None and all(float(f"{x:.5g}") == x for x in (result.pid.kp, result.pid.ki))
+
+
+@pytest.mark.parametrize(
+    ("plant", "limits", "form"),
+    [
+        ("-3*exp(-2*s)/(100*s + 1)", {"S": 1.6, "T": 1.3}, "pi"),
+        ("exp(-s)", {"S": 1.4}, "pi"),
+        ("0.2*exp(-7*s)/s", {"S": 1.7, "KS": 5}, "pid"),
+        ("exp(-s)/s^2", {"S": 2}, {"structure": "pid", "filter": 0.2}),
+        ("exp(-0.2*s)/(s - 1)", {"S": 2, "T": 2}, {"structure": "pid", "filter": 0.02}),
+        ("(1 - 2*s)/(s + 1)^3", {"S": 1.8, "KS": 3}, "pid"),
+        ("1e5*exp(-1e-4*s)/(1e-3*s + 1)", {"S": 1.6, "KS": 2e-4}, "pid"),
+    ],
+)
+def test_a_pid_meets_its_limits_in_both_printed_forms(plant, limits, form):
+    result = sh.design(Problem(plant, LOAD, limits=limits, controller=form))
+    assert_meets(result)
+    assert result.integrators == 1 and bool(result.pid.kd) == (form != "pi")
+    assert result.pid.filter == (result.problem.controller.filter or result.pid.filter)
+
+
+def test_a_pid_on_three_lags_reaches_the_best_known_cost():
+    form = {"structure": "pid", "filter": 0.01}
+    result = sh.design(Problem("1/(s + 1)^3", LOAD, limits={"S": 1.4, "T": 1.4}, controller=form))
+    assert_meets(result)
+    assert result.cost < 1.003 * 0.4581
+
+
+def test_opposite_signs_are_reported_and_can_be_ruled_out():
+    problem = Problem("exp(-0.3*s)/(s^2 + 0.2*s + 1)/(4*s + 1)", LOAD, limits={"S": 1.6, "KS": 20})
+    for plant in (problem.plant, RESONANT):
+        free, same = (
+            sh.design(problem.replace(plant=plant, controller={"structure": "pid", "same_sign": same_sign}))
+            for same_sign in (False, True)
+        )
+        opposed = min(free.pid.kp, free.pid.kd) < 0
+        assert any("same_sign" in warning for warning in free.warnings) == opposed
+        assert_meets(same)
+        assert min(same.pid.kp, same.pid.ki, same.pid.kd) >= 0 and same.cost > 0.998 * free.cost
+    assert opposed
+
+
+def test_a_free_form_controller_meets_the_limits_and_beats_the_pid():
+    result = sh.design(LAG, order=5)
+    assert_meets(result)
+    assert result.exact and result.cost < 0.9 * sh.design(LAG.replace(controller="pid")).cost
+
+
+def test_the_poles_keep_to_their_region():
+    result = sh.design(LAG.replace(controller={"min_damping": 0.7, "max_pole": 4}), order=4)
+    assert_meets(result)
+    poles = result.controller.poles[result.controller.poles != 0]
+    assert len(poles) > 1 and (-poles.real >= 0.7 * abs(poles)).all() and abs(poles).max() <= 4
+
+
+def test_a_weight_on_ps_has_the_optimum_of_the_same_weight_times_the_plant_on_s():
+    result = sh.design(Problem("exp(-s)/(s + 1)", {"PS": "1/s", "KS": 0.3}), order=4)
+    same = sh.gamma_opt(Problem("exp(-s)/(s + 1)", {"S": "1/(s*(s + 1))", "KS": 0.3}))
+    assert result.gamma_opt == pytest.approx(same) and same < result.cost < 1.02 * same
+
+
+def test_a_weight_on_ks_alone_gives_the_least_effort_that_stabilises():
+    # For exp(−h·s)/(s − p) that is 2·p·exp(p·h).
+    result = sh.design(Problem("exp(-0.3*s)/(s - 1)", {"KS": 1}), order=2)
+    assert 1 <= result.cost / (2 * np.exp(0.3)) < 1.015 and result.gamma_opt is None
+
+
+@pytest.mark.parametrize(
+    ("plant", "limits", "named"),
+    [("exp(-0.3*s)/(s - 1)", {"S": 1.7, "KS": 50}, {"S"}), ("exp(-s)/(s + 1)", {"S": 2, "T": 1}, {"T"})],
+)
+def test_limits_that_are_not_met_come_with_values_that_can_be(plant, limits, named):
+    problem = Problem(plant, LOAD, limits=limits, controller="pi")
+    result = sh.design(problem)
+    assert result.controller is None and set(result.eased_limits) == named and "ease" in result.message
+    assert_meets(sh.design(problem.replace(limits={**limits, **result.eased_limits})))
+
+
+@pytest.mark.parametrize(
+    ("problem", "keywords"),
+    [
+        (LAG, {"exact_only": True}),
+        (LAG.replace(controller="pi"), {"strategy": "grid"}),
+        (LAG.replace(controller="pi"), {"anchor": 1}),
+        (LAG.replace(controller="pid"), {"order": 2}),
+    ],
+)
+def test_a_keyword_with_no_meaning_is_refused(problem, keywords):
+    with pytest.raises(sh.InputError) as refusal:
+        sh.design(problem, **keywords)
+    assert refusal.value.field in keywords
+
+
+@pytest.mark.parametrize(
+    ("problem", "named"),
+    [
+        (Problem("1/(s + 1)", LOAD, limits={"S": 2}), "limit on KS"),
+        (Problem("1/(s + 1)", LOAD, limits={"S": 2}, controller="pi"), "limit on KS"),
+        (Problem("1/(s + 1)^2", LOAD, limits={"S": 2}, controller="pid"), "limit on KS"),
+        (Problem("exp(-s)/(s + 1)", {"KS": 1}), "weight on S or on PS"),
+    ],
+)
+def test_a_problem_with_no_best_controller_is_refused(problem, named):
+    with pytest.raises(sh.UnsupportedProblemError, match=named):
+        sh.design(problem)
+
+
+@pytest.mark.parametrize(
+    ("form", "controller"),
+    [
+        ("pi", Pid(1, 1, 1, 0.1).to_rational()),
+        ("pid", Rational([-1], [-2])),
+        ({"structure": "pid", "filter": 0.2}, Pid(1, 1, 1, 0.1).to_rational()),
+        ({"structure": "pid", "same_sign": True}, Pid(1, 1, -1, 0.1).to_rational()),
+        ({"max_pole": 2}, Rational([], [0, -3])),
+        ({"min_damping": 0.8}, Rational([], [0, -1 + 1j, -1 - 1j])),
+    ],
+)
+def test_a_proposal_of_another_form_is_passed_over(form, controller):
+    assert has_form(StandardForm.of(LAG), controller)
+    assert not has_form(StandardForm.of(LAG.replace(controller=form)), controller)
