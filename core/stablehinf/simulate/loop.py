@@ -12,6 +12,11 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import numerators
 
+COMPLEX_STEP = 1e-12
+"""For a derivative with no difference taken, in the loop's own unit."""
+NO_OFFSET = 1e-13
+"""A final error this small, relative to the error's integral in the loop's own unit, is rounding."""
+
 
 @dataclass(frozen=True)
 class ClosedLoop:
@@ -26,6 +31,14 @@ class ClosedLoop:
         """The gain at s = 0; None if the loop has a pole there."""
         at_rest = self.denominator(0.0).real
         return float(numerator(0.0).real / at_rest) if at_rest else None
+
+    def step_integral(self, numerator: QuasiPolynomial) -> float | None:
+        """The integral of a stable loop's step response over all time; None unless that ends at 0."""
+        if (final := self.final_value(numerator)) is None:
+            return None
+        s = 1j * COMPLEX_STEP
+        slope = float((numerator(s) / self.denominator(s)).imag / COMPLEX_STEP)
+        return slope * self.time_unit if abs(final) <= NO_OFFSET * abs(slope) else None
 
 
 def close_loop(plant: TransferFunction, controller: TransferFunction) -> ClosedLoop:

@@ -44,6 +44,8 @@ class Response:
     """When the output comes to stay near its final value: within 2% of that, or for a load, of `peak`."""
     peak_effort: float
     """Infinite where the effort has impulses."""
+    iae: float | None = None
+    """The integral over all time of the output's distance from the reference. None if an offset stays."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,7 @@ def step_responses(
         if horizon is None and settled[0] is not None and settled[1] is not None:
             end = min(SHOWN * max(settled[0], settled[1]), end) or end
         time = np.unique(np.concatenate([s.samples(end) for s in (run.output, run.effort, run.load)]))
+    iae = {key: None if final is None else run.iae(key, extend=horizon is None) for key in ("S", "PS")}
     tracking = run.output(time)
     return StepResponses(
         time,
@@ -100,6 +103,7 @@ def step_responses(
             overshoot=max(0.0, output.highest(1 / final) - 1) if final else None,
             settling_time=settled[0],
             peak_effort=math.inf if run.effort.has_impulses else effort.peak,
+            iae=iae["S"],
         ),
         Response(
             output=run.load(time),
@@ -109,6 +113,7 @@ def step_responses(
             overshoot=None,
             settling_time=settled[1],
             peak_effort=output.peak,
+            iae=iae["PS"],
         ),
         run.tolerance,
     )

@@ -11,6 +11,7 @@ from stablehinf.errors import LimitError
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.simulate.equation import delay_equation
 from stablehinf.simulate.galerkin import OVERFLOW, Integrator
+from stablehinf.simulate.iae import absolute_integral
 from stablehinf.simulate.loop import ClosedLoop
 
 TOLERANCES = (1e-8, 1e-5, 1e-3)
@@ -68,6 +69,7 @@ class Trajectory:
         equation = delay_equation([part for split in splits for part in split], loop.denominator)
         ends = np.cumsum([len(split) for split in splits])
         self._integrator = Integrator(equation, tolerance)
+        self._loop = loop
         self._time_unit = loop.time_unit
         self.tolerance = tolerance
         self.output, self.effort, self.load = (
@@ -102,6 +104,19 @@ class Trajectory:
                 break
             horizon *= 2
         return True
+
+    def iae(self, channel: str, *, extend: bool) -> float | None:
+        """Of the error in S or in PS. With `extend`, the run goes on until that error has died out."""
+        signal, target = {"S": (self.output, 1.0), "PS": (self.load, 0.0)}[channel]
+        if (signed := self._loop.step_integral(self._loop.numerators[channel])) is None:
+            return None
+        for _ in range(MAX_DOUBLINGS):
+            times = signal.samples(self.horizon)
+            area = absolute_integral(lambda t: signal(t) - target, times, -signed if target else signed)
+            if area is not None or not extend:
+                return area
+            extend = self._integrator.advance(2 * self._integrator.history.end, MAX_ATTEMPTS, DIVERGED)
+        return None
 
     def _at_rest(self, signal: Signal) -> bool:
         times = signal.samples(self.horizon)

@@ -195,3 +195,48 @@ def test_an_exact_controller_is_refused():
 def test_an_unstable_loop_has_no_final_value_and_no_overshoot(horizon):
     steps = step_responses("exp(-0.2*s)/(s - 1)", 0.5, horizon=horizon)  # It needs a gain above 1.
     assert (steps.reference.final_value, steps.reference.overshoot, steps.load.final_value) == (None,) * 3
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1.0, 1e5])
+@pytest.mark.parametrize(("gain", "lag"), [(2.0, 1.0), (-0.5, 100.0), (1.0, 1e4)])
+def test_an_error_that_keeps_its_sign_has_the_iae_that_the_integral_gain_sets(gain, lag, unit):
+    ki = 0.3 / (gain * unit)  # The loop is 0.3·exp(−s)/s, which does not ring below 1/e.
+    steps = step_responses(f"{gain}*exp(-{unit}*s)/({lag * unit}*s+1)", f"{ki}*({lag * unit}*s+1)/s")
+    assert steps.load.iae == pytest.approx(1 / abs(ki), rel=1e-6)
+    assert steps.reference.iae == pytest.approx(1 / (gain * ki), rel=1e-6)
+
+
+@pytest.mark.parametrize("damping", [0.02, 0.3, 0.7])
+def test_the_iae_of_a_ringing_response_is_the_sum_of_its_half_waves(damping):
+    # PS/s is 1/(s² + 2ζs + 1): each half wave is smaller than the last by the overshoot.
+    load = step_responses(f"1/(s+{2 * damping})", "1/s").load
+    assert load.iae == pytest.approx(
+        1 / math.tanh(math.pi * damping / 2 / math.sqrt(1 - damping**2)), rel=1e-5
+    )
+
+
+def test_the_iae_counts_jumps_and_the_wait_for_a_delay():
+    smith = step_responses("exp(-3*s)/(2*s+1)", "(2+1/s)/(1 + (2+1/s)*(1-exp(-3*s))/(2*s+1))")
+    assert (smith.reference.iae, smith.load.iae) == pytest.approx((4, 4), rel=1e-6)
+    staircase = step_responses("exp(-s)", "1.5/(1-exp(-s))")  # The error is (−1/2)^k in the k-th second.
+    assert staircase.reference.iae == pytest.approx(2, rel=1e-5)
+
+
+def test_a_faint_ripple_that_lasts_is_not_left_out_of_the_iae():
+    # After the load, y = exp(−t) + 0.001·exp(−0.002·t)·sin(t).
+    load = step_responses("s/(s+1) + 0.001*s/((s+0.002)^2+1)", 0).load
+    t = np.linspace(0, 8000, 800_001)
+    expected = simpson(abs(np.exp(-t) + 0.001 * np.exp(-0.002 * t) * np.sin(t)), x=t)
+    assert load.iae == pytest.approx(expected, rel=1e-4)
+
+
+def test_there_is_no_iae_with_an_offset_an_unstable_loop_or_a_run_cut_short():
+    proportional = step_responses("exp(-s)/s", 0.3)
+    assert (proportional.reference.iae, proportional.load.iae) == (pytest.approx(1 / 0.3), None)
+    for steps in (
+        step_responses("exp(-s)/(s+1)", "0.3/(s+1e-9)"),
+        step_responses("exp(-s)/(s+1)", "3/s"),
+        step_responses("exp(-s)/(s+1)", "0.3/s", horizon=5),
+        step_responses("1/s", "1/s", horizon=50),
+    ):
+        assert (steps.reference.iae, steps.load.iae) == (None, None)
