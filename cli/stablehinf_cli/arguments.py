@@ -47,6 +47,11 @@ def number(where: str, text: str) -> float:
     return value
 
 
+def unless_none(text: str) -> str | None:
+    """The word with which a flag removes what a problem file sets."""
+    return None if text.strip().lower() == "none" else text
+
+
 def parameter_values(texts: Iterable[str] | None) -> dict[str, float]:
     return {name: number(f"--set {name}", text) for name, text in assignments("--set", texts).items()}
 

@@ -13,8 +13,15 @@ from typer import Argument, Option
 
 import stablehinf
 from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, Result, Roots, Verification
-from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, idle_names, parameters_in, spelled_out
-from stablehinf_cli.arguments import assignments, parameter_values
+from stablehinf.frontend import (
+    DEFAULT_METHOD,
+    DEFAULT_TIME_LIMIT,
+    idle_names,
+    overridden,
+    parameters_in,
+    spelled_out,
+)
+from stablehinf_cli.arguments import assignments, parameter_values, unless_none
 from stablehinf_cli.terminal import note
 
 EXPRESSION = re.compile(r"[(^]|/s$")
@@ -34,9 +41,19 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON in place of the summa
 class ProblemFlags:
     plant: Annotated[str | None, Option(metavar="EXPR", help="The plant, as in 'exp(-0.2*s)/(s-1)'.")] = None
     ws: Annotated[str | None, Option(metavar="EXPR", help="The weight on S.")] = None
+    wps: Annotated[str | None, Option(metavar="EXPR", help="The weight on PS, the response to a load.")] = (
+        None
+    )
     wks: Annotated[str | None, Option(metavar="EXPR", help="The weight on KS.")] = None
     wt: Annotated[str | None, Option(metavar="EXPR", help="The weight on T.")] = None
+    limit: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=PEAK", help="Cap the peak of S, T or KS, as in S=1.6. Repeatable."),
+    ] = None
     parameters: Parameters = None
+
+    def limits(self) -> dict[str, str | None]:
+        return {name: unless_none(text) for name, text in assignments("--limit", self.limit).items()}
 
     def template(self, file: Path | None) -> ProblemTemplate:
         """PROBLEM, which is a file or else these flags."""
@@ -47,12 +64,13 @@ class ProblemFlags:
             return ProblemTemplate.load(file)
         if self.plant is None:
             raise InputError("no problem is given: name a problem file, or give --plant EXPR --ws EXPR")
-        weights = {"S": self.ws, "KS": self.wks, "T": self.wt}
+        weights = {"S": self.ws, "PS": self.wps, "KS": self.wks, "T": self.wt}
         return ProblemTemplate(self.plant, {key: text for key, text in weights.items() if text is not None})
 
-    def problem(self, file: Path | None, controller: object = None) -> Problem:
+    def problem(self, file: Path | None, controller: object = None, form: object = None) -> Problem:
         """`--set` may also give a parameter that only the `controller` expression uses."""
-        template, values = self.template(file), parameter_values(self.parameters)
+        template = overridden(self.template(file), self.limits(), form)
+        values = parameter_values(self.parameters)
         typed_controller = [controller] if isinstance(controller, str) else []
         if isinstance(controller, str):
             template = _declaring(template, values, controller)
@@ -63,20 +81,24 @@ class ProblemFlags:
             note("warning: the plant has an exponential, but no delay; a delay needs its s, as in exp(-2*s)")
         return problem
 
-    def weighted_problem(self, file: Path | None) -> Problem:
-        """For the commands that cannot do without a weight on S."""
-        problem = self.problem(file)
+    def weighted_problem(self, file: Path | None, form: object = None) -> Problem:
+        """For the commands that cannot do without a cost."""
+        problem = self.problem(file, form=form)
         if not problem.weights:
-            place = "with --ws EXPR" if file is None else 'as S = "EXPR" under [weights]'
+            place = (
+                "with --ws EXPR or --wps EXPR"
+                if file is None
+                else 'as S = "EXPR" or PS = "EXPR" under [weights]'
+            )
             raise InputError(
-                f"a weight on S is needed: give it {place}, or start from the weights that "
+                f"a weight on S or PS is needed: give it {place}, or start from the weights that "
                 "'stablehinf init --plant EXPR' suggests",
                 "weights.S",
             )
         return problem
 
     def require_unused(self) -> None:
-        if {self.plant, self.ws, self.wks, self.wt} != {None}:
+        if {self.plant, self.ws, self.wps, self.wks, self.wt} != {None}:
             raise InputError("give either a problem file or --plant and its weights, not both")
 
 
@@ -90,6 +112,28 @@ def _declaring(template: ProblemTemplate, values: Mapping[str, float], controlle
     except InputError:
         used = set(new)  # The controller's own fault is the one to report, and `verify` does that.
     return replace(template, parameters={n: v for n, v in known.items() if n in used or n not in new})
+
+
+@dataclass(frozen=True)
+class FormFlags:
+    structure: Annotated[str | None, Option(metavar="NAME", help="pi, pid or free, the default.")] = None
+    filter: Annotated[
+        str | None, Option(metavar="TIME", help="Of a PID's derivative. Left out, it is tuned too.")
+    ] = None
+    same_sign: Annotated[
+        bool | None, Option("--same-sign/--any-sign", help="Whether kp, ki and kd must share a sign.")
+    ] = None
+    min_damping: Annotated[
+        str | None, Option(metavar="RATIO", help="The least damping of a free-form controller's poles.")
+    ] = None
+    max_pole: Annotated[
+        str | None, Option(metavar="SIZE", help="The largest magnitude of a free-form controller's poles.")
+    ] = None
+
+    def table(self) -> dict[str, object]:
+        """What overrides a file's [controller]."""
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return {key: unless_none(value) if isinstance(value, str) else value for key, value in given.items()}
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,15 @@ def figure(value: float, digits: int = DIGITS) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def in_full(value: float) -> str:
+    """The fewest digits that give back this very number.
+
+    >>> in_full(0.123456789), in_full(20.0)
+    ('0.123456789', '20')
+    """
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
 def rounded_up(value: float, digits: int = DIGITS) -> str:
     """A figure that is still an upper bound.
 
@@ -55,7 +64,7 @@ def points(roots: Iterable[complex]) -> str:
     return ", ".join(texts[:LISTED_POINTS]) + rest
 
 
-def factored(controller: Rational) -> list[str]:
+def factored(controller: Rational, digits: int = DIGITS) -> list[str]:
     """The lines of an expression in real factors, slowest first, that `verify` can read back.
 
     >>> print(*factored(Rational([2], [0, -1 + 2j, -1 - 2j], 3)), sep="\\n")
@@ -63,11 +72,11 @@ def factored(controller: Rational) -> list[str]:
     * (s - 2) / s
               / (s^2 + 2*s + 5)
     """
-    above = [f"* {factor}" for factor in _real_factors(controller.zeros)]
-    below = [f"/ {factor}" for factor in _real_factors(controller.poles)]
+    above = [f"* {factor}" for factor in _real_factors(controller.zeros, digits)]
+    below = [f"/ {factor}" for factor in _real_factors(controller.poles, digits)]
     width = max(map(len, above), default=0)
     rows = zip_longest(above, below, fillvalue="")
-    return [figure(controller.gain), *(f"{top:{width}} {bottom}".rstrip() for top, bottom in rows)]
+    return [figure(controller.gain, digits), *(f"{top:{width}} {bottom}".rstrip() for top, bottom in rows)]
 
 
 def one_line(function: Rational) -> str:
@@ -81,15 +90,16 @@ def one_line(function: Rational) -> str:
     return "/".join([top, *_real_factors(function.poles)])
 
 
-def _real_factors(roots: Iterable[complex]) -> list[str]:
-    return [_real_factor(root) for root in sorted(roots, key=abs) if root.imag >= 0]
+def _real_factors(roots: Iterable[complex], digits: int = DIGITS) -> list[str]:
+    return [_real_factor(root, digits) for root in sorted(roots, key=abs) if root.imag >= 0]
 
 
-def _real_factor(root: complex) -> str:
+def _real_factor(root: complex, digits: int) -> str:
     if root.imag:
-        return f"(s^2{_term(-2 * root.real, '*s')}{_term(abs(root) ** 2)})"
-    return f"(s{_term(-root.real)})" if root else "s"
+        return f"(s^2{_term(-2 * root.real, digits, '*s')}{_term(abs(root) ** 2, digits)})"
+    return f"(s{_term(-root.real, digits)})" if root else "s"
 
 
-def _term(coefficient: float, power: str = "") -> str:
-    return f" {'-' if coefficient < 0 else '+'} {figure(abs(coefficient))}{power}" if coefficient else ""
+def _term(coefficient: float, digits: int, power: str = "") -> str:
+    sign = "-" if coefficient < 0 else "+"
+    return f" {sign} {figure(abs(coefficient), digits)}{power}" if coefficient else ""

@@ -1,18 +1,20 @@
 """The rows of a summary that give a loop's margins."""
 
 import math
+from collections.abc import Mapping
 
 from stablehinf import Margins, UnstableMargins
-from stablehinf_cli.formatting import figure, point
+from stablehinf_cli.formatting import figure, in_full, point
 from stablehinf_cli.sheet import Row
 
 DIGITS = 4
 
 
-def loop_rows(margins: Margins | None, slowest_pole: complex | None) -> list[Row]:
+def loop_rows(
+    margins: Margins | None, slowest_pole: complex | None, limits: Mapping[str, float]
+) -> list[Row]:
     rows: list[Row] = []
     if margins is not None:
-        peaks = (("|S|", margins.peak_s), ("|T|", margins.peak_t), ("|KS|", margins.peak_ks))
         rise = f"by a factor of {_factor(margins.gain_up)}" if margins.gain_up else "without limit"
         fall = f"a factor of {_factor(margins.gain_down)}" if margins.gain_down else "zero"
         rows += [
@@ -21,7 +23,7 @@ def loop_rows(margins: Margins | None, slowest_pole: complex | None) -> list[Row
             ("Delay margin", _delay(margins)),
             ("Disk margin", _disk(margins)),
             ("Crossovers", _crossovers(margins)),
-            ("Peaks", ", ".join(f"{name} {_factor(peak)}" for name, peak in peaks if peak is not None)),
+            ("Peaks", _peaks(margins, limits)),
         ]
     if slowest_pole is not None:
         rows.append(("Slowest pole", f"{point(slowest_pole)}, of the closed loop"))
@@ -39,13 +41,37 @@ def unstable_rows(margins: UnstableMargins | None) -> list[Row]:
     ]
 
 
+def _peaks(margins: Margins, limits: Mapping[str, float]) -> str | list[str]:
+    peaks = {"S": margins.peak_s, "T": margins.peak_t, "KS": margins.peak_ks}
+    shown = [
+        _beside_limit(name, peak, limits[name]) if name in limits else f"|{name}| {_factor(peak or 0)}"
+        for name, peak in peaks.items()
+        if peak is not None or name in limits
+    ]
+    return shown if limits else ", ".join(shown)
+
+
+def _beside_limit(name: str, peak: float | None, limit: float) -> str:
+    """With enough digits to show on which side it lies. The peak is an upper bound.
+
+    >>> _beside_limit("S", 1.60002, 1.6)
+    '|S| 1.60002 (4.08 dB), not within its limit of 1.6'
+    """
+    if peak is None:
+        return f"|{name}| has no known bound, and its limit is {in_full(limit)}"
+    is_within = peak <= limit
+    digits = next(d for d in range(DIGITS, 18) if (float(figure(peak, d)) <= limit) == is_within)
+    side = "within" if is_within else "not within"
+    return f"|{name}| {_factor(peak, digits)}, {side} its limit of {in_full(limit)}"
+
+
 def _stable_gains(margins: UnstableMargins) -> str | list[str]:
     if (gain := margins.stabilizing_gain) is None:
         return "no factor on the controller was found that makes the loop stable"
     down = _factor(abs(margins.gain_down)) if margins.gain_down else "0"
     span = f"between {down} and {_factor(abs(margins.gain_up))}" if margins.gain_up else f"above {down}"
     change = "reverse the controller's sign, and multiply it" if gain < 0 else "multiply the controller"
-    return [f"{change} by a factor {span}", f"verified with the factor {repr(gain).removesuffix('.0')}"]
+    return [f"{change} by a factor {span}", f"verified with the factor {in_full(gain)}"]
 
 
 def _delay(margins: Margins) -> str:
@@ -75,12 +101,12 @@ def _degrees(angle: float | None) -> str:
     return "" if angle is None else f"{figure(angle, DIGITS)} degrees"
 
 
-def _factor(value: float) -> str:
+def _factor(value: float, digits: int = DIGITS) -> str:
     """
     >>> _factor(0.5), _factor(0)
     ('0.5 (-6.02 dB)', '0')
     """
-    return f"{figure(value, DIGITS)} ({_decibels(value)})" if value else "0"
+    return f"{figure(value, digits)} ({_decibels(value)})" if value else "0"
 
 
 def _decibels(value: float) -> str:

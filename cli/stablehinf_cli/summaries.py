@@ -1,5 +1,7 @@
 """What each answer says to an engineer."""
 
+from collections.abc import Mapping
+
 from stablehinf import (
     Analysis,
     Catalog,
@@ -12,10 +14,11 @@ from stablehinf import (
     Verification,
 )
 from stablehinf.frontend import CENTRAL, DEFAULT_METHOD, Factors, OptionInfo
+from stablehinf_cli.controllers import controller_rows, kind, merit_rows, rivals
 from stablehinf_cli.formatting import (
     counted,
-    factored,
     figure,
+    in_full,
     one_line,
     points,
     rounded_up,
@@ -33,15 +36,13 @@ LONGEST_U_SHOWN = 2
 def design_summary(result: Result) -> str:
     rows: list[Row] = [("Problem", result.problem.name)]
     if result.controller is not None:
-        rows += [
-            ("Controller", factored(result.controller)),
-            ("Cost", _cost(result.cost)),
-            ("How good", _distance_from_best(result.cost, result.stable_lower_bound)),
-        ]
+        rows += controller_rows(result.controller, result)
+        rows += [("Cost", _cost(result.cost)), *merit_rows(result.cost, result)]
     elif result.exact is not None:
         rows += _exact_rows(result.exact, result)
     rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
-    rows += loop_rows(result.margins, result.slowest_pole)
+    rows.append(("Try", " ".join(f"--limit {k}={in_full(x)}" for k, x in result.eased_limits.items())))
+    rows += loop_rows(result.margins, result.slowest_pole, result.problem.limits)
     rows += [("Cost by order", _cost_by_order(result)), ("Strategy", _strategy(result))]
     rows.append(("Method", "" if result.method == DEFAULT_METHOD else result.method))
     if result.time_limit_reached:
@@ -53,12 +54,17 @@ def _design_verdict(result: Result) -> str:
     if result.outcome is Outcome.NO_STABLE_CONTROLLER:
         ending = "exists" if result.stable_lower_bound is None else "does what is asked"
         return f"No stable controller {ending}. {result.message}"
+    if result.outcome is Outcome.LIMITS_UNREACHABLE:
+        return f"The limits cannot be met. {result.message}"
     if result.outcome is Outcome.NOT_FOUND:
-        return f"No stable controller was found. {result.message}"
+        return f"No {kind(result.problem.controller)} was found. {result.message}"
     if result.controller is None:
         return "Designed an exact stable controller, of infinite order."
+    ending = "for negative feedback." + " It is proved to meet its limits." * bool(result.limits_met)
+    if result.pid:
+        return f"Designed a {'PID' if result.pid.kd else 'PI'} {ending}"
     but_for = f" (but for {counted(result.integrators, 'integrator')})" if result.integrators else ""
-    return f"Designed a stable controller{but_for} of order {result.controller.order}, for negative feedback."
+    return f"Designed a stable controller{but_for} of order {result.controller.order}, {ending}"
 
 
 def _exact_rows(exact: ExactController, result: Result) -> list[Row]:
@@ -66,7 +72,7 @@ def _exact_rows(exact: ExactController, result: Result) -> list[Row]:
     level = figure(exact.level)
     return [
         ("Level", level if own_problem else f"{level}, on a regularised problem, so no guarantee on yours"),
-        ("How good", _distance_from_best(exact.level, result.stable_lower_bound) if own_problem else ""),
+        *merit_rows(exact.level if own_problem else None, result),
         ("Controller", "proper" if exact.proper else "improper"),
         ("Anchor", figure(exact.anchor)),
         ("U", _parameter(exact)),
@@ -92,7 +98,7 @@ def _strategy(result: Result) -> str:
 
 def _cost_by_order(result: Result) -> list[str]:
     """What a lower --order would cost, and a higher one would gain: a few orders, and the one delivered."""
-    if len(result.orders) < 2:
+    if len(result.orders) < 2 or result.pid:
         return []
     last, delivered = len(result.orders) - 1, result.controller and result.controller.order
     spread = {round(step * last / (LISTED_ORDERS - 1)) for step in range(LISTED_ORDERS)}
@@ -104,18 +110,8 @@ def _cost(cost: float | None) -> str:
     return "" if cost is None else f"at most {rounded_up(cost)}, verified on the exact plant"
 
 
-def _distance_from_best(cost: float | None, lower_bound: float | None) -> str:
-    if cost is None or not lower_bound:
-        return ""
-    ratio = max(cost / lower_bound, 1.0)
-    distance = (
-        f"{rounded_up(100 * (ratio - 1), 2)}% above" if ratio < 1.9 else f"{rounded_up(ratio, 3)} times"
-    )
-    return f"at most {distance} the best possible cost of a stable controller"
-
-
 def _optimum(answer: Result | Analysis) -> str:
-    if answer.gamma_opt is None:
+    if answer.gamma_opt is None or (answer.gamma_opt_is_bound and not answer.gamma_opt):
         return ""
     meaning = "a lower bound on the cost" if answer.gamma_opt_is_bound else "the least cost"
     return f"{figure(answer.gamma_opt, 7)}, {meaning} of any controller, stable or not"
@@ -123,7 +119,9 @@ def _optimum(answer: Result | Analysis) -> str:
 
 def _stable_bound(answer: Result | Analysis) -> str:
     bound = answer.stable_lower_bound
-    return "" if bound in (None, answer.gamma_opt) else f"{bound:.7g}: no stable controller costs less"
+    return (
+        "" if bound in (None, 0, answer.gamma_opt) else f"{bound:.7g}: no {rivals(answer.problem)} costs less"
+    )
 
 
 def analysis_summary(analysis: Analysis) -> str:
@@ -131,7 +129,8 @@ def analysis_summary(analysis: Analysis) -> str:
     rows: list[Row] = [
         ("Problem", problem.name),
         ("Plant", shortened(problem.plant)),
-        *((f"Weight on {key}", shortened(problem.weights.get(key, ""))) for key in ("S", "KS", "T")),
+        *((f"Weight on {key}", shortened(weight)) for key, weight in problem.weights.items()),
+        ("Limits", ", ".join(f"|{key}| at most {in_full(limit)}" for key, limit in problem.limits.items())),
     ]
     fails = "fails" if analysis.obstacle else "fails, which does not prevent a design"
     for each in analysis.assumptions:
@@ -145,8 +144,11 @@ def analysis_summary(analysis: Analysis) -> str:
 
 
 def _analysis_verdict(analysis: Analysis) -> str:
-    if analysis.gamma_opt is None:
+    if analysis.unsupported:
         return "The problem is outside the method's class."
+    if not _optimum(analysis):
+        fine = "Nothing found rules out a design. Its optimum has no formula, so design bounds it instead."
+        return _sentence(analysis.obstacle) or fine
     optimal = _optimal_controller(analysis.optimal_controller)
     return f"gamma_opt is {_optimum(analysis)}. {optimal} {_sentence(analysis.obstacle)}"
 
@@ -178,12 +180,12 @@ def _factor_rows(factors: Factors) -> list[Row]:
     ]
 
 
-def verification_summary(verdict: Verification) -> str:
+def verification_summary(verdict: Verification, limits: Mapping[str, float]) -> str:
     rows: list[Row] = [
         ("Unstable roots", points(verdict.unstable_roots)),
         ("Controller", _controller_stability(verdict)),
         ("Cost", _cost(verdict.cost)),
-        *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None),
+        *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None, limits),
         *unstable_rows(verdict.unstable_margins),
     ]
     return sheet(verdict.message, rows, verdict.warnings)

@@ -42,13 +42,9 @@ def read_result(request: pb.DesignRequest, response: Message | None) -> Result:
     return result
 
 
-def read_analysis(response: Message, problem: Problem) -> Analysis:
+def read_analysis(response: pb.AnalyzeResponse, problem: Problem) -> Analysis:
     """With the caller's own problem, since reading it again would be a quarter of what a call adds."""
     response.ClearField("problem")
+    if problem.is_two_block and not (response.HasField("gamma_opt") or response.unsupported):
+        response.unsupported = "problem"  # Release 0.1.0 says so only by leaving out the optimum.
     return read(Analysis, response, problem=problem)
-
-
-def gamma_opt_of(answer: Analysis | Result) -> float:
-    if answer.gamma_opt is None:
-        raise ServiceError("the server's answer has no gamma_opt")
-    return answer.gamma_opt

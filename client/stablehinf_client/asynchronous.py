@@ -9,11 +9,10 @@ from typing import Any, Self
 import grpc
 
 from stablehinf import Analysis, Catalog, Problem, Progress, Result, Roots, Verification
-from stablehinf.frontend import DEFAULT_METHOD
+from stablehinf.frontend import DEFAULT_METHOD, require_gamma_opt
 from stablehinf_client.answers import (
     DEFAULT_TIMEOUT,
     design_times,
-    gamma_opt_of,
     read,
     read_analysis,
     read_result,
@@ -67,10 +66,7 @@ class AsyncClient(Connection):
         return read_analysis(await self._call("Analyze", requests.analyze_request(problem), timeout), problem)
 
     async def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
-        found: Analysis | Result = await self.analyze(problem, timeout=timeout)
-        if found.gamma_opt is None:
-            found = await self.design(problem, timeout=timeout)
-        return gamma_opt_of(found)
+        return require_gamma_opt(await self.analyze(problem, timeout=timeout))
 
     async def verify(
         self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT

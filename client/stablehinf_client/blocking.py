@@ -8,11 +8,10 @@ from typing import Any, Self
 import grpc
 
 from stablehinf import Analysis, Catalog, Problem, Progress, Result, Roots, Verification
-from stablehinf.frontend import DEFAULT_METHOD
+from stablehinf.frontend import DEFAULT_METHOD, require_gamma_opt
 from stablehinf_client.answers import (
     DEFAULT_TIMEOUT,
     design_times,
-    gamma_opt_of,
     read,
     read_analysis,
     read_result,
@@ -70,10 +69,7 @@ class Client(Connection):
         return read_analysis(self._call("Analyze", requests.analyze_request(problem), timeout), problem)
 
     def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
-        found: Analysis | Result = self.analyze(problem, timeout=timeout)
-        if found.gamma_opt is None:
-            found = self.design(problem, timeout=timeout)  # It raises at once, and names the field at fault.
-        return gamma_opt_of(found)
+        return require_gamma_opt(self.analyze(problem, timeout=timeout))
 
     def verify(
         self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT

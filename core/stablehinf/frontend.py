@@ -7,8 +7,8 @@ from stablehinf.expressions.names import spelled_out
 from stablehinf.expressions.parser import parameters_in, parse_equation
 from stablehinf.notation import ceiling
 from stablehinf.plugins.catalog import OptionInfo
-from stablehinf.problems.template import idle_names
-from stablehinf.results.findings import Factors
+from stablehinf.problems.template import idle_names, overridden
+from stablehinf.results.findings import Factors, require_gamma_opt
 from stablehinf.storage import back_up, write_atomically
 
 __all__ = [
@@ -23,8 +23,10 @@ __all__ = [
     "back_up",
     "ceiling",
     "idle_names",
+    "overridden",
     "parameters_in",
     "parse_equation",
+    "require_gamma_opt",
     "spelled_out",
     "write_atomically",
 ]

@@ -121,6 +121,10 @@ def test_analyze_prints_its_findings_even_on_a_plant_outside_the_class(ask):
     assert "infinitely many" in run("analyze", "examples/infinitely-unstable.toml").stderr
 
 
+def test_analyze_refuses_weights_that_only_penalise_control(ask):
+    assert ask("analyze --plant 1/(s+1) --wks 1", status=2)["unsupported"] == "weights"
+
+
 def test_flags_and_a_file_give_the_same_problem_and_a_plant_may_start_with_a_minus(ask):
     typed = ask("analyze --plant -K*exp(-3*s)/(14.4*s+1) --set K=19.4 --ws (s/2+0.12)/(s+0.00012) --wks 1")
     assert typed["gamma_opt"] == ask("analyze examples/distillation.toml")["gamma_opt"]

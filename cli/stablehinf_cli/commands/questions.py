@@ -1,16 +1,25 @@
 """The commands that run in this process or on a server, with the same answers."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 from typer import Argument, Exit, Option
 
-from stablehinf import InputError, Outcome, Result, Roots, UnsupportedProblemError
+from stablehinf import InputError, Outcome, Result, Roots
 from stablehinf.frontend import Record, back_up, parse_equation
 from stablehinf_cli import summaries
 from stablehinf_cli.arguments import controller_or_result, parameter_values, require_writable
-from stablehinf_cli.flags import AsJson, DesignFlags, Parameters, ProblemFile, ProblemFlags, ServerFlags
+from stablehinf_cli.flags import (
+    AsJson,
+    DesignFlags,
+    FormFlags,
+    Parameters,
+    ProblemFile,
+    ProblemFlags,
+    ServerFlags,
+)
 from stablehinf_cli.progress import design_display
 from stablehinf_cli.status import Status
 from stablehinf_cli.terminal import emit, emit_json, note
@@ -22,13 +31,14 @@ def design(
     *,
     file: ProblemFile = None,
     typed: ProblemFlags,
+    form: FormFlags,
     settings: DesignFlags,
     output: Annotated[Path | None, Option(metavar="FILE", help="Save the result, as JSON.")] = None,
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
     """Find a stable controller."""
-    problem = typed.weighted_problem(file)
+    problem = typed.weighted_problem(file, form.table())
     require_writable(output, file)
     with where.backend() as backend, design_display() as progress:
         result = backend.design(problem, **settings.keywords(), progress=progress)
@@ -47,8 +57,7 @@ def analyze(
     with where.backend() as backend:
         analysis = backend.analyze(problem)
     _print(analysis, summaries.analysis_summary, as_json)
-    if analysis.gamma_opt is None:
-        raise UnsupportedProblemError(analysis.obstacle)
+    analysis.require_supported()
 
 
 def verify(
@@ -66,7 +75,7 @@ def verify(
     problem = typed.problem(file, model)
     with where.backend() as backend:
         verdict = backend.verify(problem, model)
-    _print(verdict, summaries.verification_summary, as_json)
+    _print(verdict, partial(summaries.verification_summary, limits=problem.limits), as_json)
     if not verdict.loop_stable or (problem.limits and not verdict.limits_met):
         raise Exit(Status.NO)
 

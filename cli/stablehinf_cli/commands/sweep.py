@@ -10,8 +10,8 @@ from typer import Argument, Exit, Option
 
 from stablehinf import InputError, Outcome
 from stablehinf_cli.arguments import assignments, number, parameter_values, require_writable
-from stablehinf_cli.flags import DesignFlags, ProblemFlags
-from stablehinf_cli.formatting import counted, figure, rounded_up
+from stablehinf_cli.flags import DesignFlags, FormFlags, ProblemFlags
+from stablehinf_cli.formatting import counted, figure, in_full, rounded_up
 from stablehinf_cli.progress import sweep_display
 from stablehinf_cli.sheet import sheet, table
 from stablehinf_cli.status import Status
@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 
 MOST_LISTED = 40
 """The points of a larger sweep are only counted."""
+COLUMNS = ("gamma_opt", "bound", "cost", "order", "kp", "ki", "kd", "filter")
+SETBACKS = {
+    Outcome.NOT_FOUND: "not found",
+    Outcome.NO_STABLE_CONTROLLER: "none exists",
+    Outcome.LIMITS_UNREACHABLE: "limits unreachable",
+}
 
 
 def sweep(
@@ -41,6 +47,7 @@ def sweep(
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     typed: ProblemFlags,
+    form: FormFlags,
     settings: DesignFlags,
 ) -> None:
     """Design over a grid of parameters, or for many files."""
@@ -66,6 +73,8 @@ def sweep(
             output,
             vary=grid,
             parameters=parameter_values(typed.parameters),
+            limits=typed.limits(),
+            controller=form.table(),
             refresh=refresh,
             workers=workers,
             executor=executor,
@@ -86,7 +95,8 @@ def sweep(
 def _summary(tally: "Tally", output: Path) -> str:
     counts = {
         "Designed": tally.designed,
-        "No controller": tally.no_controller,
+        "No controller": tally.no_controller - tally.unreachable,
+        "Limits unreachable": tally.unreachable,
         "Bad input": tally.refused,
         "Failed, and will be tried again": tally.failed,
     }
@@ -100,21 +110,27 @@ def _listing(entries: Iterable["Entry"], grid: Mapping[str, Sequence[float]]) ->
     """A line for each point of this grid, of which the file may hold more."""
     ours = [entry for entry in entries if all(entry.parameters[name] in grid[name] for name in grid)]
     ours.sort(key=lambda entry: (entry.file or "", [entry.parameters[name] for name in grid]))
-    cells = [["file", *grid, "gamma_opt", "cost", "order"]]
-    for entry in ours:
-        cells.append([entry.file or "", *(figure(entry.parameters[name]) for name in grid), *_ending(entry)])
+    endings = [_ending(entry) for entry in ours]
+    columns = [name for name in COLUMNS if any(ending.get(name) for ending in endings)]
+    cells = [["file", *grid, *columns]]
+    for entry, ending in zip(ours, endings, strict=True):
+        values = (figure(entry.parameters[name]) for name in grid)
+        cells.append([entry.file or "", *values, *(ending.get(name, "") for name in columns)])
     if len({entry.file for entry in ours}) == 1:
         cells = [row[1:] for row in cells]
     return sheet("", [("", table(cells))])
 
 
-def _ending(entry: "Entry") -> tuple[str, str, str]:
-    """The optimum, then the cost and the order, or why there are none."""
+def _ending(entry: "Entry") -> dict[str, str]:
+    """The cells of the columns that apply. In place of a cost stands why there is none."""
     if (result := entry.result) is None:
-        return "", "failed" if entry.retry else "bad input", ""
-    optimum = "" if result.gamma_opt is None else figure(result.gamma_opt)
+        return {"cost": "failed" if entry.retry else "bad input"}
+    bound = {"gamma_opt": figure(result.gamma_opt)} if result.gamma_opt else {}
+    if result.stable_lower_bound and not result.problem.is_two_block:
+        bound["bound"] = figure(result.stable_lower_bound)
     if result.controller is not None and result.cost is not None:
-        return optimum, rounded_up(result.cost), str(result.controller.order)
+        gains = {name: in_full(x) for name, x in vars(result.pid).items() if x} if result.pid else {}
+        return bound | {"cost": rounded_up(result.cost)} | (gains or {"order": str(result.controller.order)})
     if result.exact is not None:
-        return optimum, figure(result.exact.level), "exact"
-    return optimum, "not found" if result.outcome is Outcome.NOT_FOUND else "none exists", ""
+        return bound | {"cost": figure(result.exact.level), "order": "exact"}
+    return bound | {"cost": SETBACKS[result.outcome]}

@@ -21,15 +21,10 @@ from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem, require_problem
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import PlantStructure
-from stablehinf.results.findings import Analysis, Factors
+from stablehinf.results.findings import Analysis, Factors, require_gamma_opt
 from stablehinf.spectrum.rectangle import roots_of_product
 from stablehinf.spectrum.rightmost import rightmost_roots
 from stablehinf.spectrum.root import Roots
-
-NO_OPTIMUM = (
-    "gamma_opt is the optimum of a two-block problem, which has no limits, and a weight on S or one on PS "
-    "that is rational with the plant; for this one, design gives stable_lower_bound"
-)
 
 
 def gamma_opt(problem: Problem) -> float:
@@ -38,15 +33,14 @@ def gamma_opt(problem: Problem) -> float:
     >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
     0.810811
     """
-    if (optimum := Bounds.of(StandardForm.of(problem)).gamma_opt) is None:
-        raise UnsupportedProblemError(NO_OPTIMUM, "limits" if problem.limits else "weights")
-    return optimum
+    optimum = Bounds.of(StandardForm.of(problem)).gamma_opt
+    return require_gamma_opt(analyze(problem)) if optimum is None else optimum
 
 
 def analyze(problem: Problem) -> Analysis:
     """The assumptions, the factors, the optimum, and whether the optimal controller is stable.
 
-    A problem outside the method's class is no error here: `gamma_opt` is None, and `obstacle` says why.
+    A problem outside the method's class is no error here: `unsupported` is set, and `obstacle` says why.
 
     >>> analysis = analyze(Problem("(s - 1)*exp(-0.1*s)/(s - 2)", {"S": "1/(s + 1)", "T": 0.1}))
     >>> round(analysis.gamma_opt, 4), analysis.obstacle[:24]
@@ -61,7 +55,7 @@ def analyze(problem: Problem) -> Analysis:
     try:
         bounds = Bounds.of(StandardForm.of(problem))
     except UnsupportedProblemError as error:
-        return replace(analysis, obstacle=str(error))
+        return replace(analysis, obstacle=str(error), unsupported=error.field)
     return replace(
         analysis,
         **bounds.figures(),
@@ -70,6 +64,7 @@ def analyze(problem: Problem) -> Analysis:
         else None,
         obstacle=obstacle(structure) or bounds.pointless(),
         warnings=tuple(weight_warnings(bounds)),
+        unsupported="weights" if bounds.gamma_opt is None and bounds.pointless() else "",
     )
 
 

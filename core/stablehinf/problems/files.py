@@ -10,7 +10,9 @@ from stablehinf.expressions.names import checked_parameters
 from stablehinf.expressions.parser import parse
 from stablehinf.limits import MAX_PROBLEM_BYTES
 from stablehinf.models.checks import shown
-from stablehinf.problems.keys import FILE_KEYS, FORM_KEYS, LIMIT_KEYS, WEIGHT_KEYS, with_known_keys
+from stablehinf.problems.forms import form_table
+from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
+from stablehinf.problems.requirements import limit_table
 from stablehinf.storage import read_text
 
 LONGEST_LINE = 300
@@ -42,10 +44,8 @@ def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
         text = read_text(path, MAX_PROBLEM_BYTES, "problem file")
         fields = with_known_keys(_document(_tidied(text)), FILE_KEYS, "problem")
         fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
-        fields["limits"] = with_known_keys(fields.get("limits", {}), LIMIT_KEYS, "limits")
-        form = fields.get("controller", {})
-        form = {"structure": form} if isinstance(form, str) else form
-        fields["controller"] = with_known_keys(form, FORM_KEYS, "controller")
+        fields["limits"] = limit_table(fields.get("limits"))
+        fields["controller"] = form_table(fields.get("controller"))
         fields["parameters"] = _parameters(fields.get("parameters", {}))
         if "plant" not in fields:
             raise InputError('there is no plant; start the file with plant = "exp(-2*s)/(3*s + 1)"', "plant")

@@ -41,13 +41,35 @@ class ControllerForm(Record):
         return {key: value for key, value in vars(self).items() if value != getattr(ControllerForm, key)}
 
 
-def read_form(given: object, parameters: Mapping[str, float]) -> ControllerForm:
+def form_table(given: object) -> dict[str, Any]:
+    """Any way to give a form, as a table with the keys and the structure in their own spelling."""
     if isinstance(given, str | ControllerForm):
-        given = {"structure": given} if isinstance(given, str) else vars(given)
+        given = {"structure": given} if isinstance(given, str) else given.settings
     table = with_known_keys({} if given is None else given, FORM_KEYS, "controller")
-    written, same_sign = table.pop("structure", None), table.pop("same_sign", None)
-    if (structure := "free" if written in (None, "") else str(written).strip().lower()) not in STRUCTURES:
-        raise _refusal("structure", f'give "pi", "pid" or "free", not {shown(written)}')
+    if "structure" in table:
+        written = table["structure"]
+        table["structure"] = "free" if written in (None, "") else str(written).strip().lower()
+        if table["structure"] not in STRUCTURES:
+            raise _refusal("structure", f'give "pi", "pid" or "free", not {shown(written)}')
+    return table
+
+
+def changed_form(own: object, changes: object) -> dict[str, Any]:
+    """A new structure drops the settings that say nothing of it. A PID has a pole, so `max_pole` stays.
+
+    >>> changed_form({"structure": "pid", "filter": 0.1, "same_sign": True}, "PI")
+    {'structure': 'pi', 'same_sign': True}
+    """
+    old, new = form_table(own), form_table(changes)
+    if structure := new.get("structure"):
+        kept = [key for key in old if structure in APPLIES_TO.get(key, STRUCTURES)]
+        old = {key: old[key] for key in old if key in kept or (key, structure) == ("max_pole", "pid")}
+    return old | new
+
+
+def read_form(given: object, parameters: Mapping[str, float]) -> ControllerForm:
+    table = form_table(given)
+    structure, same_sign = table.pop("structure", "free"), table.pop("same_sign", None)
     if not isinstance(same_sign, bool | None):
         raise _refusal("same_sign", f"give true or false, not {shown(same_sign)}")
     numbers = {

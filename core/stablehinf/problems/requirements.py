@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from stablehinf.errors import InputError
 from stablehinf.expressions.parser import parse
@@ -21,8 +22,12 @@ class Requirement:
     """The peak must not pass this. None: it is the cost, to be minimised."""
 
 
+def limit_table(given: object) -> dict[str, Any]:
+    return with_known_keys({} if given is None else given, LIMIT_KEYS, "limits")
+
+
 def read_limits(given: object, parameters: Mapping[str, float]) -> dict[str, float]:
-    table = with_known_keys({} if given is None else given, LIMIT_KEYS, "limits")
+    table = limit_table(given)
     return {k: positive_number(v, f"limits.{k}", parameters) for k, v in table.items() if v is not None}
 
 

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from stablehinf.errors import InputError
 from stablehinf.expressions.names import spelled_out
 from stablehinf.problems.files import read_problem_file
+from stablehinf.problems.forms import changed_form
 from stablehinf.problems.parameters import built, used_names
 from stablehinf.problems.problem import Problem
+from stablehinf.problems.requirements import limit_table
+
+Subject = TypeVar("Subject", bound="ProblemTemplate | Problem")
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,19 @@ class ProblemTemplate:
         template's own in force.
         """
         return built(Problem, vars(self), overrides)
+
+
+def overridden(subject: Subject, limits: object = None, controller: object = None) -> Subject:
+    """With these limits and settings of the form beside its own, or in their place. None removes one.
+
+    >>> overridden(Problem("1/s", limits={"S": 2, "T": 2}), {"s": 1.6, "T": None}, "pi")
+    Problem('1/s', {}, limits={'S': 1.6}, controller={'structure': 'pi'})
+    """
+    changes: dict[str, Any] = {
+        "limits": limit_table(subject.limits) | limit_table(limits),
+        "controller": changed_form(subject.controller, controller),
+    }
+    return replace(subject, **changes)
 
 
 def idle_names(template: ProblemTemplate, names: Collection[str], *others: str) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from stablehinf.codec import Record
+from stablehinf.errors import UnsupportedProblemError
 from stablehinf.exact.assumptions import Assumption
 from stablehinf.exact.poles import UnstablePoles
 from stablehinf.models.rational import Rational
@@ -47,3 +48,20 @@ class Analysis(Record):
     obstacle: str = ""
     """Why no stable controller can be designed; empty if nothing is known to prevent it."""
     warnings: tuple[str, ...] = ()
+    unsupported: str = ""
+    """For a problem outside the method's class, which `design` refuses: the field at fault."""
+
+    def require_supported(self) -> None:
+        if self.unsupported:
+            raise UnsupportedProblemError(self.obstacle, self.unsupported)
+
+
+def require_gamma_opt(analysis: Analysis) -> float:
+    analysis.require_supported()
+    if analysis.gamma_opt is None:
+        raise UnsupportedProblemError(
+            "gamma_opt is the optimum of a two-block problem, which has no limits, and a weight on S or one "
+            "on PS that is rational with the plant; for this one, design gives stable_lower_bound",
+            "limits" if analysis.problem.limits else "weights",
+        )
+    return analysis.gamma_opt

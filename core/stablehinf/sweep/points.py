@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
@@ -14,11 +15,15 @@ from typing import Any, TypeAlias
 from stablehinf.api import Settings
 from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import nearest
+from stablehinf.problems.forms import ControllerForm
 from stablehinf.problems.problem import Problem
-from stablehinf.problems.template import ProblemTemplate, idle_names
+from stablehinf.problems.requirements import positive_number
+from stablehinf.problems.template import ProblemTemplate, idle_names, overridden
 
 Source: TypeAlias = str | os.PathLike[str] | ProblemTemplate | Problem
 """A problem file, a template, or a problem that is already built."""
+Subject: TypeAlias = ProblemTemplate | Problem | InputError
+"""A file that cannot be read is kept as its error, so that it spoils no other."""
 
 MAX_POINTS = 1_000_000
 FINGERPRINT_BYTES = 12
@@ -28,8 +33,7 @@ FINGERPRINT_BYTES = 12
 class Series:
     """One problem with the settings of its designs: all that its points have in common."""
 
-    subject: ProblemTemplate | Problem | InputError
-    """A file that cannot be read is kept as its error, so that it spoils no other."""
+    subject: Subject
     file: str
     fixed: Mapping[str, float]
     settings: Settings
@@ -56,6 +60,8 @@ def points_of(
     vary: Mapping[str, Iterable[float]],
     fixed: Mapping[str, float],
     settings: Settings,
+    limits: Mapping[str, object],
+    controller: Mapping[str, object],
 ) -> list[Point]:
     """Each source at each combination of the values in `vary`. The last name varies fastest."""
     listed = (
@@ -70,7 +76,9 @@ def points_of(
         raise InputError("the sweep has no points", "vary")
     if count > MAX_POINTS:
         raise LimitError(f"the sweep has {count:,} points, and the limit is {MAX_POINTS:,}", "vary")
-    all_series = [_series(source, list(axes), fixed, settings) for source in listed]
+    all_series = [
+        _series(*_read(source, limits, controller), list(axes), fixed, settings) for source in listed
+    ]
     if len(all_series) == 1 and isinstance(all_series[0].subject, InputError):
         raise all_series[0].subject
     _require_effect([series.subject for series in all_series], list(axes), list(fixed))
@@ -88,7 +96,7 @@ def _require_effect(subjects: Sequence[object], varied: Sequence[str], fixed: Se
     for name in varied:
         if idle and all(name in names for names in idle):
             guess = nearest(name, {other for each in templates for other in each.parameters} - {name})
-            advice = f"did you mean {guess}?" if guess else "write it in the plant or a weight"
+            advice = f"did you mean {guess}?" if guess else "write it in the plant, a weight or a limit"
             raise InputError(f"no expression uses {name}, so varying it changes nothing; {advice}", "vary")
 
 
@@ -102,24 +110,25 @@ def _numbers(name: str, values: Iterable[float]) -> list[float]:
     return numbers
 
 
-def _series(source: Source, varied: Sequence[str], fixed: Mapping[str, float], settings: Settings) -> Series:
-    subject: ProblemTemplate | Problem | InputError
+def _read(source: Source, limits: object, controller: object) -> tuple[Subject, str]:
+    """With its file's name, if it has one."""
     if isinstance(source, ProblemTemplate | Problem):
-        file, subject = "", source
-    else:
-        file = os.fspath(source)
-        try:
-            subject = ProblemTemplate.load(file)
-        except InputError as error:
-            subject = error
+        return overridden(source, limits, controller), ""
+    try:
+        return overridden(ProblemTemplate.load(source), limits, controller), os.fspath(source)
+    except InputError as error:
+        return error, os.fspath(source)
+
+
+def _series(
+    subject: Subject, file: str, varied: Sequence[str], fixed: Mapping[str, float], settings: Settings
+) -> Series:
     content = json.dumps([_content(subject, varied, fixed), _chosen(settings)], sort_keys=True, default=str)
     fingerprint = hashlib.blake2b(content.encode(), digest_size=FINGERPRINT_BYTES).hexdigest()
     return Series(subject, file, fixed, settings, fingerprint)
 
 
-def _content(
-    subject: ProblemTemplate | Problem | InputError, varied: Sequence[str], fixed: Mapping[str, float]
-) -> object:
+def _content(subject: Subject, varied: Sequence[str], fixed: Mapping[str, float]) -> object:
     """What the results depend on. A file's comments and layout are no part of it."""
     if isinstance(subject, InputError):
         return str(subject)
@@ -129,12 +138,22 @@ def _content(
         return subject.to_json()
     parameters = {**subject.parameters, **fixed, **dict.fromkeys(varied)}
     content = [subject.name, subject.plant, dict(subject.weights), parameters]
+    limits = {key: _unspelled(value) for key, value in subject.limits.items() if value is not None}
+    form = {
+        key: _unspelled(value)
+        for key, value in subject.controller.items()
+        if value is not None and value != getattr(ControllerForm, key)
+    }
     # Left out where empty, so that the fingerprints in older files still match.
-    return (
-        [*content, dict(subject.limits), subject.controller]
-        if subject.limits or subject.controller
-        else content
-    )
+    return [*content, limits, form] if limits or form else content
+
+
+def _unspelled(value: object) -> object:
+    """The same for 2, 2.0 and "2", and for an expression however it is spaced."""
+    try:
+        return positive_number(value, "", {})
+    except InputError:
+        return re.sub(r"\s*([-+*/^()])\s*", r"\1", value.strip()) if isinstance(value, str) else value
 
 
 def _chosen(settings: Settings) -> dict[str, Any]:

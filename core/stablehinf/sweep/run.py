@@ -16,6 +16,8 @@ from typing import Any
 from stablehinf.api import Settings, design
 from stablehinf.codec import Json
 from stablehinf.errors import InputError, ServiceError, StableHinfError
+from stablehinf.problems.forms import ControllerForm, form_table
+from stablehinf.problems.requirements import limit_table
 from stablehinf.results.result import Outcome
 from stablehinf.sweep.journal import Journal, Mark
 from stablehinf.sweep.points import Point, Source, points_of
@@ -43,6 +45,8 @@ class Tally:
     first_error: str = ""
     backup: Path | None = None
     """Where `refresh` put the results that no longer belong."""
+    unreachable: int = 0
+    """Of those with no controller, the points whose limits are proved unreachable."""
 
     @property
     def done(self) -> int:
@@ -55,6 +59,8 @@ def sweep(
     *,
     vary: Mapping[str, Iterable[float]] | None = None,
     parameters: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str | None] | None = None,
+    controller: ControllerForm | Mapping[str, object] | str | None = None,
     refresh: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -65,13 +71,16 @@ def sweep(
 
     Each answer is appended to `output` as it arrives, and what is already there is not done again.
     If the file holds results of other problems or settings, that is an `InputError`, unless `refresh`
-    allows moving them to a backup. `parameters` overrides those that do not vary, and `settings` are
-    the keywords of `design`. Without an `executor`, a `LocalPool` of `workers` processes does the work.
+    allows moving them to a backup. `parameters` overrides those that do not vary, `limits` and `controller`
+    override each problem's own key by key, and `settings` are the keywords of `design`. Without an
+    `executor`, a `LocalPool` of `workers` processes does the work.
     """
     if executor is not None and workers is not None:
         raise InputError("give either workers or an executor, which has workers of its own", "workers")
     checked = Settings(**settings)
-    points = points_of(problems, vary or {}, parameters or {}, checked)
+    points = points_of(
+        problems, vary or {}, parameters or {}, checked, limit_table(limits), form_table(controller)
+    )
     with ExitStack() as stack:
         if executor is None:
             executor = LocalPool(workers, timeout=2 * checked.time_limit + OVERTIME)
@@ -166,7 +175,8 @@ def _counted(tally: Tally, mark: Mark) -> Tally:
     if mark.outcome == Outcome.DESIGNED:
         return replace(tally, designed=tally.designed + 1)
     if mark.outcome:
-        return replace(tally, no_controller=tally.no_controller + 1)
+        unreachable = tally.unreachable + (mark.outcome == Outcome.LIMITS_UNREACHABLE)
+        return replace(tally, no_controller=tally.no_controller + 1, unreachable=unreachable)
     values = ", ".join(f"{name}={value:g}" for name, value in mark.parameters.items())
     place = values or ("" if mark.error.startswith(mark.file) else mark.file)
     return replace(

@@ -397,6 +397,7 @@ class AnalyzeResponse(google.protobuf.message.Message):
     OPTIMAL_CONTROLLER_FIELD_NUMBER: builtins.int
     OBSTACLE_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    UNSUPPORTED_FIELD_NUMBER: builtins.int
     gamma_opt: builtins.float
     """The least cost of any controller, stable or not."""
     gamma_opt_is_bound: builtins.bool
@@ -405,6 +406,8 @@ class AnalyzeResponse(google.protobuf.message.Message):
     """No stable controller costs less."""
     obstacle: builtins.str
     """Why no stable controller can be designed. Empty if nothing is known to prevent it."""
+    unsupported: builtins.str
+    """For a problem outside the method's class, which Design refuses: the field at fault."""
     @property
     def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
         """The problem as it was understood."""
@@ -442,9 +445,10 @@ class AnalyzeResponse(google.protobuf.message.Message):
         optimal_controller: stablehinf_proto.v1.answers_pb2.UnstablePoles | None = ...,
         obstacle: builtins.str = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        unsupported: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "factors", b"factors", "gamma_opt", b"gamma_opt", "optimal_controller", b"optimal_controller", "problem", b"problem", "stable_lower_bound", b"stable_lower_bound"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "assumptions", b"assumptions", "factors", b"factors", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "obstacle", b"obstacle", "optimal_controller", b"optimal_controller", "plant_unstable_poles", b"plant_unstable_poles", "problem", b"problem", "stable_lower_bound", b"stable_lower_bound", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "assumptions", b"assumptions", "factors", b"factors", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "obstacle", b"obstacle", "optimal_controller", b"optimal_controller", "plant_unstable_poles", b"plant_unstable_poles", "problem", b"problem", "stable_lower_bound", b"stable_lower_bound", "unsupported", b"unsupported", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_gamma_opt", b"_gamma_opt"]) -> typing.Literal["gamma_opt"] | None: ...
     @typing.overload

@@ -1,0 +1,93 @@
+"""The rows of a summary that give a controller, in digits with which it is verified, and how good it is."""
+
+from stablehinf import ControllerForm, Pid, Problem, Rational, Result, StandardPid, verify
+from stablehinf_cli.formatting import DIGITS, factored, in_full, rounded_up
+from stablehinf_cli.sheet import Row
+
+ALL_DIGITS = 17
+
+
+def controller_rows(controller: Rational, result: Result) -> list[Row]:
+    if result.pid is None:
+        return [("Controller", _within_limits(controller, result.problem))]
+    return [("Parallel form", _parallel(result.pid)), ("Standard form", _standard(result.standard_pid))]
+
+
+def _within_limits(controller: Rational, problem: Problem) -> list[str]:
+    """With more digits than usual, if the loop of the text as it is printed would break a limit."""
+    loop = Problem(problem.plant, limits=problem.limits)
+    for digits in range(DIGITS, ALL_DIGITS, 3):
+        lines = factored(controller, digits)
+        if not problem.limits or verify(loop, " ".join(lines)).limits_met:
+            return lines
+    return factored(controller, ALL_DIGITS)
+
+
+def _parallel(pid: Pid) -> list[str]:
+    if not pid.kd:
+        return [_gains(kp=pid.kp, ki=pid.ki), "in kp + ki/s"]
+    return [_gains(**vars(pid)), "in kp + ki/s + kd*s/(filter*s + 1)"]
+
+
+def _standard(pid: StandardPid | None) -> list[str]:
+    if pid is None:
+        return ["there is none, since kp or ki is 0"]
+    if not pid.td:
+        return [_gains(K=pid.k, Ti=pid.ti), "in K*(1 + 1/(Ti*s))"]
+    return [_gains(K=pid.k, Ti=pid.ti, Td=pid.td, N=pid.n), "in K*(1 + 1/(Ti*s) + Td*s/(Td*s/N + 1))"]
+
+
+def _gains(**gains: float | None) -> str:
+    return ", ".join(f"{name} = {in_full(gain)}" for name, gain in gains.items() if gain is not None)
+
+
+def rivals(problem: Problem) -> str:
+    """The controllers that `stable_lower_bound` holds for.
+
+    >>> rivals(Problem("1/s", limits={"S": 2}, controller={"structure": "pid", "filter": 0.1}))
+    'PID with this filter within the limits'
+    """
+    return kind(problem.controller) + " within the limits" * bool(problem.limits)
+
+
+def kind(form: ControllerForm) -> str:
+    if form.is_free:
+        return "stable controller" + " with such poles" * bool(form.settings)
+    marks = ["this filter"] * bool(form.filter) + ["gains of one sign"] * form.same_sign
+    return form.structure.upper() + (f" with {' and '.join(marks)}" if marks else "")
+
+
+def merit_rows(cost: float | None, result: Result) -> list[Row]:
+    """A bound of 0 says nothing, and is left out."""
+    bound, free = result.stable_lower_bound, result.free_form_lower_bound
+    if not cost:
+        return []
+    if result.problem.controller.is_free:
+        return [("How good", _distance(cost, bound, result.problem) if bound else "")]
+    return [
+        (
+            "How good",
+            f"no {rivals(result.problem)} does more than {_gain(cost, bound)} better" if bound else "",
+        ),
+        (
+            "Free form",
+            f"a stable controller of any order could gain at most {_gain(cost, free)}" if free else "",
+        ),
+    ]
+
+
+def _distance(cost: float, bound: float, problem: Problem) -> str:
+    ratio = max(cost / bound, 1.0)
+    distance = (
+        f"{rounded_up(100 * (ratio - 1), 2)}% above" if ratio < 1.9 else f"{rounded_up(ratio, 3)} times"
+    )
+    return f"at most {distance} the best possible cost of a {rivals(problem)}"
+
+
+def _gain(cost: float, bound: float) -> str:
+    """The share of the cost that could still go.
+
+    >>> _gain(8, 7), _gain(1000, 1)
+    ('13%', '100%')
+    """
+    return f"{float(rounded_up(100 * max(1 - bound / cost, 0.0), 2)):g}%"
