@@ -17,7 +17,9 @@ def accepts_the_same_calls(old, new):
     by_name = {parameter.split()[0]: parameter.split(maxsplit=2)[1:] for parameter in new}
     for place, (name, kind, default) in enumerate(parameter.split(maxsplit=2) for parameter in old):
         new_kind, new_default = by_name.pop(name, (None, None))
-        stays_in_place = kind == "KEYWORD_ONLY" or (new_kind == kind and new[place].split()[0] == name)
+        stays_in_place = kind == "KEYWORD_ONLY" or (
+            new_kind == kind and (kind == "VAR_KEYWORD" or new[place].split()[0] == name)
+        )
         if not (new_kind and stays_in_place and default in ("required", new_default)):
             return False
     return all(default != "required" or kind.startswith("VAR") for kind, default in by_name.values())
