@@ -62,13 +62,13 @@ def examine(problem: Problem, model: TransferFunction, label: str, colour: str, 
     except StableHinfError as error:
         notes.append(f"{label}: no step response, since {error}.")
     try:
-        poles = _closed_loop_poles(problem.plant, model, height)
+        poles = closed_loop_poles(problem.plant, model, height)
     except StableHinfError as error:
         notes.append(f"{label}: the loop's poles are not drawn, since {error}.")
     return Loop(label, colour, model, model, verdict, steps, poles, tuple(notes))
 
 
-def _closed_loop_poles(plant: TransferFunction, controller: TransferFunction, height: float) -> ComplexArray:
+def closed_loop_poles(plant: TransferFunction, controller: TransferFunction, height: float) -> ComplexArray:
     loop = close_loop(plant, controller)
     q = loop.denominator
     if not q.span:

@@ -1,28 +1,39 @@
-"""Ratios of quasi-polynomials over one denominator, as one delay differential equation."""
+"""Ratios of quasi-polynomials over one denominator, as one delay differential equation.
+
+Each polynomial p is taken in Lagrange's form: p/ℓ = quotient + Σ residue/(s − node), where the nodes are the
+roots of ℓ. That needs only values of p, which its roots give in full however close they lie. The
+companion form would need its coefficients, which keep no digit of a flexible structure.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from stablehinf.arrays import IntArray, RealArray
-from stablehinf.models.polynomials import polynomial_roots
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.models.polynomials import certified_roots, exact_factors, from_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.sums import roots_of_sum
 
 FEEDBACK = -1
 """The `outputs` entry of a tap that is fed back."""
 SLOWEST = 1e-2
 """The lowest frequency at which a signal's size is estimated, relative to the loop's slowest rate."""
+LEAST_DAMPING = 1e-6
+"""Given to the spectral factor's roots, which keeps the nodes apart."""
 
 
 @dataclass(frozen=True)
 class DelayEquation:
     """x' = a·x + b·e, with taps z = rows·(x, e), and e(t) = input − Σ z_k(t − delay_k) over those fed back.
 
-    Output i is the sum of z_k(t − delay_k) over the taps with ``outputs[k] == i``. The modes are the
-    roots of the denominator and no others, so nothing hidden can grow.
+    Output i is the sum of z_k(t − delay_k) over the taps with ``outputs[k] == i``, each differentiated
+    ``derivatives[k]`` times. The modes are the roots of the denominator and no others, so nothing hidden
+    can grow.
     """
 
     a: RealArray
@@ -30,41 +41,86 @@ class DelayEquation:
     rows: RealArray
     delays: RealArray
     outputs: IntArray
+    derivatives: IntArray
     sizes: RealArray
     """How large each tap's signal may be expected to be, for a unit input."""
 
 
 def delay_equation(numerators: Sequence[QuasiPolynomial], denominator: QuasiPolynomial) -> DelayEquation:
-    """Realize proper ratios, whose denominator has its highest power in a term with no delay."""
-    order = denominator.degree
-    lead = denominator.coefficients[0, 0]
-    polynomials = [*denominator.coefficients[1:], *(row for q in numerators for row in q.coefficients)]
-    rising = np.zeros((len(polynomials), order + 1))
-    for row, polynomial in zip(rising, polynomials, strict=True):
-        row[: len(polynomial)] = polynomial[::-1] / lead
+    """Realize the ratios. The denominator has its highest power in a term with no delay."""
+    basis = _Basis(_spectral_factor(denominator))
+    (_, lead, open_loop), *fed_back = denominator.products()
+    taps = [
+        (output, delay, derivative, row)
+        for output, terms in [(FEEDBACK, fed_back), *enumerate(q.products() for q in numerators)]
+        for delay, gain, roots in terms
+        for derivative, row in enumerate(basis.rows(gain / lead, roots))
+    ]
+    outputs, delays, derivatives, rows = (np.array(column) for column in zip(*taps, strict=True))
+    (own,) = basis.rows(1.0, open_loop)
 
-    # State j is the j-th derivative of input/denominator, weighted to make all the states of like size.
-    rates = _rates(denominator)
-    weights = np.cumprod(rates[::-1])[::-1]
-    last_row = -denominator.coefficients[0, :0:-1] / lead / weights
-    b = np.zeros(order)
-    b[-1:] = rates[-1:]
-    a = np.eye(order, k=1) * rates[:, None] + np.outer(b, last_row)
-    rows = np.column_stack([rising[:, :-1] / weights + np.outer(rising[:, -1], last_row), rising[:, -1]])
-
-    delays = np.concatenate([denominator.delays[1:], *(q.delays for q in numerators)])
-    counts = [len(denominator.delays) - 1, *(len(q.delays) for q in numerators)]
-    outputs = np.repeat([FEEDBACK, *range(len(numerators))], counts)
     # On the diagonal of the right half plane, a gain is at most √2 times the peak of its step response.
-    frequencies = np.concatenate([rates, 1 / delays[delays > 0], [1.0]])
+    frequencies = np.concatenate([abs(basis.poles), 1 / delays[delays > 0], [1.0]])
     s = (1 + 1j) * np.geomspace(SLOWEST * frequencies.min(), frequencies.max(), 100)
-    below = abs(denominator(s))
-    of_sums = [1.0, *(np.max(abs(q(s)) / below) for q in numerators)]
-    of_taps = [np.max(abs(np.polyval(p, s)) / below) for p in polynomials]
-    return DelayEquation(a, b, rows, delays, outputs, np.maximum(np.repeat(of_sums, counts), of_taps))
+    responses = basis.responses(s)
+    gains = rows @ responses
+    delayed = gains * np.exp(-np.outer(delays, s))
+    below = abs(own @ responses + delayed[outputs == FEEDBACK].sum(axis=0))
+    of_sums = [np.max(abs(delayed[outputs == i].sum(axis=0)) / below) for i in range(len(numerators))]
+    sizes = np.maximum(np.append(of_sums, 1.0)[outputs], (abs(gains) / below).max(axis=1))
+
+    # The basis is driven by v = ℓ/denominator·input, and e is the undelayed term's tap: v = e − own·x.
+    a = basis.a - np.outer(basis.b, own[:-1])
+    rows[:, :-1] -= np.outer(rows[:, -1], own[:-1])
+    return DelayEquation(a, basis.b, rows, delays, outputs, derivatives, sizes)
 
 
-def _rates(denominator: QuasiPolynomial) -> RealArray:
-    """One positive frequency for each state, rising, near the sizes of the loop's slow and fast roots."""
-    rates = np.sort(abs(polynomial_roots(abs(denominator.coefficients).sum(axis=0))))
-    return np.where(rates > 0, rates, rates[rates > 0].min(initial=1.0))
+def _spectral_factor(q: QuasiPolynomial) -> ComplexArray:
+    """The roots of the stable Λ with |Λ|² = Σ|term|² on the axis. Those at 0 are moved to the slowest."""
+    squares: Any = sum(
+        math.prod(exact_factors(g, r) + exact_factors(g * (-1) ** len(r), -r)) for _, g, r in q.products()
+    )
+    roots = np.sqrt(certified_roots(type(squares)(squares.coeffs()[::2])))  # It is a polynomial in s².
+    roots[roots == 0] = abs(roots[roots != 0]).min(initial=1.0)
+    # The square root puts both of an undamped pair above the real axis.
+    (undamped,) = (roots.real == 0).nonzero()
+    roots[undamped[np.argsort(roots[undamped].imag)[::2]]] *= -1
+    return -np.maximum(roots.real, LEAST_DAMPING * abs(roots)) + 1j * roots.imag
+
+
+class _Basis:
+    """Undamped oscillators x' = a·x + b·v, at the roots of ℓ, the even or odd part of a stable Λ.
+
+    With these nodes the states are orthonormal where Λ/ℓ·v is white. So a row is as large as its
+    polynomial is against Λ, and no digits cancel in it.
+    """
+
+    def __init__(self, poles: ComplexArray) -> None:
+        self.poles = poles
+        self.nodes = 1j * np.sort(roots_of_sum(poles, -poles, 1.0)[0].imag)
+        # A pair of nodes has the states s/(s² + ω²) and ω/(s² + ω²); one at 0 has 1/s.
+        self.a = np.diag(-self.nodes.imag)[:, ::-1]
+        self._is_driven = self.nodes.imag >= 0
+        self._scales = np.sqrt(abs(self._residues(1.0, poles)))
+        self.b = self._scales * self._is_driven
+
+    def rows(self, gain: float, roots: ComplexArray) -> list[RealArray]:
+        """The rows, on (x, v), of p/ℓ·v for p = gain·∏(s − root). Row j is to be differentiated j times."""
+        residues = self._residues(gain, roots) * np.where(self.nodes == 0, 1, 2) / self._scales
+        quotient = np.polydiv(gain * from_roots(roots), from_roots(self.nodes))[0][::-1]
+        rows = np.outer(quotient, np.eye(len(self.nodes) + 1)[-1])
+        rows[0, :-1] = np.where(self._is_driven, residues.real, residues.imag)
+        return list(rows)
+
+    def responses(self, s: ComplexArray) -> ComplexArray:
+        """Of (x, v) to v, a row for each."""
+        nodes = self.nodes[:, None]
+        states = np.where(self._is_driven[:, None], s, abs(nodes)) / (s**2 - nodes**2)
+        return np.vstack([self._scales[:, None] * states, np.ones(len(s))])
+
+    def _residues(self, gain: float, roots: ComplexArray) -> ComplexArray:
+        """p/ℓ′ at each node. By logarithms, since either product may overflow."""
+        nodes = self.nodes[:, None]
+        with np.errstate(divide="ignore"):
+            above, below = np.log(nodes - roots), np.log(nodes - self.nodes + np.eye(len(nodes)))
+        return gain * np.exp(above.sum(axis=1) - below.sum(axis=1))

@@ -8,7 +8,8 @@ end of a step only when a step across them fails, so that the ones too small to 
 from __future__ import annotations
 
 import bisect
-from functools import cache
+import math
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -20,6 +21,8 @@ from stablehinf.simulate.history import SAME_TIME, TERMS, History
 SHORTEST_STEP = 1e-11
 """Relative to the time reached. A step this short is taken whatever its error, which has no time to act."""
 MAX_GROWTH, MAX_SHRINK, SAFETY = 5.0, 0.1, 0.75
+LENGTH_BITS, LENGTHS_KEPT = 3, 32
+"""A step's length is rounded down to so many bits, so that most steps reuse an earlier one's matrices."""
 OVERFLOW = 1e100
 """Where a diverging response is abandoned, relative to its expected size."""
 
@@ -43,6 +46,7 @@ class Integrator:
         self._sizes = np.maximum(equation.sizes, np.finfo(float).tiny)
         # Short at first: a step far too long would damp an oscillation out, and not see its own error.
         self._length = 1 / abs(equation.a).max(initial=1.0)
+        self._propagator = lru_cache(LENGTHS_KEPT)(partial(_propagator, equation))
         self._candidates = [(float(lag), 1) for lag in self._lags]  # (time, trips round the loop), sorted.
 
     @property
@@ -61,15 +65,15 @@ class Integrator:
     def _step(self, horizon: float) -> None:
         start = self.history.end
         shortest = SHORTEST_STEP * (start or min(self._length, horizon))
-        end = min(start + max(self._length, shortest), max(horizon, start + shortest))
+        end = min(start + max(_rounded(self._length), shortest), max(horizon, start + shortest))
         cut = False
         while (error := self._attempt(start, end, forced=end - start <= 2 * shortest)) > 1:
             inside = [(trips, time) for time, trips in self._candidates if time < end - shortest]
             if cut := bool(inside):
                 end = min(inside)[1]
             else:
-                self._length = max((end - start) * max(MAX_SHRINK, SAFETY * error ** (-1 / TERMS)), shortest)
-                end = start + self._length
+                self._length = (end - start) * max(MAX_SHRINK, SAFETY * error ** (-1 / TERMS))
+                end = start + max(_rounded(self._length), shortest)
         proposed = (end - start) * min(MAX_GROWTH, SAFETY * max(error, 1e-30) ** (-1 / TERMS))
         self._length = max(proposed, self._length) if cut else proposed
         self._pass_candidates(end)
@@ -119,7 +123,9 @@ class Integrator:
     def _solve(self, start: float, length: float) -> RealArray:
         """(x, e) at each node of the step."""
         # (x, e) is affine in e at the nodes: the last axis has a column for each of those, then a constant.
-        affine = np.concatenate([self._states(length), np.eye(TERMS, TERMS + 1)[:, None]], axis=1)
+        forced, free = self._propagator(length)
+        states = np.dstack([forced, free @ self._state])
+        affine = np.concatenate([states, np.eye(TERMS, TERMS + 1)[:, None]], axis=1)
         matrix = np.eye(TERMS, TERMS + 1)
         matrix[:, -1] = -1.0
         times = start + length * _FRACTIONS
@@ -132,19 +138,27 @@ class Integrator:
             matrix[within] += shift @ (self.equation.rows[tap] @ affine)
         return affine @ np.append(np.linalg.solve(matrix[:, :-1], -matrix[:, -1]), 1.0)
 
-    def _states(self, length: float) -> RealArray:
-        """Solve X = x0 + length·J·(X·aᵀ + e·bᵀ) by back substitution on the Schur form of J."""
-        a, b = length * self.equation.a, length * self.equation.b
-        triangle, basis = _integration()
-        adjoint = basis.conj().T
-        states = np.empty((TERMS, len(a), TERMS + 1), complex)
-        states[:, :, :-1] = b[:, None] * (triangle @ adjoint)[:, None]
-        states[:, :, -1] = np.outer(adjoint.sum(axis=1), self._state)
-        resolvents = np.linalg.inv(np.eye(len(a)) - triangle.diagonal()[:, None, None] * a)
-        for node in reversed(range(TERMS)):
-            states[node] = resolvents[node] @ states[node]
-            states[:node] += triangle[:node, node, None, None] * (a @ states[node])
-        return np.tensordot(basis, states, 1).real
+
+def _rounded(length: float) -> float:
+    mantissa, exponent = math.frexp(length)
+    return math.ldexp(math.floor(math.ldexp(mantissa, LENGTH_BITS)), exponent - LENGTH_BITS)
+
+
+def _propagator(equation: DelayEquation, length: float) -> list[RealArray]:
+    """The state at each node, as a matrix on e at the nodes and one on x0.
+
+    It solves X = x0 + length·J·(X·aᵀ + e·bᵀ), by back substitution on the Schur form of J.
+    """
+    a, b, identity = length * equation.a, length * equation.b, np.eye(len(equation.a))
+    triangle, basis = _integration()
+    adjoint = basis.conj().T
+    states = np.dstack(
+        [b[:, None] * (triangle @ adjoint)[:, None], np.multiply.outer(adjoint.sum(axis=1), identity)]
+    )
+    for node in reversed(range(TERMS)):
+        states[node] = np.linalg.solve(identity - triangle[node, node] * a, states[node])
+        states[:node] += triangle[:node, node, None, None] * (a @ states[node])
+    return np.dsplit(np.tensordot(basis, states, 1).real.copy(), [TERMS])
 
 
 @cache

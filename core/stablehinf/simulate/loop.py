@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 from stablehinf.errors import InputError
 from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.factors import Factors, expanded
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.sums import by_roots, exact_sum
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import numerators
 
@@ -47,12 +49,35 @@ def close_loop(plant: TransferFunction, controller: TransferFunction) -> ClosedL
         undelayed_roots(*plant.above, *plant.below, *controller.above, *controller.below)
     )
     plant, controller = plant.scaled(frequency), controller.scaled(frequency)
-    above = numerators(plant.numerator, plant.denominator, controller.numerator, controller.denominator)
-    denominator = above["S"] + above["T"]
+    sides = [side for model in (plant, controller) for side in _sides(model)]
+    above = numerators(*sides)
+    denominator = _by_terms(above["S"], above["T"])
     if denominator.is_zero or denominator.delays[0] or not denominator.coefficients[0, 0]:
         raise InputError(
             "the loop is ill-posed: 1 + P·C has no causal inverse, so it has no step response; "
             "give the controller a roll-off",
             "controller",
         )
-    return ClosedLoop(1 / frequency, denominator, above)
+    return ClosedLoop(1 / frequency, denominator, {name: _by_terms(each) for name, each in above.items()})
+
+
+@dataclass(frozen=True)
+class _Product:
+    """Unlike a transfer function, it has no limit on its degree."""
+
+    gain: float
+    delay: float
+    factors: Factors
+
+    def __mul__(self, other: _Product) -> _Product:
+        return _Product(self.gain * other.gain, self.delay + other.delay, self.factors + other.factors)
+
+
+def _sides(model: TransferFunction) -> tuple[_Product, _Product]:
+    return _Product(model.gain, model.delay, model.above), _Product(1.0, 0.0, model.below)
+
+
+def _by_terms(*products: _Product) -> QuasiPolynomial:
+    """Their sum, kept by the roots of each delay's term: its coefficients would lose close resonances."""
+    rounded = sum(((expanded(p.factors) * p.gain).delayed(p.delay) for p in products), QuasiPolynomial())
+    return by_roots(rounded, exact_sum((p.gain, p.delay, p.factors) for p in products))

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import IntArray, RealArray
 from stablehinf.errors import LimitError
-from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.simulate.equation import delay_equation
 from stablehinf.simulate.galerkin import OVERFLOW, Integrator
 from stablehinf.simulate.iae import absolute_integral
@@ -31,21 +30,20 @@ class Signal:
     """One signal of a trajectory, called with times in the plant's unit."""
 
     integrator: Integrator
-    parts: range
-    """Outputs of the equation. The signal is the first, plus the derivative of the second, and so on."""
+    taps: IntArray
     time_unit: float
     final_value: float | None
 
     @property
     def has_impulses(self) -> bool:
-        return len(self.parts) > 1
+        return bool(self.integrator.equation.derivatives[self.taps].any())
 
     def __call__(self, times: RealArray) -> RealArray:
         equation, history = self.integrator.equation, self.integrator.history
         total = np.zeros(len(times))
-        for derivative, part in enumerate(self.parts):
-            for tap in np.argwhere(equation.outputs == part):
-                total += history.delayed(times / self.time_unit, tap, equation.delays[tap], derivative)
+        for tap in self.taps[:, None]:
+            order = equation.derivatives[tap].item()
+            total += history.delayed(times / self.time_unit, tap, equation.delays[tap], order)
         return total
 
     def samples(self, horizon: float) -> RealArray:
@@ -54,7 +52,7 @@ class Signal:
         knots = self.integrator.history.knots
         fractions = np.arange(SAMPLES_PER_STEP) / SAMPLES_PER_STEP
         within = np.append(knots[:-1, None] + np.outer(np.diff(knots), fractions), knots[-1])
-        delays = np.unique(equation.delays[np.isin(equation.outputs, self.parts)])
+        delays = np.unique(equation.delays[self.taps])
         times = np.append(within[:, None] + delays, (knots[:, None] + delays) * JUST_BEFORE) * self.time_unit
         times = np.unique(times[times < horizon])
         return np.union1d(times[:: 1 + len(times) // MAX_SAMPLES], np.linspace(0, horizon, EVEN_SAMPLES))
@@ -65,16 +63,16 @@ class Trajectory:
 
     def __init__(self, loop: ClosedLoop, tolerance: float) -> None:
         numerators = [loop.numerators[name] for name in ("T", "KS", "PS")]
-        splits = [_proper_parts(q, loop.denominator.degree) for q in numerators]
-        equation = delay_equation([part for split in splits for part in split], loop.denominator)
-        ends = np.cumsum([len(split) for split in splits])
+        equation = delay_equation(numerators, loop.denominator)
         self._integrator = Integrator(equation, tolerance)
         self._loop = loop
         self._time_unit = loop.time_unit
         self.tolerance = tolerance
         self.output, self.effort, self.load = (
-            Signal(self._integrator, range(end - len(split), end), loop.time_unit, loop.final_value(q))
-            for q, split, end in zip(numerators, splits, ends, strict=True)
+            Signal(
+                self._integrator, np.flatnonzero(equation.outputs == i), loop.time_unit, loop.final_value(q)
+            )
+            for i, q in enumerate(numerators)
         )
 
     @property
@@ -140,11 +138,3 @@ def simulate(loop: ClosedLoop, horizon: float | None) -> Trajectory:
         "give a shorter horizon",
         "horizon",
     )
-
-
-def _proper_parts(q: QuasiPolynomial, degree: int) -> list[QuasiPolynomial]:
-    """The q_j of at most this degree with q = Σ s^j·q_j."""
-    excess = max(0, q.degree - degree)
-    power = np.eye(1, degree + 1)
-    tops = [q.coefficients[:, [column]] * power for column in reversed(range(excess))]
-    return [QuasiPolynomial(zip(q.delays, rows, strict=True)) for rows in (q.coefficients[:, excess:], *tops)]

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.loops import HOSTILE_NAME, LAG_PLANT, PI, WEIGHTS, result_with
+from support.modes import as_text, modes, value
 from support.reports import OVER_FREQUENCY, STEPS, plots_of, result_of
 
 import stablehinf as sh
 from stablehinf.report import render_report, wording, write_report
+from stablehinf.report.loops import closed_loop_poles
 
 
 def read(result, **options):
@@ -66,6 +68,14 @@ def test_the_poles_of_the_papers_optimal_controller_stand_beside_the_designs():
     assert '"0.67535+14.089j"' in page
     assert '"0.11052+28.326j"' in page
     assert "Re s = 0.991" in render_report(result_of("exact"))
+
+
+@pytest.mark.parametrize("delays", [(0.0,), (0.5, 1.0, 1.7)])
+def test_the_poles_of_a_loop_with_many_modes_are_roots_of_its_equation(delays):
+    parts = modes("20 close", delays)
+    poles = closed_loop_poles(as_text(parts), sh.parse("0.002/s"), 0.0)
+    assert len(poles) == 41
+    assert max(abs(1 + 0.002 / pole * value(parts, pole)) for pole in poles) < 1e-9
 
 
 @pytest.mark.parametrize(
