@@ -7,7 +7,7 @@
 """
 
 from stablehinf import notebook  # noqa: F401
-from stablehinf.api import analyze, design, gamma_opt, list_strategies, roots
+from stablehinf.api import analyze, design, gamma_opt, list_strategies, roots, starter_file
 from stablehinf.errors import (
     InputError,
     LimitError,
@@ -52,7 +52,6 @@ from stablehinf.problems.coercion import as_transfer_function, with_parameters
 from stablehinf.problems.forms import ControllerForm
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Requirement
-from stablehinf.problems.starter import starter_file
 from stablehinf.problems.template import ProblemTemplate
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Outcome, Progress, Result, StopReason

@@ -207,6 +207,12 @@ def test_strategies_lists_each_with_its_options(ask):
     assert re.search(r"rule=.*paper", run("strategies").stdout)
 
 
+def test_a_starter_file_for_a_load_leads_to_a_pi_within_its_limits(ask):
+    assert run("init", "--goal=load", "--plant=exp(-2*s)/(100*s+1)", "--output=load.toml").status == 0
+    result = ask("design load.toml")
+    assert result["limits_met"] and result["pid"]["ki"] > 25 / 16  # SIMC's.
+
+
 def test_a_starter_file_leads_to_a_report_and_an_exported_controller():
     Path("plant.toml").write_text(run("init", "--plant=K*exp(-s)/(5*s+1)", "--set=K=2").stdout, "utf-8")
     assert run("design", "plant.toml", "--order=3", "--output=result.json").status == 0

@@ -73,6 +73,7 @@ def test_the_command_alone_shows_its_help_and_knows_its_version():
         ("roots s --region 1 0 0 1", "region"),
         (f"export {LAG} --format c", "not a result file"),
         (f"init --plant 1/(s+1) --output {LAG}", "exists"),
+        ("init --plant 1/(s+1) --goal speed", '"tracking" or "load"'),
         ("serve --listen nonsense", "listen"),
     ],
 )

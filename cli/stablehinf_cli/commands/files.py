@@ -21,12 +21,15 @@ def init(
     plant: Annotated[str, Option(metavar="EXPR", help="The plant, as in 'exp(-0.2*s)/(s-1)'.")],
     parameters: Parameters = None,
     output: OptionalOutput = None,
+    goal: Annotated[
+        str, Option(metavar="NAME", help="'tracking' of a reference, or rejection of a 'load' within limits.")
+    ] = "tracking",
 ) -> None:
     """Print a problem file with starting weights for a plant."""
     require_writable(output)
     if output is not None and output.is_file():
         raise InputError(f"{output} exists and may hold weights that you have tuned; name a new file")
-    text = starter_file(plant, parameter_values(parameters))
+    text = starter_file(plant, parameter_values(parameters), goal=goal)
     if output is None:
         emit_file(text)
     else:

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from stablehinf.api.bounds import Bounds
+from stablehinf.arrays import ComplexArray
 from stablehinf.exact.design_problem import ROLL_OFFS, needs_roll_off
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.notation import pair_text
 from stablehinf.problems.standard_form import StandardForm
+from stablehinf.problems.structure import joined
 from stablehinf.spectrum.axis import grid_around
 
 FAR_ABOVE = 2.0
@@ -22,6 +24,13 @@ RINGING = 0.05
 """A damping ratio."""
 NEARLY_CANCELLED = 0.03
 """Relative to the bandwidth."""
+SLOW = 3.0
+"""A pole is slow if its rate of decay lies this factor below the loop's first crossover."""
+BESIDE = 0.2
+"""A zero cancels a pole within this distance, relative to that rate."""
+NEWTON_STEPS = 30
+REAL = 1e-3
+"""What those steps leave of the imaginary part of a repeated real pole, relative to its size."""
 NOTICEABLE_OFFSET = 0.05
 """Relative to the largest response to a load at any frequency."""
 
@@ -88,7 +97,7 @@ def design_warnings(form: StandardForm, controller: Rational, slowest_pole: comp
     yield from _roll_off_warning(form)
     yield from _offset_warning(form, controller)
     if slowest_pole is not None:
-        yield from _cancellation_warning(form, slowest_pole)
+        yield from _cancellation_warning(form, controller, slowest_pole)
 
 
 def pid_warnings(pid: Pid | None) -> Iterator[str]:
@@ -100,19 +109,51 @@ def pid_warnings(pid: Pid | None) -> Iterator[str]:
             )
 
 
-def _cancellation_warning(form: StandardForm, slowest: complex) -> Iterator[str]:
+def _cancellation_warning(form: StandardForm, controller: Rational, slowest: complex) -> Iterator[str]:
+    on_ps = form.weights["PS"].gain
+    if on_ps and not form.weights["S"].gain:
+        return  # The cost is the answer to a load, so what is left of a pole cannot be helped.
+    cure = "raise the weight on PS" if on_ps else "put a weight on PS, as `stablehinf init --goal load` does"
+    if len(ignored := _ignored_poles(form, slowest)):
+        yield (
+            f"The loop has a slow pole at {pair_text(slowest)}, because the weights let the controller "
+            f"nearly cancel, or ignore, the plant's pole at {pair_text(ignored[0])}. A load will die out as "
+            f"slowly. To forbid that, {cure}."
+        )
+    elif len(cancelled := _cancelled_slow_poles(form, controller)):
+        pole = cancelled[cancelled.real.argmax()]
+        yield (
+            f"The weights let the controller nearly cancel the plant's slow pole at {pair_text(pole)}. "
+            "A load at the plant's input still excites it, and dies out with a time constant of about "
+            f"{-1 / pole.real:.3g}. To forbid that, {cure}."
+        )
+
+
+def _ignored_poles(form: StandardForm, slowest: complex) -> ComplexArray:
+    """The plant's undamped or ringing poles that lie beside the loop's slowest."""
     axis = form.structure.axis_poles
     stable = undelayed_roots(*(q for q in form.structure.plant.below if not q.span))
     ringing = stable[(stable.real < 0) & (-stable.real < RINGING * abs(stable))]
     left_alone = ringing[abs(ringing - slowest) < -ringing.real]
-    if len(
-        near := np.append(axis[abs(axis - slowest) < NEARLY_CANCELLED * form.scales.bandwidth], left_alone)
-    ):
-        yield (
-            f"The loop has a slow pole at {pair_text(slowest)}, because the weights let the controller "
-            f"nearly cancel, or ignore, the plant's pole at {pair_text(near[0])}. A load will die out as "
-            "slowly. To forbid that, give the weight on S that pole as often as the plant has it."
-        )
+    return np.append(axis[abs(axis - slowest) < NEARLY_CANCELLED * form.scales.bandwidth], left_alone)
+
+
+@np.errstate(all="ignore")
+def _cancelled_slow_poles(form: StandardForm, controller: Rational) -> ComplexArray:
+    """The plant's stable poles that decay far more slowly than the loop acts, and lie beside a zero of C."""
+    plant, omega = form.structure.plant, grid_around(np.append(form.scales.corners, controller.roots))
+    is_tight = abs(plant(1j * omega) * controller(1j * omega)) > 1
+    crossovers = omega[1:][is_tight[:-1] & ~is_tight[1:]]
+    slow = crossovers[0] / SLOW if len(crossovers) else 0.0
+    zeros = controller.zeros[(-slow < controller.zeros.real) & (controller.zeros.real < 0)]
+    found = []
+    for q in plant.below:
+        poles, slope = zeros, q.derivative()
+        for _ in range(NEWTON_STEPS):
+            poles = poles - np.nan_to_num(q(poles) / slope(poles))
+        found.append(poles[abs(poles - zeros) < -BESIDE * poles.real])
+    poles = joined(found)
+    return np.where(abs(poles.imag) < REAL * abs(poles), poles.real, poles)
 
 
 def _roll_off_warning(form: StandardForm) -> Iterator[str]:
@@ -140,9 +181,13 @@ def _offset_warning(form: StandardForm, controller: Rational) -> Iterator[str]:
     with np.errstate(all="ignore"):
         response = np.nan_to_num(abs(1 / (1 / form.structure.plant(1j * omega) + controller(1j * omega))))
     if response[0] > NOTICEABLE_OFFSET * response.max():
-        count = 1 + int((form.structure.axis_poles == 0).sum())
-        cure = "a pole" if count == 1 else f"{count} poles"
+        if form.weights["PS"].gain:
+            cure = "give the weight on PS a pole at 0"
+        elif (form.structure.axis_poles == 0).any():  # The plant itself would meet such a pole in W_S.
+            cure = "put the weight 1/s on PS, as `stablehinf init --goal load` does"
+        else:
+            cure = "give the weight on S a pole at 0"
         yield (
             f"A unit step in a load at the plant's input leaves a steady offset of {response[0]:.3g}. "
-            f"For integral action, give the weight on S {cure} at 0."
+            f"For integral action, {cure}."
         )

@@ -33,6 +33,10 @@ class Specification:
     unstable_zeros: ComplexArray
     integrators: int
     """Poles at 0, less zeros at 0."""
+    forced_peak: float
+    """No controller keeps |T| below this."""
+    fastest_crossover: float
+    """About the highest that is worth asking of a PID."""
 
 
 def starting_specification(plant: TransferFunction) -> Specification:
@@ -51,8 +55,19 @@ def starting_specification(plant: TransferFunction) -> Specification:
     forced = _forced_peak(growing, zeros, plant.delay)
     bandwidth = min(limits, default=1.0) / forced**2
     crossover = max(2 * bandwidth, 2 * float(abs(growing).sum()))
-    effort = SPARE_GAIN * forced / _least_gain(plant, np.geomspace(bandwidth / 2, crossover, 40))
-    return Specification(bandwidth, USUAL_PEAK * forced, effort, growing, zeros, integrators)
+    effort = SPARE_GAIN * forced / least_gain(plant, np.geomspace(bandwidth / 2, crossover, 40))
+    fastest = max(_fastest_crossover(plant, dead_time, integrators), 2 * float(abs(growing).sum()))
+    return Specification(bandwidth, USUAL_PEAK * forced, effort, growing, zeros, integrators, forced, fastest)
+
+
+def _fastest_crossover(plant: TransferFunction, dead_time: float, integrators: int) -> float:
+    """A PID makes up for the two slowest poles. The others hold the loop back as a delay does."""
+    poles = [0.0] * integrators + sorted(_corners(plant.below))
+    lag = dead_time + sum(1 / pole for pole in poles[2:] if pole)
+    limits = [1 / lag] if lag else []
+    if max(poles[:2], default=0.0) and (len(poles) > 1 or not lag):
+        limits.append(SPEED_UP * max(poles[:2]))
+    return min(limits, default=1.0)
 
 
 def _unstable_roots(factors: Factors) -> tuple[ComplexArray, float]:
@@ -92,6 +107,6 @@ def _forced_peak(poles: ComplexArray, zeros: ComplexArray, delay: float) -> floa
     return float(np.fmin(peaks.max(initial=1.0), LARGEST_PEAK))
 
 
-def _least_gain(plant: TransferFunction, frequencies: RealArray) -> float:
+def least_gain(plant: TransferFunction, frequencies: RealArray) -> float:
     # A little off the axis, so that an undamped zero or pole does not count in full.
     return float(abs(plant((0.05 + 1j) * frequencies)).min())

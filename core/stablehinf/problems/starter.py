@@ -1,8 +1,7 @@
-"""The commented problem file that `stablehinf init` writes."""
+"""The commented problem file that `stablehinf init` writes by default, and what each such file is made of."""
 
 import json
 import textwrap
-from collections.abc import Mapping
 
 from stablehinf.arrays import ComplexArray
 from stablehinf.models.transfer import TransferFunction
@@ -14,17 +13,8 @@ WIDTH = 96
 STEADY_ERROR = 0.01
 
 
-def starter_file(plant: object, parameters: Mapping[str, float] | None = None) -> str:
-    """The text of a problem file for this plant, with starting weights and the reasons for them.
-
-    Text is kept as it was typed. Any other model is written as an expression, with all its digits.
-
-    >>> print(starter_file("2*exp(-s)/(5*s + 1)"))  # doctest: +ELLIPSIS
-    # ...
-    S = "sensitivity_weight(bandwidth, peak, error)"
-    ...
-    """
-    problem = Problem(plant, parameters=parameters)
+def tracking_file(problem: Problem, plant_text: str) -> str:
+    """Weights on S and KS for the problem's plant, and the reasons for them."""
     specification = starting_specification(problem.plant)
     bandwidth, peak, error, effort = (
         _free(name, problem) for name in ("bandwidth", "peak", "error", "effort")
@@ -35,36 +25,40 @@ def starter_file(plant: object, parameters: Mapping[str, float] | None = None) -
     else:
         sensitivity = f"sensitivity_weight({bandwidth}, {peak}, {error})"
         steady_state = [
-            *_comment("The steady-state error after a step in the reference. 0 asks for integral action."),
+            *comment("The steady-state error after a step in the reference. 0 asks for integral action."),
             f"{error} = {STEADY_ERROR}",
         ]
     lines = [
-        *_comment(
+        *comment(
             "A starting point for `stablehinf design`. A cost of 1 or less means that every bound below "
             "is met; a cost of 1.3, that they are met to within that factor."
         ),
-        f"plant = {_quoted(plant if isinstance(plant, str) else str(problem.plant))}",
+        f"plant = {quoted(plant_text)}",
         "",
         "[parameters]",
-        *(f"{name if name.isascii() else _quoted(name)} = {n!r}" for name, n in problem.parameters.items()),
-        *_comment(_about_bandwidth(problem.plant, specification)),
+        *parameter_lines(problem),
+        *comment(_about_bandwidth(problem.plant, specification)),
         f"{bandwidth} = {specification.bandwidth:.2g}",
-        *_comment(_about_peak(specification)),
+        *comment(_about_peak(specification)),
         f"{peak} = {specification.peak:.2g}",
         *steady_state,
-        *_comment(
+        *comment(
             "The largest |KS|, in units of input per unit of output. Lower it for a gentler controller."
         ),
         f"{effort} = {specification.effort:.2g}",
         "",
         "[weights]",
-        *_comment(_about_loads(specification)),
+        *comment(_about_loads(specification)),
         f'S = "{sensitivity}"',
         f'KS = "1/{effort}"',
-        *_comment("To stay stable when the model is wrong, state how wrong its delay and gain may be:"),
+        *comment("To stay stable when the model is wrong, state how wrong its delay and gain may be:"),
         f'# T = "uncertainty_weight(delay={problem.plant.delay / 5:.2g}, gain=0.2)"',
     ]
     return "\n".join(lines) + "\n"
+
+
+def parameter_lines(problem: Problem) -> list[str]:
+    return [f"{name if name.isascii() else quoted(name)} = {n!r}" for name, n in problem.parameters.items()]
 
 
 def _about_bandwidth(plant: TransferFunction, specification: Specification) -> str:
@@ -75,7 +69,7 @@ def _about_bandwidth(plant: TransferFunction, specification: Specification) -> s
         )
     limits = [f"the delay of {plant.delay:.4g}"] if plant.delay else []
     if len(specification.unstable_zeros):
-        limits.append(f"the unstable {_listed('zero', specification.unstable_zeros)}")
+        limits.append(f"the unstable {listed('zero', specification.unstable_zeros)}")
     reason = f" It is kept within reach of {' and '.join(limits)}." if limits else ""
     return f"Disturbances are rejected up to this frequency, in radians per unit of time.{reason}"
 
@@ -93,11 +87,11 @@ def _about_loads(specification: Specification) -> str:
 def _about_peak(specification: Specification) -> str:
     text = f"The largest |S|. {USUAL_PEAK:g} keeps a gain margin of 2 and a phase margin of 29 degrees."
     if round(specification.peak, 1) > USUAL_PEAK:
-        text += f" It is higher here because of the unstable {_listed('pole', specification.unstable_poles)}."
+        text += f" It is higher here because of the unstable {listed('pole', specification.unstable_poles)}."
     return text
 
 
-def _listed(noun: str, roots: ComplexArray) -> str:
+def listed(noun: str, roots: ComplexArray) -> str:
     return f"{noun}{'s' * (len(roots) > 1)} at {roots_text(roots)}"
 
 
@@ -108,10 +102,10 @@ def _free(name: str, problem: Problem) -> str:
     return name
 
 
-def _comment(text: str) -> list[str]:
+def comment(text: str) -> list[str]:
     return textwrap.wrap(text, WIDTH, initial_indent="# ", subsequent_indent="# ")
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     """As a TOML string, whose escapes include JSON's."""
     return '"' + "".join(json.dumps(c, ensure_ascii=not c.isprintable())[1:-1] for c in text) + '"'

@@ -1,0 +1,65 @@
+"""The problem file that `stablehinf init` writes, and the trial designs behind its limits."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stablehinf.api.acceptance import Acceptance
+from stablehinf.api.settings import DEFAULT_METHOD, Settings
+from stablehinf.bounds.obstacles import obstacle, unverifiable
+from stablehinf.clock import Deadline
+from stablehinf.errors import InputError, StableHinfError
+from stablehinf.models.checks import shown
+from stablehinf.plugins.registry import installed
+from stablehinf.problems.load_rejection import Trial
+from stablehinf.problems.load_starter import load_file
+from stablehinf.problems.methods import Task
+from stablehinf.problems.problem import Problem
+from stablehinf.problems.standard_form import StandardForm
+from stablehinf.problems.starter import tracking_file
+from stablehinf.threads import one_blas_thread
+
+TRIAL_ORDER = 4
+"""And one more for each pole of the plant that is not stable."""
+TRIAL_SECONDS = 10.0
+
+
+def starter_file(
+    plant: object, parameters: Mapping[str, float] | None = None, *, goal: str = "tracking"
+) -> str:
+    """The text of a problem file for this plant, with starting weights and the reasons for them.
+
+    Text is kept as it was typed. Any other model is written as an expression, with all its digits.
+
+    Args:
+        goal: ``"tracking"`` weights S and KS. ``"load"`` weights PS, and takes a second or two to choose
+            limits and a structure that a trial design meets.
+
+    >>> print(starter_file("2*exp(-s)/(5*s + 1)"))  # doctest: +ELLIPSIS
+    # ...
+    S = "sensitivity_weight(bandwidth, peak, error)"
+    ...
+    """
+    if not isinstance(goal, str) or goal not in ("tracking", "load"):
+        raise InputError(f'goal: give "tracking" or "load", not {shown(goal)}', "goal")
+    problem = Problem(plant, parameters=parameters)
+    text = plant if isinstance(plant, str) else str(problem.plant)
+    return load_file(problem, text, _trial_design) if goal == "load" else tracking_file(problem, text)
+
+
+def _trial_design(problem: Problem) -> Trial:
+    """Verified, but of low order, and with no exact start, lower bound or margins."""
+    method = installed().method(DEFAULT_METHOD)
+    try:
+        with one_blas_thread(), np.errstate(all="ignore"):
+            form = StandardForm.of(problem)
+            if obstacle(form.structure) or unverifiable(form.structure):
+                return Trial()
+            order = TRIAL_ORDER + len(form.structure.poles)
+            acceptance = Acceptance(
+                Task(problem, order, deadline=Deadline.after(TRIAL_SECONDS)), Settings(), form
+            )
+            costs = [entry.cost for entry in acceptance.run(method)]
+    except StableHinfError:  # The structure does not suit the plant; or none does, and `design` will say why.
+        return Trial()
+    return Trial(min(costs, default=None), acceptance.nearest_peaks)

@@ -1,0 +1,145 @@
+"""The commented problem file that `stablehinf init --goal load` writes."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from stablehinf.problems.load_rejection import (
+    SIMPLEST_FIRST,
+    USUAL_LIMITS,
+    WORTH_A_STRUCTURE,
+    Choice,
+    Trial,
+    load_weights,
+    reachable,
+    two_digits,
+    usual_limits,
+)
+from stablehinf.problems.problem import Problem
+from stablehinf.problems.specification import SPARE_GAIN, Specification, starting_specification
+from stablehinf.problems.starter import comment, listed, parameter_lines, quoted
+
+NAMES = {"pi": "a PI", "pid": "a PID", "free": "a free-form controller"}
+
+
+def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Trial]) -> str:
+    """A weight on PS, limits and a structure for the problem's plant, and the reasons for them."""
+    specification = starting_specification(problem.plant)
+    weights, usual = load_weights(problem.plant, specification), usual_limits(problem.plant, specification)
+    asked = problem.replace(weights=weights, limits=usual)
+    choices = [choice for name in SIMPLEST_FIRST if (choice := reachable(asked, name, tried))]
+    chosen = min(choices, key=lambda choice: choice.price, default=Choice("free", usual, math.inf))
+    limits = chosen.limits
+    lines = [
+        *comment(
+            "A starting point for `stablehinf design`: the best rejection of a load at the plant's input, "
+            "within hard limits."
+        ),
+        f"plant = {quoted(plant_text)}",
+        *(["", "[parameters]", *parameter_lines(problem)] if problem.parameters else []),
+        "",
+        "[weights]",
+        *comment(_about_loads(specification)),
+        f'PS = "{weights["PS"]}"',
+        *([*comment(_about_speed(specification)), f'T = "{weights["T"]}"'] if "T" in weights else []),
+        "",
+        "[limits]",
+        *comment(_about_easing(specification, chosen, usual)),
+        *comment(_about_s(limits["S"])),
+        f"S = {limits['S']:g}",
+        *comment(
+            "The largest |T|. It holds down overshoot, and keeps the loop stable with an error of up to "
+            f"{_percent(1 / limits['T'])} in the plant's response."
+        ),
+        f"T = {limits['T']:g}",
+        *comment(_about_ks(specification, limits["KS"] > usual["KS"])),
+        f"KS = {limits['KS']:g}",
+        "",
+        "[controller]",
+        *comment(_about_structure(specification, choices, chosen)),
+        f'structure = "{chosen.structure}"',
+    ]
+    if chosen.structure != "free":
+        about = 'Many controllers cannot take gains of opposite signs. For "free", delete this line.'
+        lines += [*comment(about), "same_sign = true"]
+    return "\n".join(lines) + "\n"
+
+
+def _about_loads(specification: Specification) -> str:
+    if specification.integrators < 0:
+        return (
+            "PS takes the load to the output. The plant passes no constant input, so a step dies out without "
+            "integral action. The cost is the largest answer to a sinusoidal load of size 1."
+        )
+    return (
+        "PS takes the load to the output, and 1/s is a step, which asks for integral action. The peak of "
+        "PS/s is at most the integral of |error| after a unit step, and near it if the loop is well damped."
+    )
+
+
+def _about_speed(specification: Specification) -> str:
+    return (
+        "The plant has no lag or delay to limit the loop's speed. This keeps the crossover near "
+        f"{specification.fastest_crossover:.2g} radians per unit of time."
+    )
+
+
+def _about_easing(specification: Specification, chosen: Choice, usual: Mapping[str, float]) -> str:
+    if all(chosen.limits[name] <= limit for name, limit in USUAL_LIMITS.items()):
+        return ""
+    reasons = []
+    if len(poles := specification.unstable_poles):
+        reasons.append(f"the plant has the unstable {listed('pole', poles)}")
+    if chosen.limits != usual:
+        reasons.append(f"a trial design of {NAMES[chosen.structure]} needed the room")
+    return (
+        f"The usual limits are {USUAL_LIMITS['S']:g} on S and {USUAL_LIMITS['T']:g} on T. These are higher "
+        f"because {', and '.join(reasons)}."
+    )
+
+
+def _about_s(peak: float) -> str:
+    phase = math.degrees(2 * math.asin(0.5 / peak))
+    return (
+        f"The largest |S|. It keeps a gain margin of {math.floor(100 * peak / (peak - 1)) / 100:g} and a "
+        f"phase margin of {math.floor(phase)} degrees. Lower is safer, and slower."
+    )
+
+
+def _about_ks(specification: Specification, is_eased: bool) -> str:
+    origin = (
+        "a little above what a trial design needed"
+        if is_eased
+        else f"{SPARE_GAIN * specification.forced_peak:.2g} times the gain that inverts the plant up to "
+        f"{specification.fastest_crossover:.2g} radians per unit of time"
+    )
+    return (
+        f"The largest |KS|, the gain from noise in the output to the plant's input. This is {origin}. "
+        "Lower it to what your sensor and actuator allow."
+    )
+
+
+def _about_structure(specification: Specification, choices: Sequence[Choice], chosen: Choice) -> str:
+    if not choices:
+        return (
+            "No trial design stabilised this plant, so the limits are only rules of thumb. "
+            "`stablehinf design` searches further, or says what stands in the way."
+        )
+    if specification.integrators < 0:
+        return "The integrator of a PI or PID would drift against the plant's zero at 0."
+    costs = [
+        f"{two_digits(choice.cost):g} for {NAMES[choice.structure]}"
+        + f" (with S = {choice.limits['S']:g})" * (choice.limits["S"] != chosen.limits["S"])
+        for choice in choices
+    ]
+    found = {choice.structure for choice in choices}
+    failed = " or ".join(NAMES[name] for name in SIMPLEST_FIRST if name not in found)
+    return (
+        f'"pi", "pid" or "free". Trial designs cost {", ".join(costs)}'
+        + f"; none was found for {failed}" * bool(failed)
+        + f". The simpler is taken unless it costs {WORTH_A_STRUCTURE:g} times more"
+        + ", or needs far higher limits."
+    )
+
+
+def _percent(fraction: float) -> str:
+    return f"{math.floor(100 * fraction)}%"
