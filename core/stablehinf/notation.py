@@ -31,3 +31,8 @@ def ceiling(bound: float, digits: int) -> float:
     (0.13, 0.67)
     """
     return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(bound))))
+
+
+def floor(bound: float, digits: int) -> float:
+    """With this many digits, and still a lower bound."""
+    return -ceiling(-bound, digits)

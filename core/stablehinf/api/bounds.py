@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from stablehinf.bounds.dual.bound import dual_bound
 from stablehinf.bounds.obstacles import parity_violation
+from stablehinf.bounds.unreachable import unreachable_limits
 from stablehinf.clock import Deadline
 from stablehinf.exact.neighbours import folds_exactly, relaxation
 from stablehinf.exact.problem import ExactProblem
@@ -25,6 +27,8 @@ class Bounds:
     """For stable controllers within the limits."""
     structured: float = 0.0
     """For those of the problem's structure."""
+    conflict: str = ""
+    """Which limits cannot be met, where that is known."""
 
     @classmethod
     def of(cls, form: StandardForm) -> Bounds:
@@ -38,7 +42,11 @@ class Bounds:
 
     def tightened(self, cost: float | None, pid: Pid | None, deadline: Deadline) -> Bounds:
         """With those that start from the best verified design, which has this cost; None if there is none."""
-        return self
+        if cost is None and (conflict := unreachable_limits(self.form, deadline)):
+            return replace(self, structured=math.inf, conflict=conflict)
+        if self.is_optimum:
+            return self
+        return replace(self, free_form=max(self.free_form, dual_bound(self.form, cost, deadline)))
 
     @property
     def stable(self) -> float:
@@ -75,7 +83,7 @@ class Bounds:
     @property
     def why_unreachable(self) -> str:
         """Where `stable` is infinite."""
-        return f"No {self._subject} stabilises the plant within the limits."
+        return self.conflict or f"No {self._subject} stabilises the plant within the limits."
 
     @property
     def _subject(self) -> str:

@@ -8,6 +8,7 @@ from stablehinf.api.acceptance import Acceptance, objection_of
 from stablehinf.api.bounds import Bounds
 from stablehinf.api.reporter import Reporter
 from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Settings
+from stablehinf.bounds.forced import plainly_unreachable
 from stablehinf.bounds.obstacles import obstacle, unverifiable
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
@@ -74,6 +75,8 @@ def design(
         reporter = Reporter(bounds, settings, deadline, progress)
         if reason := obstacle(form.structure) or bounds.below(settings.level):
             return reporter.result(Outcome.NO_STABLE_CONTROLLER, reason)
+        if reason := plainly_unreachable(form):
+            return reporter.result(Outcome.LIMITS_UNREACHABLE, reason)
         if doubt := unverifiable(form.structure):
             return reporter.result(Outcome.NOT_FOUND, doubt)
         if complaint := bounds.pointless():

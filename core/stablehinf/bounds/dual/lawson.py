@@ -1,0 +1,203 @@
+"""The search for the G that proves most. It works on samples, and proves nothing itself."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.bounds.dual.discs import Discs
+from stablehinf.bounds.dual.functionals import Functionals
+from stablehinf.clock import Deadline
+from stablehinf.problems.standard_form import StandardForm
+from stablehinf.problems.structure import joined
+from stablehinf.spectrum.axis import LIGHT_DAMPING, NARROWEST, frequency_grid, grid_around
+
+ROUNDS = ((0, 60), (12, 80), (24, 200))
+"""For each basis: the sections placed where the last one's multipliers lay, and the most iterations."""
+SECTIONS_PER_DECADE = 1.5
+MOST_SECTIONS = 16
+MOST_ROOTS = 6
+"""Of the plant's unstable or lightly damped roots, this many have a section of their own."""
+FAR = 1e7
+"""This far beyond the problem's corners, every gain is on its asymptote."""
+REACH = 30.0
+"""How far the sections go beyond the frequencies that matter."""
+PERIODS = 24
+"""The samples follow this many turns of the delay. Beyond, its phase is averaged out."""
+MOST_PANELS = 300
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
+PER_DECADE = 20
+MOST_RISE = 1e20
+SMALLEST_DISC = 1e-4
+"""Where a disc is smaller, G would grow until it fed on the quadrature's error."""
+SMALLEST_MULTIPLIER = 1e-9
+"""Relative to its start."""
+RIDGE = 1e-6
+"""It keeps the terms of G from cancelling one another, which the proof would pay for."""
+SETTLED = 2e-4
+"""The search ends when ten iterations gain less than this fraction."""
+COMPARABLE = 0.99
+"""A later basis has the finer samples, so it is preferred unless it falls short by more than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    functionals: Functionals
+    coefficients: RealArray
+    factor: float
+    """What it would prove if the samples told all."""
+    edges: RealArray
+    """Of intervals that resolve it."""
+    omega: RealArray
+    shares: RealArray
+    """By requirement and frequency, the multipliers times the quadrature's weights."""
+
+
+def search(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) -> Candidate | None:
+    """The best G on a few bases, each adapted to the last. `factor` is a first guess at the answer."""
+    growth, size = discs.far_bound(FAR * form.scales.fastest, factor)
+    if math.isinf(size):
+        return None
+    bandwidth = _bandwidth(form, discs, factor)
+    low, high = min(form.scales.slowest, bandwidth / REACH), max(form.scales.fastest, bandwidth * REACH)
+    roots = joined([form.structure.poles, form.structure.zeros, form.scales.corners])
+    roots = np.unique(roots[(roots.imag >= 0) & (roots.real != 0)])
+    own = roots[roots.real > -LIGHT_DAMPING * roots.imag]
+    own = own[np.argsort(abs(own))][:MOST_ROOTS]
+    best, last, placed = None, None, np.zeros(0, complex)
+    for count, iterations in ROUNDS:
+        if last:
+            placed, factor = _placed(last, count), last.factor or factor
+            low, high = min(low, abs(placed[0]) / REACH), max(high, abs(placed[-1]) * REACH)
+            bandwidth = abs(placed[count // 2])
+        spread = min(2 + round(SECTIONS_PER_DECADE * math.log10(high / low)), MOST_SECTIONS)
+        sections = joined([-np.geomspace(low, high, spread), placed, -abs(own.real) + 1j * own.imag])
+        leads, last_lag = _leads(discs, factor, frequency_grid(low, high * REACH, PER_DECADE))
+        lags = np.repeat([last_lag, bandwidth], [len(leads), 1 + growth])
+        functionals = Functionals(form.structure, sections[np.argsort(abs(sections))], leads, lags)
+        last = _iterate(discs, functionals, _edges(functionals, roots), factor, iterations, deadline)
+        if not last:
+            break
+        if not best or last.factor > COMPARABLE * best.factor:
+            best = last
+    return best
+
+
+def _bandwidth(form: StandardForm, discs: Discs, factor: float) -> float:
+    """S must be small below it, and the plant is stable above."""
+    omega = grid_around(form.scales.corners, reach=FAR)
+    open_loop = (discs.gains(omega)[0] / discs.squared_limits(factor)).max(axis=0)
+    needs = np.append(omega[open_loop > 2 * max(1, open_loop[-1])], abs(form.structure.poles))
+    return float(needs.max(initial=0.0)) or form.scales.bandwidth
+
+
+def _leads(discs: Discs, factor: float, omega: RealArray) -> tuple[RealArray, float]:
+    """Corners at which G starts to rise as the discs shrink round T = 0, and where it levels off.
+
+    A basis alone could not follow the many decades by which the gain of a chain of lags falls.
+    """
+    gains = np.sqrt(discs.gains(omega)[1] / discs.squared_limits(factor)).max(axis=0)
+    envelope = np.minimum.accumulate(gains[::-1])[::-1].clip(1)
+    steepest = np.log10(envelope[PER_DECADE:] / envelope[:-PER_DECADE]).max()
+    kept = envelope <= MOST_RISE * envelope[0]
+    omega, missing = omega[kept], envelope[kept] / envelope[0]
+    leads: list[float] = []
+    while len(leads) + 0.5 < steepest and (short := missing > 2).any():
+        leads.append(omega[short.argmax()] / 2)
+        missing /= np.hypot(1, omega / leads[-1])
+    return np.array(leads), float(omega[-1])
+
+
+def _placed(candidate: Candidate, count: int) -> ComplexArray:
+    """Poles that each resolve an equal share of the multipliers."""
+    widths = np.gradient(np.log(candidate.omega))
+    mass = np.cumsum(np.sqrt(candidate.shares.sum(axis=0) * widths))
+    cuts = np.interp(np.linspace(0.03, 0.97, count + 1) * mass[-1], mass, candidate.omega)
+    middles = np.sqrt(cuts[1:] * cuts[:-1])
+    damping = (np.diff(cuts) / middles).clip(NARROWEST, 1)
+    return middles * (-damping + 1j * np.sqrt(1 - damping**2))
+
+
+def _edges(functionals: Functionals, roots: ComplexArray) -> RealArray:
+    """Intervals in each of which all the roots and delays together turn the phase by about π."""
+    roots = joined([functionals.sections, -functionals.lags[:1], roots])
+    fine = frequency_grid(abs(roots).min() / REACH, abs(roots).max() * REACH**2, 40, roots)
+    roots = joined([roots, roots.conj()])
+    phase = 2 * np.arctan2(fine[:, None] - roots.imag, abs(roots.real)).sum(axis=1) + 2 * np.log(fine)
+    phase += np.minimum(fine * functionals.structure.longest_delay, 2 * np.pi * PERIODS)
+    count = min(round((phase[-1] - phase[0]) / np.pi), MOST_PANELS)
+    return np.append(0.0, np.exp(np.interp(np.linspace(phase[0], phase[-1], count), phase, np.log(fine))))
+
+
+def _iterate(
+    discs: Discs, functionals: Functionals, edges: RealArray, factor: float, most: int, deadline: Deadline
+) -> Candidate | None:
+    """Lawson's iteration, with Nesterov's momentum.
+
+    For fixed multipliers the best G solves a least-squares problem, and gives a T at each frequency. Each
+    multiplier then grows by the ratio in which that T exceeds its limit.
+    """
+    widths = np.diff(edges)[:, None] / 2
+    omega, weights = (edges[:-1, None] + widths * (1 + NODES)).ravel(), (widths * WEIGHTS).ravel() / np.pi
+    turns = omega * functionals.structure.plant.delay / (2 * np.pi * PERIODS)
+    g = functionals(omega) * weights[:, None]
+    rise = np.hypot(1, omega / functionals.leads[:, None]).prod(axis=0)
+    widening = SMALLEST_DISC / np.array([rise**0, rise])[:, None]
+    problem = _LeastSquares(
+        ((discs.gains(omega) / discs.squared_limits(factor)) ** -0.5 + widening) ** -2,
+        np.concatenate([g.real, g.imag]),
+        functionals.integrals[0],
+        np.sin(np.pi * (1 - turns).clip(0, 0.5)) ** 2,
+    )
+    slowest, fastest = abs(functionals.sections[[0, -1]])
+    start = np.log(weights / (slowest + omega) / (1 + omega / fastest))
+    eased = len(discs.eased)
+    logs = previous = np.tile(start, (eased + len(discs.held), 1))
+    best, values, run = None, [-math.inf], 0
+    while len(values) <= most and not deadline.passed:
+        shares = np.exp(logs - logs.max())
+        shares /= shares[:eased].sum()
+        least, x, ratios = problem.solve(shares)
+        if not math.isfinite(value := least - shares[eased:].sum()):
+            break
+        if value > max(values):
+            best = Candidate(functionals, x, factor * math.sqrt(max(value, 0)), edges, omega, shares)
+        run = run + 1 if value >= values[-1] else 0
+        values.append(value)
+        if run > 10 and 0 < value < values[-11] * (1 + SETTLED):
+            break
+        ratios[:eased] /= (ratios * shares)[:eased].sum()
+        step = np.maximum(np.log(shares * ratios), start + math.log(SMALLEST_MULTIPLIER))
+        logs, previous = step + run / (run + 3) * (step - previous), step
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class _LeastSquares:
+    """The least Σ share·(a·|1 − T|² + b·|T|²) among samples of T that give each functional its value."""
+
+    gains: RealArray
+    parts: RealArray
+    """The real parts of the functionals, times the quadrature's weights; then the imaginary parts."""
+    integrals: RealArray
+    followed: RealArray
+    """By frequency, from 1 where the delay's phase is followed to 0 where it is averaged out."""
+
+    def solve(self, shares: RealArray) -> tuple[float, RealArray, RealArray]:
+        """That least sum, the coefficients of its G, and each requirement's value over its limit."""
+        on_s, on_t = (self.gains * shares).sum(axis=1)
+        total = on_s + on_t
+        centre = on_s / total
+        scaled = self.parts / np.tile(np.sqrt(2 * total), 2)[:, None]
+        gram = scaled.T @ scaled
+        target = self.integrals - (self.followed * centre) @ self.parts[: len(total)]
+        unit = gram.diagonal() ** -0.5
+        x = unit * np.linalg.solve(gram * unit * unit[:, None] + RIDGE * np.eye(len(unit)), unit * target)
+        real, imaginary = (self.parts @ x).reshape(2, -1) / (2 * total)
+        offset, distances = real**2 + imaginary**2, np.array([centre - 1, centre])
+        squares = distances * (distances + 2 * self.followed * real) + offset
+        ratios = np.sqrt(abs(self.gains * squares[:, None]).sum(axis=0))
+        return float(target @ x - total @ offset + centre @ on_t), x, ratios
