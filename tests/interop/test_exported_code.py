@@ -16,6 +16,7 @@ from stablehinf.export import export_controller
 pytestmark = pytest.mark.interop
 
 SAMPLE_TIME = 0.05
+PID = "1.2 + 0.35/s + 0.6*s/(0.2*s + 1)"
 DOUBLE_INTEGRATOR = "0.8*(5*s+1)*(s+0.03)/(5*s^2)*(s+3)/(s+4)"
 SLOW_PAIR = "0.8*(5*s+1)*(s+0.05)/(5*(s^2+0.01*s+0.0001))"
 WRAPPER = """
@@ -76,7 +77,7 @@ def closed_loop(step, references):
     return np.array(outputs[1:]), np.array(efforts[26:])
 
 
-@pytest.mark.parametrize("controller", [RESONANT, PI, "0.5"])
+@pytest.mark.parametrize("controller", [RESONANT, PI, PID, "0.5"])
 def test_within_its_limits_the_c_code_is_the_linear_controller(compiled, controller):
     library, result = compiled(controller)
     ours = result.controller
@@ -85,7 +86,7 @@ def test_within_its_limits_the_c_code_is_the_linear_controller(compiled, control
     np.testing.assert_allclose([library.step(e) for e in errors], signal.sosfilt(sections, errors), atol=1e-9)
 
 
-@pytest.mark.parametrize("controller", [RESONANT, PI, DOUBLE_INTEGRATOR, SLOW_PAIR])
+@pytest.mark.parametrize("controller", [RESONANT, PI, PID, DOUBLE_INTEGRATOR, SLOW_PAIR])
 def test_after_a_long_time_at_a_limit_the_loop_recovers_at_once(compiled, controller):
     library, result = compiled(controller)
     references = [5.0] * 4000 + [1.0] * 600
@@ -105,7 +106,7 @@ def test_after_a_long_time_at_a_limit_the_loop_recovers_at_once(compiled, contro
     assert closed_loop(merely_clipped, references)[0][-1] > 1.9
 
 
-@pytest.mark.parametrize("controller", [RESONANT, PI, DOUBLE_INTEGRATOR, SLOW_PAIR])
+@pytest.mark.parametrize("controller", [RESONANT, PI, PID, DOUBLE_INTEGRATOR, SLOW_PAIR])
 @pytest.mark.parametrize("error", [0.0, 0.1])
 def test_a_start_continues_from_the_actuators_value(compiled, controller, error):
     library, _ = compiled(controller)

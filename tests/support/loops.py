@@ -1,5 +1,7 @@
 """Results built by hand round simple controllers, and a sampled loop that shares no code with ours."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import signal
 
@@ -16,8 +18,8 @@ PI = "0.8*(5*s+1)/(5*s)"
 RESONANT = "0.16*(5*s+1)/(s+0.002)*(s^2+2*s+20)/(s^2+s+22)*(s^2+s+90)/((s+9)*(s+11))*30/(s+30)"
 
 
-def result_with(controller, plant=LAG_PLANT, weights=WEIGHTS, name=""):
-    problem = sh.Problem(plant, weights, name=name)
+def result_with(controller, /, plant=LAG_PLANT, weights=WEIGHTS, name="", **more):
+    problem = sh.Problem(plant, weights, name=name, **more)
     rational = sh.as_transfer_function(controller).to_rational()
     verdict = sh.verify(problem, rational)
     return Result(
@@ -27,7 +29,15 @@ def result_with(controller, plant=LAG_PLANT, weights=WEIGHTS, name=""):
         cost=verdict.cost,
         margins=verdict.margins,
         orders=(OrderCost(rational.order, verdict.cost),) if verdict.cost else (),
+        limits_met=verdict.limits_met,
     )
+
+
+def pid_result(pid, plant=LAG_PLANT, **limits):
+    """For rejecting a load."""
+    form = "pid" if pid.kd else "pi"
+    result = result_with(pid.to_rational(), plant, {"PS": "1/s"}, limits=limits, controller=form)
+    return replace(result, pid=pid, standard_pid=pid.standard(), integrators=1)
 
 
 def spectral_radius(numerator, denominator, delay, controller, sample_time, *, feedback=None, parts=10):

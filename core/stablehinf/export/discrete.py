@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
@@ -23,7 +23,7 @@ from stablehinf.problems.problem import Problem
 from stablehinf.verification.verify import verify
 
 MAX_DEGRADATION = 0.2
-"""Sampling may raise the cost, and the peak of S, by this fraction."""
+"""Sampling may raise the cost, the peak of S and each peak that has a limit by this fraction."""
 MAX_ROUNDING_ERROR = 1e-4
 DECADES_SEARCHED = 7
 
@@ -39,13 +39,18 @@ class DiscreteController:
     """Of the sampled loop, up to the Nyquist frequency. None without weights."""
     peak_s: float
     degradation: float
-    """The fraction by which sampling raises the cost or the peak of S, whichever rises more."""
+    """The fraction by which sampling raises the cost, the peak of S or a limited peak: the largest."""
+    peaks: Mapping[str, float] = field(default_factory=dict)
+    """Of the discrete S, KS and T. Like the cost, they are found on a grid, and not proved."""
+    broken_limits: Mapping[str, float] = field(default_factory=dict)
+    """The problem's limits that `peaks` exceed."""
 
 
 def discretize(problem: object, controller: object, sample_time: float) -> DiscreteController:
     """Any proper rational controller at this sample time, for a problem or a plant alone.
 
-    A sample time that is too slow is refused, with one that works.
+    A sample time that is too slow is refused, with one that works. A limit that the sampled loop
+    breaks by less is listed in `broken_limits`.
     """
     require_sample_time(sample_time)
     problem = problem if isinstance(problem, Problem) else Problem(problem)
@@ -66,17 +71,22 @@ def _checked(problem: Problem, controller: Rational, sample_time: float) -> Disc
     verdict = verify(problem, controller)
     if not verdict.loop_stable or not verdict.margins or not verdict.margins.peak_s:
         raise InputError("the loop is not known to be stable even before sampling; see verify", "controller")
-    cost, peak_s = verdict.cost, verdict.margins.peak_s
+    cost, margins = verdict.cost, verdict.margins
+    peaks = {"S": margins.peak_s, "KS": margins.peak_ks, "T": margins.peak_t}
     slowest = math.pi / crossover(problem.plant, controller)
 
-    def degradation(loop: SampledLoop) -> float:
-        return max(0.0, loop.peak_s / peak_s - 1, loop.cost / cost - 1 if cost else 0.0)
+    def worst(loop: SampledLoop) -> tuple[float, str]:
+        """The largest rise, and of what."""
+        rises = {key: loop.peaks[key] / peak - 1 for key, peak in peaks.items() if peak}
+        always = max(0.0, rises.pop("S"), loop.cost / cost - 1 if cost else 0.0)
+        limited = [(rise, f"the peak of {key}") for key, rise in rises.items() if key in problem.limits]
+        return max([(always, "the cost or the peak of S"), *limited])
 
     def works(trial: float) -> bool:
         if rounding_error(controller, trial) > MAX_ROUNDING_ERROR:
             return False
         loop = judge_sampled(problem, controller, trial)
-        return loop.stable and degradation(loop) <= MAX_DEGRADATION
+        return loop.stable and worst(loop)[0] <= MAX_DEGRADATION
 
     start = min(sample_time, slowest)
     if sample_time > slowest:
@@ -85,13 +95,18 @@ def _checked(problem: Problem, controller: Rational, sample_time: float) -> Disc
         fault, start = "too fast: double precision cannot tell the slow poles and zeros from z = 1", slowest
     elif not (loop := judge_sampled(problem, controller, sample_time)).stable:
         fault = "too slow: the sampled loop is unstable"
-    elif (rise := degradation(loop)) > MAX_DEGRADATION:
-        fault = (
-            f"too slow: it raises the cost or the peak of S by {rise:.0%}, more than {MAX_DEGRADATION:.0%}"
-        )
+    elif (rise := worst(loop))[0] > MAX_DEGRADATION:
+        fault = f"too slow: it raises {rise[1]} by {rise[0]:.0%}, more than {MAX_DEGRADATION:.0%}"
     else:
-        sos = bilinear(controller, sample_time)
-        return DiscreteController(float(sample_time), sos, loop.cost if cost else None, loop.peak_s, rise)
+        return DiscreteController(
+            float(sample_time),
+            bilinear(controller, sample_time),
+            cost=loop.cost if cost else None,
+            peak_s=loop.peaks["S"],
+            degradation=rise[0],
+            peaks=loop.peaks,
+            broken_limits={key: limit for key, limit in problem.limits.items() if loop.peaks[key] > limit},
+        )
     fix = next(filter(works, _round_numbers_below(start)), None)
     advice = f"{fix:g} works" if fix else "none was found that works, so design for more roll-off"
     raise InputError(f"the sample time {sample_time:g} is {fault}; {advice}", "sample_time")

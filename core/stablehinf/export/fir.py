@@ -86,6 +86,11 @@ def fir_form(design: Result | ExactController) -> FirForm:
 
 def _realizable(design: Result | ExactController) -> tuple[ExactController, Rational]:
     exact = design.exact if isinstance(design, Result) else design
+    if not exact and isinstance(design, Result) and (design.pid or design.problem.limits):
+        raise InputError(
+            "an FIR form needs an exact controller, and this problem has none; choose another format",
+            "result",
+        )
     if not isinstance(exact, ExactController):
         raise InputError("an FIR form needs an exact controller, as design --exact-only gives", "result")
     if not exact.proper:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +17,11 @@ from stablehinf.export.biquads import direct_form
 from stablehinf.export.discrete import DiscreteController, crossover, discretize
 from stablehinf.export.fir import fir_form
 from stablehinf.export.windup import conditioning
+from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.models.realization import StateSpace, state_space
-from stablehinf.results.result import Result
+from stablehinf.notation import ceiling
+from stablehinf.results.result import Outcome, Result
 from stablehinf.storage import write_atomically
 
 FORMATS = ("python", "matlab", "json", "sos", "c", "fir")
@@ -76,6 +78,8 @@ def _exact(result: Result, sample_time: float | None) -> Export:
 def _rational(result: Result, format: str, sample_time: float | None, prefix: str) -> Export:
     if (controller := result.controller) is None:
         fix = "design again without --exact-only, or use the format fir" if result.exact else "none was found"
+        if result.outcome is Outcome.LIMITS_UNREACHABLE:
+            fix = "none can meet the limits"
         raise InputError(f"the result holds no rational controller to export: {fix}", "result")
     if sample_time is None and format in DISCRETE_ONLY:
         raise InputError(f"the format {format} is discrete: give --sample-time", "sample_time")
@@ -83,7 +87,7 @@ def _rational(result: Result, format: str, sample_time: float | None, prefix: st
         raise InputError(f"the prefix {prefix!r} is not a C identifier, such as level_loop", "prefix")
     discrete = None if sample_time is None else discretize(result.problem, controller, sample_time)
     text = _WRITERS[format](_Subject(result, controller, discrete, prefix))
-    return Export(text, _sampling_notes(discrete) if discrete else ())
+    return Export(text, _sampling_notes(discrete, result.problem.limits) if discrete else ())
 
 
 @dataclass(frozen=True)
@@ -103,23 +107,48 @@ class _Subject:
     def heading(self) -> list[str]:
         """Lines for a comment. The name comes late: Python reads an encoding from the first two."""
         problem, cost = self.result.problem, self.result.cost
+        limits = ", ".join(f"{key} {limit:g}" for key, limit in problem.limits.items())
         return [
             f"A controller of order {self.controller.order}, designed by stablehinf.",
             "Negative feedback: its input is reference - measurement.",
             *([f"Problem: {_inert(problem.name)}"] if problem.name else []),
             f"Plant: {problem.plant}",
+            *([_gains(self.result.pid)] if self.result.pid else []),
             *([] if cost is None else [f"Verified cost in continuous time: {cost:.6g}"]),
-            *(_sampling_notes(self.discrete) if self.discrete else ()),
+            *([f"Limits on peaks, proved in continuous time: {limits}"] if self.result.limits_met else []),
+            *(_sampling_notes(self.discrete, problem.limits) if self.discrete else ()),
         ]
 
 
-def _sampling_notes(discrete: DiscreteController) -> tuple[str, ...]:
+def _gains(pid: Pid) -> str:
+    derivative = f" + {pid.kd!r}*s/({pid.filter!r}*s + 1)" if pid.kd else ""
+    return f"In parallel form: {pid.kp!r} + {pid.ki!r}/s{derivative}".replace("+ -", "- ")
+
+
+def _sampling_notes(discrete: DiscreteController, limits: Mapping[str, float]) -> tuple[str, ...]:
     cost = "" if discrete.cost is None else f"cost {discrete.cost:.4g}, "
     return (
         f"Held and sampled every {discrete.sample_time:g}, the loop is stable on the exact plant.",
         f"Sampled loop: {cost}peak of S {discrete.peak_s:.4g}; "
         f"at most {discrete.degradation:.1%} worse than in continuous time.",
+        *_limit_notes(discrete, limits),
     )
+
+
+def _limit_notes(discrete: DiscreteController, limits: Mapping[str, float]) -> Iterator[str]:
+    for key, limit in limits.items():
+        peak = ceiling(discrete.peaks[key], 5)
+        if key in discrete.broken_limits:
+            yield f"Warning: the sampled loop breaks the limit of {limit:g} on {key}: its peak is {peak:g}."
+        else:
+            yield f"The sampled loop keeps the limit of {limit:g} on {key}: its peak is {min(peak, limit):g}."
+    if limits:
+        yield "These peaks are from a grid of frequencies, and not proved."
+    if discrete.broken_limits:
+        yield (
+            f"To leave room for sampling, design again with {discrete.sample_time:g} more delay in the "
+            "plant, or with a tighter limit."
+        )
 
 
 def _inert(text: str) -> str:

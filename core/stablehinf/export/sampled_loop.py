@@ -6,31 +6,33 @@ The plant is sampled just before the hold changes. Inside this module, time is c
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.corners import undelayed_roots
-from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.realization import state_space
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.problems.channels import numerators
+from stablehinf.problems.channels import numerators, responses
+from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.half_plane import unstable_roots
 
 ALIASES = 24
 """On each side. They sum only a remainder, which falls faster than the plant unless that is neutral."""
-POLE_SHIFT = 0.02
-"""Per sample. It keeps the part that is discretized in closed form from being large near z = 1."""
+SHIFT = 0.02
+"""Per sample, of the roots of the part that is discretized in closed form. It keeps that flat near z = 1."""
 WHOLE_SAMPLES = 1e-9
 """A delay this close below a whole number of samples is that number."""
 LARGEST_TURN = 0.5
 """Radians between neighbouring frequencies, wherever the loop gain is near 1 or above."""
 MAX_REFINEMENTS, MAX_FREQUENCIES = 40, 20_000
 RIPPLE_POINTS, POINTS_PER_RADIAN, POINTS_PER_DECADE = 2000, 6, 60
+PEAKS_REFINED, ZOOMS, ZOOM_POINTS = 4, 3, 9
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class SampledLoop:
 
     stable: bool
     """False also where a root lies too near the unit circle to tell."""
-    peak_s: float
-    """The peak of the discrete sensitivity."""
+    peaks: Mapping[str, float]
+    """Of the discrete S, KS and T."""
     cost: float
     """The cost up to the Nyquist frequency, from each signal's component at the frequency of the input."""
 
@@ -48,23 +50,33 @@ class SampledLoop:
 class HeldPlant:
     """The transfer function in z from the hold's input to the sampled output.
 
-    The plant is split as G + R. G has the plant's numerator over a stable polynomial that grows like its
-    denominator: a sum of rational functions times delays, which the modified z-transform discretizes
-    exactly. R, which holds the internal delays and any unstable poles, is summed over its aliases.
+    The plant is split as G + R. G is stable, and like the plant at high frequency: a sum of rational
+    functions times delays, which the modified z-transform discretizes exactly. R, which holds the internal
+    delays, the resonances and any unstable poles, is summed over its aliases.
     """
 
-    def __init__(self, plant: TransferFunction) -> None:
-        self.plant = plant
-        self.roots = undelayed_roots(*plant.below)
-        poles = -abs(self.roots.real) - POLE_SHIFT + 1j * self.roots.imag
-        self._terms = [(h, Rational(polynomial_roots(p), poles, p[0])) for h, p in plant.numerator.terms()]
+    def __init__(self, plant: TransferFunction, sample_time: float = 1.0) -> None:
+        # Not `scaled`: at a high order and a short sample time, the coefficients would overflow.
+        self.plant = lambda s: plant(s / sample_time)
+        self.roots = sample_time * undelayed_roots(*plant.below)
+        poles = -abs(self.roots.real) - SHIFT + 1j * self.roots.imag
+        self._terms = []
+        for delay, gain, zeros in plant.numerator.products():
+            gain *= sample_time ** (len(poles) - len(zeros))
+            self._terms.append((delay / sample_time, Rational(sample_time * zeros - SHIFT, poles, gain)))
 
     def __call__(self, angles: RealArray) -> ComplexArray:
         """At z = exp(j·angle), for angles above 0."""
-        aliases = angles[:, None] + 2 * np.pi * np.arange(-ALIASES, ALIASES)
-        s = 1j * aliases
-        remainder = self.plant(s) - sum(term(s) * np.exp(-h * s) for h, term in self._terms)
-        taper = np.sin(np.pi * np.minimum(0.5, 1 - abs(aliases) / (2 * np.pi * ALIASES))) ** 2
+        s = 1j * angles
+        return -np.expm1(-s) / s * self.plant(s) + self.aliases(angles)
+
+    def aliases(self, angles: RealArray) -> ComplexArray:
+        """What the other frequencies add to the response of the hold and the plant at this one."""
+        s = 1j * (angles[:, None] + 2 * np.pi * np.arange(-ALIASES, ALIASES))
+        whole = self.plant(s)
+        whole[:, ALIASES] = 0.0
+        remainder = whole - sum(term(s) * np.exp(-h * s) for h, term in self._terms)
+        taper = np.sin(np.pi * np.minimum(0.5, 1 - abs(s) / (2 * np.pi * ALIASES))) ** 2
         aliased = -np.expm1(-1j * angles) * (taper * remainder / s).sum(axis=1)
         return aliased + sum(_held(term, delay, np.exp(1j * angles)) for delay, term in self._terms)
 
@@ -84,9 +96,9 @@ def _held(system: Rational, delay: float, z: ComplexArray) -> ComplexArray:
 
 def judge_sampled(problem: Problem, controller: Rational, sample_time: float) -> SampledLoop:
     """Judge the loop round Tustin's form of the controller, by the argument principle on the unit circle."""
-    plant, controller = problem.plant.scaled(1 / sample_time), controller.scaled(1 / sample_time)
-    held = HeldPlant(plant)
-    plant_poles = sample_time * np.concatenate([[], *map(_poles_to_remove, problem.plant.below)])
+    plant, controller = problem.plant, controller.scaled(1 / sample_time)
+    held = HeldPlant(plant, sample_time)
+    plant_poles = sample_time * np.concatenate([[], *map(_poles_to_remove, plant.below)])
     own_poles = controller.poles[controller.poles.real >= 0]
     removed = np.append(plant_poles, 2 * np.arctanh(own_poles / 2))
 
@@ -99,8 +111,10 @@ def judge_sampled(problem: Problem, controller: Rational, sample_time: float) ->
         phase = np.angle(1 + loop) + np.angle(-np.expm1(removed - 1j * angles[:, None])).sum(axis=1)
         return (np.diff(phase, prepend=0.0) + np.pi) % (2 * np.pi) - np.pi
 
-    features = np.concatenate([held.roots, plant_poles, 2 * np.arctanh(controller.roots / 2 + 1e-300j)])
-    angles = _first_grid(features, plant.numerator.delays[-1] + plant.denominator.span)
+    of_weights = sample_time * undelayed_roots(*(q for w in problem.weights.values() for q in w.below))
+    of_controller = 2 * np.arctanh(controller.roots / 2 + 1e-300j)
+    features = np.concatenate([held.roots, plant_poles, of_weights, of_controller])
+    angles = _first_grid(features, (plant.numerator.delays[-1] + plant.denominator.span) / sample_time)
     loop = held(angles) * discrete(angles)
     resolved = False
     for _ in range(MAX_REFINEMENTS):
@@ -113,16 +127,34 @@ def judge_sampled(problem: Problem, controller: Rational, sample_time: float) ->
         angles = np.insert(angles, coarse + 1, middles)
         loop = np.insert(loop, coarse + 1, held(middles) * discrete(middles))
 
-    s = 1j * angles
-    effort = -np.expm1(-s) / s * discrete(angles) / (1 + loop)
-    signals = numerators(plant(s), s**0, effort, 1 - plant(s) * effort)
-    squares = sum(abs(w(s / sample_time) * signals[key]) ** 2 for key, w in problem.weights.items())
+    def sizes(angles: RealArray) -> RealArray:
+        """A row for the cost, and then one for each channel that a limit may cap."""
+        s, own, aliases = 1j * angles, discrete(angles), held.aliases(angles)
+        hold, gain = -np.expm1(-s) / s, held.plant(s)
+        sampled = responses(hold * gain + aliases, own)
+        # The error is 1 − T, written so that nothing cancels where a weight with an integrator is large.
+        signals = numerators(gain, s**0, hold * sampled["KS"], sampled["S"] + aliases * sampled["KS"])
+        parts = [abs(w(s / sample_time) * signals[key]) for key, w in problem.weights.items()]
+        return np.array([np.hypot.reduce([0 * angles, *parts]), *(abs(sampled[key]) for key in LIMIT_KEYS)])
+
     steps = turns(angles, loop)
-    return SampledLoop(
-        stable=bool(resolved and abs(steps[0]) < np.pi / 2 and abs(steps.sum()) < np.pi / 2),
-        peak_s=float(1 / abs(1 + loop).min()),
-        cost=float(np.sqrt(np.max(squares))),
-    )
+    if not (resolved and abs(steps[0]) < np.pi / 2 and abs(steps.sum()) < np.pi / 2):
+        return SampledLoop(False, dict.fromkeys(LIMIT_KEYS, math.inf), math.inf)
+    cost, *peaks = _peaks(sizes, angles).tolist()
+    return SampledLoop(True, dict(zip(LIMIT_KEYS, peaks, strict=True)), cost)
+
+
+def _peaks(sizes: Callable[[RealArray], RealArray], angles: RealArray) -> RealArray:
+    """Of each row, sought between the angles too: a design's peaks lie on their limits, several at once."""
+    values = sizes(angles)
+    for _ in range(ZOOMS):
+        padded = np.pad(values, ((0, 0), (1, 1)))
+        is_top = (values >= padded[:, :-2]) & (values >= padded[:, 2:])
+        tops = np.unique(np.argsort(values * is_top)[:, -PEAKS_REFINED:])
+        between = np.linspace(*angles.take([tops - 1, tops + 1], mode="clip"), ZOOM_POINTS).ravel()
+        angles, kept = np.unique(np.append(angles, between), return_index=True)
+        values = np.hstack([values, sizes(between)])[:, kept]
+    return values.max(axis=1)
 
 
 def _poles_to_remove(q: QuasiPolynomial) -> ComplexArray:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
-from support.loops import HOSTILE_NAME, PI, RESONANT, result_with
+from support.loops import HOSTILE_NAME, PI, RESONANT, pid_result, result_with
 
-from stablehinf import Problem, design
+from stablehinf import Pid, Problem, design, parse
 from stablehinf.errors import InputError
 from stablehinf.export import discretize, export_controller
 from stablehinf.results.result import Outcome
@@ -105,3 +105,35 @@ def test_the_blocks_of_a_rational_design_say_that_they_are_another_controller():
     problem = Problem("exp(-0.2*s)/(s - 1)", {"S": "2*(s + 1)/(10*s + 1)", "T": "0.2*(s + 1.1)"})
     (note,) = export_controller(design(problem, order=1), "fir").notes
     assert "exact controller" in note
+
+
+@pytest.mark.parametrize("format", ["python", "matlab", "c", "json", "sos"])
+def test_a_limit_that_sampling_breaks_is_named_and_so_is_one_that_it_keeps(format):
+    result = pid_result(Pid(0.5, 0.001), "exp(-s)/s", S=1.6, KS=1)
+    assert result.limits_met
+    exported = export_controller(result, format, sample_time=0.1)
+    notes = " ".join(exported.notes)
+    assert "breaks the limit of 1.6 on S" in notes and "keeps the limit of 1 on KS" in notes
+    assert "not proved" in notes
+    assert ("breaks the limit" in exported.text) == (format not in ("json", "sos"))
+
+
+def test_the_advice_for_a_broken_limit_works():
+    def notes(delay):
+        problem = Problem(f"exp(-{delay}*s)/(10*s+1)", {"PS": "1/s"}, limits={"S": 1.6}, controller="pi")
+        result = replace(design(problem), problem=problem.replace(plant="exp(-s)/(10*s+1)"))
+        return " ".join(export_controller(result, "c", sample_time=0.1).notes)
+
+    assert "with 0.1 more delay" in notes(1)
+    assert "keeps the limit" in notes(1.1) and "more delay" not in notes(1.1)
+
+
+def test_a_pid_is_exported_with_its_gains_and_has_no_fir_form():
+    result = pid_result(Pid(-0.8, -0.16, -0.3, 0.25), "-2*exp(-1.3*s)/(5*s+1)", S=2)
+    namespace = {}
+    exec(text := export_controller(result, "python").text, namespace)
+    expected = -0.8 - 0.16 / 2j - 0.3 * 2j / (0.25 * 2j + 1)
+    assert namespace["controller"](2j) == pytest.approx(expected)
+    assert parse(text.split("parallel form: ")[1].splitlines()[0])(2j) == pytest.approx(expected)
+    with pytest.raises(InputError, match="another format"):
+        export_controller(result, "fir")

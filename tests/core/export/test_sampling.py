@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 from support.loops import LAG_PLANT, PI, RESONANT, WEIGHTS, spectral_radius
+from support.modes import BANDS, as_text, modes
 
 import stablehinf as sh
 from stablehinf.errors import InputError
@@ -32,6 +33,20 @@ def rational(text):
 )
 def test_the_held_plant_matches_its_z_transform(plant, expected):
     np.testing.assert_allclose(HeldPlant(sh.parse(plant))(ANGLES), expected, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("band", BANDS)
+@pytest.mark.parametrize("time", [1e-6, 1e-3, 0.1])
+def test_a_held_plant_with_many_modes_is_the_sum_of_their_z_transforms(band, time):
+    parts, expected = modes(band, (0.5, 1.0, 1.5)), 0.0
+    angles = np.append(time * np.linspace(0.9, 2.1, 40), ANGLES)
+    for gain, delay, b, c in parts:
+        for pole in np.roots([1, b, c]):
+            step, turn = np.expm1(pole * time), np.expm1(1j * angles)
+            expected += (
+                gain * step / (2j * pole.imag * pole * (turn - step)) * np.exp(-1j * angles * delay / time)
+            )
+    np.testing.assert_allclose(HeldPlant(as_text(parts), time)(angles), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(("gain", "stable"), [(1.999, True), (2.001, False), (-0.01, False)])
@@ -78,6 +93,32 @@ def test_fast_sampling_acts_as_half_a_sample_of_delay():
     assert discrete.cost == pytest.approx(delayed.cost, rel=2e-3)
     assert discrete.peak_s == pytest.approx(delayed.margins.peak_s, rel=2e-3)
     assert 0.005 < discrete.degradation < 0.03
+
+
+def test_the_peaks_are_those_of_the_discrete_loop_and_are_held_against_the_limits():
+    z, decay = np.exp(1j * np.linspace(1e-6, np.pi, 400_001)), math.exp(-0.1 / 5)
+    plant, controller = 2 * (1 - decay) / (z - decay) / z**13, 1.2 + 0.4 * 0.05 * (z + 1) / (z - 1)
+    gains = {"S": 1, "KS": controller, "T": plant * controller}
+    expected = {key: abs(gain / (1 + plant * controller)).max() for key, gain in gains.items()}
+    limits = {"S": expected["S"] - 1e-5, "KS": expected["KS"] + 1e-5, "T": expected["T"] - 1e-5}
+    discrete = discretize(sh.Problem(LAG_PLANT, limits=limits), "1.2 + 0.4/s", 0.1)
+    assert discrete.peaks == pytest.approx(expected, rel=1e-6)
+    assert discrete.broken_limits == {"S": limits["S"], "T": limits["T"]}
+
+
+@pytest.mark.parametrize("plant", [LAG_PLANT, "exp(-s)/s", "exp(-s)*(1e5*s+2)/(s*(1e5*s+1))"])
+def test_a_weight_on_ps_costs_what_half_a_sample_of_delay_does(plant):
+    weights, controller = {"PS": "1/s"}, "0.4 + 0.04/s"
+    delayed = sh.verify(sh.Problem(f"{plant}*exp(-0.01*s)", weights), controller)
+    assert discretize(sh.Problem(plant, weights), controller, 0.02).cost == pytest.approx(
+        delayed.cost, rel=2e-3
+    )
+
+
+def test_a_sample_time_that_raises_a_limited_peak_too_far_is_refused():
+    assert discretize("exp(-s)/s", 0.7, 0.33).degradation < 0.2
+    with pytest.raises(InputError, match=r"raises the peak of T.*works"):
+        discretize(sh.Problem("exp(-s)/s", limits={"T": 2}), 0.7, 0.33)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
