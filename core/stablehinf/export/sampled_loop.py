@@ -57,7 +57,7 @@ class HeldPlant:
 
     def __init__(self, plant: TransferFunction, sample_time: float = 1.0) -> None:
         # Not `scaled`: at a high order and a short sample time, the coefficients would overflow.
-        self.plant = lambda s: plant(s / sample_time)
+        self.plant: Callable[[ComplexArray], ComplexArray] = lambda s: plant(s / sample_time)
         self.roots = sample_time * undelayed_roots(*plant.below)
         poles = -abs(self.roots.real) - SHIFT + 1j * self.roots.imag
         self._terms = []
@@ -151,7 +151,8 @@ def _peaks(sizes: Callable[[RealArray], RealArray], angles: RealArray) -> RealAr
         padded = np.pad(values, ((0, 0), (1, 1)))
         is_top = (values >= padded[:, :-2]) & (values >= padded[:, 2:])
         tops = np.unique(np.argsort(values * is_top)[:, -PEAKS_REFINED:])
-        between = np.linspace(*angles.take([tops - 1, tops + 1], mode="clip"), ZOOM_POINTS).ravel()
+        left, right = angles.take([tops - 1, tops + 1], mode="clip")
+        between = np.linspace(left, right, ZOOM_POINTS).ravel()
         angles, kept = np.unique(np.append(angles, between), return_index=True)
         values = np.hstack([values, sizes(between)])[:, kept]
     return values.max(axis=1)
