@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.cones import maximise
 from stablehinf.models.basis import OrthonormalBasis, real_least_squares
 from stablehinf.tuning.coordinates import Numerators, by_speed
 from stablehinf.tuning.loop_response import LoopResponse
@@ -18,7 +17,6 @@ RELOCATIONS = 8
 START_DAMPING = 0.01
 """The least that a fitted pole is given."""
 MOST_ROWS = 400
-CONE_ROWS = 150
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,6 @@ class FitTarget:
         columns = numerators(self.samples.s)
         weights = real_least_squares(columns * self.weights[:, None], self.control * self.weights)
         response = LoopResponse.of(self.problem, numerators.with_poles(weights, poles))
-        if not response.stable and (safer := self._same_winding(columns)) is not None:
-            response = LoopResponse.of(self.problem, numerators.with_poles(safer, poles))
         return response if response.stable else None
 
     def _spread(self, order: int) -> ComplexArray:
@@ -74,24 +70,3 @@ class FitTarget:
             * np.clip(abs(poles), self.problem.scales.slowest / 100, self.problem.pole_limit / 20)
             / abs(poles)
         )
-
-    def _same_winding(self, columns: ComplexArray) -> RealArray | None:
-        """The numerator whose loop is furthest within a quarter turn of the target's, and no larger.
-
-        A loop that is within a quarter turn everywhere winds as the target's does, and so is stable.
-        """
-        rows = np.arange(0, len(self.samples), 1 + len(self.samples) // CONE_ROWS)
-        samples, control = self.samples[rows], self.control[rows]
-        scales = 1 / np.linalg.norm(columns[rows] * samples.leverage(control)[:, None], axis=0)
-        columns, target = columns[rows] * scales, 1 + samples.centre * control
-        zeros, ones = np.zeros((len(rows), 1)), np.ones((len(rows), 1))
-        loop = np.hstack([(samples.centre / target)[:, None] * columns, -ones, 1 / target[:, None]])
-        ripple = np.hstack([(samples.radius / abs(target))[:, None] * columns, zeros, zeros])
-        change = np.hstack([columns, zeros, -control[:, None]]) * samples.leverage(control)[:, None]
-        bound = np.hstack([0 * columns.real, zeros, 10 * ones])
-        cones = [
-            np.stack([loop.real, ripple.real, ripple.imag], 1),
-            np.stack([bound, change.real, change.imag], 1),
-        ]
-        solution = maximise(np.eye(len(scales) + 1)[-1], cones)
-        return None if solution is None else solution[:-1] * scales
