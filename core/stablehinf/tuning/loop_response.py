@@ -13,7 +13,7 @@ from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import phase_steps, resonance_grid
-from stablehinf.tuning.samples import SampledProblem, Samples
+from stablehinf.tuning.samples import MARGIN, SampledProblem, Samples
 from stablehinf.tuning.signs import opposition
 
 LIGHT_DAMPING = 0.06
@@ -25,9 +25,6 @@ QUARTERS = np.array([0.25, 0.5, 0.75])
 FREQUENCY_STEP, RIPPLE_STEP, LOOP_STEP = 0.3, 0.6, 0.25
 """The spacing of a working set: in ln ω, in radians of the delay, and in the logarithm of the loop."""
 NEAR_THE_PEAK = 0.1
-MARGIN = 2.5e-4
-"""The tuner aims this far inside each limit, in the logarithm, and needs half of it: for what lies between
-samples, and for the rounding of a PID's gains."""
 HIGHEST_VERTEX = 0.003
 """Above its sample. A parabola that rises more has been laid through a jump."""
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
-from stablehinf.tuning.loop_response import MARGIN, LoopResponse
+from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.samples import MARGIN
 from stablehinf.tuning.signs import Signs
 from stablehinf.tuning.soft_peak import SoftPeak
 

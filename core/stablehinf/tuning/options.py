@@ -17,3 +17,9 @@ class TuningOptions:
     """Newton steps in a round."""
     repairs: int = 6
     """The most further polishes of a controller that still breaks a limit."""
+    stall: float = 0.002
+    stall_gap: float = 0.02
+    """An order has stalled if it gains less than the first, further than the second from the lower bound."""
+    second_chance: tuple[float, ...] = (120.0, 500.0)
+    second_chance_rounds: int = 8
+    """The best start that was screened out is then polished too, at these sharpnesses and for longer."""

@@ -9,12 +9,14 @@ what any longer search lists for it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from numpy.linalg import LinAlgError
 
+from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.problems.methods import Proposal, Task
 from stablehinf.problems.standard_form import StandardForm
@@ -25,6 +27,7 @@ from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.loop_shaping import shaped
 from stablehinf.tuning.options import TuningOptions
 from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.signs import opposition
 from stablehinf.tuning.trust_region import finish, polish
 
 
@@ -35,6 +38,11 @@ def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]
     if form.is_free:
         yield from search.run(max(problem.relative_degree, 0), task.max_order - problem.fixed.order)
         return
+    if form.same_sign:  # The signs may agree by themselves, and a search that is held to them can stall.
+        unsigned = task.problem.replace(controller=replace(form, same_sign=False))
+        yield from (found := list(tune(replace(task, problem=unsigned), options)))
+        if found and opposition(Pid.of(found[-1].controller), 1.0) < 0:
+            return
     yield from search.run(0, 0)
     if form.filter:
         filtered, lead = replace(problem, filter=form.filter), Rational.from_coefficients([form.filter, 1.0])
@@ -64,7 +72,7 @@ class OrderSearch:
             with suppress(LinAlgError):  # A start that overflows costs its order, and no other.
                 starts = [seed for seed in seeds if seed.controller.order == order]
                 if starts := [*starts, *self._starts(order, targets)]:
-                    self.best[order] = finish(self._screened(starts))
+                    self.best[order] = self._best_of(starts)
                     yield self._proposal(self.best[order])
         if self.problem.form.problem.controller.is_free:
             yield from map(self._proposal, seeds)  # In case the verifier has refused all that were polished.
@@ -78,12 +86,25 @@ class OrderSearch:
             if smaller := self.best.get(order - count):
                 yield from grown(smaller, count)
 
-    def _screened(self, starts: list[LoopResponse]) -> LoopResponse:
-        for sharpness, gap in self.problem.options.screening:
+    def _best_of(self, starts: list[LoopResponse]) -> LoopResponse:
+        options, dropped = self.problem.options, []
+        for sharpness, gap in options.screening:
             starts = [polish(start, (sharpness,)) for start in starts]
-            least = min(start.merit(sharpness) for start in starts)
-            starts = [start for start in starts if start.merit(sharpness) <= least + gap]
-        return starts[0]
+            enough = min(start.merit(sharpness) for start in starts) + gap
+            dropped += [start for start in starts if start.merit(sharpness) > enough]
+            starts = [start for start in starts if start.merit(sharpness) <= enough]
+        best, last = finish(starts[0]), options.polishing[-1]
+        if dropped and self._has_stalled(best):
+            # Screening favours a start that had already converged, and whose new pole does nothing.
+            other = min(dropped, key=lambda start: start.merit(last))
+            other = finish(polish(other, options.second_chance, options.second_chance_rounds))
+            return min(best, other, key=lambda each: each.merit(last))
+        return best
+
+    def _has_stalled(self, found: LoopResponse) -> bool:
+        options, smaller = self.problem.options, self.best.get(found.controller.order - 1)
+        far = math.exp(found.log_peak - options.stall_gap) > self.task.lower_bound
+        return bool(smaller and far and abs(smaller.log_peak - found.log_peak) < options.stall)
 
     def _proposal(self, response: LoopResponse) -> Proposal:
         return Proposal(response.controller * self.problem.fixed, from_start=self.fitted)

@@ -31,6 +31,9 @@ FASTEST_POLE = 900.0
 """Relative to the problem's fastest root or 1/delay."""
 BEYOND = np.geomspace(1.4, 1e4, 28)
 """Samples past the last dense one, so that no high gain can move the crossover out of sight."""
+MARGIN = 2.5e-4
+"""The tuner aims this far inside each limit, in the logarithm, and needs half of it: for what lies between
+samples, and for the rounding of a PID's gains."""
 CHEAP = 0.01
 OVERFLOWING = 1e140
 SMALLEST = 1e-3
@@ -195,7 +198,7 @@ class SampledProblem:
     def _weights(self) -> list[dict[str, Rational]]:
         return [
             {
-                name: as_rational(w.gain / (each.limit or 1.0), w.above, w.below)
+                name: as_rational(w.gain / _working_limit(each.limit), w.above, w.below)
                 for name, w in each.weights.items()
             }
             for each in self.form.problem.requirements
@@ -218,3 +221,10 @@ def _across(roots: ComplexArray) -> RealArray:
     return (ringing.imag[:, None] + np.outer(abs(ringing.real), np.linspace(-1, 1, 24)))[
         ringing.real != 0
     ].ravel()
+
+
+def _working_limit(limit: float | None) -> float:
+    """S or T is 1 at an end of the axis whatever the controller, so just above 1 the margin must be less."""
+    if not limit or limit <= 1:
+        return limit or 1.0
+    return limit * math.exp(max(0.0, MARGIN - math.log(limit) / 2))

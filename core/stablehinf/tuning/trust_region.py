@@ -16,9 +16,10 @@ import numpy as np
 
 from stablehinf.arrays import IntArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates
-from stablehinf.tuning.loop_response import MARGIN, LoopResponse
+from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.objective import Objective
 from stablehinf.tuning.penalties import Penalties
+from stablehinf.tuning.samples import MARGIN
 from stablehinf.tuning.signs import Signs
 
 LONGEST_STEP = 0.3

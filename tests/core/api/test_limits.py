@@ -55,6 +55,7 @@ def test_the_pi_is_the_best_of_a_search_along_the_limit():
     [
         ("-3*exp(-2*s)/(100*s + 1)", {"S": 1.6, "T": 1.3}, "pi"),
         ("exp(-s)", {"S": 1.4}, "pi"),
+        ("0.0337*exp(-6.76*s)/(23.2*s + 1)", {"S": 1.24, "T": 1.00005}, "pi"),
         ("0.2*exp(-7*s)/s", {"S": 1.7, "KS": 5}, "pid"),
         ("exp(-s)/s^2", {"S": 2}, {"structure": "pid", "filter": 0.2}),
         ("exp(-0.2*s)/(s - 1)", {"S": 2, "T": 2}, {"structure": "pid", "filter": 0.02}),
@@ -88,6 +89,12 @@ def test_opposite_signs_are_reported_and_can_be_ruled_out():
         assert_meets(same)
         assert min(same.pid.kp, same.pid.ki, same.pid.kd) >= 0 and same.cost > 0.998 * free.cost
     assert opposed
+
+
+def test_signs_that_agree_by_themselves_cost_nothing():
+    problem = Problem("exp(-0.5*s)/(s^2 + 0.02*s + 1)", LOAD, limits={"S": 1.6, "T": 1.5, "KS": 16})
+    free, same = (problem.replace(controller={"structure": "pid", "same_sign": x}) for x in (False, True))
+    assert sh.design(same).cost == sh.design(free).cost < 2.7
 
 
 def test_a_free_form_controller_meets_the_limits_and_beats_the_pid():
