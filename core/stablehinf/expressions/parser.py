@@ -71,7 +71,8 @@ def _model(
     numbers = {spelled_out(name): value for name, value in checked_parameters(parameters).items()}
     source, tokens = _read(text, field, numbers, is_equation)
     evaluation = Evaluation(source, numbers)
-    model = evaluation.value(syntax_tree(tokens, source))
+    with evaluation.work.counting_roots():
+        model = evaluation.value(syntax_tree(tokens, source))
     if causal and evaluation.advances and (is_advanced(model) or not is_causal(model)):
         node, advance = evaluation.advances[0]
         delay = TransferFunction(delay=-advance.delay)

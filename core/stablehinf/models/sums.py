@@ -4,7 +4,8 @@ Rounded coefficients say almost nothing of a polynomial with many close roots, s
 structure's. Such a sum is therefore taken in exact arithmetic, and only its roots are rounded.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from functools import reduce
 from operator import mul
 from typing import Any, TypeAlias
@@ -28,6 +29,8 @@ ExactTerms: TypeAlias = list[tuple[float, list[Any]]]
 
 LOW_DEGREE = 8
 """Up to this degree, a polynomial that loses no digits on the axis has accurate roots."""
+ROOT_COUNTER: ContextVar[Callable[[Any], None] | None] = ContextVar("root_counter", default=None)
+"""Is shown each exact polynomial before its roots are sought, and may refuse it. Text is read with one."""
 
 
 def is_inaccurate(q: QuasiPolynomial) -> bool:
@@ -55,6 +58,9 @@ def by_roots(rounded: QuasiPolynomial, exact: ExactTerms) -> QuasiPolynomial:
     terms = []
     for delay, p in rounded.terms():
         factors = min(exact, key=lambda term: abs(term[0] - delay))[1]
+        if count := ROOT_COUNTER.get():
+            for factor in factors:
+                count(factor)
         roots = np.concatenate([certified_roots(factor) for factor in factors])
         roots = roots[np.argsort(abs(roots), kind="stable")][: len(p) - 1]
         roots[: len(p) - 1 - p.nonzero()[0][-1]] = 0.0

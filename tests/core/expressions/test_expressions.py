@@ -247,8 +247,14 @@ def test_an_advance_is_allowed_on_request():
         "+".join(f"exp(-{k}s)" for k in range(65)),
         "*".join(f"(1+exp(-{2**k}s))" for k in range(40)),
         "+".join(f"(s+{k}+e^-s)^60" for k in range(500)),
+        "(s+1.1)^60+1e-290",
+        "feedback((s+1.1000000000001)^30/(s+1.1)^60, 1)",
+        "+".join(f"0*((s+1.1)^60+{k}e-30)" for k in range(1, 400)),
     ],
-    ids=["characters", "nesting", "degree", "delays", "product of delays", "work"],
+    ids=[
+        *("characters", "nesting", "degree", "delays", "product of delays", "work"),
+        *("crowded roots", "crowded roots of a loop", "many exact sums"),
+    ],
 )
 def test_text_past_a_limit_is_refused(text):
     with pytest.raises(LimitError, match="limit"):

@@ -125,3 +125,8 @@ def test_bad_stored_roots_are_refused(coefficients, roots, words):
     term = {"coefficients": coefficients, "monic": {"roots": roots}}
     with pytest.raises(sh.InputError, match=words):
         sh.TransferFunction.from_json({"factors": {"gain": 1.0, "below": [{"terms": [term]}]}})
+
+
+def test_the_limit_on_work_lets_thirty_modes_have_fifteen_delays():
+    parts = modes("30 spread", np.linspace(0.5, 2, 15).tolist())
+    assert error(as_text(parts), parts) < FULL_ACCURACY
