@@ -4,8 +4,9 @@ from typing import TypeVar, cast
 
 from google.protobuf.message import Message
 
-from stablehinf import Analysis, InputError, Problem, Result, Roots, ServiceError
+from stablehinf import Analysis, InputError, Problem, Progress, Result, Roots, ServiceError, Verification
 from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Record
+from stablehinf_client.old_servers import require_understood, too_old
 from stablehinf_proto.documents import to_document
 from stablehinf_proto.transport import is_time_limit
 from stablehinf_proto.v1 import design_service_pb2 as pb
@@ -34,17 +35,34 @@ def read(kind: type[R], response: Message | None, **known: object) -> R:
         raise ServiceError(f"cannot read the server's answer: {error}") from error
 
 
-def read_result(request: pb.DesignRequest, response: Message | None) -> Result:
-    """A server of release 0.1.0 passes over what it does not know, and would answer another question."""
-    result = read(Result, response)
-    if not result.version and request.method not in ("", DEFAULT_METHOD):
-        raise ServiceError(f"the server is too old to have the method {request.method!r}; upgrade it")
-    return result
+def read_result(request: pb.DesignRequest, response: pb.DesignResponse | None) -> Result:
+    if response is not None:
+        _require_answer_to(request, response)
+    return read(Result, response)
 
 
-def read_analysis(response: pb.AnalyzeResponse, problem: Problem) -> Analysis:
+def read_progress(request: pb.DesignRequest, step: pb.Progress) -> Progress:
+    if step.HasField("best"):
+        _require_answer_to(request, step.best)
+    return read(Progress, step)
+
+
+def _require_answer_to(request: pb.DesignRequest, response: pb.DesignResponse) -> None:
+    require_understood(request.problem, response.problem)
+    if not response.version and request.method not in ("", DEFAULT_METHOD):
+        raise too_old([f"the method {request.method!r}"])
+
+
+def read_analysis(request: pb.AnalyzeRequest, response: pb.AnalyzeResponse, problem: Problem) -> Analysis:
     """With the caller's own problem, since reading it again would be a quarter of what a call adds."""
+    require_understood(request.problem, response.problem)
     response.ClearField("problem")
     if problem.is_two_block and not (response.HasField("gamma_opt") or response.unsupported):
         response.unsupported = "problem"  # Release 0.1.0 says so only by leaving out the optimum.
     return read(Analysis, response, problem=problem)
+
+
+def read_verification(request: pb.VerifyRequest, response: pb.VerifyResponse) -> Verification:
+    require_understood(request.problem, response.problem)
+    response.ClearField("problem")
+    return read(Verification, response)

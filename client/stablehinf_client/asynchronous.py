@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 import grpc
+from google.protobuf.message import Message
 
 from stablehinf import Analysis, Catalog, Problem, Progress, Result, Roots, Verification
 from stablehinf.frontend import DEFAULT_METHOD, require_gamma_opt
@@ -15,7 +16,9 @@ from stablehinf_client.answers import (
     design_times,
     read,
     read_analysis,
+    read_progress,
     read_result,
+    read_verification,
 )
 from stablehinf_client.connection import Connection
 from stablehinf_proto import requests
@@ -59,11 +62,12 @@ class AsyncClient(Connection):
             return read_result(request, await self._call("Design", request, timeout))
         watch = pb.WatchDesignRequest(design=request)
         return read_result(
-            request, await self._call("WatchDesign", watch, timeout, partial(_follow, progress))
+            request, await self._call("WatchDesign", watch, timeout, partial(_follow, request, progress))
         )
 
     async def analyze(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Analysis:
-        return read_analysis(await self._call("Analyze", requests.analyze_request(problem), timeout), problem)
+        request = requests.analyze_request(problem)
+        return read_analysis(request, await self._call("Analyze", request, timeout), problem)
 
     async def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
         return require_gamma_opt(await self.analyze(problem, timeout=timeout))
@@ -71,9 +75,8 @@ class AsyncClient(Connection):
     async def verify(
         self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT
     ) -> Verification:
-        return read(
-            Verification, await self._call("Verify", requests.verify_request(problem, controller), timeout)
-        )
+        request = requests.verify_request(problem, controller)
+        return read_verification(request, await self._call("Verify", request, timeout))
 
     async def roots(
         self, expression: object, region: Iterable[float] | None = None, *, timeout: float = DEFAULT_TIMEOUT
@@ -96,9 +99,9 @@ class AsyncClient(Connection):
         await self.close()
 
     async def _call(
-        self, method: str, request: object, timeout: float, finish: Callable[[Any], Any] = lambda r: r
+        self, method: str, request: Message, timeout: float, finish: Callable[[Any], Any] = lambda r: r
     ) -> Any:
-        attempts = self._attempts(timeout)
+        attempts = self._attempts(request, timeout)
         while True:
             try:
                 return await finish(self._start(method, request, attempts))
@@ -106,14 +109,16 @@ class AsyncClient(Connection):
                 await asyncio.sleep(attempts.pause_after(error))
 
 
-async def _follow(progress: Callable[[Progress], object], stream: Any) -> pb.DesignResponse | None:
+async def _follow(
+    request: pb.DesignRequest, progress: Callable[[Progress], object], stream: Any
+) -> pb.DesignResponse | None:
     result = None
     try:
         async for event in stream:
             if event.HasField("result"):
                 result = event.result
             elif event.HasField("progress"):
-                outcome = progress(read(Progress, event.progress))
+                outcome = progress(read_progress(request, event.progress))
                 if inspect.isawaitable(outcome):
                     await outcome
     finally:

@@ -11,7 +11,8 @@ from google.rpc import status_pb2
 
 from stablehinf import InputError, StableHinfError
 from stablehinf.plugins import Deadline
-from stablehinf_proto.failures import CallError, Reason, to_exception
+from stablehinf_client.old_servers import too_old
+from stablehinf_proto.failures import CallError, Reason, release_of, to_exception
 from stablehinf_proto.transport import is_time_limit
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0
@@ -28,11 +29,15 @@ class Attempts:
     tried again: a request that crashed or hung one worker would do the same to the next.
     """
 
-    def __init__(self, addresses: Sequence[str], retries: int, timeout: float) -> None:
+    def __init__(
+        self, addresses: Sequence[str], retries: int, timeout: float, new: Sequence[str] = ()
+    ) -> None:
+        """`new` names what the request asks that a server of release 0.1.0 cannot read."""
         if not (is_time_limit(timeout) or timeout == math.inf):
             raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}", "timeout")
         self._addresses = addresses
         self._retries = retries
+        self._new = new
         self._timeout = min(float(timeout), LONGEST_TIMEOUT)
         self._deadline = Deadline.after(self._timeout)
         self._failed = 0
@@ -63,7 +68,9 @@ class Attempts:
 
     def _translate(self, error: Any) -> StableHinfError:
         if status := _rich_status(error):
-            return to_exception(status)
+            exception = to_exception(status)
+            is_misread = self._new and not release_of(status) and not isinstance(exception, CallError)
+            return too_old(self._new) if is_misread else exception
         if error.code() in LOST:
             message = f"cannot reach a server at {', '.join(self._addresses)}: {_diagnosis(error.details())}"
         elif error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 import grpc
+from google.protobuf.message import Message
 
 from stablehinf import Analysis, Catalog, Problem, Progress, Result, Roots, Verification
 from stablehinf.frontend import DEFAULT_METHOD, require_gamma_opt
@@ -14,7 +15,9 @@ from stablehinf_client.answers import (
     design_times,
     read,
     read_analysis,
+    read_progress,
     read_result,
+    read_verification,
 )
 from stablehinf_client.connection import Connection
 from stablehinf_proto import requests
@@ -63,10 +66,13 @@ class Client(Connection):
         if progress is None:
             return read_result(request, self._call("Design", request, timeout))
         watch = pb.WatchDesignRequest(design=request)
-        return read_result(request, self._call("WatchDesign", watch, timeout, partial(_follow, progress)))
+        return read_result(
+            request, self._call("WatchDesign", watch, timeout, partial(_follow, request, progress))
+        )
 
     def analyze(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> Analysis:
-        return read_analysis(self._call("Analyze", requests.analyze_request(problem), timeout), problem)
+        request = requests.analyze_request(problem)
+        return read_analysis(request, self._call("Analyze", request, timeout), problem)
 
     def gamma_opt(self, problem: Problem, *, timeout: float = DEFAULT_TIMEOUT) -> float:
         return require_gamma_opt(self.analyze(problem, timeout=timeout))
@@ -74,7 +80,8 @@ class Client(Connection):
     def verify(
         self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT
     ) -> Verification:
-        return read(Verification, self._call("Verify", requests.verify_request(problem, controller), timeout))
+        request = requests.verify_request(problem, controller)
+        return read_verification(request, self._call("Verify", request, timeout))
 
     def roots(
         self, expression: object, region: Iterable[float] | None = None, *, timeout: float = DEFAULT_TIMEOUT
@@ -97,9 +104,9 @@ class Client(Connection):
         self.close()
 
     def _call(
-        self, method: str, request: object, timeout: float, finish: Callable[[Any], Any] = lambda r: r
+        self, method: str, request: Message, timeout: float, finish: Callable[[Any], Any] = lambda r: r
     ) -> Any:
-        attempts = self._attempts(timeout)
+        attempts = self._attempts(request, timeout)
         while True:
             try:
                 return finish(self._start(method, request, attempts))
@@ -107,14 +114,16 @@ class Client(Connection):
                 time.sleep(attempts.pause_after(error))
 
 
-def _follow(progress: Callable[[Progress], object], stream: Any) -> pb.DesignResponse | None:
+def _follow(
+    request: pb.DesignRequest, progress: Callable[[Progress], object], stream: Any
+) -> pb.DesignResponse | None:
     result = None
     try:
         for event in stream:
             if event.HasField("result"):
                 result = event.result
             elif event.HasField("progress"):
-                progress(read(Progress, event.progress))
+                progress(read_progress(request, event.progress))
     finally:
         stream.cancel()
     return result

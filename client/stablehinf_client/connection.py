@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import grpc
+from google.protobuf.message import Message
 
 from stablehinf import InputError, ServiceError
 from stablehinf_client.attempts import Attempts
+from stablehinf_client.old_servers import new_requirements
 from stablehinf_proto.credentials import checked_token, find_token, read_authorities, read_key_pair
 from stablehinf_proto.transport import (
     DEFAULT_ADDRESS,
@@ -80,9 +82,10 @@ class Connection:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({','.join(self._addresses)!r})"
 
-    def _attempts(self, timeout: float) -> Attempts:
+    def _attempts(self, request: Message, timeout: float) -> Attempts:
         first = next(self._turns) % len(self._addresses)
-        return Attempts(self._addresses[first:] + self._addresses[:first], self._retries, timeout)
+        addresses = self._addresses[first:] + self._addresses[:first]
+        return Attempts(addresses, self._retries, timeout, new_requirements(request))
 
     def _start(self, method: str, request: object, attempts: Attempts) -> Any:
         """Makes the next try of a call, and gives whatever the stub's method does."""

@@ -16,6 +16,7 @@ from stablehinf import (
     StableHinfError,
     StrategyError,
     UnsupportedProblemError,
+    __version__,
 )
 
 DOMAIN = "stablehinf"
@@ -103,7 +104,10 @@ class Failure(Exception):
     def to_status(self) -> status_pb2.Status:
         message = _shortened(self.message, MESSAGE_BYTES)
         status = status_pb2.Status(code=CODES[self.reason], message=message)
-        status.details.add().Pack(error_details_pb2.ErrorInfo(reason=self.reason, domain=DOMAIN))
+        info = error_details_pb2.ErrorInfo(
+            reason=self.reason, domain=DOMAIN, metadata={"version": __version__}
+        )
+        status.details.add().Pack(info)
         if status.code == code_pb2.INVALID_ARGUMENT:
             request = error_details_pb2.BadRequest()
             request.field_violations.add(field=_shortened(self.field, FIELD_BYTES), description=message)
@@ -113,10 +117,7 @@ class Failure(Exception):
 
 def to_exception(status: status_pb2.Status) -> StableHinfError:
     """What the call would have raised in process, or else a `CallError`."""
-    info, request = error_details_pb2.ErrorInfo(), error_details_pb2.BadRequest()
-    for detail in status.details:
-        detail.Unpack(info)
-        detail.Unpack(request)
+    info, request = _details(status)
     reason = info.reason if info.domain == DOMAIN else ""
     kind = EXCEPTIONS.get(reason)
     if kind is None:
@@ -124,6 +125,19 @@ def to_exception(status: status_pb2.Status) -> StableHinfError:
     if issubclass(kind, InputError):
         return kind(status.message, next((violation.field for violation in request.field_violations), ""))
     return kind(status.message)
+
+
+def release_of(status: status_pb2.Status) -> str:
+    """The release of the server that sent this failure. 0.1.0 names none."""
+    return _details(status)[0].metadata.get("version", "")
+
+
+def _details(status: status_pb2.Status) -> tuple[error_details_pb2.ErrorInfo, error_details_pb2.BadRequest]:
+    info, request = error_details_pb2.ErrorInfo(), error_details_pb2.BadRequest()
+    for detail in status.details:
+        detail.Unpack(info)
+        detail.Unpack(request)
+    return info, request
 
 
 def _shortened(text: str, size: int) -> str:

@@ -26,6 +26,7 @@ SCALARS = {
     str: FieldDescriptorProto.TYPE_STRING,
 }
 OWN_FORMAT = {complex: "Complex", Problem: "Problem"}
+ONLY_IN_THE_PROTOCOL = {(Verification, "problem")}
 
 
 def is_repeated(field) -> bool:
@@ -36,8 +37,9 @@ def is_repeated(field) -> bool:
 
 def assert_mirrors(record, message):
     hints = get_type_hints(record)
-    assert {field.name for field in dataclasses.fields(record) if field.init} == set(message.fields_by_name)
-    for field in message.fields:
+    mirrored = [field for field in message.fields if (record, field.name) not in ONLY_IN_THE_PROTOCOL]
+    assert {field.name for field in dataclasses.fields(record) if field.init} == {f.name for f in mirrored}
+    for field in mirrored:
         kind = hints[field.name]
         options = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
         kind, *others = kinds = [option for option in options if option is not NoneType]

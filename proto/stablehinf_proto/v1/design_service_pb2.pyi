@@ -508,6 +508,7 @@ class VerifyResponse(google.protobuf.message.Message):
     WARNINGS_FIELD_NUMBER: builtins.int
     UNSTABLE_MARGINS_FIELD_NUMBER: builtins.int
     LIMITS_MET_FIELD_NUMBER: builtins.int
+    PROBLEM_FIELD_NUMBER: builtins.int
     loop_stable: builtins.bool
     """Whether the closed loop is stable."""
     controller_stable: builtins.bool
@@ -544,6 +545,10 @@ class VerifyResponse(google.protobuf.message.Message):
     def unstable_margins(self) -> stablehinf_proto.v1.answers_pb2.UnstableMargins:
         """The margins of an unstable loop, and a gain that makes it stable."""
 
+    @property
+    def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
+        """The problem as it was understood, by which a caller can tell that its limits were read."""
+
     def __init__(
         self,
         *,
@@ -559,9 +564,10 @@ class VerifyResponse(google.protobuf.message.Message):
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
         unstable_margins: stablehinf_proto.v1.answers_pb2.UnstableMargins | None = ...,
         limits_met: builtins.bool | None = ...,
+        problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_controller_stable", b"_controller_stable"]) -> typing.Literal["controller_stable"] | None: ...
     @typing.overload

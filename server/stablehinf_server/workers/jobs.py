@@ -39,8 +39,9 @@ def answer(request: Message, report: Callable[[pb.Progress], None]) -> Message:
         case pb.AnalyzeRequest():
             return to_message(pb.AnalyzeResponse, stablehinf.analyze(requests.problem_of(request)).to_json())
         case pb.VerifyRequest():
-            verification = stablehinf.verify(requests.problem_of(request), requests.controller_of(request))
-            return to_message(pb.VerifyResponse, verification.to_json())
+            problem = requests.problem_of(request)
+            verification = stablehinf.verify(problem, requests.controller_of(request))
+            return to_message(pb.VerifyResponse, verification.to_json() | {"problem": problem.to_json()})
         case pb.FindRootsRequest():
             roots = stablehinf.roots(requests.function_of(request), requests.region_of(request))
             return to_message(pb.FindRootsResponse, roots.to_json())
