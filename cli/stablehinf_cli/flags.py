@@ -53,6 +53,8 @@ class ProblemFlags:
     parameters: Parameters = None
 
     def limits(self) -> dict[str, str | None]:
+        if slip := next((text for text in self.limit or () if re.search("[<≤]|=.*=", text)), None):
+            raise InputError(f"--limit takes one peak at a time, as in --limit S=1.6, not {slip!r}", "limits")
         return {name: unless_none(text) for name, text in assignments("--limit", self.limit).items()}
 
     def template(self, file: Path | None) -> ProblemTemplate:

@@ -63,6 +63,8 @@ def test_flags_override_a_file_key_by_key_here_and_on_a_server(server, flags, li
     ("flags", "words"),
     [
         ("--wps 1", "not both"),
+        ("--limit S<=1.6", "as in --limit S=1.6"),
+        ("--limit S=1.6,T=1.5", "one peak at a time"),
         ("--limit S=-1", "positive"),
         ("--limit S=2 --limit s=3", "twice"),
         ("--structure pd", '"pi", "pid" or "free"'),

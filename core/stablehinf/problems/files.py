@@ -10,7 +10,7 @@ from stablehinf.expressions.names import checked_parameters
 from stablehinf.expressions.parser import parse
 from stablehinf.limits import MAX_PROBLEM_BYTES
 from stablehinf.models.checks import shown
-from stablehinf.problems.forms import form_table
+from stablehinf.problems.forms import STRUCTURES, form_table
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
 from stablehinf.problems.requirements import limit_table
 from stablehinf.storage import read_text
@@ -25,6 +25,10 @@ _SLIPS = (
     (r"=\s*[-+]?\d[\d.]*,\d", "write decimals with a point, not a comma, and 1000 with no separator"),
     (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a number needs a digit on each side of its point, as in 0.5 or 2.0"),
     (r";\s*$", "a line does not end with a semicolon"),
+    (r"^\w+\s*[<≤]", "write a limit as S = 1.6, under [limits]"),
+    (r"(?i)=\s*(true|false|yes|no)\s*(#|$)", "write true or false, in lower case"),
+    (r"(?i)^(structure|controller)\s*=\s*\w", 'put the word in quotes, as in structure = "pid"'),
+    (r"(?i)=\s*[-+]?[\d.]+\s*dB", 'a gain is a ratio, so write 6 dB as 2, or as "10^(6/20)"'),
     (r"^[\w ]+:", 'write key = value, as in plant = "1/(s + 1)"'),
     (r"^[^\W\d]*[^\x00-\x7f]\w*\s*=", 'put a name with such letters in quotes, as in "τ" = 2'),
     (
@@ -98,6 +102,8 @@ def _number(name: str, value: object) -> object:
     field = f"parameters.{name}"
     if name.lower() in ("name", "plant", "parameters", "weights"):
         raise InputError(f"{field}: {name} goes at the top of the file, before any [section]", field)
+    if name.lower() in ("controller", "structure") and value.strip().lower() in STRUCTURES:
+        raise InputError(f'{field}: write structure = "{value.strip()}" under [controller]', field)
     try:
         model = parse(value, field=field)
     except InputError as error:

@@ -26,6 +26,23 @@ _OTHER_NAMES = {
     **dict.fromkeys(("type", "form", "kind"), "structure"),
     "title": "name",
 }
+_ONE_PLANT = "a problem has one plant; cover its errors with uncertainty_weight on T, or verify each plant"
+_NOT_TAKEN = {
+    **dict.fromkeys(("uncertain", "otherplants"), _ONE_PLANT),
+    "sampletime": "a design is in continuous time; add half the sample time to the plant's delay",
+    "order": "give it to design, as --order",
+}
+_ADVICE = {
+    "limits": {"ps": "a limit caps the peak of S, KS or T; PS takes a weight, under [weights]"},
+    "controller": {
+        **dict.fromkeys(("n", "tf"), "give filter, the derivative filter's time constant Td/N"),
+        **dict.fromkeys(
+            ("kp", "ki", "kd", "k", "ti", "td"), "design finds the gains; verify judges your own"
+        ),
+        **dict.fromkeys(("s", "ks", "t", "ms", "mt"), "it goes under [limits] or [weights]"),
+    },
+}
+"""For the keys that are likely in a table, where the nearest known one would mislead."""
 
 
 def with_known_keys(table: object, known: Sequence[str], field: str) -> dict[str, Any]:
@@ -36,14 +53,14 @@ def with_known_keys(table: object, known: Sequence[str], field: str) -> dict[str
     found: dict[str, Any] = {}
     for written, value in table.items():
         if (key := spellings.get(str(written).strip().lower().replace("_", ""))) is None:
-            raise InputError(f"{field}: {_unknown(str(written), known)}", field)
+            raise InputError(f"{field}: {_unknown(str(written), known, field)}", field)
         if key in found:
             raise InputError(f"{field}: {key} is given twice, since the case of a key does not count", field)
         found[key] = value
     return {key: found[key] for key in known if key in found}
 
 
-def _unknown(key: str, known: Sequence[str]) -> str:
+def _unknown(key: str, known: Sequence[str], field: str) -> str:
     if _NUMBERED.fullmatch(key):
         return (
             f"{key} is ambiguous, since the paper's W2 weights T and mixsyn's W2 weights KS. Weights go by "
@@ -52,7 +69,9 @@ def _unknown(key: str, known: Sequence[str]) -> str:
     plain = key.lower().replace("_", "")
     everywhere = (*FILE_KEYS, *WEIGHT_KEYS, *FORM_KEYS)
     guess = _OTHER_NAMES.get(plain) or nearest(plain, known) or nearest(plain, everywhere)
-    if guess in known:
+    if special := _NOT_TAKEN.get(plain) or _ADVICE.get(field, {}).get(plain):
+        advice = special
+    elif guess in known:
         advice = f"did you mean {guess}?"
     elif guess in WEIGHT_KEYS:
         advice = f"a weight goes under [weights], as {guess}"

@@ -117,3 +117,26 @@ def test_both_forms_of_a_pid_are_the_function_that_their_formulas_give(seed):
 @pytest.mark.parametrize("poles", [[], [-1], [0, 0], [0, 1], [0, -1, -2]])
 def test_other_controllers_are_no_pid(poles):
     assert Pid.of(Rational(poles=poles)) is None
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ('[uncertain]\ngain = "20%"', "one plant"),
+        ('other_plants = ["1/s"]', "one plant"),
+        ('[weights]\nother_plants = ["1/s"]', "one plant"),
+        ("[controller]\nsample_time = 1", "continuous time"),
+        ("[limits]\nPS = 2", "PS takes a weight"),
+        ("[limits]\nS <= 1.6", "S = 1.6"),
+        ("[limits]\nS = 4 dB", "ratio"),
+        ("[controller]\nstructure = pid", 'structure = "pid"'),
+        ("[controller]\nsame_sign = True", "lower case"),
+        ("[controller]\nTf = 1", "give filter"),
+        ("[controller]\norder = 3", "--order"),
+        ('[parameters]\ncontroller = "pi"', 'structure = "pi"'),
+    ],
+)
+def test_a_slip_in_a_file_is_refused_with_its_fix(tmp_path, lines, words):
+    (file := tmp_path / "problem.toml").write_text(f'plant = "1/(s + 1)"\n{lines}\n')
+    with pytest.raises(sh.InputError, match=words):
+        sh.Problem.load(file)
