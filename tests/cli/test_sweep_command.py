@@ -179,3 +179,13 @@ def test_bad_flags_are_refused_before_any_work(flags, cause):
     ran = run(*SWEEP, *flags)
     assert (ran.status, ran.stdout) == (2, "") and cause in ran.stderr
     assert not OUTPUT.exists()
+
+
+def test_the_table_of_a_sweep_over_a_limit_has_the_gains_and_the_limits_out_of_reach():
+    flags = ["--plant=exp(-s)/(5*s+1)", "--wps=1/s", "--limit=S=Ms", "--structure=pi", "--method=tuner"]
+    ran = run("sweep", *flags, "--vary=Ms=0.9,1.6", "--output", OUTPUT, "--workers=1")
+    pid = lines_of(OUTPUT)[1]["result"]["pid"]
+    *_, heading, refused, designed = (line.split() for line in ran.stdout.splitlines())
+    assert ran.status == 0 and "Limits unreachable  1" in ran.stdout and "No controller" not in ran.stdout
+    assert heading == ["Ms", "bound", "cost", "kp", "ki"] and refused == ["0.9", "limits", "unreachable"]
+    assert list(map(float, designed[-2:])) == [pid["kp"], pid["ki"]]

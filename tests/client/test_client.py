@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from support.clients import Awaited
 from support.service import PROBLEM, running
 
 import stablehinf as sh
@@ -25,20 +26,6 @@ def server(tmp_path_factory):
         yield server
 
 
-class Awaited:
-    """An `AsyncClient` that a test can call as it does a `Client`."""
-
-    def __init__(self, address):
-        self._address = address
-
-    def __getattr__(self, name):
-        async def call(*arguments, **keywords):
-            async with AsyncClient(self._address) as client:
-                return await getattr(client, name)(*arguments, **keywords)
-
-        return lambda *arguments, **keywords: asyncio.run(call(*arguments, **keywords))
-
-
 @pytest.fixture(params=["blocking", "asynchronous"])
 def client(request, server):
     with server.client() as client:
@@ -51,6 +38,20 @@ def closed_port():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{reserved.getsockname()[1]}"
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [OUTSIDE_THE_CLASS, PROBLEM.replace(limits={"S": 2}), sh.Problem("1/(s + 1)", {"KS": 1})],
+    ids=["plant", "limits", "weights"],
+)
+def test_where_there_is_no_gamma_opt_the_refusal_is_the_functions(client, problem):
+    refusals = []
+    for asked in (sh, client):
+        with pytest.raises(sh.UnsupportedProblemError) as caught:
+            asked.gamma_opt(problem)
+        refusals.append((str(caught.value), caught.value.field))
+    assert refusals[0] == refusals[1]
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -8,7 +8,16 @@ from pathlib import Path
 import pytest
 from support.sweeps import GAMMA_OPT, PROBLEM, assert_each_has_its_own_result, lines_of
 
-from stablehinf import InputError, LimitError, Problem, ProblemTemplate, ServiceError, design
+from stablehinf import (
+    ControllerForm,
+    InputError,
+    LimitError,
+    Outcome,
+    Problem,
+    ProblemTemplate,
+    ServiceError,
+    design,
+)
 from stablehinf.sweep import read_sweep, sweep
 
 FILE, OUTPUT = Path("problem.toml"), Path("sweep.jsonl")
@@ -150,6 +159,46 @@ def test_comments_a_move_and_spelt_out_defaults_are_no_change():
     run([1])
     Path("moved.toml").write_text("# A remark.\n" + PROBLEM.replace("k = 1", "k = 7"))
     assert designs_for([1], "moved.toml", strategy="auto", options={"points": 7}, parameters={"h": 0.2}) == 0
+
+
+def test_a_file_of_the_first_release_is_read_and_continued():
+    OUTPUT.write_bytes((Path(__file__).parents[1] / "stored" / "format-1-sweep.jsonl").read_bytes())
+    settings = {"order": 1, "exact_only": False, "method": "tuner"}
+    assert designs_for([1, 2, 3], limits={"S": None}, controller="free", **settings) == 1
+    optima = [entry.result.gamma_opt for entry in read_sweep(OUTPUT)]
+    assert optima == pytest.approx([GAMMA_OPT, 2 * GAMMA_OPT, 3 * GAMMA_OPT])
+
+
+def fingerprint(limits, controller, /, **overrides):
+    """From a sweep whose one point fails, since the design is of no interest."""
+    template = ProblemTemplate("1/(s + k)", {"PS": "1/s"}, limits=limits, controller=controller)
+    run([1], template, executor=Inline({1: RuntimeError()}), **overrides)
+    return lines_of(OUTPUT)[0]["fingerprint"]
+
+
+def test_the_fingerprint_follows_the_limits_and_the_form_but_not_their_spelling():
+    limits, pid = {"S": 2, "T": "k + 1"}, {"structure": "pid"}
+    alike = {
+        fingerprint(limits, pid),
+        fingerprint({"t": "k+1", "s": "2.0", "KS": None}, " PID"),
+        fingerprint(limits, {"Structure": "pid", "same_sign": False, "filter": None}),
+        fingerprint(limits, ControllerForm("pid")),
+        fingerprint({"S": 3, "T": "k + 1"}, "pi", limits={"s": "2"}, controller=pid),
+    }
+    changes = [({}, {}), ({}, pid), (limits, {}), (limits, "pi"), (limits | {"S": 2.1}, pid)]
+    changes += [(limits, pid | {"filter": 1}), (limits, pid | {"same_sign": True})]
+    assert len(alike) == 1
+    assert len(alike | {fingerprint(*change) for change in changes}) == 1 + len(changes)
+
+
+def test_a_limit_varies_through_a_parameter_and_overrides_reach_a_built_problem_too():
+    template = ProblemTemplate("exp(-s)/(5*s + 1)", {"PS": "1/s"}, limits={"S": "k"}, controller="pi")
+    tally = run([0.9, 1.4, 1.8], template, exact_only=False)
+    below_one, tight, loose = (entry.result for entry in read_sweep(OUTPUT))
+    assert (tally.designed, tally.no_controller) == (2, 1) and tight.cost > loose.cost
+    assert tally.unreachable == 1 and below_one.outcome is Outcome.LIMITS_UNREACHABLE
+    run(problems=loose.problem, vary={}, limits={"S": 1.4}, exact_only=False, refresh=True)
+    assert [entry.result.pid for entry in read_sweep(OUTPUT)] == [tight.pid]
 
 
 def test_the_command_and_python_can_take_turns_at_one_file():
