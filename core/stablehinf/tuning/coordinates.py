@@ -99,7 +99,7 @@ class Coordinates:
     def pole_matrix(self, point: RealArray) -> RealArray:
         """Its eigenvalues are the controller's poles."""
         a, b = self.denominators.realization
-        return a - np.outer(b, self.bottom[1:] @ point)
+        return a - b[:, None] * (self.bottom[1:] @ point)
 
     def controller(self, point: RealArray) -> Rational:
         return self.numerators.with_poles(self.top @ point, np.linalg.eigvals(self.pole_matrix(point)))

@@ -8,12 +8,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates
-from stablehinf.tuning.pole_region import PoleRegion
+from stablehinf.tuning.pole_region import LEAST_DAMPING, PoleRegion
 from stablehinf.tuning.samples import SampledProblem
 
 FAST, SLOW = 10.0, 0.1
@@ -52,13 +53,12 @@ class Penalties:
         return cls(coordinates, above, below, weights, powers, problem.region)
 
     def value(self, point: RealArray) -> float:
-        poles = np.linalg.eigvals(self.coordinates.pole_matrix(point))
+        poles, _ = _eigen(self.coordinates.pole_matrix(point), vectors=False)
         if not self.region.contains(poles):
             return math.inf
         lacks = np.maximum(0.0, self._lacks(poles))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(abs(self.above @ point) / abs(self.below @ point))
-        return float(self.weights @ logs**self.powers + POLE_WEIGHTS @ (lacks**2).sum(axis=1))
+        logs = np.log(abs(self.above @ point) / abs(self.below @ point))
+        return float(self.weights @ logs**self.powers + POLE_WEIGHTS @ (lacks * lacks).sum(axis=1))
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient, and the part of the Hessian that is never negative."""
@@ -73,23 +73,42 @@ class Penalties:
         curvatures = np.concatenate([second, np.maximum(first, 0.0), 2 * on_lack * (1 + lack)])
         return gradient, (terms.T * curvatures) @ terms
 
-    @np.errstate(divide="ignore")
     def _lacks(self, poles: ComplexArray) -> RealArray:
         """For each pole, as logarithms: its lack of a sound damping and of the user's, and its speed."""
-        damping, region = -poles.real / abs(poles), self.region
-        least = min(INSIDE * region.min_damping, 1.0)
-        return np.log([FREE_DAMPING / damping, least / damping, INSIDE * abs(poles) / region.max_pole])
+        sizes = abs(poles)
+        return np.log((ringing := sizes / -poles.real, ringing, sizes)) + self._offsets
+
+    @cached_property
+    def _offsets(self) -> RealArray:
+        least = np.clip(INSIDE * self.region.min_damping, LEAST_DAMPING, 1.0)
+        return np.log([[FREE_DAMPING], [least], [INSIDE / self.region.max_pole]])
 
     def _pressed_poles(self, point: RealArray) -> tuple[RealArray, RealArray, RealArray]:
         """Each lack that is positive, its gradient, and its weight."""
-        poles, vectors = np.linalg.eig(self.coordinates.pole_matrix(point))
+        poles, vectors = _eigen(self.coordinates.pole_matrix(point), vectors=True)
         kind, which = np.nonzero((lacks := self._lacks(poles)) > 0)
         if not len(which):
             return np.zeros(0), np.zeros((0, self.coordinates.size)), np.zeros(0)
+        # Each pair's vectors come as their real and imaginary parts.
+        vectors, upper = vectors.astype(complex), np.flatnonzero(poles.imag > 0)
+        vectors[:, upper] += 1j * vectors[:, upper + 1]
+        vectors[:, upper + 1] = vectors[:, upper].conj()
         feeds = np.linalg.solve(vectors, self.coordinates.denominators.realization[1])
         moves = -feeds[which, None] * (vectors[:, which].T @ self.coordinates.bottom[1:, :-1])
         speeding, decaying = (moves / poles[which, None]).real, moves.real / poles[which, None].real
         return lacks[kind, which], speeding - (kind < 2)[:, None] * decaying, POLE_WEIGHTS[kind]
+
+
+def _eigen(matrix: RealArray, vectors: bool) -> tuple[ComplexArray, RealArray]:
+    """By LAPACK itself, since at these sizes numpy's checks take longer than the work."""
+    from scipy.linalg.lapack import dgeev
+
+    if not matrix.size:
+        return np.zeros(0, complex), matrix
+    if not math.isfinite(matrix.sum()):
+        raise np.linalg.LinAlgError("a step overflowed")
+    real, imaginary, _, right, _ = dgeev(matrix, compute_vl=False, compute_vr=vectors)
+    return real + 1j * imaginary, right
 
 
 def _ratios(

@@ -18,8 +18,8 @@ class PoleRegion:
     max_pole: float
 
     def contains(self, poles: ComplexArray) -> bool:
-        damping, sizes = max(self.min_damping, LEAST_DAMPING), abs(poles)
-        return bool(((-poles.real >= damping * sizes) & (sizes > 0) & (sizes < self.max_pole)).all())
+        damping = max(self.min_damping, LEAST_DAMPING)
+        return all(0 < damping * abs(p) <= -p.real and abs(p) < self.max_pole for p in poles.tolist())
 
     def nearest(self, poles: ComplexArray) -> ComplexArray:
         """These stable poles, moved inside where they are not."""

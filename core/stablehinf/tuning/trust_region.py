@@ -45,6 +45,7 @@ class _Move(NamedTuple):
     """Whether more steps would gain little."""
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def polish(response: LoopResponse, sharpnesses: Sequence[float], rounds: int = 0) -> LoopResponse:
     """The best stable loop on the way, of the same order. `rounds` replaces that of the options.
 
