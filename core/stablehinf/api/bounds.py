@@ -12,7 +12,6 @@ from stablehinf.bounds.unreachable import unreachable_limits
 from stablehinf.clock import Deadline
 from stablehinf.exact.neighbours import folds_exactly, relaxation
 from stablehinf.exact.problem import ExactProblem
-from stablehinf.models.pid import Pid
 from stablehinf.problems.standard_form import StandardForm
 
 
@@ -40,7 +39,7 @@ class Bounds:
         unknown = math.inf if parity_violation(form.structure) else 0.0
         return cls(form, relaxed, relaxed.stable_lower_bound if relaxed else unknown)
 
-    def tightened(self, cost: float | None, pid: Pid | None, deadline: Deadline) -> Bounds:
+    def tightened(self, cost: float | None, deadline: Deadline) -> Bounds:
         """With those that start from the best verified design, which has this cost; None if there is none."""
         if cost is None and (conflict := unreachable_limits(self.form, deadline)):
             return replace(self, structured=math.inf, conflict=conflict)

@@ -1,6 +1,7 @@
 """A design from end to end: the analysis, an exact controller, and a rational one that is verified."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from stablehinf.api.reporter import Reporter
 from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Settings
 from stablehinf.bounds.forced import plainly_unreachable
 from stablehinf.bounds.obstacles import obstacle, unverifiable
+from stablehinf.bounds.pid.search import GAP, pid_bound
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
 from stablehinf.exact.assumptions import factorizable
@@ -19,7 +21,7 @@ from stablehinf.exact.problem import ExactProblem
 from stablehinf.exact.search import ExactDesign, LevelSearch, Precision
 from stablehinf.limits import DEFAULT_ORDER
 from stablehinf.plugins.registry import AUTO, installed
-from stablehinf.problems.methods import Task
+from stablehinf.problems.methods import Method, Task
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.results.result import Outcome, Progress, Result
@@ -29,6 +31,8 @@ LAST_CHECKS = 1.0
 """Seconds that are kept back from the search, for the verifier; or a tenth of a short limit."""
 EXACT_SHARE = 0.5
 """Of the time limit, where a rational controller is to follow."""
+MOST_PROOFS = 4
+"""Of the bound for a PI or PID, each from a better design than the last."""
 TO_FIT = Precision(near_enough=0.004, resolution=0.25)
 AUTO_EXACT = Precision(near_enough=0.004, resolution=0.03)
 CHOSEN_EXACT = Precision(near_enough=0.0005, resolution=0.03)
@@ -145,9 +149,29 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
     reporter.step("rational", "Fitting rational controllers")
     for entry in acceptance.run(method):
         reporter.rational_step(entry, acceptance)
-    best = acceptance.table[-1] if acceptance.table else None
-    reporter.bounds = bounds.tightened(best.cost if best else None, best.pid if best else None, deadline)
+    if not form.problem.controller.is_free:
+        bounds = replace(bounds, structured=_search_all_gains(method, acceptance, reporter))
+    reporter.bounds = bounds.tightened(acceptance.table[-1].cost if acceptance.table else None, deadline)
     return reporter.rational_result(acceptance)
+
+
+def _search_all_gains(method: Method, acceptance: Acceptance, reporter: Reporter) -> float:
+    """A bound for every PI or PID. Better gains that its proof meets are a new start for the method."""
+    bound, task = 0.0, acceptance.task
+    for _ in range(MOST_PROOFS):
+        best = acceptance.table[-1] if acceptance.table else None
+        gains, cost = (best.pid, best.cost) if best else (None, None)
+        found = pid_bound(acceptance.form, gains, cost, task.deadline)
+        bound = max(bound, found.bound)
+        if not found.better:
+            break
+        acceptance.task = replace(task, starts=[found.better.to_rational()])
+        for entry in acceptance.run(method):
+            reporter.rational_step(entry, acceptance)
+        reached = acceptance.table[-1].cost if acceptance.table else None
+        if reached is None or reached == cost or reached < GAP**2 * bound:
+            break
+    return bound
 
 
 def _starting_problem(bounds: Bounds) -> ExactProblem | None:

@@ -17,7 +17,7 @@ class Task:
     max_order: int
     """A controller with more poles is passed over."""
     starts: Sequence[Callable[[ComplexArray], ComplexArray]] = ()
-    """Stable, stabilising controllers of infinite order, as functions of s, best first. There may be none."""
+    """Stable, stabilising controllers of any order, as functions of s, best first. There may be none."""
     lower_bound: float = 0.0
     """No stable controller costs less."""
     deadline: Deadline = field(default_factory=Deadline)
