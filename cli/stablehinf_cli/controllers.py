@@ -1,6 +1,6 @@
 """The rows of a summary that give a controller, in digits with which it is verified, and how good it is."""
 
-from stablehinf import ControllerForm, Pid, Problem, Rational, Result, StandardPid, verify
+from stablehinf import Pid, Problem, Rational, Result, StandardPid, verify
 from stablehinf_cli.formatting import DIGITS, factored, in_full, rounded_up
 from stablehinf_cli.sheet import Row
 
@@ -47,14 +47,7 @@ def rivals(problem: Problem) -> str:
     >>> rivals(Problem("1/s", limits={"S": 2}, controller={"structure": "pid", "filter": 0.1}))
     'PID with this filter within the limits'
     """
-    return kind(problem.controller) + " within the limits" * bool(problem.limits)
-
-
-def kind(form: ControllerForm) -> str:
-    if form.is_free:
-        return "stable controller" + " with such poles" * bool(form.settings)
-    marks = ["this filter"] * bool(form.filter) + ["gains of one sign"] * form.same_sign
-    return form.structure.upper() + (f" with {' and '.join(marks)}" if marks else "")
+    return problem.controller.kind + " within the limits" * bool(problem.limits)
 
 
 def merit_rows(cost: float | None, result: Result) -> list[Row]:

@@ -14,7 +14,7 @@ from stablehinf import (
     Verification,
 )
 from stablehinf.frontend import CENTRAL, DEFAULT_METHOD, Factors, OptionInfo
-from stablehinf_cli.controllers import controller_rows, kind, merit_rows, rivals
+from stablehinf_cli.controllers import controller_rows, merit_rows, rivals
 from stablehinf_cli.formatting import (
     counted,
     figure,
@@ -57,7 +57,7 @@ def _design_verdict(result: Result) -> str:
     if result.outcome is Outcome.LIMITS_UNREACHABLE:
         return f"The limits cannot be met. {result.message}"
     if result.outcome is Outcome.NOT_FOUND:
-        return f"No {kind(result.problem.controller)} was found. {result.message}"
+        return f"No {result.problem.controller.kind} was found. {result.message}"
     if result.controller is None:
         return "Designed an exact stable controller, of infinite order."
     ending = "for negative feedback." + " It is proved to meet its limits." * bool(result.limits_met)

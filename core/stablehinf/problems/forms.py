@@ -36,6 +36,18 @@ class ControllerForm(Record):
         return self.structure == "free"
 
     @property
+    def kind(self) -> str:
+        """The controllers of this form, in words.
+
+        >>> ControllerForm("pid", filter=0.1).kind
+        'PID with this filter'
+        """
+        if self.is_free:
+            return "stable controller" + " with such poles" * bool(self.settings)
+        marks = ["this filter"] * bool(self.filter) + ["gains of one sign"] * self.same_sign
+        return self.structure.upper() + (f" with {' and '.join(marks)}" if marks else "")
+
+    @property
     def settings(self) -> dict[str, Any]:
         """What differs from a controller of any form."""
         return {key: value for key, value in vars(self).items() if value != getattr(ControllerForm, key)}

@@ -83,7 +83,7 @@ class _Scale:
 
 
 def order_plot(result: Result) -> Plot | None:
-    if not result.orders:
+    if not result.orders or not result.problem.controller.is_free:
         return None
     orders, costs = [entry.order for entry in result.orders], [entry.cost for entry in result.orders]
     ends = [min(orders) - 0.5, max(orders) + 0.5]
@@ -97,7 +97,8 @@ def order_plot(result: Result) -> Plot | None:
     if result.gamma_opt:
         name = "bound on γ<sub>opt</sub>" if result.gamma_opt_is_bound else "γ<sub>opt</sub>"
         traces.append(line(ends, [result.gamma_opt] * 2, name, DANGER, "dash"))
-    low, high = result.gamma_opt or min(costs), min(max(costs), HIGHEST_COST * (result.cost or min(costs)))
+    low = result.gamma_opt or max(result.stable_lower_bound or min(costs), min(costs) / HIGHEST_COST)
+    high = min(max(costs), HIGHEST_COST * (result.cost or min(costs)))
     room = 0.08 * (high - low) + 0.002 * high
     axes = layout(
         axis("poles of the controller", range=ends, dtick=1 + max(orders) // 13, zeroline=False),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -31,9 +31,13 @@ GAINS = {
     "S": ("Sensitivity S", "From the reference to the error."),
     "T": ("Complementary sensitivity T", "From the reference, or noise, to the output."),
     "KS": ("Control sensitivity KS", "From the reference, or noise, to the effort."),
+    "PS": ("Load sensitivity PS", "From a load at the plant's input to the output."),
 }
+DASHES = {"S": "dot", "T": "dashdot", "KS": "longdash", "PS": "dash"}
 DECADES_SHOWN = (2, 6)
 """The fewest and the most, on an axis of gain."""
+DECADES_UNDER_A_LIMIT = (2, 2)
+"""Few, since there it is the peak that matters."""
 NYQUIST_REACH = (1.6, 3.5)
 
 Curves = Sequence[tuple[Loop, dict[str, ComplexArray]]]
@@ -41,8 +45,9 @@ Curves = Sequence[tuple[Loop, dict[str, ComplexArray]]]
 
 def frequency_plots(result: Result, loops: Sequence[Loop]) -> dict[str, list[Plot]]:
     """Under their headings: the gains against their bounds, then the cost and Nyquist's plot."""
-    problem = result.problem
+    problem, limits = result.problem, result.problem.limits
     level = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
+    shown = [key for key in GAINS if key != "PS" or not problem.is_two_block]
     # A pole on the axis may fall on the grid, and leaves a gap in its curve.
     with np.errstate(all="ignore"):
         omega = plotted_frequencies(problem, loops)
@@ -50,11 +55,11 @@ def frequency_plots(result: Result, loops: Sequence[Loop]) -> dict[str, list[Plo
         bounds = {key: level / size for key, size in weights.items()}
         if not loops:
             plant = _plant(omega, np.abs(problem.plant(1j * omega)))
-            return {"The plant and the weights": [plant, _bounds(omega, bounds, level)]}
+            return {"The plant and the weights": [plant, _bounds(omega, bounds, limits, level)]}
         curves = [(loop, loop.signals(problem, omega)) for loop in loops]
         return {
             "Gains against their bounds": [
-                _gain(key, omega, curves, bounds.get(key), level) for key in GAINS
+                _gain(key, omega, curves, bounds.get(key), limits.get(key), level) for key in shown
             ],
             "Cost and robustness": [_cost(result, omega, curves, weights), _nyquist(omega, curves)],
         }
@@ -64,14 +69,16 @@ def _frequency_axis(omega: RealArray) -> Json:
     return log_axis("frequency (rad per unit of time)", math.log10(omega[0]), math.log10(omega[-1]))
 
 
-def _gain_axes(omega: RealArray, gains: Sequence[RealArray]) -> Json:
+def _gain_axes(omega: RealArray, gains: Sequence[RealArray], span: tuple[int, int] = DECADES_SHOWN) -> Json:
     shown = np.concatenate(gains)
     decades = np.log10(shown[np.isfinite(shown) & (shown > 0)])
     low, high = (decades.min() - 0.2, decades.max() + 0.4) if len(decades) else (0.0, 1.0)
-    return layout(_frequency_axis(omega), log_axis("gain", high - np.clip(high - low, *DECADES_SHOWN), high))
+    return layout(_frequency_axis(omega), log_axis("gain", high - np.clip(high - low, *span), high))
 
 
-def _gain(key: str, omega: RealArray, curves: Curves, bound: RealArray | None, level: float) -> Plot:
+def _gain(
+    key: str, omega: RealArray, curves: Curves, bound: RealArray | None, limit: float | None, level: float
+) -> Plot:
     title, caption = GAINS[key]
     traces = [line(omega, abs(signals[key]), loop.label, loop.colour) for loop, signals in curves]
     in_view: list[RealArray] = [np.abs(signals[key]) for _, signals in curves]
@@ -79,7 +86,11 @@ def _gain(key: str, omega: RealArray, curves: Curves, bound: RealArray | None, l
         formula = f"{level:.4g}/|W<sub>{key}</sub>| = %{{y}}"
         traces.append(line(omega, bound, "bound", LIMIT, "dash", hovertemplate=formula))
         in_view.append(np.nanmin(bound, keepdims=True))
-    return Plot(key, title, caption, traces, _gain_axes(omega, in_view))
+    if limit:
+        traces.append(line(omega[[0, -1]], [limit] * 2, f"limit {limit:g}", DANGER, "dash"))
+        in_view.append(np.array([limit]))
+    span = DECADES_UNDER_A_LIMIT if limit and bound is None else DECADES_SHOWN
+    return Plot(key, title, caption, traces, _gain_axes(omega, in_view, span))
 
 
 def _plant(omega: RealArray, gain: RealArray) -> Plot:
@@ -87,11 +98,16 @@ def _plant(omega: RealArray, gain: RealArray) -> Plot:
     return Plot("plant", "Plant", "Its gain, with the delays exact.", traces, _gain_axes(omega, [gain]))
 
 
-def _bounds(omega: RealArray, bounds: dict[str, RealArray], level: float) -> Plot:
-    dashes = {"S": "solid", "T": "dash", "KS": "dot"}
-    traces = [line(omega, bound, f"on {key}", LIMIT, dashes[key]) for key, bound in bounds.items()]
-    caption = f"What the weights ask for at a cost of {level:.4g}."
-    return Plot("bounds", "Bounds", caption, traces, _gain_axes(omega, list(bounds.values())))
+def _bounds(
+    omega: RealArray, bounds: dict[str, RealArray], limits: Mapping[str, float], level: float
+) -> Plot:
+    traces = [line(omega, bound, f"on {key}", LIMIT, DASHES[key]) for key, bound in bounds.items()]
+    traces += [
+        line(omega[[0, -1]], [x] * 2, f"limit on {key}", DANGER, DASHES[key]) for key, x in limits.items()
+    ]
+    caption = f"What the weights ask for at a cost of {level:.4g}{', and the limits' * bool(limits)}."
+    axes = _gain_axes(omega, [*bounds.values(), np.array([*limits.values()])])
+    return Plot("bounds", "Bounds", caption, traces, axes)
 
 
 def _cost(result: Result, omega: RealArray, curves: Curves, weights: dict[str, RealArray]) -> Plot:
@@ -100,15 +116,18 @@ def _cost(result: Result, omega: RealArray, curves: Curves, weights: dict[str, R
         squares = sum((abs(size * signals[key]) ** 2 for key, size in weights.items()), np.zeros(len(omega)))
         traces.append(line(omega, np.sqrt(squares), loop.label, loop.colour))
     first, signals = curves[0]
-    for (key, size), dash in zip(weights.items(), ("dot", "dashdot", "longdash"), strict=False):
-        traces.append(line(omega, abs(size * signals[key]), f"{key} part", first.colour, dash, opacity=0.5))
+    parts = weights if len(weights) > 1 else {}
+    for key, size in parts.items():
+        traces.append(
+            line(omega, abs(size * signals[key]), f"{key} part", first.colour, DASHES[key], opacity=0.5)
+        )
     reach: Json = {"rangemode": "tozero"}
     if bound := result.stable_lower_bound or result.gamma_opt:
         traces.append(line(omega[[0, -1]], [bound] * 2, "lower bound", LIMIT, "dash"))
     highest = max((y for trace in traces for y in trace["y"] if y is not None), default=0.0)
     if result.cost and highest > 4 * result.cost:
         reach = {"range": [0, 4 * result.cost]}
-    caption = "The cost is the peak. The largest part names the weight that limits it."
+    caption = "The cost is the peak." + " The largest part names the weight that limits it." * bool(parts)
     return Plot(
         "cost", "Cost over frequency", caption, traces, layout(_frequency_axis(omega), axis("cost", **reach))
     )

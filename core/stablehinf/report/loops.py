@@ -27,6 +27,8 @@ RIPPLE_RADIANS, POINTS_PER_RADIAN = 300, 6
 """Frequencies are drawn only as far as the delay's ripple can be resolved."""
 SMOOTH, HALVINGS, MAX_POINTS = 0.08, 8, 5000
 """Steps of the grid are halved until the loop gain moves by this much, relative to 0.3 + its size."""
+FINE_ENOUGH = 1e-4
+"""A simulation with a larger tolerance shows in the digits of the report's figures."""
 POLES_DEPTH, POLES_HEIGHTS = 8.0, (30.0, 300.0)
 """The region in which a loop's endless poles are sought, times the longest delay."""
 
@@ -51,18 +53,22 @@ class Loop:
         return {**responses(plant, controller), "L": plant * controller}
 
 
-def examine(problem: Problem, model: TransferFunction, label: str, colour: str, height: float) -> Loop:
-    """Verify and simulate the loop, and find its poles, if need be up to this imaginary part."""
+def examine(problem: Problem, model: TransferFunction, label: str, colour: str, height: float | None) -> Loop:
+    """Verify and simulate the loop. Given a height, find its poles, if need be up to that imaginary part."""
     steps, poles, notes = None, None, []
     verdict = verify(problem, model)
     if not verdict.loop_stable:
         label += " (undecided)" if verdict.loop_stable is None else " (unstable)"
     try:
         steps = step_responses(problem, model)
+        if steps.tolerance > FINE_ENOUGH:
+            notes.append(
+                f"{label}: the step responses ring so long that they may err by {steps.tolerance:.1%}."
+            )
     except StableHinfError as error:
         notes.append(f"{label}: no step response, since {error}.")
     try:
-        poles = closed_loop_poles(problem.plant, model, height)
+        poles = None if height is None else closed_loop_poles(problem.plant, model, height)
     except StableHinfError as error:
         notes.append(f"{label}: the loop's poles are not drawn, since {error}.")
     return Loop(label, colour, model, model, verdict, steps, poles, tuple(notes))

@@ -10,13 +10,14 @@ from stablehinf.api import analyze
 from stablehinf.errors import InputError, StableHinfError
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import as_transfer_function
-from stablehinf.report import wording
+from stablehinf.report import figures, wording
 from stablehinf.report.design import order_plot, pole_plot
 from stablehinf.report.frequency import frequency_plots
 from stablehinf.report.loops import Loop, examine
-from stablehinf.report.plots import COMPARED, DESIGN
+from stablehinf.report.plots import COMPARED, DESIGN, TEXTBOOK
 from stablehinf.report.transients import step_plots
 from stablehinf.results.result import Result
+from stablehinf.simulate.rules import simc
 from stablehinf.storage import write_atomically
 
 
@@ -51,24 +52,36 @@ def render_report(result: Result, *, compare: object = None) -> str:
         loops.append(examine(problem, delivered, "this design", DESIGN, height))
     elif result.exact:
         loops.append(Loop("exact design", DESIGN, result.exact))
+    rivalries = []
     if rival is not None:
-        loops.append(examine(problem, rival, "compared", COMPARED, height))
+        loops.append(compared := examine(problem, rival, "compared", COMPARED, height))
+        rivalries += [(COMPARED, wording.rivalry(result, compared.verdict))] if compared.verdict else []
+    drawn = list(loops)
+    if delivered is not None and (pi := simc(problem)):
+        loops.append(
+            examine(problem, TransferFunction.from_rational(pi.to_rational()), "SIMC PI", TEXTBOOK, None)
+        )
+        # The rule is made for loads and for a PI. Beside any other design, it only has a column in the table.
+        if "PS" in problem.weights or result.pid:
+            drawn.append(loops[-1])
+            rivalries.append((TEXTBOOK, wording.textbook(pi, loops[-1], loops[0])))
 
-    closing = [plot for plot in (pole_plot(result, analysis, loops), order_plot(result)) if plot]
+    orders = order_plot(result)
     sections = {
-        **frequency_plots(result, loops),
-        "Step responses": step_plots(problem, loops),
-        "Poles and order" if result.orders else "Poles": closing,
+        **frequency_plots(result, drawn),
+        "Step responses": step_plots(problem, drawn),
+        "Poles and order" if orders else "Poles": [
+            p for p in (pole_plot(result, analysis, drawn), orders) if p
+        ],
     }
-    verdicts = [loop.verdict for loop in loops if loop.verdict]
     return _render(
         "report.html.jinja",
         result,
         rival=rival,
-        rivalry=rival is not None and wording.rivalry(result, verdicts[-1]),
+        rivalries=rivalries,
         notes=[*notes, *(note for loop in loops for note in loop.notes)],
         verified=[loop for loop in loops if loop.verdict],
-        comparison=wording.comparison(loops),
+        comparison=figures.comparison(loops, problem.limits),
         sections={title: plots for title, plots in sections.items() if plots},
         figures={
             plot.key: {"data": plot.traces, "layout": plot.layout}
@@ -113,7 +126,8 @@ def _render(template: str, result: Result, **context: Any) -> str:
         problem=result.problem,
         controller=_delivered(result),
         verdict=wording.verdict(result),
-        tiles=wording.tiles(result),
+        gains=figures.gains(result),
+        tiles=figures.tiles(result),
         **context,
     )
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from stablehinf.codec import Json
 
 DESIGN, COMPARED, LIMIT, DANGER, CONTROLLER = "#1f5fbf", "#d9730d", "#6b7280", "#c62839", "#0f8a6c"
+TEXTBOOK = "#8b5cf6"
 INK, RULE, GRID = "#111827", "#9aa3af", "#e9ecf0"
 DIGITS = 6
 """Kept of each number, which halves the size of the data."""

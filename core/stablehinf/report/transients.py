@@ -12,7 +12,8 @@ from stablehinf.errors import StableHinfError
 from stablehinf.problems.problem import Problem
 from stablehinf.report.loops import Loop
 from stablehinf.report.plots import LIMIT, Plot, axis, layout, line
-from stablehinf.simulate.steps import SETTLING_BAND, StepResponses, step_responses
+from stablehinf.report.wording import figure
+from stablehinf.simulate.steps import SETTLING_BAND, Response, StepResponses, step_responses
 
 COLUMNS = 800
 """A curve keeps its highest and lowest points in each of this many slices of time."""
@@ -31,9 +32,10 @@ def step_plots(problem: Problem, loops: Sequence[Loop]) -> list[Plot]:
     horizon = min(max(steps.time[-1] for steps in settling), LONGEST * settling[0].time[-1])
     runs = [(loop, _until(horizon, problem, loop, steps)) for loop, steps in own]
     ends = {step: _active_time(step, settling, horizon) for step in ("reference", "load")}
+    causes = [("reference", "the reference"), ("load", "a load at the plant's input")]
     plots = []
     for signal in ("output", "effort"):
-        for step, caption in (("reference", "the reference"), ("load", "a load at the plant's input")):
+        for step, cause in causes[:: -1 if "PS" in problem.weights else 1]:
             traces = []
             for loop, steps in runs:
                 values = getattr(getattr(steps, step), signal)
@@ -41,17 +43,24 @@ def step_plots(problem: Problem, loops: Sequence[Loop]) -> list[Plot]:
                 traces.append(line(steps.time[kept], values[kept], loop.label, loop.colour))
             if (step, signal) == ("reference", "output"):
                 traces.append(line([0, horizon], [1, 1], "reference", LIMIT, "dash"))
-            impulses = signal == "effort" and any(getattr(s, step).peak_effort == np.inf for _, s in runs)
             plots.append(
                 Plot(
                     f"{step}-{signal}",
-                    f"{signal.capitalize()} after a step in {caption}",
-                    "The impulses of an ideal derivative are left out." if impulses else "",
+                    f"{signal.capitalize()} after a step in {cause}",
+                    _caption(signal, [(loop, getattr(steps, step)) for loop, steps in own]),
                     traces,
                     layout(axis("time", range=[0, ends[step]]), axis(signal, **_view(traces, runs))),
                 )
             )
     return plots
+
+
+def _caption(signal: str, responses: Sequence[tuple[Loop, Response]]) -> str:
+    if signal == "effort":
+        impulses = any(response.peak_effort == np.inf for _, response in responses)
+        return "The impulses of an ideal derivative are left out." * impulses
+    areas = [f"{figure(each.iae)} ({loop.label})" for loop, each in responses if each.iae is not None]
+    return f"IAE {', '.join(areas)}." if areas else ""
 
 
 def _active_time(step: str, runs: Sequence[StepResponses], horizon: float) -> float:

@@ -1,22 +1,24 @@
-"""The report's sentences, figures and formulas."""
+"""The report's sentences, numbers and formulas."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from stablehinf.models.pid import Pid
 from stablehinf.models.printing import write_ratio
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
 from stablehinf.report.loops import Loop
 from stablehinf.results.result import Outcome, Result
-from stablehinf.simulate.steps import StepResponses
 from stablehinf.verification.verdict import Margins, Verification
 
 DIGITS = ".4g"
 UNKNOWN = "–"
+FAR_ABOVE = 2.0
+"""A cost this many times its lower bound is not given as a percentage of it."""
 
 
 class Verdict(NamedTuple):
@@ -26,105 +28,81 @@ class Verdict(NamedTuple):
     detail: str
 
 
-class Tile(NamedTuple):
-    label: str
-    value: str
-    remark: str
-
-
 def verdict(result: Result) -> Verdict:
-    message = result.message[:1].upper() + result.message[1:]
-    if result.outcome is Outcome.NO_STABLE_CONTROLLER:
-        return Verdict("bad", "No stable controller can do what was asked.", message)
-    if result.outcome is Outcome.NOT_FOUND:
-        return Verdict("bad", "No stable controller was found.", message)
+    form, message = result.problem.controller, result.message[:1].upper() + result.message[1:]
+    within = " within the limits" * bool(result.problem.limits)
+    failures = {
+        Outcome.NO_STABLE_CONTROLLER: "can do what was asked",
+        Outcome.LIMITS_UNREACHABLE: "can meet the limits",
+        Outcome.NOT_FOUND: f"was found{within}",
+    }
+    if result.outcome in failures:
+        return Verdict("bad", f"No {form.kind} {failures[result.outcome]}.", message)
     if result.controller is None:
         detail = "It has infinite order. For a rational one, design again without --exact-only."
         return Verdict("partial", "An exact stable controller was designed.", detail)
     order, plural = result.controller.order, "s" if result.integrators > 1 else ""
     subject = f"A stable controller of order {order}"
-    if result.integrators:
+    if result.pid:
+        subject = "A PID" if result.pid.kd else "A PI"
+    elif result.integrators:
         subject = f"A controller of order {order}, stable but for its integrator{plural},"
     if result.cost is None:
         return Verdict("good", f"{subject} was designed.", "")
     detail = "Verified on the exact plant, with no approximation of its delays."
-    if bound := result.stable_lower_bound:
-        gap = rounded_up(100 * max(result.cost / bound - 1, 0.0), 2)
-        detail += f" That cost is at most {gap}% above the best that any stable controller can reach."
-    return Verdict("good", f"{subject} holds the cost to {rounded_up(result.cost)}.", detail)
+    detail = " ".join([detail, *_merits(result, result.cost, within)])
+    return Verdict("good", f"{subject} holds the cost to {rounded_up(result.cost)}{within}.", detail)
 
 
-def tiles(result: Result) -> list[Tile]:
-    found = []
-    if result.cost is not None:
-        found.append(Tile("Cost", rounded_up(result.cost), "a verified upper bound"))
-    elif result.exact:
-        own = result.exact.design_problem == result.problem
-        found.append(
-            Tile(
-                "Level",
-                figure(result.exact.level),
-                "a bound on the cost" if own else "on a regularised problem",
-            )
-        )
-    if result.gamma_opt is not None:
-        at_least = "≥ " if result.gamma_opt_is_bound else ""
-        found.append(Tile("Optimum", at_least + figure(result.gamma_opt), "of any controller"))
-    if result.stable_lower_bound not in (None, result.gamma_opt):
-        found.append(Tile("Lower bound", figure(result.stable_lower_bound), "of stable controllers"))
-    if margins := result.margins:
-        found += [
-            Tile(
-                "Gain margin", _gain_range(margins), _remark(_decibel_range(margins), margins.phase_crossover)
-            ),
-            Tile(
-                "Phase margin",
-                _margin(margins.phase_deg, "°"),
-                _remark("lag or lead", margins.gain_crossover),
-            ),
-            Tile("Delay margin", _delay_range(margins), "in the plant's unit of time"),
-            *([Tile("Disk margin", figure(margins.disk, ".3g"), _disk(margins))] if margins.disk else []),
-            Tile("Peak of S", figure(margins.peak_s, ".3g"), _other_peaks(margins)),
-        ]
-    return found
+def _merits(result: Result, cost: float, within: str) -> Iterator[str]:
+    """What the lower bounds prove. One of 0 proves nothing."""
+    form, bound, free = result.problem.controller, result.stable_lower_bound, result.free_form_lower_bound
+    if bound and bound != free:
+        if cost > FAR_ABOVE * bound:
+            yield f"No {form.kind}{within} costs less than {rounded_down(bound)}."
+        elif form.is_free:
+            gap = rounded_up(100 * max(cost / bound - 1, 0.0), 2)
+            yield f"That cost is at most {gap}% above the best that any {form.kind} can reach{within}."
+        else:
+            yield f"No {form.kind}{within} does more than {_saving(cost, bound)} better."
+    if free:
+        yield f"A stable controller of any form could lower the cost by at most {_saving(cost, free)}."
 
 
-def comparison(loops: Sequence[Loop]) -> list[tuple[str, list[str]]]:
-    """Rows of figures, with a cell for each loop. An unstable loop has no margins and no settling time."""
-    verdicts = [loop.verdict for loop in loops if loop.verdict]
-    answers = {True: "yes", False: "NO", None: "undecided"}
-    rows = [
-        ("Loop stable", [answers[each.loop_stable] for each in verdicts]),
-        ("Controller stable", [answers[each.controller_stable] for each in verdicts]),
-        ("Cost", [_cost(each) for each in verdicts]),
-        ("Slowest pole", [_pole(each.slowest_pole) for each in verdicts]),
-    ]
-    of_margins: dict[str, Callable[[Margins], str]] = {
-        "Gain margin": _gain_range,
-        "Gain margin in decibels": _decibel_range,
-        "Phase margin": lambda margins: _margin(margins.phase_deg, "°"),
-        "Delay margin": _delay_range,
-        "Disk margin": lambda margins: figure(margins.disk, ".3g"),
-        "Gain crossover": lambda margins: figure(margins.gain_crossover, ".3g"),
-        "Phase crossover": lambda margins: figure(margins.phase_crossover, ".3g"),
-        "Peak of S": lambda margins: figure(margins.peak_s, ".3g"),
-        "Peak of KS": lambda margins: figure(margins.peak_ks, ".3g"),
+def _saving(cost: float, bound: float) -> str:
+    return f"{rounded_up(100 * max(1 - bound / cost, 0.0), 2)}%"
+
+
+def peaks(judged: Result | Verification, limits: Mapping[str, float]) -> dict[str, str]:
+    """Of S, T and KS. A limit that is proved to hold is a bound too, and may be the sharper one."""
+    margins, proved = judged.margins or Margins(), limits if judged.limits_met else {}
+    found = {"S": margins.peak_s, "T": margins.peak_t, "KS": margins.peak_ks}
+    return {
+        key: figure(x and min(x, proved.get(key, x)), DIGITS if limits else ".3g") for key, x in found.items()
     }
-    for label, cell in of_margins.items():
-        rows.append((label, [cell(each.margins) if each.margins else UNKNOWN for each in verdicts]))
-    of_steps: dict[str, Callable[[StepResponses], str]] = {
-        "Overshoot": lambda steps: _percent(steps.reference.overshoot),
-        "Settling time (2%)": lambda steps: figure(steps.reference.settling_time, ".3g"),
-        "Final value": lambda steps: figure(steps.reference.final_value),
-        "Peak effort": lambda steps: figure(steps.reference.peak_effort, ".3g"),
-        "Load: peak output": lambda steps: figure(steps.load.peak, ".3g"),
-        "Load: settling time": lambda steps: figure(steps.load.settling_time, ".3g"),
-        "Load: final output": lambda steps: figure(steps.load.final_value, ".3g"),
-    }
-    runs = [loop.steps if loop.verdict.loop_stable else None for loop in loops if loop.verdict]
-    return rows + [
-        (label, [cell(run) if run else UNKNOWN for run in runs]) for label, cell in of_steps.items()
-    ]
+
+
+def textbook(pi: Pid, loop: Loop, design: Loop) -> str:
+    """How the SIMC PI fares. Its IAE means little without its robustness, so both are given."""
+    standard = pi.standard()
+    settings = (
+        f"K = {figure(standard.k)}, Ti = {figure(standard.ti)}" if standard else f"ki = {figure(pi.ki)}"
+    )
+    subject = f"The textbook SIMC PI ({settings})"
+    if not (loop.verdict and loop.verdict.loop_stable and design.verdict):
+        return f"{subject} is not known to stabilise the plant."
+    peak, own_peak = (peaks(each, {})["S"] for each in (loop.verdict, design.verdict))
+    iae, own_iae = (each.steps and each.steps.load.iae for each in (loop, design))
+    if iae and own_iae:
+        said = f"has a load IAE of {figure(iae, '.3g')} and a peak of S of {peak}"
+        said += f", against {figure(own_iae, '.3g')} and {own_peak} for this design."
+    else:
+        said = f"has a peak of S of {peak}, against {own_peak} for this design."
+    return f"{subject} {_limits(loop.verdict)}{said}"
+
+
+def _limits(verdict: Verification) -> str:
+    return {True: "meets the limits. It ", False: "breaks a limit. It ", None: ""}[verdict.limits_met]
 
 
 def rivalry(result: Result, rival: Verification) -> str:
@@ -140,7 +118,7 @@ def rivalry(result: Result, rival: Verification) -> str:
         )
     cost = "has no finite cost" if rival.cost is None else f"costs {rounded_up(rival.cost)}"
     against = "" if result.cost is None else f", against {rounded_up(result.cost)} for this design"
-    return f"The compared controller stabilises the plant and {cost}{against}."
+    return f"The compared controller {_limits(rival)}stabilises the plant and {cost}{against}."
 
 
 def figure(value: float | None, digits: str = DIGITS) -> str:
@@ -149,59 +127,18 @@ def figure(value: float | None, digits: str = DIGITS) -> str:
     return f"{float(format(value, digits)) + 0.0:g}".replace("-", "−") if math.isfinite(value) else "∞"
 
 
+def in_full(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0")
+
+
 def rounded_up(bound: float, digits: int = 4) -> str:
     """An upper bound stays one."""
     return figure(ceiling(bound, digits))
 
 
-def _cost(verdict: Verification) -> str:
-    if verdict.cost is not None:
-        return rounded_up(verdict.cost)
-    return "∞" if verdict.loop_stable else UNKNOWN
-
-
-def _pole(pole: complex | None) -> str:
-    if pole is None:
-        return UNKNOWN
-    return figure(pole.real, ".3g") + (f" ± {figure(abs(pole.imag), '.3g')}j" if pole.imag else "")
-
-
-def _percent(fraction: float | None) -> str:
-    return UNKNOWN if fraction is None else f"{fraction:.1%}"
-
-
-def _margin(value: float | None, unit: str = "") -> str:
-    return "∞" if value is None else figure(value, ".3g") + unit
-
-
-def _gain_range(margins: Margins) -> str:
-    return f"{figure(margins.gain_down or 0.0, '.3g')} to {_margin(margins.gain_up)}"
-
-
-def _decibel_range(margins: Margins) -> str:
-    return f"{_decibels(margins.gain_down or 0.0)} to {_decibels(margins.gain_up or math.inf)} dB"
-
-
-def _decibels(factor: float) -> str:
-    return figure(20 * math.log10(factor), ".3g") if factor else "−∞"
-
-
-def _delay_range(margins: Margins) -> str:
-    longer = _margin(margins.delay)
-    return longer if margins.delay_down is None else f"−{_margin(margins.delay_down)} to +{longer}"
-
-
-def _disk(margins: Margins) -> str:
-    return f"±{_decibels(margins.disk_gain or math.inf)} dB, or ±{_margin(margins.disk_phase_deg, '°')}"
-
-
-def _other_peaks(margins: Margins) -> str:
-    of_ks = "" if margins.peak_ks is None else f"; of KS, {figure(margins.peak_ks, '.3g')}"
-    return f"and of T, {figure(margins.peak_t, '.3g')}{of_ks}"
-
-
-def _remark(text: str, crossover: float | None) -> str:
-    return text if crossover is None else f"{text}; crossover at ω = {figure(crossover, '.3g')}"
+def rounded_down(bound: float) -> str:
+    """A lower bound stays one."""
+    return figure(-ceiling(-bound, 4))
 
 
 def fraction(model: TransferFunction) -> tuple[str, str]:

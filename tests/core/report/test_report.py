@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.loops import HOSTILE_NAME, LAG_PLANT, PI, WEIGHTS, result_with
+from support.loops import HOSTILE_NAME, LAG_PLANT, PI, WEIGHTS, pid_result, result_with
 from support.modes import as_text, modes, value
 from support.reports import OVER_FREQUENCY, STEPS, plots_of, result_of
 
@@ -33,6 +33,8 @@ def read(result, **options):
         ("exact", "An exact stable controller was designed."),
         ("impossible", "No stable controller can do what was asked."),
         ("not found", "No stable controller was found."),
+        ("pid", "A PID holds the cost to"),
+        ("unreachable", "No stable controller can meet the limits."),
     ],
 )
 def test_each_outcome_has_its_verdict_first_and_then_its_plots(outcome, verdict):
@@ -164,3 +166,78 @@ def test_a_load_that_rings_does_not_squeeze_the_reference_step():
 def test_a_file_name_is_not_a_result():
     with pytest.raises(sh.InputError, match=r"Result\.load"):
         render_report("result.json")
+
+
+def card(result):
+    return " ".join(
+        html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", "", result._repr_html_(), flags=re.S)).split()
+    )
+
+
+def test_a_pid_shows_every_digit_of_its_gains_in_both_forms_and_its_peaks_against_the_limits():
+    result = pid_result(sh.Pid(0.81234567, 0.2, 0.5, 0.25), S=2, KS=3)
+    standard = sh.StandardPid(0.812346, 4.06173, 0.615502, 2.46201)
+    text = card(replace(result, standard_pid=standard))
+    assert "kp = 0.81234567 ki = 0.2 kd = 0.5 Tf = 0.25" in text
+    assert "K = 0.812346 Ti = 4.06173 Td = 0.615502 N = 2.46201" in text
+    s = 1j * np.geomspace(0.01, 100, 100_000)
+    controller = 0.81234567 + 0.2 / s + 0.5 * s / (0.25 * s + 1)
+    peak = abs(controller / (1 + controller * 2 * np.exp(-1.3 * s) / (5 * s + 1))).max()
+    assert float(re.search(r"Peak of KS(\S+) limit 3, proved", text)[1]) == pytest.approx(peak, rel=2e-3)
+    assert re.search(r"Peak of T\S+ no limit", text)
+
+
+def test_an_integral_controller_has_no_standard_form():
+    text = card(pid_result(sh.Pid(0.0, 0.05)))
+    assert "A PI holds" in text and "kp = 0 ki = 0.05" in text and "Standard" not in text
+
+
+@pytest.mark.parametrize(
+    ("bounds", "said", "unsaid"),
+    [
+        ((0.99101, 0.6001), "No PI within the limits does more than 0.9% better", "costs less"),
+        ((0.99101, 0.6001), "any form could lower the cost by at most 40%", "Optimum"),
+        ((0.6001, 0.6001), "at most 40%", "No PI"),
+        ((0.12349, None), "No PI within the limits costs less than 0.1234.", "any form"),
+        ((0.0, None), "Verified", "Lower bound"),
+    ],
+)
+def test_the_verdict_says_what_the_lower_bounds_prove_and_no_more(bounds, said, unsaid):
+    result = replace(pid_result(sh.Pid(0.8, 0.16), S=2), cost=1.0)
+    text = card(replace(result, stable_lower_bound=bounds[0], free_form_lower_bound=bounds[1]))
+    assert said in text and unsaid not in text
+
+
+def test_a_design_for_a_load_is_drawn_with_its_limits_and_beside_the_simc_pi():
+    text, curves = read(pid_result(sh.Pid(10.0, 0.25), "exp(-2*s)/(100*s+1)", S=1.6))
+    # Neither load response changes its sign, so each IAE is 1/ki.
+    assert "SIMC PI (K = 25, Ti = 16) breaks a limit. It has a load IAE of 0.64" in text
+    assert "IAE 4 (this design), 0.64 (SIMC PI)" in text and "Limits met yes NO" in text
+    assert list(curves["S"]["limit 1.6"][1]) == [1.6, 1.6]
+    omega, gain = curves["PS"]["SIMC PI"]
+    s = 1j * omega
+    np.testing.assert_allclose(gain, 1 / abs((100 * s + 1) * np.exp(2 * s) + 25 + 25 / 16 / s), rtol=1e-3)
+
+
+def test_beside_other_designs_the_simc_pi_is_only_in_the_table():
+    text, curves = read(result_with(PI))
+    assert "this design SIMC PI" in text and "textbook" not in text
+    assert not any("SIMC PI" in plot for plot in curves.values())
+    assert "SIMC" not in read(result_of("designed"))[0]
+
+
+@pytest.mark.parametrize("keys", [("PS",), ("T",), ("KS", "T"), ("S", "PS", "KS", "T")])
+def test_the_cost_is_drawn_from_any_weights(keys):
+    _, curves = read(result_with("2", "1/(s-1)", dict.fromkeys(keys, 1)))
+    omega, cost = curves["cost"]["this design"]
+    above = {"S": omega**2 + 1, "PS": 1, "KS": 4 * (omega**2 + 1), "T": 4}
+    np.testing.assert_allclose(cost**2, sum(above[key] for key in keys) / (omega**2 + 1), rtol=1e-4)
+    assert {key for key in above if "bound" in curves[key]} == set(keys)
+
+
+def test_limits_that_were_not_met_are_shown_with_their_eased_values():
+    result = replace(result_of("unreachable"), outcome=sh.Outcome.NOT_FOUND, eased_limits={"S": 4.5})
+    text, curves = read(result)
+    assert "No stable controller was found within the limits." in text
+    assert "Limit on S 1.4 ease it to 4.5" in text
+    assert list(curves["bounds"]) == ["on PS", "limit on S", "limit on KS"]

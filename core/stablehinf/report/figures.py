@@ -1,0 +1,188 @@
+"""The report's figures: the tiles under the verdict, a PID's gains, and the table that compares loops."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from stablehinf.report.loops import Loop
+from stablehinf.report.wording import UNKNOWN, figure, in_full, peaks, rounded_down, rounded_up
+from stablehinf.results.result import Result
+from stablehinf.simulate.steps import StepResponses
+from stablehinf.verification.verdict import Margins, Verification
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    remark: str
+
+
+class Gains(NamedTuple):
+    """One form of a PID. The formula and the symbols are HTML."""
+
+    form: str
+    formula: str
+    settings: dict[str, str]
+
+
+def gains(result: Result) -> list[Gains]:
+    """With every digit, since those are what is verified."""
+    if not (pid := result.pid):
+        return []
+    kp, ki, kd, tf, ti, td = (f"<i>{x[0]}</i><sub>{x[1]}</sub>" for x in ("kp", "ki", "kd", "Tf", "Ti", "Td"))
+    s, k, n = "<i>s</i>", "<i>K</i>", "<i>N</i>"
+
+    def values(*pairs: tuple[str, float | None]) -> dict[str, str]:
+        return {symbol: in_full(x) for symbol, x in pairs[: 4 if pid.kd else 2] if x is not None}
+
+    formula = f"{kp} + {ki}/{s}" + f" + {kd} {s}/({tf} {s} + 1)" * bool(pid.kd)
+    found = [Gains("Parallel", formula, values((kp, pid.kp), (ki, pid.ki), (kd, pid.kd), (tf, pid.filter)))]
+    if isa := result.standard_pid:
+        formula = f"{k} (1 + 1/({ti} {s})" + f" + {td} {s}/({td} {s}/{n} + 1)" * bool(pid.kd) + ")"
+        found.append(Gains("Standard", formula, values((k, isa.k), (ti, isa.ti), (td, isa.td), (n, isa.n))))
+    return found
+
+
+def tiles(result: Result) -> list[Tile]:
+    margins = _margin_tiles(result.margins, bool(result.problem.limits)) if result.margins else ()
+    return [*_cost_tiles(result), *_limit_tiles(result), *margins]
+
+
+def _cost_tiles(result: Result) -> Iterator[Tile]:
+    if result.cost is not None:
+        yield Tile("Cost", rounded_up(result.cost), "a verified upper bound")
+    elif result.exact:
+        own = result.exact.design_problem == result.problem
+        yield Tile(
+            "Level", figure(result.exact.level), "a bound on the cost" if own else "on a regularised problem"
+        )
+    if result.gamma_opt is not None:
+        at_least = "≥ " if result.gamma_opt_is_bound else ""
+        yield Tile("Optimum", at_least + figure(result.gamma_opt), "of any controller")
+    bound, free = result.stable_lower_bound, result.free_form_lower_bound
+    if bound and bound not in (free, result.gamma_opt):
+        yield Tile("Lower bound", rounded_down(bound), f"for any {result.problem.controller.kind}")
+    if free and free != result.gamma_opt:
+        yield Tile("Free-form bound", rounded_down(free), "for any stable controller")
+
+
+def _limit_tiles(result: Result) -> Iterator[Tile]:
+    """Each peak against its limit; or with no controller, each limit against one that can be met."""
+    limits = result.problem.limits
+    if limits and result.margins:
+        for key, peak in peaks(result, limits).items():
+            remark = (
+                f"limit {limits[key]:g}" + ", proved to hold" * bool(result.limits_met)
+                if key in limits
+                else "no limit"
+            )
+            yield Tile(f"Peak of {key}", peak, remark)
+        return
+    for key, limit in limits.items():
+        eased = result.eased_limits.get(key)
+        yield Tile(f"Limit on {key}", f"{limit:g}", f"ease it to {eased:g}" if eased else "")
+
+
+def _margin_tiles(margins: Margins, has_limits: bool) -> Iterator[Tile]:
+    yield Tile("Gain margin", _gain_range(margins), _remark(_decibel_range(margins), margins.phase_crossover))
+    yield Tile(
+        "Phase margin", _margin(margins.phase_deg, "°"), _remark("lag or lead", margins.gain_crossover)
+    )
+    yield Tile("Delay margin", _delay_range(margins), "in the plant's unit of time")
+    if margins.disk:
+        yield Tile("Disk margin", figure(margins.disk, ".3g"), _disk(margins))
+    if not has_limits:
+        yield Tile("Peak of S", figure(margins.peak_s, ".3g"), _other_peaks(margins))
+
+
+def comparison(loops: Sequence[Loop], limits: Mapping[str, float]) -> list[tuple[str, list[str]]]:
+    """Rows of figures, with a cell for each loop. An unstable loop has no margins and no settling time."""
+    verdicts = [loop.verdict for loop in loops if loop.verdict]
+    answers = {True: "yes", False: "NO", None: "undecided"}
+    rows = [
+        ("Loop stable", [answers[each.loop_stable] for each in verdicts]),
+        ("Controller stable", [answers[each.controller_stable] for each in verdicts]),
+        *[("Limits met", [answers[v.limits_met] if v.loop_stable else UNKNOWN for v in verdicts])]
+        * bool(limits),
+        ("Cost", [_cost(each) for each in verdicts]),
+        ("Slowest pole", [_pole(each.slowest_pole) for each in verdicts]),
+    ]
+    of_margins: dict[str, Callable[[Margins], str]] = {
+        "Gain margin": _gain_range,
+        "Gain margin in decibels": _decibel_range,
+        "Phase margin": lambda margins: _margin(margins.phase_deg, "°"),
+        "Delay margin": _delay_range,
+        "Disk margin": lambda margins: figure(margins.disk, ".3g"),
+        "Gain crossover": lambda margins: figure(margins.gain_crossover, ".3g"),
+        "Phase crossover": lambda margins: figure(margins.phase_crossover, ".3g"),
+    }
+    for label, cell in of_margins.items():
+        rows.append((label, [cell(each.margins) if each.margins else UNKNOWN for each in verdicts]))
+    rows += [(f"Peak of {key}", [peaks(each, limits)[key] for each in verdicts]) for key in ("S", "T", "KS")]
+    of_steps: dict[str, Callable[[StepResponses], str]] = {
+        "Overshoot": lambda steps: _percent(steps.reference.overshoot),
+        "Settling time (2%)": lambda steps: figure(steps.reference.settling_time, ".3g"),
+        "Final value": lambda steps: figure(steps.reference.final_value),
+        "IAE": lambda steps: figure(steps.reference.iae),
+        "Peak effort": lambda steps: figure(steps.reference.peak_effort, ".3g"),
+        "Load: IAE": lambda steps: figure(steps.load.iae),
+        "Load: peak output": lambda steps: figure(steps.load.peak, ".3g"),
+        "Load: settling time": lambda steps: figure(steps.load.settling_time, ".3g"),
+        "Load: final output": lambda steps: figure(steps.load.final_value, ".3g"),
+    }
+    runs = [loop.steps if loop.verdict.loop_stable else None for loop in loops if loop.verdict]
+    return rows + [
+        (label, [cell(run) if run else UNKNOWN for run in runs]) for label, cell in of_steps.items()
+    ]
+
+
+def _cost(verdict: Verification) -> str:
+    if verdict.cost is not None:
+        return rounded_up(verdict.cost)
+    return "∞" if verdict.loop_stable else UNKNOWN
+
+
+def _pole(pole: complex | None) -> str:
+    if pole is None:
+        return UNKNOWN
+    return figure(pole.real, ".3g") + (f" ± {figure(abs(pole.imag), '.3g')}j" if pole.imag else "")
+
+
+def _percent(fraction: float | None) -> str:
+    return UNKNOWN if fraction is None else f"{fraction:.1%}"
+
+
+def _margin(value: float | None, unit: str = "") -> str:
+    return "∞" if value is None else figure(value, ".3g") + unit
+
+
+def _gain_range(margins: Margins) -> str:
+    return f"{figure(margins.gain_down or 0.0, '.3g')} to {_margin(margins.gain_up)}"
+
+
+def _decibel_range(margins: Margins) -> str:
+    return f"{_decibels(margins.gain_down or 0.0)} to {_decibels(margins.gain_up or math.inf)} dB"
+
+
+def _decibels(factor: float) -> str:
+    return figure(20 * math.log10(factor), ".3g") if factor else "−∞"
+
+
+def _delay_range(margins: Margins) -> str:
+    longer = _margin(margins.delay)
+    return longer if margins.delay_down is None else f"−{_margin(margins.delay_down)} to +{longer}"
+
+
+def _disk(margins: Margins) -> str:
+    return f"±{_decibels(margins.disk_gain or math.inf)} dB, or ±{_margin(margins.disk_phase_deg, '°')}"
+
+
+def _other_peaks(margins: Margins) -> str:
+    of_ks = "" if margins.peak_ks is None else f"; of KS, {figure(margins.peak_ks, '.3g')}"
+    return f"and of T, {figure(margins.peak_t, '.3g')}{of_ks}"
+
+
+def _remark(text: str, crossover: float | None) -> str:
+    return text if crossover is None else f"{text}; crossover at ω = {figure(crossover, '.3g')}"
