@@ -100,7 +100,7 @@ def test_the_bounds_are_shown_as_gains_that_are_rounded_up_and_a_bound_of_0_is_n
 
 def test_only_a_proof_is_worded_as_one(pi):
     result = sh.Result(outcome=sh.Outcome.LIMITS_UNREACHABLE, problem=pi.problem, eased_limits={"S": 2.0})
-    assert design_summary(result).startswith("The limits cannot be met.")
+    assert design_summary(result).startswith("No PI meets these limits.")
     assert design_summary(replace(result, outcome=sh.Outcome.NOT_FOUND)).startswith("No PI was found.")
 
 
