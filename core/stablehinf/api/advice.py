@@ -17,6 +17,7 @@ from stablehinf.spectrum.axis import grid_around
 
 FAR_ABOVE = 2.0
 """A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
+RUNAWAY = 100.0
 TOUCHY_PEAK = 6.0
 THIN_DELAY_MARGIN = 0.25
 """Relative to the input delay."""
@@ -94,7 +95,8 @@ def margin_warnings(
 
 
 def design_warnings(form: StandardForm, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
-    yield from _roll_off_warning(form)
+    yield from _runaway_warning(form, controller)
+    yield from _roll_off_warning(form, controller)
     yield from _offset_warning(form, controller)
     if slowest_pole is not None:
         yield from _cancellation_warning(form, controller, slowest_pole)
@@ -156,11 +158,21 @@ def _cancelled_slow_poles(form: StandardForm, controller: Rational) -> ComplexAr
     return np.where(abs(poles.imag) < REAL * abs(poles), poles.real, poles)
 
 
-def _roll_off_warning(form: StandardForm) -> Iterator[str]:
+def _runaway_warning(form: StandardForm, controller: Rational) -> Iterator[str]:
+    s = 1j * RUNAWAY * form.scales.fastest * np.linspace(1, 2, 8)
+    if abs(form.structure.plant(s) * controller(s)).min() > RUNAWAY:
+        yield (
+            f"The loop gain is still above {RUNAWAY:g} at {RUNAWAY:g} times the model's fastest root: "
+            "nothing in the problem holds it back, and no real plant would bear it. Add the delay or the "
+            "fast lags that the model leaves out."
+        )
+
+
+def _roll_off_warning(form: StandardForm, controller: Rational) -> Iterator[str]:
     wanted = form.problem.controller
     if not needs_roll_off(form) or "KS" in form.problem.limits or wanted.max_pole or wanted.filter:
         return
-    if wanted.structure == "pid":
+    if wanted.structure == "pid" and controller.order > 1:
         yield (
             "Nothing limits the gain at high frequency, so the derivative is hardly filtered, and will "
             "amplify noise. Add a limit on KS, or give the filter."

@@ -100,7 +100,7 @@ class Bounds:
         wanted = problem.controller
         # A PID can raise its gain without end only where the loop then falls as 1/s.
         has_room = wanted.is_free or self.form.structure.relative_degree <= 1 + (
-            wanted.structure == "pid" and not wanted.filter
+            wanted.structure == "pid" and not (wanted.filter and problem.limits)
         )
         unchecked = has_room and not (wanted.max_pole or "KS" in problem.limits)
         if unchecked and self.relaxed and self.relaxed.has_zero_optimum and folds_exactly(self.form):

@@ -66,11 +66,6 @@ def real_factors(roots: ArrayLike) -> list[QuasiPolynomial]:
     return [QuasiPolynomial.polynomial(p) for p in real_polynomials(roots)]
 
 
-def first_term(q: QuasiPolynomial) -> list[QuasiPolynomial]:
-    """The factors of the undelayed polynomial of a normal q."""
-    return real_factors(q.term_roots[0]) if q.is_factored else [QuasiPolynomial.polynomial(q.coefficients[0])]
-
-
 def ordered(factors: Iterable[QuasiPolynomial]) -> Factors:
     """In one fixed order, so that equal products compare equal."""
 

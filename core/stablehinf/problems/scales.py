@@ -19,6 +19,7 @@ class Scales:
     structure: PlantStructure
     weights: Mapping[str, Rational]
     limits: Mapping[str, float]
+    has_pid: bool
 
     @cached_property
     def corners(self) -> ComplexArray:
@@ -46,6 +47,7 @@ class Scales:
         omega, open_loop, tight_loop = self._costs
         zeros = self.structure.zeros[self.structure.zeros.real > 0]
         dead_time = self.structure.plant.delay + (1 / zeros).real.sum()
+        dead_time = max(dead_time, self._lag_time(omega) if self.has_pid else 0.0)
         costs = np.where(omega * dead_time > 1, open_loop, least_cost(open_loop, tight_loop))
         # Where the limit on KS keeps |T| below 1, |S| is at least what is left.
         left = 1 - self.limits.get("KS", math.inf) * abs(self.structure.plant(1j * omega))
@@ -67,6 +69,11 @@ class Scales:
         s = 1j * grid_around(self.corners, per_decade=100)
         plant, on = abs(self.structure.plant(s)), {name: abs(w(s)) for name, w in self.weights.items()}
         return s.imag, np.hypot(on["S"], on["PS"] * plant), np.hypot(on["T"], on["KS"] / plant)
+
+    def _lag_time(self, omega: RealArray) -> float:
+        """One over the frequency where the plant has lost half a turn. No PID can win that back."""
+        phase = np.unwrap(np.angle(self.structure.plant(1j * omega)))
+        return float(1 / omega[phase < phase[0] - np.pi].min(initial=np.inf))
 
     def _unit_gain_frequency(self) -> float:
         """The only frequency that a problem made of powers of s has."""

@@ -48,7 +48,7 @@ class StandardForm:
             structure,
             weights,
             _forced_factor(structure, weights),
-            Scales(structure, weights, problem.limits),
+            Scales(structure, weights, problem.limits, not problem.controller.is_free),
         )
         _require_moderate_numbers(form)
         return form if problem.controller.is_free else replace(form, forced=_integrator_of_pid(form))

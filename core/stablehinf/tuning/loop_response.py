@@ -25,6 +25,12 @@ QUARTERS = np.array([0.25, 0.5, 0.75])
 FREQUENCY_STEP, RIPPLE_STEP, LOOP_STEP = 0.3, 0.6, 0.25
 """The spacing of a working set: in ln ω, in radians of the delay, and in the logarithm of the loop."""
 NEAR_THE_PEAK = 0.1
+AT_A_LIMIT, MOST_AT_A_LIMIT = 0.005, 60
+"""A response that lies along its limit can pass it anywhere, so all of that stretch is watched."""
+WATCHED = 1.0
+"""Samples further below their limit than this, in the logarithm, are left to the next round."""
+PINNED = 0.03
+"""So are those that keep it and that a relative change of the controller moves by less than this share."""
 HIGHEST_VERTEX = 0.003
 """Above its sample. A parabola that rises more has been laid through a jump."""
 
@@ -88,6 +94,14 @@ class LoopResponse:
         lift = (rise * right - fall * left) ** 2 / (4 * (rise + fall) * (left + right))
         return float(max(values.max(), (top + np.fmin(lift, HIGHEST_VERTEX)).max(initial=-np.inf)))
 
+    @cached_property
+    def watched(self) -> np.ndarray:
+        """For each sample and limit, whether it may bind. Many that cannot would blunt the soft peak."""
+        values, samples = self.log_values[:, 1:], self.samples
+        gain = ((abs(samples.centre) + samples.radius) * abs(self.control))[:, None]
+        pinned = np.where(samples.on_c[:, 1:] > 0, gain > 1 / PINNED, gain < PINNED) & (values < -MARGIN)
+        return (values > min(values.max(initial=-np.inf), 0.0) - WATCHED) & ~pinned
+
     @property
     def meets_limits(self) -> bool:
         return self.excess <= -MARGIN / 2
@@ -109,7 +123,8 @@ class LoopResponse:
 
     @property
     def stable(self) -> bool:
-        return self.log_peak < math.inf and abs(self.steps.sum()) < math.pi / 2
+        """A loop with a pole below the first sample turns by a right angle, and does not count."""
+        return self.log_peak < math.inf and abs(self.steps.sum()) < math.pi / 4
 
     def peaks(self, within: float) -> RealArray:
         """The frequencies of the local maxima that are this near to the highest, or to a limit.
@@ -131,7 +146,9 @@ class LoopResponse:
             ]
         )
         spaced = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(density)), prepend=0.0))
-        chosen = np.concatenate([[0, len(omega) - 1], spaced, np.searchsorted(omega, wanted)])
+        (pressing,) = np.nonzero(((self._below_top[:, 1:] > -AT_A_LIMIT) & self.watched).any(axis=1))
+        pressing = pressing[:: 1 + len(pressing) // MOST_AT_A_LIMIT]
+        chosen = np.concatenate([[0, len(omega) - 1], spaced, pressing, np.searchsorted(omega, wanted)])
         return np.unique(chosen.clip(max=len(omega) - 1))
 
     def trouble(self, expected: float) -> RealArray:

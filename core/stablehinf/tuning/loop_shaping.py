@@ -11,9 +11,9 @@ from stablehinf.tuning.loop_response import LoopResponse, merit
 from stablehinf.tuning.samples import SampledProblem
 
 CROSSOVERS_PER_DECADE = 4
-ZEROS = (0.03, 0.2, 0.6, 2.0, np.inf)
+ZEROS = (0.03, 0.2, 0.6, 2.0, np.inf, -3.0)
 POLES = 10.0
-"""Both are relative to the crossover."""
+"""Relative to the crossover. The last zero is unstable: a resonance may need kp and ki opposed."""
 GAINS = (1.0, 0.3, -1.0, -0.3)
 """Of the loop at the crossover."""
 MOST_CHECKED = 8
@@ -23,7 +23,7 @@ def shaped(problem: SampledProblem, order: int) -> LoopResponse | None:
     """The best of the grid that seems to stabilise the plant."""
     poles = np.full(order, POLES)
     samples = problem.samples[np.arange(0, len(problem.samples), 2)]
-    low, high = 10 * samples.omega[0], 10 * problem.scales.bandwidth
+    low, high = 10 * problem.lowest, 10 * problem.scales.bandwidth
     crossovers = np.geomspace(low, high, int(CROSSOVERS_PER_DECADE * np.log10(high / low)))
     sizes = np.interp(np.log(crossovers), np.log(samples.omega), abs(samples.centre) + samples.radius)
     shapes = [
@@ -33,7 +33,7 @@ def shaped(problem: SampledProblem, order: int) -> LoopResponse | None:
     values = np.array([shape(samples.s / crossovers[:, None]) / sizes[:, None] for shape in shapes])
     control = np.multiply.outer(GAINS, values).reshape(-1, len(samples))
     turns = phase_steps((1 + samples.centre * control) * samples.stabiliser).sum(axis=1)
-    (stable,) = np.nonzero(abs(turns) < np.pi / 2)
+    (stable,) = np.nonzero(abs(turns) < np.pi / 4)
     peaks = samples.log_values(control[stable]).max(axis=1)
     merits = merit(peaks[:, 0], peaks[:, 1:].max(axis=1, initial=-np.inf), sharpness=0)
     for index in stable[np.argsort(merits)[:MOST_CHECKED]]:

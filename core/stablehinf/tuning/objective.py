@@ -14,8 +14,6 @@ from stablehinf.tuning.soft_peak import SoftPeak
 
 STIFFNESS = 4.0
 """The curvature of the penalty on the limits, in units of the sharpness."""
-WATCHED = 1.0
-"""Samples further below their limit than this, in the logarithm, are left to the next round."""
 LARGEST_MULTIPLIER = 3000.0
 """Limits that would cost more than this, in percent for a percent, count as out of reach."""
 
@@ -69,10 +67,8 @@ class Objective:
         samples = response.samples[rows]
         cost = SoftPeak.of(samples, n, d)
         limits = None
-        if (values := response.log_values[rows, 1:].T.ravel()).size:
-            limits = SoftPeak(
-                SoftPeak.of(samples, n, d, slice(1, None)).rows[:, values > min(values.max(), 0) - WATCHED]
-            )
+        if (watched := response.watched[rows].T.ravel()).any():
+            limits = SoftPeak(SoftPeak.of(samples, n, d, slice(1, None)).rows[:, watched])
         if not (limits or signs):
             return cls(cost, sharpness)
         constraint = Constraint(limits, signs, sharpness)

@@ -149,14 +149,16 @@ class SampledProblem:
         )
 
     @cached_property
+    def lowest(self) -> float:
+        """Of the dense samples. An integrator must be slower than a light resonance dies out."""
+        decay, slowest = abs(self.scales.corners.real), self.scales.slowest
+        return float(min(slowest / 3e3, decay[decay > slowest / 1e9].min(initial=math.inf) / 1e3))
+
+    @cached_property
     def samples(self) -> Samples:
         """Dense enough for any loop that has no lightly damped pole."""
         features = np.append(self.scales.corners, self.form.structure.poles) - self.shift
-        decay = abs(self.scales.corners.real)  # An integrator must be slower than a light resonance dies out.
-        lowest = min(
-            self.scales.slowest / 3e3, decay[decay > self.scales.slowest / 1e9].min(initial=math.inf) / 1e3
-        )
-        grid = frequency_grid(lowest, 100 * self.pole_limit, PER_DECADE, features)
+        grid = frequency_grid(self.lowest, 100 * self.pole_limit, PER_DECADE, features)
         if delay := self.form.structure.longest_delay:
             step = RIPPLE_STEP / delay
             start = step * PER_DECADE / math.log(10)
@@ -166,6 +168,8 @@ class SampledProblem:
             )
         if "PS" in self.form.problem.weights:  # It has the plant's resonances, which the loop need not show.
             grid = np.union1d(grid, _across(features))
+        if not self.form.problem.controller.is_free:  # Nor may a low gain hide what its integrator costs.
+            grid = np.append(grid[0] / BEYOND[::-1], grid)
         # Off round numbers, where a weight may have a pole.
         grid = np.append(grid, grid[-1] * BEYOND) * (1 + 1e-9)
         with np.errstate(all="ignore"):

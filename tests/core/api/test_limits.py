@@ -55,6 +55,8 @@ def test_the_pi_is_the_best_of_a_search_along_the_limit():
     [
         ("-3*exp(-2*s)/(100*s + 1)", {"S": 1.6, "T": 1.3}, "pi"),
         ("exp(-s)", {"S": 1.4}, "pi"),
+        ("exp(-0.2*s)/(s^2 + 1)", {"S": 7}, "pi"),
+        ("16.6/(6.85*s + 1)^10", {"S": 1.27, "T": 1.74}, {"structure": "pid", "filter": 0.0126}),
         ("0.0337*exp(-6.76*s)/(23.2*s + 1)", {"S": 1.24, "T": 1.00005}, "pi"),
         ("0.2*exp(-7*s)/s", {"S": 1.7, "KS": 5}, "pid"),
         ("exp(-s)/s^2", {"S": 2}, {"structure": "pid", "filter": 0.2}),
@@ -95,6 +97,17 @@ def test_signs_that_agree_by_themselves_cost_nothing():
     problem = Problem("exp(-0.5*s)/(s^2 + 0.02*s + 1)", LOAD, limits={"S": 1.6, "T": 1.5, "KS": 16})
     free, same = (problem.replace(controller={"structure": "pid", "same_sign": x}) for x in (False, True))
     assert sh.design(same).cost == sh.design(free).cost < 2.7
+
+
+def test_a_stable_plant_gets_a_pi_where_the_cost_would_rather_have_no_control():
+    problem = Problem("1e-6*exp(-3e4*s)/(1e5*s + 1)", {"PS": 1, "T": 0.3}, limits={"T": 2.5}, controller="pi")
+    result = sh.design(problem)
+    assert sh.verify(problem, result.controller).limits_met and result.cost < 0.3003  # T(0) = 1.
+
+
+def test_a_gain_that_nothing_holds_back_is_reported():
+    result = sh.design(Problem(3, LOAD, limits={"S": 2, "KS": 1}), order=1)
+    assert any("holds it back" in warning for warning in result.warnings)
 
 
 def test_a_free_form_controller_meets_the_limits_and_beats_the_pid():
