@@ -147,7 +147,7 @@ def _analysis_verdict(analysis: Analysis) -> str:
     if analysis.unsupported:
         return "The problem is outside the method's class."
     if not _optimum(analysis):
-        fine = "This problem has no gamma_opt. Only a design can tell what it costs, and what can be met."
+        fine = "This problem has no gamma_opt. Only a design can tell whether the limits can be met, and at what cost."
         return _sentence(analysis.obstacle) or fine
     optimal = _optimal_controller(analysis.optimal_controller)
     return f"gamma_opt is {_optimum(analysis)}. {optimal} {_sentence(analysis.obstacle)}"

@@ -192,7 +192,7 @@ def _offset_warning(form: StandardForm, controller: Rational) -> Iterator[str]:
     omega = grid_around(np.append(form.scales.corners, controller.roots), reach=1e6) * (1 + 1e-9)
     with np.errstate(all="ignore"):
         response = np.nan_to_num(abs(1 / (1 / form.structure.plant(1j * omega) + controller(1j * omega))))
-    if response[0] > NOTICEABLE_OFFSET * response.max():
+    if controller.poles.all() and response[0] > NOTICEABLE_OFFSET * response.max():
         if form.weights["PS"].gain:
             cure = "give the weight on PS a pole at 0"
         elif (form.structure.axis_poles == 0).any():  # The plant itself would meet such a pole in W_S.

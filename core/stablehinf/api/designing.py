@@ -33,6 +33,8 @@ EXACT_SHARE = 0.5
 """Of the time limit, where a rational controller is to follow."""
 MOST_PROOFS = 4
 """Of the bound for a PI or PID, each from a better design than the last."""
+SEARCH_SHARE = 0.9
+"""Of what is left, where bounds are to follow."""
 TO_FIT = Precision(near_enough=0.004, resolution=0.25)
 AUTO_EXACT = Precision(near_enough=0.004, resolution=0.03)
 CHOSEN_EXACT = Precision(near_enough=0.0005, resolution=0.03)
@@ -111,15 +113,19 @@ def _require_meaning(bounds: Bounds, settings: Settings) -> None:
         raise InputError(f"order: a {form.structure.upper()} has an order of its own; leave it out", "order")
 
 
-def _design_exact(study: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter) -> Result:
-    if not (assumption := factorizable(study.structure)).holds:
+def _design_exact(
+    two_block: ExactProblem, settings: Settings, deadline: Deadline, reporter: Reporter
+) -> Result:
+    if not (assumption := factorizable(two_block.structure)).holds:
         raise UnsupportedProblemError(f"{assumption.finding} (A.4), so there is no exact design", "plant")
-    search = LevelSearch(design_problem(study, proper=False), settings.anchor, deadline, reporter.exact_step)
+    search = LevelSearch(
+        design_problem(two_block, proper=False), settings.anchor, deadline, reporter.exact_step
+    )
     reporter.search = search
     if not settings.level:
         precision = AUTO_EXACT if settings.strategy == AUTO else CHOSEN_EXACT
         found = search.lowest(settings.strategies(), precision)
-    elif settings.level > (bound := search.study.stable_lower_bound):
+    elif settings.level > (bound := search.problem.stable_lower_bound):
         found = search.at_level(settings.strategies(), settings.level)
     else:
         message = f"The level must be above {bound:.7g}, the bound for the problem that the formulas get."
@@ -144,7 +150,8 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
     # The best, and then the first, which is the easiest to fit.
     starts = [design.controller for design in found[-1:] + found[:-1][:1]]
     order = DEFAULT_ORDER if settings.order is None else settings.order
-    task = Task(form.problem, order, starts, bounds.stable, deadline)
+    share = 1.0 if form.problem.is_two_block else SEARCH_SHARE
+    task = Task(form.problem, order, starts, bounds.stable, deadline.share(share))
     acceptance = Acceptance(task, settings, form, bounds.is_optimum and not form.problem.controller.settings)
     reporter.step("rational", "Fitting rational controllers")
     for entry in acceptance.run(method):
@@ -161,7 +168,7 @@ def _search_all_gains(method: Method, acceptance: Acceptance, reporter: Reporter
     for _ in range(MOST_PROOFS):
         best = acceptance.table[-1] if acceptance.table else None
         gains, cost = (best.pid, best.cost) if best else (None, None)
-        found = pid_bound(acceptance.form, gains, cost, task.deadline)
+        found = pid_bound(acceptance.form, gains, cost, reporter.deadline)
         bound = max(bound, found.bound)
         if not found.better:
             break
@@ -185,12 +192,12 @@ def _starting_problem(bounds: Bounds) -> ExactProblem | None:
 
 
 def _exact_designs(
-    study: ExactProblem | None, settings: Settings, deadline: Deadline, reporter: Reporter
+    two_block: ExactProblem | None, settings: Settings, deadline: Deadline, reporter: Reporter
 ) -> list[ExactDesign]:
     """Proper ones, by falling level. There may be none, since the fit can do without."""
     try:
-        if study and study.structure.factorizable and study.two_block_optimum:
-            changed = design_problem(study, proper=True)
+        if two_block and two_block.structure.factorizable and two_block.two_block_optimum:
+            changed = design_problem(two_block, proper=True)
             reporter.search = LevelSearch(changed, settings.anchor, deadline, reporter.exact_step)
             reporter.search.lowest(settings.strategies(), TO_FIT)
     except NumericalError:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from stablehinf.api.advice import weight_warnings
 from stablehinf.api.bounds import Bounds
 from stablehinf.bounds.obstacles import obstacle
+from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
 from stablehinf.exact.assumptions import check_assumptions, kind_of
 from stablehinf.exact.factorization import factorize
@@ -56,13 +57,15 @@ def analyze(problem: Problem) -> Analysis:
         bounds = Bounds.of(StandardForm.of(problem))
     except UnsupportedProblemError as error:
         return replace(analysis, obstacle=str(error), unsupported=error.field)
+    if not (reason := obstacle(structure) or bounds.pointless()) and not problem.is_two_block:
+        bounds = bounds.tightened(None, Deadline())
     return replace(
         analysis,
         **bounds.figures(),
         optimal_controller=_optimal_controller(bounds.relaxed)
         if bounds.relaxed and bounds.is_optimum
         else None,
-        obstacle=obstacle(structure) or bounds.pointless(),
+        obstacle=reason or bounds.conflict,
         warnings=tuple(weight_warnings(bounds)),
         unsupported="weights" if bounds.gamma_opt is None and bounds.pointless() else "",
     )
@@ -112,8 +115,8 @@ def _factors(structure: PlantStructure) -> Factors:
     )
 
 
-def _optimal_controller(study: ExactProblem) -> UnstablePoles | None:
-    if not (family := Family.optimal(study)):
+def _optimal_controller(relaxed: ExactProblem) -> UnstablePoles | None:
+    if not (family := Family.optimal(relaxed)):
         return None
     try:
         return family.unstable_poles(Rational(gain=0.0))

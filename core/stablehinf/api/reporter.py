@@ -112,6 +112,7 @@ class Reporter:
             warnings=(*result.warnings, *filter(None, [acceptance.fault])),
             orders=tuple(OrderCost(entry.order, entry.cost) for entry in acceptance.table),
             stop_reason=acceptance.stop_reason,
+            time_limit_reached=result.time_limit_reached or acceptance.task.deadline.passed,
         )
 
     def _delivered(self, chosen: Accepted) -> Result:
@@ -166,7 +167,7 @@ class Reporter:
         if math.isinf(self.bounds.stable):
             outcome, message = Outcome.LIMITS_UNREACHABLE, self.bounds.why_unreachable
         elif eased:
-            ended = OUT_OF_TIME if self.deadline.passed else "That is not proved impossible."
+            ended = OUT_OF_TIME if acceptance.task.deadline.passed else "That is not proved impossible."
             outcome, message = Outcome.NOT_FOUND, f"No controller that was tried meets the limits. {ended}"
         else:
             outcome, message = Outcome.NOT_FOUND, self._shortfall(acceptance)
@@ -178,17 +179,17 @@ class Reporter:
         return replace(self.result(outcome, message), eased_limits=eased)
 
     def _shortfall(self, acceptance: Acceptance) -> str:
-        ended = (
-            OUT_OF_TIME
-            if self.deadline.passed
-            else f"The search covered orders up to {acceptance.task.max_order}."
-        )
-        if acceptance.stop_reason in (StopReason.STALLED, StopReason.NEAR_BOUND):
+        task, form = acceptance.task, acceptance.task.problem.controller
+        if task.deadline.passed:
+            ended = OUT_OF_TIME
+        elif not form.is_free:
+            ended = f"The search was for a {form.structure.upper()}."
+        elif acceptance.stop_reason in (StopReason.STALLED, StopReason.NEAR_BOUND):
             ended = "Higher orders gained nothing."
-        if not acceptance.task.problem.controller.is_free and not self.deadline.passed:
-            ended = f"The search was for a {acceptance.task.problem.controller.structure.upper()}."
+        else:
+            ended = f"The search covered orders up to {task.max_order}."
         if not acceptance.table:
-            return ended if self.deadline.passed else f"{ended} Nothing that it tried stabilises the plant."
+            return ended if task.deadline.passed else f"{ended} Nothing that it tried stabilises the plant."
         best = acceptance.table[-1]
         return (
             f"{ended} The best controller, of order {best.order}, costs {best.cost:.6g}, "

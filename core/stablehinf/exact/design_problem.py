@@ -24,46 +24,46 @@ LEAST_WEIGHT = 0.02
 """A constant that is added to the weight on T, relative to the optimal level."""
 
 
-def design_problem(study: ExactProblem, proper: bool) -> ExactProblem:
+def design_problem(given: ExactProblem, proper: bool) -> ExactProblem:
     """The design problem, which is this very one if nothing has to change.
 
     The plant's roots on the axis move right, so that the controller does not cancel them. Those of the
     weights move left, but for the poles that ask for integrators. With `proper`, the weight on T is made
     to rise as fast as the plant falls, which makes every controller of the family proper.
     """
-    shift = AXIS_SHIFT * study.bandwidth
-    plant, structure = study.structure.plant, study.structure
+    shift = AXIS_SHIFT * given.bandwidth
+    plant, structure = given.structure.plant, given.structure
     if len(structure.axis_poles) or len(structure.axis_zeros):
         above, below = ([_off_axis(f, shift) for f in side] for side in (structure.above, structure.below))
         structure = PlantStructure.of(TransferFunction(plant.gain, plant.delay, above, below))
     weights = {
-        name: _damped(w, shift, study.forced.order * (name == "S")) for name, w in study.weights.items()
+        name: _damped(w, shift, given.forced.order * (name == "S")) for name, w in given.weights.items()
     }
-    unmoved = structure is study.structure and weights == study.weights
-    moved = study if unmoved else replace(study, structure=structure, weights=weights)
+    unmoved = structure is given.structure and weights == given.weights
+    moved = given if unmoved else replace(given, structure=structure, weights=weights)
     w1, w2 = moved.two_block.w1, moved.two_block.w2
     # Where both weights vanish at infinity, F is improper and no U is left to search.
     unbounded = not (w1.at_infinity or w2.at_infinity)
 
     def with_weight(on_t: Rational) -> ExactProblem:
         try:
-            return ExactProblem.of(Problem(structure.plant, {"S": w1, "T": on_t}, name=study.problem.name))
+            return ExactProblem.of(Problem(structure.plant, {"S": w1, "T": on_t}, name=given.problem.name))
         except LimitError as error:
             raise NumericalError(
                 f"the problem that the formulas would need is too large ({error})"
             ) from error
 
     # A weight on KS that could not be folded holds nothing back.
-    if proper and (needs_roll_off(study) or (structure.relative_degree and not w2.gain)):
-        rising = Rational(np.full(structure.relative_degree, -LEAST_WEIGHT), (), study.stable_lower_bound)
+    if proper and (needs_roll_off(given) or (structure.relative_degree and not w2.gain)):
+        rising = Rational(np.full(structure.relative_degree, -LEAST_WEIGHT), (), given.stable_lower_bound)
         for roll_off in ROLL_OFFS:
-            changed = with_weight(hypot(w2, rising.scaled(1 / (roll_off * study.bandwidth))))
-            if changed.gamma_opt < AFFORDABLE * study.gamma_opt:
+            changed = with_weight(hypot(w2, rising.scaled(1 / (roll_off * given.bandwidth))))
+            if changed.gamma_opt < AFFORDABLE * given.gamma_opt:
                 break
         return changed
     if unbounded:
-        return with_weight(hypot(w2, Rational(gain=LEAST_WEIGHT * study.gamma_opt)))
-    return study if unmoved and study.folds_exactly else with_weight(w2)
+        return with_weight(hypot(w2, Rational(gain=LEAST_WEIGHT * given.gamma_opt)))
+    return given if unmoved and given.folds_exactly else with_weight(w2)
 
 
 def needs_roll_off(form: StandardForm) -> bool:

@@ -50,6 +50,7 @@ class Family:
     """
 
     study: ExactProblem
+    """The problem that the formulas were given."""
     conditions: Conditions
     level: float
     anchor: float

@@ -54,7 +54,7 @@ class Precision:
 class LevelSearch:
     """One search, with what it has found and what it has to report."""
 
-    study: ExactProblem
+    problem: ExactProblem
     anchor: float | None
     deadline: Deadline
     announce: Callable[[str, ExactDesign | None], None]
@@ -79,7 +79,7 @@ class LevelSearch:
         """A design at just this level. If none is found outright, one is followed down from above."""
         if any(self._attempt(strategy, level) for strategy in self._announced(strategies)):
             return self.best
-        objections, gap = dict(self.objections), level / self.study.stable_lower_bound - 1
+        objections, gap = dict(self.objections), level / self.problem.stable_lower_bound - 1
         for strategy in self._announced([s for s in strategies if s[0].name not in (*objections, CENTRAL)]):
             self._descend(strategy, Precision(gap, resolution=0.1), level)
             if self.best and self.best.controller.level == level:
@@ -89,7 +89,7 @@ class LevelSearch:
 
     def lowest(self, strategies: Sequence[Configured], precision: Precision) -> ExactDesign | None:
         """The design at the lowest level that any of the strategies reaches."""
-        goal = self.study.stable_lower_bound * (1 + precision.near_enough)
+        goal = self.problem.stable_lower_bound * (1 + precision.near_enough)
         for strategy in self._announced(strategies):
             self._descend(strategy, precision, goal)
             if self.best and self.best.controller.level <= goal:
@@ -104,7 +104,7 @@ class LevelSearch:
 
     def _descend(self, strategy: Configured, precision: Precision, goal: float) -> None:
         """Lower the best level towards the goal, in longer steps until one fails, and then by bisection."""
-        bound, least = self.study.stable_lower_bound, precision.near_enough
+        bound, least = self.problem.stable_lower_bound, precision.near_enough
 
         def works(gap: float) -> bool:
             return self._attempt(strategy, bound * (1 + gap) if gap > least else goal)
@@ -131,7 +131,7 @@ class LevelSearch:
         if self.cut_short or strategy.name in self.faults:
             return False
         if level not in self._families:
-            self._families[level] = Family.at(self.study, level, self.anchor)
+            self._families[level] = Family.at(self.problem, level, self.anchor)
         previous = self.best.controller if self.best else None
         request = Request(self._families[level], MappingProxyType(options), previous, self.deadline)
         try:

@@ -105,12 +105,12 @@ def _require_described(strategy: Strategy) -> None:
 def _trials(
     strategy: Strategy, options: Mapping[str, OptionValue], problem: Problem, time_limit: float
 ) -> Iterator[Trial]:
-    study = ExactProblem.of(problem)
-    if obstacle(study.structure) or study.has_zero_optimum or not study.structure.factorizable:
+    two_block = ExactProblem.of(problem)
+    if obstacle(two_block.structure) or two_block.has_zero_optimum or not two_block.structure.factorizable:
         raise InputError(f"problems: no strategy is run for {problem!r}; see what analyze says", "problems")
-    study, previous = design_problem(study, proper=False), None
+    two_block, previous = design_problem(two_block, proper=False), None
     for gap in GAPS:
-        family = Family.at(study, study.stable_lower_bound * (1 + gap))
+        family = Family.at(two_block, two_block.stable_lower_bound * (1 + gap))
         try:
             run = _checked_run(strategy, Request(family, MappingProxyType(options), previous), time_limit)
         except StrategyError as breach:

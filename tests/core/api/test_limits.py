@@ -189,3 +189,10 @@ def test_a_problem_with_no_best_controller_is_refused(problem, named):
 def test_a_proposal_of_another_form_is_passed_over(form, controller):
     assert has_form(StandardForm.of(LAG), controller)
     assert not has_form(StandardForm.of(LAG.replace(controller=form)), controller)
+
+
+def test_an_analysis_has_the_bound_under_limits_or_their_conflict():
+    assert 0.95 * 1.26 < sh.analyze(LAG).stable_lower_bound < sh.design(LAG, order=3).cost
+    # With a delay h and an unstable pole p, |T| peaks at exp(p·h) or more.
+    analysis = sh.analyze(Problem("exp(-0.5*s)/(s - 1)", LOAD, limits={"T": 1.5}))
+    assert analysis.stable_lower_bound is None and "1.64" in analysis.obstacle
