@@ -15,6 +15,7 @@ from stablehinf.problems.specification import SPARE_GAIN, Specification, least_g
 
 USUAL_LIMITS = {"S": 1.6, "T": 1.5}
 SIMPLEST_FIRST = ("pi", "pid", "free")
+MIN_DAMPING = 0.3
 ROOM = 1.2
 """An eased limit lies this far above the least peak, at which no integral gain would be left."""
 WORTH_A_STRUCTURE = 3.0
@@ -73,8 +74,8 @@ def usual_limits(plant: TransferFunction, specification: Specification) -> dict[
 
 def reachable(problem: Problem, structure: str, tried: Callable[[Problem], Trial]) -> Choice | None:
     """The problem's limits, or those eased for this structure. None if no trial stabilises the plant."""
-    problem = problem.replace(controller={"structure": structure, "same_sign": structure != "free"})
-    trial = tried(problem)
+    form = {"min_damping": MIN_DAMPING} if structure == "free" else {"same_sign": True}
+    trial = tried(problem := problem.replace(controller={"structure": structure, **form}))
     if trial.cost is None and trial.peaks:
         eased = {name: max(x, ceiling(ROOM * trial.peaks[name], 2)) for name, x in problem.limits.items()}
         trial = tried(problem := problem.replace(limits=eased))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from stablehinf.problems.load_rejection import (
+    MIN_DAMPING,
     SIMPLEST_FIRST,
     USUAL_LIMITS,
     WORTH_A_STRUCTURE,
@@ -61,6 +62,9 @@ def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Tria
     if chosen.structure != "free":
         about = 'Many controllers cannot take gains of opposite signs. For "free", delete this line.'
         lines += [*comment(about), "same_sign = true"]
+    elif choices:
+        about = "Of the controller's poles. Ringing ones buy little, and need the delay to be exactly right."
+        lines += [*comment(about), f"min_damping = {MIN_DAMPING}"]
     return "\n".join(lines) + "\n"
 
 
