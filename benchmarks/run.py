@@ -11,9 +11,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For both sides. BLAS reads it when n
 
 import subprocess
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -23,6 +22,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pade
 import qpmr
+from measures import print_table, span, timed
 
 import stablehinf as sh
 from stablehinf.sweep import sweep
@@ -32,16 +32,6 @@ PROBLEMS = {path.stem: sh.Problem.load(path) for path in sorted(EXAMPLES.glob("*
 RETARDED, NEUTRAL = "s^2 + s*exp(-0.2*s) + 5*exp(-0.5*s)", "s + 1 + 0.5*s*exp(-s) + 2*exp(-1.7*s)"
 Row = tuple[str, str, float, float, float]
 """The job, the peer, our seconds, the peer's, and the least ratio of those that is aimed for."""
-
-
-def timed(*jobs: Callable[[], object], repeats: int = 9) -> list[float]:
-    """The median seconds of each, run by turns after one run to warm up."""
-    seconds = np.zeros((repeats + 1, len(jobs)))
-    for row, (column, job) in ((row, each) for row in seconds for each in enumerate(jobs)):
-        began = time.perf_counter()
-        job()
-        row[column] = time.perf_counter() - began
-    return np.median(seconds[1:], axis=0).tolist()
 
 
 def optimum() -> Iterator[Row]:
@@ -137,16 +127,6 @@ def growth() -> Iterator[Row]:
         table.append((name, str(size), span(small), span(large), f"{large / small:.1f}"))
     print_table(("Growth in", "Size", "Time", "At ten times the size", "Ratio"), table)
     yield from ()
-
-
-def span(seconds: float) -> str:
-    return f"{seconds:.2f} s" if seconds >= 0.1 else f"{1e3 * seconds:.1f} ms"
-
-
-def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    for row in (heads, ["---"] * len(heads), *rows):
-        print("| " + " | ".join(row) + " |")
-    print(flush=True)
 
 
 def main() -> None:

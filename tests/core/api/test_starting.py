@@ -41,7 +41,7 @@ def cancellations(result):
 def test_the_limits_for_a_load_are_met_by_the_simplest_structure_that_suits(plant, structure):
     problem = started(plant)
     assert problem.plant == sh.parse(plant) and problem.controller.structure == structure
-    result = sh.design(problem, order=5 if structure == "free" else None)
+    result = sh.design(problem)
     assert result.limits_met and not cancellations(result)
     assert step_responses(problem, result).load.final_value == pytest.approx(0, abs=1e-9)
 
@@ -114,3 +114,10 @@ def test_a_weight_on_ps_that_is_too_light_is_to_be_raised():
 def test_the_cure_for_an_offset_suits_the_plant_and_the_weights(plant, weights, cure):
     result = sh.design(sh.Problem(plant, {**weights, "KS": 0.3}), order=2)
     assert any("steady offset" in warning and cure in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("name", ["pi", "pid", "free-form"])
+def test_each_example_of_a_load_is_designed_without_a_warning(name, pytestconfig):
+    problem = sh.Problem.load(pytestconfig.rootpath / f"examples/load/{name}.toml")
+    result = sh.design(problem, order=4 if problem.controller.is_free else None)
+    assert result.limits_met and not result.warnings
