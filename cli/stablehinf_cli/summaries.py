@@ -55,7 +55,7 @@ def _design_verdict(result: Result) -> str:
         ending = "exists" if result.stable_lower_bound is None else "does what is asked"
         return f"No stable controller {ending}. {result.message}"
     if result.outcome is Outcome.LIMITS_UNREACHABLE:
-        return f"No {kind(result.problem.controller)} meets these limits. {result.message}"
+        return f"No {result.problem.controller.kind} meets these limits. {result.message}"
     if result.outcome is Outcome.NOT_FOUND:
         return f"No {result.problem.controller.kind} was found. {result.message}"
     if result.controller is None:
@@ -147,7 +147,10 @@ def _analysis_verdict(analysis: Analysis) -> str:
     if analysis.unsupported:
         return "The problem is outside the method's class."
     if not _optimum(analysis):
-        fine = "This problem has no gamma_opt. Only a design can tell whether the limits can be met, and at what cost."
+        fine = (
+            "This problem has no gamma_opt. "
+            "Only a design can tell whether the limits can be met, and at what cost."
+        )
         return _sentence(analysis.obstacle) or fine
     optimal = _optimal_controller(analysis.optimal_controller)
     return f"gamma_opt is {_optimum(analysis)}. {optimal} {_sentence(analysis.obstacle)}"
