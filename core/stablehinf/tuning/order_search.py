@@ -14,8 +14,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 from numpy.linalg import LinAlgError
 
+from stablehinf.arrays import RealArray
 from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.problems.methods import Proposal, Task
@@ -26,7 +28,7 @@ from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.loop_shaping import shaped
 from stablehinf.tuning.options import TuningOptions
-from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.samples import MARGIN, SampledProblem
 from stablehinf.tuning.signs import opposition
 from stablehinf.tuning.trust_region import finish, polish
 
@@ -90,21 +92,35 @@ class OrderSearch:
         options, dropped = self.problem.options, []
         for sharpness, gap in options.screening:
             starts = [polish(start, (sharpness,)) for start in starts]
-            enough = min(start.merit(sharpness) for start in starts) + gap
-            dropped += [start for start in starts if start.merit(sharpness) > enough]
-            starts = [start for start in starts if start.merit(sharpness) <= enough]
+            gaps = _gaps(starts)
+            dropped += [start for start, behind in zip(starts, gaps, strict=True) if behind > gap]
+            starts = [start for start, behind in zip(starts, gaps, strict=True) if behind <= gap]
         best, last = finish(starts[0]), options.polishing[-1]
         if dropped and self._has_stalled(best):
             # Screening favours a start that had already converged, and whose new pole does nothing.
-            other = min(dropped, key=lambda start: start.merit(last))
+            other = dropped[int(np.argmin(_gaps(dropped)))]
             other = finish(polish(other, options.second_chance, options.second_chance_rounds))
             return min(best, other, key=lambda each: each.merit(last))
         return best
 
     def _has_stalled(self, found: LoopResponse) -> bool:
         options, smaller = self.problem.options, self.best.get(found.controller.order - 1)
+        last = options.polishing[-1]
         far = math.exp(found.log_peak - options.stall_gap) > self.task.lower_bound
-        return bool(smaller and far and abs(smaller.log_peak - found.log_peak) < options.stall)
+        return bool(smaller and far and smaller.merit(last) - found.merit(last) < options.stall)
 
     def _proposal(self, response: LoopResponse) -> Proposal:
         return Proposal(response.controller * self.problem.fixed, from_start=self.fitted)
+
+
+def _gaps(starts: Sequence[LoopResponse]) -> RealArray:
+    """How far each is behind the best, by the cost that it should have once it lies on the limits.
+
+    A blunt polish ends some percent to either side of them, which would hide the gaps. The room that is left
+    counts at the lowest multiplier, since a higher one may only show that its start was far outside.
+    """
+    least = min(start.multiplier for start in starts)
+    overs = np.array([start.excess + MARGIN for start in starts]).clip(-1.0)
+    slopes = np.where(overs < 0, least, [max(start.multiplier, 1.0) for start in starts])
+    estimates = np.nan_to_num([start.log_peak for start in starts] + slopes * overs, nan=np.inf)
+    return estimates - estimates.min()

@@ -111,8 +111,9 @@ def test_a_gain_that_nothing_holds_back_is_reported():
 
 
 def test_a_free_form_controller_meets_the_limits_and_beats_the_pid():
-    result = sh.design(LAG, order=5)
+    result = sh.design(LAG, order=8)
     assert_meets(result)
+    assert result.cost < 1.01 * 1.284  # The best known, from SLSQP with many restarts.
     assert result.exact and result.cost < 0.9 * sh.design(LAG.replace(controller="pid")).cost
 
 
