@@ -34,7 +34,12 @@ def unstable_rows(margins: UnstableMargins | None) -> list[Row]:
     if margins is None:
         return []
     return [
-        ("Gain margin", f"a factor of {_factor(margins.gain)}" if margins.gain else ""),
+        (
+            "Gain margin",
+            f"none: the curve crosses the axis a factor of {_factor(margins.gain)} from -1"
+            if margins.gain
+            else "",
+        ),
         ("Phase margin", _degrees(margins.phase_deg)),
         ("Crossovers", _crossovers(margins)),
         ("Stable gains", _stable_gains(margins)),

@@ -70,7 +70,8 @@ def test_only_what_the_verifier_passes_is_delivered(design_with):
 
 
 def test_a_method_with_nothing_to_offer_ends_in_not_found(design_with):
-    assert design_with(lambda task: gains(3)).outcome is Outcome.NOT_FOUND
+    result = design_with(lambda task: gains(3))
+    assert result.outcome is Outcome.NOT_FOUND and "with the method mine" in result.message
 
 
 @pytest.mark.parametrize(

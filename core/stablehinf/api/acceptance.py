@@ -38,7 +38,8 @@ class Acceptance:
     """How the method broke its contract, if it did."""
     nearest_peaks: dict[str, float] = field(default_factory=dict)
     """While the table is empty, those of the stable loop that came nearest to the limits."""
-    _came_nearer_at: int = 0
+    nearest_order: int = 0
+    """The last order that came clearly nearer."""
 
     @property
     def chosen(self) -> Accepted | None:
@@ -93,7 +94,7 @@ class Acceptance:
             max((p[name] / limits[name] for name in p), default=math.inf) for p in (peaks, self.nearest_peaks)
         )
         if new * GOOD_ENOUGH < old:
-            self._came_nearer_at = controller.order
+            self.nearest_order = controller.order
         if new < old:
             self.nearest_peaks = peaks
 
@@ -105,7 +106,7 @@ class Acceptance:
         if not self.table:
             return (
                 StopReason.STALLED
-                if self.nearest_peaks and order - self._came_nearer_at >= PATIENCE // 2
+                if self.nearest_peaks and order - self.nearest_order >= PATIENCE // 2
                 else None
             )
         best, bound, level = self.table[-1], self.task.lower_bound, self.settings.level

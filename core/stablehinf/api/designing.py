@@ -7,6 +7,7 @@ import numpy as np
 
 from stablehinf.api.acceptance import Acceptance, objection_of
 from stablehinf.api.bounds import Bounds
+from stablehinf.api.easing import eased_limits
 from stablehinf.api.reporter import Reporter
 from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Settings
 from stablehinf.bounds.forced import plainly_unreachable
@@ -33,6 +34,7 @@ EXACT_SHARE = 0.5
 """Of the time limit, where a rational controller is to follow."""
 MOST_PROOFS = 4
 """Of the bound for a PI or PID, each from a better design than the last."""
+FEW_ORDERS = 3
 SEARCH_SHARE = 0.9
 """Of what is left, where bounds are to follow."""
 TO_FIT = Precision(near_enough=0.004, resolution=0.25)
@@ -81,8 +83,6 @@ def design(
         reporter = Reporter(bounds, settings, deadline, progress)
         if reason := obstacle(form.structure) or bounds.below(settings.level):
             return reporter.result(Outcome.NO_STABLE_CONTROLLER, reason)
-        if reason := plainly_unreachable(form):
-            return reporter.result(Outcome.LIMITS_UNREACHABLE, reason)
         if doubt := unverifiable(form.structure):
             return reporter.result(Outcome.NOT_FOUND, doubt)
         if complaint := bounds.pointless():
@@ -150,6 +150,8 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
     # The best, and then the first, which is the easiest to fit.
     starts = [design.controller for design in found[-1:] + found[:-1][:1]]
     order = DEFAULT_ORDER if settings.order is None else settings.order
+    if plainly_unreachable(form):  # The search then serves only to show what can be met.
+        order = min(order, form.least_order + FEW_ORDERS)
     share = 1.0 if form.problem.is_two_block else SEARCH_SHARE
     task = Task(form.problem, order, starts, bounds.stable, deadline.share(share))
     acceptance = Acceptance(task, settings, form, bounds.is_optimum and not form.problem.controller.settings)
@@ -159,6 +161,7 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
     if not form.problem.controller.is_free:
         bounds = replace(bounds, structured=_search_all_gains(method, acceptance, reporter))
     reporter.bounds = bounds.tightened(acceptance.table[-1].cost if acceptance.table else None, deadline)
+    reporter.eased_limits = eased_limits(method, acceptance)
     return reporter.rational_result(acceptance)
 
 

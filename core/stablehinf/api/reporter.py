@@ -1,18 +1,17 @@
 """What a running design tells its caller: each step, and the result."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 from stablehinf.api.acceptance import Acceptance
 from stablehinf.api.advice import design_warnings, margin_warnings, pid_warnings, weight_warnings
 from stablehinf.api.bounds import Bounds
 from stablehinf.api.candidates import Accepted
-from stablehinf.api.settings import Settings
+from stablehinf.api.settings import DEFAULT_METHOD, Settings
 from stablehinf.clock import Deadline
 from stablehinf.errors import StrategyError
 from stablehinf.exact.search import ExactDesign, LevelSearch
-from stablehinf.notation import ceiling
 from stablehinf.plugins.registry import AUTO, DIRECT, installed
 from stablehinf.results.result import OrderCost, Outcome, Progress, Result, StopReason
 from stablehinf.verification.verdict import Margins
@@ -28,8 +27,6 @@ REGULARISED = (
     "guarantee on yours."
 )
 OUT_OF_TIME = "The time limit ended the search."
-ROOM_TO_TUNE = 1.01
-"""An eased limit lies this far above a peak that was reached, so that a new design finds it again."""
 
 
 @dataclass
@@ -40,6 +37,7 @@ class Reporter:
     progress: Callable[[Progress], None] | None
     search: LevelSearch | None = None
     """The search for an exact design, once it has begun."""
+    eased_limits: Mapping[str, float] = field(default_factory=dict)
     _shown: Accepted | None = None
 
     def step(self, stage: str, message: str, best: Result | None = None) -> None:
@@ -159,11 +157,9 @@ class Reporter:
         return StopReason.NEAR_BOUND if search.near_bound else StopReason.EXHAUSTED
 
     def _not_delivered(self, acceptance: Acceptance) -> Result:
-        problem, peaks = self.bounds.form.problem, {} if acceptance.table else acceptance.nearest_peaks
+        problem, eased = self.bounds.form.problem, self.eased_limits
         if reason := self.bounds.below(self.settings.level):
             return self.result(Outcome.NO_STABLE_CONTROLLER, reason)
-        wanted = {name: ceiling(ROOM_TO_TUNE * peak, 3) for name, peak in peaks.items()}
-        eased = {name: wanted[name] for name in peaks if peaks[name] > problem.limits[name]}
         if math.isinf(self.bounds.stable):
             outcome, message = Outcome.LIMITS_UNREACHABLE, self.bounds.why_unreachable
         elif eased:
@@ -176,6 +172,8 @@ class Reporter:
                 f"{name} from {problem.limits[name]:g} to {x:g}" for name, x in eased.items()
             )
             message += f" It is enough to ease the limit on {changes}."
+        if outcome is Outcome.NOT_FOUND and self.settings.method != DEFAULT_METHOD:
+            message += f" That is with the method {self.settings.method}; the default one may do better."
         return replace(self.result(outcome, message), eased_limits=eased)
 
     def _shortfall(self, acceptance: Acceptance) -> str:
@@ -188,8 +186,13 @@ class Reporter:
             ended = "Higher orders gained nothing."
         else:
             ended = f"The search covered orders up to {task.max_order}."
+        failed = (
+            "stabilises the plant"
+            if self.settings.method == DEFAULT_METHOD
+            else "has the form asked for and stabilises the plant"
+        )
         if not acceptance.table:
-            return ended if task.deadline.passed else f"{ended} Nothing that it tried stabilises the plant."
+            return ended if task.deadline.passed else f"{ended} Nothing that it tried {failed}."
         best = acceptance.table[-1]
         return (
             f"{ended} The best controller, of order {best.order}, costs {best.cost:.6g}, "

@@ -26,7 +26,7 @@ def plainly_unreachable(form: StandardForm, *, any_structure: bool = False) -> s
     integrates = bool(form.forced.order) and (asked or not any_structure)
     broken = {
         name: f"The limit {name} ≤ {limits[name]:g} cannot be met: {reason}. "
-        f"It must be eased to at least {easing_text(least * (1 + ROUNDING / 2), limits[name])}."
+        f"It must be eased to more than {easing_text(least * (1 + ROUNDING / 2), limits[name])}."
         for least, name, reason in sorted(_forced_peaks(form, integrates))
         if least * (1 - ROUNDING) > limits.get(name, math.inf)
     }

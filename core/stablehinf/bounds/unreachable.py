@@ -35,7 +35,7 @@ def unreachable_limits(form: StandardForm, deadline: Deadline) -> str:
     if size == 1:
         return " ".join(
             f"The limit {name} ≤ {limits[name]:g} cannot be met by any controller that stabilises the plant. "
-            f"It must be eased to at least {eased_to(name, factor)}."
+            f"It must be eased to more than {eased_to(name, factor)}."
             for (name,), factor in conflicts.items()
         )
     names, factor = max(conflicts.items(), key=lambda conflict: conflict[1])
@@ -43,6 +43,6 @@ def unreachable_limits(form: StandardForm, deadline: Deadline) -> str:
     *first, last = (f"{name} ≤ {limits[name]:g}" for name in names)
     return (
         f"The limits {', '.join(first)} and {last} cannot be met together by any controller that stabilises "
-        f"the plant. Ease {', or '.join(f'{n} to at least {eased_to(n, f)}' for n, f in alone.items())}, "
-        f"or each by a factor of at least {easing_text(factor, 1)}."
+        f"the plant. Ease {', or '.join(f'{n} to more than {eased_to(n, f)}' for n, f in alone.items())}, "
+        f"or each by a factor of more than {easing_text(factor, 1)}."
     )

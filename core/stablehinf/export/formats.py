@@ -146,8 +146,8 @@ def _limit_notes(discrete: DiscreteController, limits: Mapping[str, float]) -> I
         yield "These peaks are from a grid of frequencies, and not proved."
     if discrete.broken_limits:
         yield (
-            f"To leave room for sampling, design again with {discrete.sample_time:g} more delay in the "
-            "plant, or with a tighter limit."
+            "To leave room for sampling, design again with each such limit lowered by a little more than "
+            "its excess, and compare the sampled peak with the limit that you need. Or sample faster."
         )
 
 

@@ -138,7 +138,13 @@ def test_a_weight_on_ks_alone_gives_the_least_effort_that_stabilises():
 
 @pytest.mark.parametrize(
     ("plant", "limits", "named"),
-    [("exp(-0.3*s)/(s - 1)", {"S": 1.7, "KS": 50}, {"S"}), ("exp(-s)/(s + 1)", {"S": 2, "T": 1}, {"T"})],
+    [
+        ("exp(-0.3*s)/(s - 1)", {"S": 1.7, "KS": 50}, {"S"}),
+        ("exp(-s)/(s + 1)", {"S": 2, "T": 1}, {"T"}),
+        ("1.8*exp(-12*s)/((45*s + 1)*(8*s + 1))", {"S": 1.6, "T": 1, "KS": 14}, {"T"}),
+        ("1.8*exp(-12*s)/((45*s + 1)*(8*s + 1))", {"S": 1.6, "T": 1.5, "KS": 0.3}, {"KS"}),
+        ("1.8*exp(-12*s)/((45*s + 1)*(8*s + 1))", {"S": 0.9, "T": 1.5}, {"S"}),
+    ],
 )
 def test_limits_that_are_not_met_come_with_values_that_can_be(plant, limits, named):
     problem = Problem(plant, LOAD, limits=limits, controller="pi")

@@ -22,7 +22,7 @@ def form(plant, **limits):
 
 
 def least_values(reason):
-    return [float(text) for text in re.findall(r"at least (\d+(?:\.\d+)?)", reason)]
+    return [float(text) for text in re.findall(r"more than (\d+(?:\.\d+)?)", reason)]
 
 
 @pytest.mark.parametrize(

@@ -119,13 +119,14 @@ def test_a_limit_that_sampling_breaks_is_named_and_so_is_one_that_it_keeps(forma
 
 
 def test_the_advice_for_a_broken_limit_works():
-    def notes(delay):
-        problem = Problem(f"exp(-{delay}*s)/(10*s+1)", {"PS": "1/s"}, limits={"S": 1.6}, controller="pi")
-        result = replace(design(problem), problem=problem.replace(plant="exp(-s)/(10*s+1)"))
-        return " ".join(export_controller(result, "c", sample_time=0.1).notes)
+    def designed(limit):
+        return design(Problem("exp(-s)/(10*s+1)", {"PS": "1/s"}, limits={"S": limit}, controller="pi"))
 
-    assert "with 0.1 more delay" in notes(1)
-    assert "keeps the limit" in notes(1.1) and "more delay" not in notes(1.1)
+    assert "lowered by a little more" in " ".join(
+        export_controller(designed(1.6), "c", sample_time=0.1).notes
+    )
+    excess = discretize(designed(1.6), sample_time=0.1).peaks["S"] - 1.6
+    assert excess > 0 and discretize(designed(1.6 - 1.1 * excess), sample_time=0.1).peaks["S"] < 1.6
 
 
 def test_a_pid_is_exported_with_its_gains_and_has_no_fir_form():
