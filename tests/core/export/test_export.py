@@ -119,14 +119,17 @@ def test_a_limit_that_sampling_breaks_is_named_and_so_is_one_that_it_keeps(forma
 
 
 def test_the_advice_for_a_broken_limit_works():
+    def sampled_peak(result):
+        return discretize(result.problem, result.controller, sample_time=0.1).peaks["S"]
+
     def designed(limit):
         return design(Problem("exp(-s)/(10*s+1)", {"PS": "1/s"}, limits={"S": limit}, controller="pi"))
 
     assert "lowered by a little more" in " ".join(
         export_controller(designed(1.6), "c", sample_time=0.1).notes
     )
-    excess = discretize(designed(1.6), sample_time=0.1).peaks["S"] - 1.6
-    assert excess > 0 and discretize(designed(1.6 - 1.1 * excess), sample_time=0.1).peaks["S"] < 1.6
+    excess = sampled_peak(designed(1.6)) - 1.6
+    assert excess > 0 and sampled_peak(designed(1.6 - 1.1 * excess)) < 1.6
 
 
 def test_a_pid_is_exported_with_its_gains_and_has_no_fir_form():
