@@ -26,6 +26,7 @@ from stablehinf_cli.formatting import (
 )
 from stablehinf_cli.margins import loop_rows, unstable_rows
 from stablehinf_cli.sheet import Row, sheet, table
+from stablehinf_cli.variations import variation_rows
 
 ROOT_DIGITS = 10
 LISTED_ORDERS = 7
@@ -190,6 +191,7 @@ def verification_summary(verdict: Verification, limits: Mapping[str, float]) -> 
         ("Cost", _cost(verdict.cost)),
         *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None, limits),
         *unstable_rows(verdict.unstable_margins),
+        *variation_rows(verdict),
     ]
     return sheet(verdict.message, rows, verdict.warnings)
 

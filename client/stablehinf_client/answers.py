@@ -1,5 +1,6 @@
 """Responses as core's objects, and the default deadlines."""
 
+from dataclasses import replace
 from typing import TypeVar, cast
 
 from google.protobuf.message import Message
@@ -64,5 +65,9 @@ def read_analysis(request: pb.AnalyzeRequest, response: pb.AnalyzeResponse, prob
 
 def read_verification(request: pb.VerifyRequest, response: pb.VerifyResponse) -> Verification:
     require_understood(request.problem, response.problem)
+    if request.HasField("vary") and not response.HasField("varied"):
+        raise too_old(["a parameter to vary"])
     response.ClearField("problem")
-    return read(Verification, response)
+    verdict = read(Verification, response)
+    # A message cannot tell a list that is empty from one that was not asked for.
+    return verdict if verdict.varied else replace(verdict, stable_intervals=None)

@@ -73,9 +73,9 @@ class AsyncClient(Connection):
         return require_gamma_opt(await self.analyze(problem, timeout=timeout))
 
     async def verify(
-        self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT
+        self, problem: object, controller: object, *, vary: object = None, timeout: float = DEFAULT_TIMEOUT
     ) -> Verification:
-        request = requests.verify_request(problem, controller)
+        request = requests.verify_request(problem, controller, vary)
         return read_verification(request, await self._call("Verify", request, timeout))
 
     async def roots(

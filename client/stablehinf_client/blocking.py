@@ -78,9 +78,9 @@ class Client(Connection):
         return require_gamma_opt(self.analyze(problem, timeout=timeout))
 
     def verify(
-        self, problem: object, controller: object, *, timeout: float = DEFAULT_TIMEOUT
+        self, problem: object, controller: object, *, vary: object = None, timeout: float = DEFAULT_TIMEOUT
     ) -> Verification:
-        request = requests.verify_request(problem, controller)
+        request = requests.verify_request(problem, controller, vary)
         return read_verification(request, self._call("Verify", request, timeout))
 
     def roots(

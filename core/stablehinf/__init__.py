@@ -56,7 +56,14 @@ from stablehinf.problems.template import ProblemTemplate
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Outcome, Progress, Result, StopReason
 from stablehinf.spectrum.root import Root, Roots
-from stablehinf.verification.verdict import Margins, UnstableMargins, Verification
+from stablehinf.verification.verdict import (
+    CriticalValue,
+    Interval,
+    Margins,
+    UnstableMargins,
+    Variation,
+    Verification,
+)
 from stablehinf.verification.verify import verify
 from stablehinf.version import __version__
 
@@ -68,10 +75,12 @@ __all__ = [
     "Catalog",
     "ComplexArray",
     "ControllerForm",
+    "CriticalValue",
     "ExactController",
     "Family",
     "InputError",
     "Interpolant",
+    "Interval",
     "LimitError",
     "Margins",
     "NotApplicable",
@@ -101,6 +110,7 @@ __all__ = [
     "UnstableMargins",
     "UnstablePoles",
     "UnsupportedProblemError",
+    "Variation",
     "Verification",
     "__version__",
     "analyze",

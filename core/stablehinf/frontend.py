@@ -10,6 +10,7 @@ from stablehinf.plugins.catalog import OptionInfo
 from stablehinf.problems.template import idle_names, overridden
 from stablehinf.results.findings import Factors, require_gamma_opt
 from stablehinf.storage import back_up, write_atomically
+from stablehinf.verification.parametric.ranges import read_range
 
 __all__ = [
     "CENTRAL",
@@ -26,6 +27,7 @@ __all__ = [
     "overridden",
     "parameters_in",
     "parse_equation",
+    "read_range",
     "require_gamma_opt",
     "spelled_out",
     "write_atomically",

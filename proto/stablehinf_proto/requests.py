@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 
 from stablehinf import InputError, LimitError, Problem, Rational, TransferFunction, as_transfer_function
-from stablehinf.frontend import Json
+from stablehinf.frontend import Json, parameters_in, read_range, spelled_out
 from stablehinf_proto.documents import to_document, to_message
 from stablehinf_proto.transport import MAX_REQUEST_BYTES
 from stablehinf_proto.v1 import design_service_pb2 as pb
@@ -29,17 +29,24 @@ def analyze_request(problem: Problem) -> pb.AnalyzeRequest:
     return _request(pb.AnalyzeRequest, problem=_problem(problem))
 
 
-def verify_request(problem: object, controller: object) -> pb.VerifyRequest:
-    document = _problem(problem if isinstance(problem, Problem) else Problem(problem))
+def verify_request(problem: object, controller: object, vary: object = None) -> pb.VerifyRequest:
+    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    document = _problem(problem)
+    fields: Json = {"problem": document}
+    if vary is not None:
+        name, whole = read_range(vary)
+        fields["vary"] = {"name": name, "range": whole.to_json()}
+        if problem.plant.source:
+            document["plant"] = {"expression": _text(problem.plant.source, document["parameters"], "plant")}
+        if isinstance(controller, TransferFunction) and controller.source:
+            controller = _text(controller.source, document["parameters"], "controller")
     if isinstance(controller, Rational):
         roots = {
             side: [{"re": z.real, "im": z.imag} for z in getattr(controller, side)]
             for side in ("zeros", "poles")
         }
-        return _request(
-            pb.VerifyRequest, problem=document, rational_controller={**roots, "gain": controller.gain}
-        )
-    return _request(pb.VerifyRequest, problem=document, controller=_model(controller, "controller"))
+        return _request(pb.VerifyRequest, **fields, rational_controller={**roots, "gain": controller.gain})
+    return _request(pb.VerifyRequest, **fields, controller=_model(controller, "controller"))
 
 
 def roots_request(function: object, region: Iterable[float] | None) -> pb.FindRootsRequest:
@@ -67,6 +74,11 @@ def controller_of(request: pb.VerifyRequest) -> Rational | TransferFunction:
         raise InputError("controller: give either controller or rational_controller", "controller")
     parameters = dict(request.problem.parameters)
     return as_transfer_function(to_document(request.controller), field="controller", parameters=parameters)
+
+
+def vary_of(request: pb.VerifyRequest) -> dict[str, tuple[float, float]] | None:
+    ends = to_document(request.vary.range)
+    return {request.vary.name: (ends["from"], ends["to"])} if request.HasField("vary") else None
 
 
 def function_of(request: pb.FindRootsRequest) -> str | TransferFunction:
@@ -115,6 +127,18 @@ def _model(model: object, field: str) -> Json:
     if isinstance(model, str):
         return {"expression": model}
     return as_transfer_function(model, field=field, causal=False).to_json()
+
+
+def _text(source: tuple[str, Mapping[str, float]], parameters: dict[str, float], field: str) -> str:
+    """The text that a model was read from, in which a parameter can vary. Its numbers join `parameters`."""
+    text, own = source
+    spellings = {spelled_out(name): name for name in parameters}
+    for name in sorted(parameters_in(text, own)):
+        if parameters.setdefault(spellings.get(spelled_out(name), name), own[name]) != own[name]:
+            raise InputError(
+                f"{field}: it was read with another {name} than the problem's; give it as text", field
+            )
+    return text
 
 
 def _option_text(value: object) -> str:

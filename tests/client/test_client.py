@@ -207,3 +207,23 @@ stablehinf_client.Client({server.address!r}).design(stablehinf.{PROBLEM!r}, orde
 print(sorted({{"cvxpy", "stablehinf_plugins", "stablehinf_server"}} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize("name", ["h", "k"])
+def test_a_parameter_varies_on_the_server_as_in_process(client, name):
+    plant, controller = sh.parse("exp(-h*s)/(s - 1)", {"h": 0.2}), sh.parse("k", {"k": 2})
+    remote = client.verify(plant, controller, vary={name: (0.1, 9)})
+
+    assert remote == sh.verify(plant, controller, vary={name: (0.1, 9)})
+    assert len(remote.stable_intervals) == 1
+
+
+def test_no_stable_interval_differs_from_none_asked_for(client):
+    assert client.verify("1/(s - 1)", 2, vary={"gain": (0, 0.4)}).stable_intervals == ()
+    assert client.verify("1/(s - 1)", 2).stable_intervals is None
+
+
+def test_a_model_read_with_other_numbers_than_the_problem_has_is_not_sent_as_text(client):
+    problem = sh.Problem(sh.parse("1/(s + a)", {"a": 1}), parameters={"a": 2})
+    with pytest.raises(InputError, match="another a"):
+        client.verify(problem, 1, vary={"gain": (0, 1)})

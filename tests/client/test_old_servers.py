@@ -83,3 +83,8 @@ def test_it_still_answers_what_it_can_read(client):
     assert client.verify(STORED.problem, 1).loop_stable
     with pytest.raises(sh.UnsupportedProblemError, match="outside the class"):
         client.gamma_opt(STORED.problem)
+
+
+def test_the_nominal_verdict_is_no_answer_where_a_parameter_was_to_vary(client):
+    with pytest.raises(sh.ServiceError, match="too old to take a parameter to vary"):
+        client.verify(STORED.problem, 1, vary={"gain": (0, 2)})

@@ -15,7 +15,7 @@ from stablehinf.plugins.catalog import Catalog
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Progress, Result
 from stablehinf.spectrum.root import Root
-from stablehinf.verification.verdict import Verification
+from stablehinf.verification.verdict import Interval, Verification
 from stablehinf_proto.v1 import answers_pb2
 from stablehinf_proto.v1 import design_service_pb2 as pb
 
@@ -25,7 +25,7 @@ SCALARS = {
     bool: FieldDescriptorProto.TYPE_BOOL,
     str: FieldDescriptorProto.TYPE_STRING,
 }
-OWN_FORMAT = {complex: "Complex", Problem: "Problem"}
+OWN_FORMAT = {complex: "Complex", Problem: "Problem", Interval: "Interval"}
 ONLY_IN_THE_PROTOCOL = {(Verification, "problem")}
 
 

@@ -67,14 +67,23 @@ def verify(
         str, Option(metavar="EXPR_OR_RESULT_FILE", help="The controller, for negative feedback.")
     ],
     typed: ProblemFlags,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=FROM:TO",
+            help="Find the stable intervals of a parameter, or of gain, delay or speed.",
+        ),
+    ] = None,
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
     """Judge any controller on the exact plant. Weights are optional."""
+    if vary and len(vary) > 1:
+        raise InputError("--vary takes one parameter at a time; fix the others with --set", "vary")
     model = controller_or_result(controller)
     problem = typed.problem(file, model)
     with where.backend() as backend:
-        verdict = backend.verify(problem, model)
+        verdict = backend.verify(problem, model, vary=vary[0] if vary else None)
     _print(verdict, partial(summaries.verification_summary, limits=problem.limits), as_json)
     if not verdict.loop_stable or (problem.limits and not verdict.limits_met):
         raise Exit(Status.NO)

@@ -50,14 +50,14 @@ def parse_equation(text: str, parameters: Mapping[str, float] | None = None) -> 
 def parameters_in(text: str, parameters: Mapping[str, float]) -> set[str]:
     """Those of the parameters that a valid expression uses."""
     names = {spelled_out(name): name for name in parameters}
-    _, tokens = _read(text, "expression", names)
+    _, tokens = read_tokens(text, "expression", names)
     return {names[token.value] for token in tokens if token.type == "NAME" and token.value in names}
 
 
 def is_empty_list(text: str) -> bool:
     """Whether the text is MATLAB's [], with or without a name before it and a comment after."""
     try:
-        return "[" in text and [token.value for token in _read(text, "", ())[1]] == [LIST, "[", "]"]
+        return "[" in text and [token.value for token in read_tokens(text, "", ())[1]] == [LIST, "[", "]"]
     except InputError:
         return False
 
@@ -69,7 +69,7 @@ def _model(
     from stablehinf.expressions.grammar import syntax_tree
 
     numbers = {spelled_out(name): value for name, value in checked_parameters(parameters).items()}
-    source, tokens = _read(text, field, numbers, is_equation)
+    source, tokens = read_tokens(text, field, numbers, is_equation)
     evaluation = Evaluation(source, numbers)
     with evaluation.work.counting_roots():
         model = evaluation.value(syntax_tree(tokens, source))
@@ -82,7 +82,7 @@ def _model(
     return model
 
 
-def _read(
+def read_tokens(
     text: str, field: str, parameters: Collection[str], is_equation: bool = False
 ) -> tuple[Source, list[Token]]:
     from stablehinf.expressions.comments import without_comments

@@ -1,9 +1,11 @@
 """What the verifier reports."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
-from stablehinf.codec import Record
+from stablehinf.codec import Json, Record
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,44 @@ class UnstableMargins(Record):
 
 
 @dataclass(frozen=True)
+class Interval(Record):
+    """Values of a parameter. In JSON the ends are `from` and `to`."""
+
+    low: float
+    high: float
+
+    def to_json(self) -> Json:
+        return {"from": self.low, "to": self.high}
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> Self:
+        return super().from_json({"low": document.get("from"), "high": document.get("to")})
+
+
+@dataclass(frozen=True)
+class CriticalValue(Record):
+    """A value of a parameter at which a pole reaches the imaginary axis, or comes too near it to tell."""
+
+    value: float
+    error: float
+    """Nothing is proved of the values this near."""
+    frequency: float | None = None
+    """Of that pole. None if it comes from infinity: the loop turns fragile or ill-posed, or loses a lag."""
+
+
+@dataclass(frozen=True)
+class Variation(Record):
+    """What was varied, and what bounds the stable intervals. The rest of the range is proved unstable."""
+
+    name: str
+    range: Interval
+    is_factor: bool = False
+    """Whether the name is no parameter, but a factor on the plant's gain, delay or speed."""
+    critical_values: tuple[CriticalValue, ...] = ()
+    undecided: tuple[Interval, ...] = ()
+
+
+@dataclass(frozen=True)
 class Verification(Record):
     """A controller, judged on the exact plant. A verdict that floating point cannot reach is None."""
 
@@ -79,3 +119,6 @@ class Verification(Record):
     unstable_margins: UnstableMargins | None = None
     limits_met: bool | None = None
     """True by proof, and False if one is broken. None without limits, or unless the loop is stable."""
+    stable_intervals: tuple[Interval, ...] | None = None
+    """Of the parameter that was `varied`, each proved for every value in it. None if none was varied."""
+    varied: Variation | None = None

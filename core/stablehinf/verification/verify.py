@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from stablehinf.models.checks import blaming
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import as_transfer_function
@@ -11,6 +12,7 @@ from stablehinf.problems.problem import Problem
 from stablehinf.verification.limits import check_limit
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.margins import margins
+from stablehinf.verification.parametric.ranges import read_range
 from stablehinf.verification.products import degree_of
 from stablehinf.verification.ratio import Ratio
 from stablehinf.verification.stability import Stability, rightmost_root, stability
@@ -29,20 +31,26 @@ from stablehinf.verification.wording import (
 )
 
 
-def verify(problem: object, controller: object) -> Verification:
+def verify(problem: object, controller: object, *, vary: object = None) -> Verification:
     """Stability, cost, limits, margins and the slowest pole of a loop with negative feedback.
 
     `problem` is a `Problem`, or a plant alone. `controller` is an expression, which may use the
     problem's parameters, a number, or any model. It may be unstable or improper, and have delays.
+    `vary`, as ``{name: (low, high)}``, asks also for the stable intervals of that parameter.
 
     >>> verdict = verify("exp(-s)/s", 1)
     >>> verdict.loop_stable, round(verdict.margins.gain_up, 4), round(verdict.margins.delay, 4)
     (True, 1.5708, 0.5708)
     >>> verify("exp(-s)/s", 1.572).message
     'The loop is unstable: it has 2 poles with Re s ≥ 0, at 0.000545086 ± 1.57114j.'
+    >>> (interval,) = verify("exp(-s)/s", 1, vary={"delay": (0, 5)}).stable_intervals
+    >>> interval.low, round(interval.high, 6)
+    (0.0, 1.570796)
     """
     problem = problem if isinstance(problem, Problem) else Problem(problem)
     model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
+    if vary is not None:
+        return _verify_varied(problem, controller, model, vary)
     # Zeros and poles stay as they were given, so that the cost is the very one that a design reports.
     loop = Loop.of(problem.plant, controller if isinstance(controller, Rational) else model)
     warnings: list[str] = []
@@ -71,6 +79,31 @@ def verify(problem: object, controller: object) -> Verification:
         warnings=tuple(warnings),
     )
     return _judge_limits(loop, problem.limits, verdict)
+
+
+def _verify_varied(
+    problem: Problem, controller: object, model: TransferFunction, vary: object
+) -> Verification:
+    # These import flint and lark, which an ordinary verdict should not wait for.
+    from stablehinf.verification.parametric.intervals import stable_intervals
+    from stablehinf.verification.parametric.variation import VariedLoop
+
+    name, whole = read_range(vary)
+    with blaming("vary"):
+        loop = VariedLoop.of(problem.plant, model, name, problem.parameters)
+        intervals, varied = stable_intervals(loop, whole)
+    verdict = verify(problem, controller)
+    warnings = list(verdict.warnings)
+    if loop.in_plant and loop.in_controller:
+        warnings.append(
+            f"The controller uses {name} too, and changes with it. To hold the controller fixed, write the "
+            "number there."
+        )
+    if varied.undecided:
+        warnings.append(
+            f"Stability is undecided for part of the range of {name}, which may hold more stable values."
+        )
+    return replace(verdict, stable_intervals=intervals, varied=varied, warnings=tuple(warnings))
 
 
 def _judge_limits(loop: Loop, limits: Mapping[str, float], verdict: Verification) -> Verification:

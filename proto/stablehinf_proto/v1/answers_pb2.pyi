@@ -657,3 +657,91 @@ class MethodInfo(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["name", b"name", "summary", b"summary"]) -> None: ...
 
 global___MethodInfo = MethodInfo
+
+@typing.final
+class Interval(google.protobuf.message.Message):
+    """Values of a parameter."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FROM_FIELD_NUMBER: builtins.int
+    TO_FIELD_NUMBER: builtins.int
+    to: builtins.float
+    """The upper end."""
+    def __init__(
+        self,
+        *,
+        to: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["from", b"from", "to", b"to"]) -> None: ...
+
+global___Interval = Interval
+
+@typing.final
+class CriticalValue(google.protobuf.message.Message):
+    """A value of a parameter at which a pole reaches the imaginary axis, or comes too near it to tell."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: builtins.int
+    ERROR_FIELD_NUMBER: builtins.int
+    FREQUENCY_FIELD_NUMBER: builtins.int
+    value: builtins.float
+    """The value."""
+    error: builtins.float
+    """Nothing is proved of the values this near."""
+    frequency: builtins.float
+    """The frequency of that pole. Absent if it comes from infinity."""
+    def __init__(
+        self,
+        *,
+        value: builtins.float = ...,
+        error: builtins.float = ...,
+        frequency: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_frequency", b"_frequency", "frequency", b"frequency"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_frequency", b"_frequency", "error", b"error", "frequency", b"frequency", "value", b"value"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_frequency", b"_frequency"]) -> typing.Literal["frequency"] | None: ...
+
+global___CriticalValue = CriticalValue
+
+@typing.final
+class Variation(google.protobuf.message.Message):
+    """What was varied, and what bounds the stable intervals. The rest of the range is proved unstable."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    RANGE_FIELD_NUMBER: builtins.int
+    IS_FACTOR_FIELD_NUMBER: builtins.int
+    CRITICAL_VALUES_FIELD_NUMBER: builtins.int
+    UNDECIDED_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """The parameter."""
+    is_factor: builtins.bool
+    """Whether the name is no parameter, but a factor on the plant's gain, delay or speed."""
+    @property
+    def range(self) -> global___Interval:
+        """Its values."""
+
+    @property
+    def critical_values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___CriticalValue]:
+        """In rising order."""
+
+    @property
+    def undecided(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Interval]:
+        """Where neither stability nor instability could be proved."""
+
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        range: global___Interval | None = ...,
+        is_factor: builtins.bool = ...,
+        critical_values: collections.abc.Iterable[global___CriticalValue] | None = ...,
+        undecided: collections.abc.Iterable[global___Interval] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["range", b"range"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["critical_values", b"critical_values", "is_factor", b"is_factor", "name", b"name", "range", b"range", "undecided", b"undecided"]) -> None: ...
+
+global___Variation = Variation

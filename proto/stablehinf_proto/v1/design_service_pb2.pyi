@@ -465,6 +465,7 @@ class VerifyRequest(google.protobuf.message.Message):
     PROBLEM_FIELD_NUMBER: builtins.int
     CONTROLLER_FIELD_NUMBER: builtins.int
     RATIONAL_CONTROLLER_FIELD_NUMBER: builtins.int
+    VARY_FIELD_NUMBER: builtins.int
     @property
     def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
         """The plant. With weights, the answer has a cost."""
@@ -477,18 +478,50 @@ class VerifyRequest(google.protobuf.message.Message):
     def rational_controller(self) -> stablehinf_proto.v1.models_pb2.Rational:
         """As zeros, poles and gain, which is how Design delivers it."""
 
+    @property
+    def vary(self) -> global___ParameterRange:
+        """Asks also for the intervals of one parameter in which the loop is stable."""
+
     def __init__(
         self,
         *,
         problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
         controller: stablehinf_proto.v1.models_pb2.TransferFunction | None = ...,
         rational_controller: stablehinf_proto.v1.models_pb2.Rational | None = ...,
+        vary: global___ParameterRange | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller", "vary", b"vary"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller", "vary", b"vary"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["form", b"form"]) -> typing.Literal["controller", "rational_controller"] | None: ...
 
 global___VerifyRequest = VerifyRequest
+
+@typing.final
+class ParameterRange(google.protobuf.message.Message):
+    """The values through which a parameter is to run."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    RANGE_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """A parameter in the `expression` of the plant or the controller. Where none has the name, "gain", "delay" and
+    "speed" are factors on the plant.
+    """
+    @property
+    def range(self) -> stablehinf_proto.v1.answers_pb2.Interval:
+        """Its values."""
+
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        range: stablehinf_proto.v1.answers_pb2.Interval | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["range", b"range"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["name", b"name", "range", b"range"]) -> None: ...
+
+global___ParameterRange = ParameterRange
 
 @typing.final
 class VerifyResponse(google.protobuf.message.Message):
@@ -509,6 +542,8 @@ class VerifyResponse(google.protobuf.message.Message):
     UNSTABLE_MARGINS_FIELD_NUMBER: builtins.int
     LIMITS_MET_FIELD_NUMBER: builtins.int
     PROBLEM_FIELD_NUMBER: builtins.int
+    STABLE_INTERVALS_FIELD_NUMBER: builtins.int
+    VARIED_FIELD_NUMBER: builtins.int
     loop_stable: builtins.bool
     """Whether the closed loop is stable."""
     controller_stable: builtins.bool
@@ -549,6 +584,14 @@ class VerifyResponse(google.protobuf.message.Message):
     def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
         """The problem as it was understood, by which a caller can tell that its limits were read."""
 
+    @property
+    def stable_intervals(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.answers_pb2.Interval]:
+        """The intervals of the parameter in which the loop is proved stable. They mean nothing without `varied`."""
+
+    @property
+    def varied(self) -> stablehinf_proto.v1.answers_pb2.Variation:
+        """Present if `vary` was given and read."""
+
     def __init__(
         self,
         *,
@@ -565,9 +608,11 @@ class VerifyResponse(google.protobuf.message.Message):
         unstable_margins: stablehinf_proto.v1.answers_pb2.UnstableMargins | None = ...,
         limits_met: builtins.bool | None = ...,
         problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
+        stable_intervals: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.Interval] | None = ...,
+        varied: stablehinf_proto.v1.answers_pb2.Variation | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "varied", b"varied"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_intervals", b"stable_intervals", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "varied", b"varied", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_controller_stable", b"_controller_stable"]) -> typing.Literal["controller_stable"] | None: ...
     @typing.overload

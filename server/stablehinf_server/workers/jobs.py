@@ -40,7 +40,9 @@ def answer(request: Message, report: Callable[[pb.Progress], None]) -> Message:
             return to_message(pb.AnalyzeResponse, stablehinf.analyze(requests.problem_of(request)).to_json())
         case pb.VerifyRequest():
             problem = requests.problem_of(request)
-            verification = stablehinf.verify(problem, requests.controller_of(request))
+            verification = stablehinf.verify(
+                problem, requests.controller_of(request), vary=requests.vary_of(request)
+            )
             return to_message(pb.VerifyResponse, verification.to_json() | {"problem": problem.to_json()})
         case pb.FindRootsRequest():
             roots = stablehinf.roots(requests.function_of(request), requests.region_of(request))
