@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from stablehinf.problems.structure import PlantStructure
+
 
 def timed(
     *jobs: Callable[[], object], repeats: int = 9, clock: Callable[[], float] = time.perf_counter
@@ -12,6 +14,7 @@ def timed(
     """The median seconds of each, run by turns after one run to warm up."""
     seconds = np.zeros((repeats + 1, len(jobs)))
     for row, (column, job) in ((row, each) for row in seconds for each in enumerate(jobs)):
+        PlantStructure.of.cache_clear()  # Or a plant's roots would be found in the first run alone.
         began = clock()
         job()
         row[column] = clock() - began

@@ -11,6 +11,7 @@ from stablehinf.errors import InputError, NumericalError, UnsupportedProblemErro
 from stablehinf.exact.assumptions import check_assumptions, kind_of
 from stablehinf.exact.factorization import factorize
 from stablehinf.exact.family import Family
+from stablehinf.exact.neighbours import relaxation
 from stablehinf.exact.poles import UnstablePoles
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.expressions.parser import parse_equation
@@ -34,8 +35,8 @@ def gamma_opt(problem: Problem) -> float:
     >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
     0.810811
     """
-    optimum = Bounds.of(StandardForm.of(problem)).gamma_opt
-    return require_gamma_opt(analyze(problem)) if optimum is None else optimum
+    relaxed = relaxation(StandardForm.of(problem))
+    return relaxed.gamma_opt if relaxed and not problem.limits else require_gamma_opt(analyze(problem))
 
 
 def analyze(problem: Problem) -> Analysis:

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from stablehinf.errors import NumericalError
+from stablehinf.exact.bracketing import bracketed_root
 from stablehinf.exact.conditions import Conditions, TwoBlockProblem
 from stablehinf.models.rational import Rational
 
@@ -40,8 +41,6 @@ def optimal_level(problem: TwoBlockProblem, floor: float) -> float | None:
 
 
 def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
-    from scipy.optimize import brentq
-
     @cache
     def margin(log_level: float) -> float:
         return _margin(problem.at(math.exp(log_level)))
@@ -63,7 +62,7 @@ def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
         low, high, step = max(low - min(step / 2, 4.0), lowest), low, 3 * step
     while True:
         # At |W1(0)| the margin touches 0 without crossing it, and rounding can make that look like a root.
-        root = brentq(margin, low, high, xtol=ACCURACY, maxiter=200)
+        root = bracketed_root(margin, low, high, ACCURACY)
         if root + CONFIRMED < high and margin(root + CONFIRMED) < 0:
             low = root + CONFIRMED
         elif root - CONFIRMED > low and margin(root - CONFIRMED) > 0:

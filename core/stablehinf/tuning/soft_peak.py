@@ -27,11 +27,11 @@ class SoftPeak:
     def of(cls, samples: Samples, n: ComplexArray, d: ComplexArray, columns: slice = slice(1)) -> SoftPeak:
         """Over these requirements together, from the rows of N and D. The loop is scaled to be 1 at z = 0."""
         loop = d + samples.centre[:, None] * n
+        scale = 1 / loop[:, -1:]
+        loop, n, d = loop * scale, n * scale, d * scale
         ripple = samples.radius[:, None] * (n - samples.bias[:, None] * d)
         each = zip(samples.on_s.T[columns, :, None], samples.on_c.T[columns, :, None], strict=True)
-        return cls(
-            np.hstack([np.array([on_s * d, on_c * n, loop, ripple]) / loop[:, -1:] for on_s, on_c in each])
-        )
+        return cls(np.hstack([(on_s * d, on_c * n, loop, ripple) for on_s, on_c in each]))
 
     def log_costs(self, point: RealArray) -> RealArray:
         """Infinite if the loop has turned so far that a pole may have crossed the axis."""
@@ -68,9 +68,12 @@ class SoftPeak:
             (rise, -1.0),
             (fall, 1.0),
             (on_loop.imag, -clearance / loop),
-            (on_ripple.imag, clearance / size),
-            (on_ripple.real, clearance / size * (1 - straight**2)),
         ]
+        if on_ripple.any():
+            terms += [
+                (on_ripple.imag, clearance / size),
+                (on_ripple.real, clearance / size * (1 - straight**2)),
+            ]
         stacked = np.concatenate([term for term, _ in terms])
         return gradient, (stacked.T * np.concatenate([shares * weight for _, weight in terms])) @ stacked
 

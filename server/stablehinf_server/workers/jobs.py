@@ -10,7 +10,7 @@ from stablehinf_proto import requests
 from stablehinf_proto.documents import to_message
 from stablehinf_proto.v1 import design_service_pb2 as pb
 
-HEAVY_MODULES = ("scipy.linalg", "scipy.optimize", "scipy.sparse", "clarabel", "cvxpy")
+HEAVY_MODULES = ("scipy.linalg", "flint", "scipy.sparse", "clarabel", "cvxpy")
 """What core and the strategies import late, and the first caller would otherwise wait for."""
 
 
