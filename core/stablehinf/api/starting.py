@@ -43,7 +43,7 @@ def starter_file(
     if not isinstance(goal, str) or goal not in ("tracking", "load"):
         raise InputError(f'goal: give "tracking" or "load", not {shown(goal)}', "goal")
     problem = Problem(plant, parameters=parameters)
-    text = plant if isinstance(plant, str) else str(problem.plant)
+    text = plant if isinstance(plant, str) else str(problem.scalar_plant)
     return load_file(problem, text, _trial_design) if goal == "load" else tracking_file(problem, text)
 
 

@@ -47,5 +47,5 @@ def _folded(form: StandardForm) -> dict[str, Rational]:
 def _two_block(form: StandardForm, weights: dict[str, Rational]) -> ExactProblem | None:
     with suppress(InputError):  # The folded weight may be past a limit on input.
         if weights["S"].gain:
-            return ExactProblem.of(Problem(form.problem.plant, weights, name=form.problem.name))
+            return ExactProblem.of(Problem(form.problem.scalar_plant, weights, name=form.problem.name))
     return None

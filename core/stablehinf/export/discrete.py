@@ -73,7 +73,7 @@ def _checked(problem: Problem, controller: Rational, sample_time: float) -> Disc
         raise InputError("the loop is not known to be stable even before sampling; see verify", "controller")
     cost, margins = verdict.cost, verdict.margins
     peaks = {"S": margins.peak_s, "KS": margins.peak_ks, "T": margins.peak_t}
-    slowest = math.pi / crossover(problem.plant, controller)
+    slowest = math.pi / crossover(problem.scalar_plant, controller)
 
     def worst(loop: SampledLoop) -> tuple[float, str]:
         """The largest rise, and of what."""

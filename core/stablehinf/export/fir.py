@@ -183,7 +183,7 @@ def _require_agreement(form: FirForm, exact: ExactController) -> None:
     s = 1j * grid_around(
         np.append(exact.family.study.corners, exact.family.bandwidth), per_decade=10, reach=100
     )
-    plant, wanted = exact.design_problem.plant(s), exact(s)
+    plant, wanted = exact.design_problem.scalar_plant(s), exact(s)
     error = float((abs(plant * (form(s) - wanted)) / abs(1 + plant * wanted)).max())
     if not error <= AGREEMENT:
         raise NumericalError(

@@ -203,7 +203,7 @@ def _sos(subject: _Subject) -> str:
 def _c(subject: _Subject) -> str:
     assert subject.discrete
     controller, sos = subject.controller, subject.discrete.sos
-    bandwidth = crossover(subject.result.problem.plant, controller)
+    bandwidth = crossover(subject.result.problem.scalar_plant, controller)
     tracking, resting = conditioning(controller, sos, subject.discrete.sample_time, bandwidth)
     table = np.column_stack([sos[:, :3], sos[:, 4:], tracking, resting])
     return _render("controller.h.jinja", subject, table=table, winds_up=tracking.any(), prefix=subject.prefix)

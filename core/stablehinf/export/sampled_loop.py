@@ -96,7 +96,7 @@ def _held(system: Rational, delay: float, z: ComplexArray) -> ComplexArray:
 
 def judge_sampled(problem: Problem, controller: Rational, sample_time: float) -> SampledLoop:
     """Judge the loop round Tustin's form of the controller, by the argument principle on the unit circle."""
-    plant, controller = problem.plant, controller.scaled(1 / sample_time)
+    plant, controller = problem.scalar_plant, controller.scaled(1 / sample_time)
     held = HeldPlant(plant, sample_time)
     plant_poles = sample_time * np.concatenate([[], *map(_poles_to_remove, plant.below)])
     own_poles = controller.poles[controller.poles.real >= 0]
@@ -111,7 +111,7 @@ def judge_sampled(problem: Problem, controller: Rational, sample_time: float) ->
         phase = np.angle(1 + loop) + np.angle(-np.expm1(removed - 1j * angles[:, None])).sum(axis=1)
         return (np.diff(phase, prepend=0.0) + np.pi) % (2 * np.pi) - np.pi
 
-    of_weights = sample_time * undelayed_roots(*(q for w in problem.weights.values() for q in w.below))
+    of_weights = sample_time * undelayed_roots(*(q for w in problem.scalar_weights.values() for q in w.below))
     of_controller = 2 * np.arctanh(controller.roots / 2 + 1e-300j)
     features = np.concatenate([held.roots, plant_poles, of_weights, of_controller])
     angles = _first_grid(features, (plant.numerator.delays[-1] + plant.denominator.span) / sample_time)
@@ -134,7 +134,7 @@ def judge_sampled(problem: Problem, controller: Rational, sample_time: float) ->
         sampled = responses(hold * gain + aliases, own)
         # The error is 1 − T, written so that nothing cancels where a weight with an integrator is large.
         signals = numerators(gain, s**0, hold * sampled["KS"], sampled["S"] + aliases * sampled["KS"])
-        parts = [abs(w(s / sample_time) * signals[key]) for key, w in problem.weights.items()]
+        parts = [abs(w(s / sample_time) * signals[key]) for key, w in problem.scalar_weights.items()]
         return np.array([np.hypot.reduce([0 * angles, *parts]), *(abs(sampled[key]) for key in LIMIT_KEYS)])
 
     steps = turns(angles, loop)

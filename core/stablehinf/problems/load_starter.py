@@ -24,8 +24,11 @@ NAMES = {"pi": "a PI", "pid": "a PID", "free": "a free-form controller"}
 
 def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Trial]) -> str:
     """A weight on PS, limits and a structure for the problem's plant, and the reasons for them."""
-    specification = starting_specification(problem.plant)
-    weights, usual = load_weights(problem.plant, specification), usual_limits(problem.plant, specification)
+    specification = starting_specification(problem.scalar_plant)
+    weights, usual = (
+        load_weights(problem.scalar_plant, specification),
+        usual_limits(problem.scalar_plant, specification),
+    )
     asked = problem.replace(weights=weights, limits=usual)
     choices = [choice for name in SIMPLEST_FIRST if (choice := reachable(asked, name, tried))]
     chosen = min(choices, key=lambda choice: choice.price, default=Choice("free", usual, math.inf))

@@ -70,6 +70,15 @@ class Problem:
         )
 
     @property
+    def scalar_plant(self) -> TransferFunction:
+        """The nominal plant, for what takes a single loop."""
+        return self.plant
+
+    @property
+    def scalar_weights(self) -> dict[str, TransferFunction]:
+        return Requirement(self.weights).scalar_weights
+
+    @property
     def requirements(self) -> tuple[Requirement, ...]:
         """The cost, and then each limit."""
         limits = (Requirement({name: TransferFunction(1.0)}, limit) for name, limit in self.limits.items())

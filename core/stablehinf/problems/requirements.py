@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, UnsupportedProblemError
 from stablehinf.expressions.parser import parse
 from stablehinf.models.checks import blaming, real_number, shown
 from stablehinf.models.transfer import TransferFunction
@@ -12,14 +12,25 @@ from stablehinf.problems.keys import LIMIT_KEYS, with_known_keys
 
 SMALLEST, LARGEST = 1e-40, 1e40
 
+Weight: TypeAlias = TransferFunction | tuple[TransferFunction, ...]
+"""One function for every signal of a channel, or the diagonal of a matrix."""
+
 
 @dataclass(frozen=True)
 class Requirement:
     """On the peak over frequency of the root sum of squares of weighted channels."""
 
-    weights: Mapping[str, TransferFunction]
+    weights: Mapping[str, Weight]
     limit: float | None = None
     """The peak must not pass this. None: it is the cost, to be minimised."""
+
+    @property
+    def scalar_weights(self) -> dict[str, TransferFunction]:
+        """For what takes a single loop."""
+        scalars = {name: w for name, w in self.weights.items() if isinstance(w, TransferFunction)}
+        if len(scalars) < len(self.weights):
+            raise UnsupportedProblemError("this takes a single loop, whose weights are no lists", "weights")
+        return scalars
 
 
 def limit_table(given: object) -> dict[str, Any]:

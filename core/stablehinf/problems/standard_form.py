@@ -40,9 +40,9 @@ class StandardForm:
                 "weights.S",
             )
         weights = dict.fromkeys(CHANNELS, Rational(gain=0.0))
-        for name, weight in problem.weights.items():
+        for name, weight in problem.scalar_weights.items():
             weights[name] = minimum_phase(as_rational(weight.gain, weight.above, weight.below))
-        _require_supported_plant(structure := PlantStructure.of(problem.plant))
+        _require_supported_plant(structure := PlantStructure.of(problem.scalar_plant))
         form = cls(
             problem,
             structure,
@@ -155,7 +155,9 @@ def _require_moderate_numbers(form: StandardForm) -> None:
     points = np.geomspace(sizes.min(), sizes.max(), 9) * np.exp(1.5j)
     plant = form.structure.plant
     functions = {"plant": TransferFunction(plant.gain, 0.0, plant.above, plant.below)}
-    for name, function in (functions | {f"weights.{k}": w for k, w in form.problem.weights.items()}).items():
+    for name, function in (
+        functions | {f"weights.{k}": w for k, w in form.problem.scalar_weights.items()}
+    ).items():
         with np.errstate(all="ignore"):
             gains = abs(function(points))
         if not ((gains < MAX_GAIN).any() and (gains > 1 / MAX_GAIN).any()):

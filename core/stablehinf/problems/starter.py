@@ -15,7 +15,7 @@ STEADY_ERROR = 0.01
 
 def tracking_file(problem: Problem, plant_text: str) -> str:
     """Weights on S and KS for the problem's plant, and the reasons for them."""
-    specification = starting_specification(problem.plant)
+    specification = starting_specification(problem.scalar_plant)
     bandwidth, peak, error, effort = (
         _free(name, problem) for name in ("bandwidth", "peak", "error", "effort")
     )
@@ -37,7 +37,7 @@ def tracking_file(problem: Problem, plant_text: str) -> str:
         "",
         "[parameters]",
         *parameter_lines(problem),
-        *comment(_about_bandwidth(problem.plant, specification)),
+        *comment(_about_bandwidth(problem.scalar_plant, specification)),
         f"{bandwidth} = {specification.bandwidth:.2g}",
         *comment(_about_peak(specification)),
         f"{peak} = {specification.peak:.2g}",
@@ -52,7 +52,7 @@ def tracking_file(problem: Problem, plant_text: str) -> str:
         f'S = "{sensitivity}"',
         f'KS = "1/{effort}"',
         *comment("To stay stable when the model is wrong, state how wrong its delay and gain may be:"),
-        f'# T = "uncertainty_weight(delay={problem.plant.delay / 5:.2g}, gain=0.2)"',
+        f'# T = "uncertainty_weight(delay={problem.scalar_plant.delay / 5:.2g}, gain=0.2)"',
     ]
     return "\n".join(lines) + "\n"
 

@@ -56,7 +56,7 @@ def pole_plot(result: Result, analysis: Analysis | None, loops: Sequence[Loop]) 
         shapes=[shade | {"fillcolor": "rgba(198,40,57,0.06)", "line": {"width": 0}}],
     )
     caption = "The shaded half is unstable."
-    if not result.problem.plant.is_rational and any(loop.poles is not None for loop in loops):
+    if not result.problem.scalar_plant.is_rational and any(loop.poles is not None for loop in loops):
         caption += " Of the loop's endless poles, the lowest are shown."
     if optimal and optimal.stable:
         caption += " The optimal controller is stable."

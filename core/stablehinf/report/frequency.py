@@ -51,10 +51,10 @@ def frequency_plots(result: Result, loops: Sequence[Loop]) -> dict[str, list[Plo
     # A pole on the axis may fall on the grid, and leaves a gap in its curve.
     with np.errstate(all="ignore"):
         omega = plotted_frequencies(problem, loops)
-        weights = {key: np.abs(weight(1j * omega)) for key, weight in problem.weights.items()}
+        weights = {key: np.abs(weight(1j * omega)) for key, weight in problem.scalar_weights.items()}
         bounds = {key: level / size for key, size in weights.items()}
         if not loops:
-            plant = _plant(omega, np.abs(problem.plant(1j * omega)))
+            plant = _plant(omega, np.abs(problem.scalar_plant(1j * omega)))
             return {"The plant and the weights": [plant, _bounds(omega, bounds, limits, level)]}
         curves = [(loop, loop.signals(problem, omega)) for loop in loops]
         return {

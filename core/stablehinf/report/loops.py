@@ -49,7 +49,7 @@ class Loop:
 
     def signals(self, problem: Problem, frequencies: RealArray) -> dict[str, ComplexArray]:
         """Each channel, and the loop gain L."""
-        plant, controller = problem.plant(1j * frequencies), self.controller(1j * frequencies)
+        plant, controller = problem.scalar_plant(1j * frequencies), self.controller(1j * frequencies)
         return {**responses(plant, controller), "L": plant * controller}
 
 
@@ -68,7 +68,7 @@ def examine(problem: Problem, model: TransferFunction, label: str, colour: str, 
     except StableHinfError as error:
         notes.append(f"{label}: no step response, since {error}.")
     try:
-        poles = None if height is None else closed_loop_poles(problem.plant, model, height)
+        poles = None if height is None else closed_loop_poles(problem.scalar_plant, model, height)
     except StableHinfError as error:
         notes.append(f"{label}: the loop's poles are not drawn, since {error}.")
     return Loop(label, colour, model, model, verdict, steps, poles, tuple(notes))
@@ -89,9 +89,11 @@ def closed_loop_poles(plant: TransferFunction, controller: TransferFunction, hei
 
 def plotted_frequencies(problem: Problem, loops: Sequence[Loop]) -> RealArray:
     """A decade past every corner, with more points at resonances and through the delay's ripple."""
-    models = [problem.plant, *(loop.model for loop in loops if loop.model is not None)]
+    models = [problem.scalar_plant, *(loop.model for loop in loops if loop.model is not None)]
     delay = sum(max(q.delays, default=0.0) for m in models for q in (m.numerator, m.denominator))
-    roots = undelayed_roots(*(q for m in (*models, *problem.weights.values()) for q in (*m.above, *m.below)))
+    roots = undelayed_roots(
+        *(q for m in (*models, *problem.scalar_weights.values()) for q in (*m.above, *m.below))
+    )
     sizes = np.append(abs(roots[roots != 0]), 3 / delay if delay else typical_size(roots))
     high = min(10 * sizes.max(), RIPPLE_RADIANS / delay if delay else math.inf)
     low = min(sizes.min() / 10, high / 1e4)

@@ -80,12 +80,12 @@ def step_responses(
     if horizon is not None or time is not None:
         horizon = float((_checked(horizon, "horizon") if time is None else time).max())
 
-    run = simulate(close_loop(problem.plant, model), horizon)
+    run = simulate(close_loop(problem.scalar_plant, model), horizon)
     end = horizon or run.horizon
     output, effort, load = (_Scan.of(signal, end) for signal in (run.output, run.effort, run.load))
     final, load_final = run.output.final_value, run.load.final_value
     settled = output.settling_time(abs(final or output.peak)), load.settling_time(load.peak)
-    if None in settled and verify(problem.plant, model).loop_stable is False:
+    if None in settled and verify(problem.scalar_plant, model).loop_stable is False:
         final = load_final = None
     if time is None:
         if horizon is None and settled[0] is not None and settled[1] is not None:

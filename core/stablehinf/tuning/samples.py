@@ -203,7 +203,7 @@ class SampledProblem:
         return [
             {
                 name: as_rational(w.gain / _working_limit(each.limit), w.above, w.below)
-                for name, w in each.weights.items()
+                for name, w in each.scalar_weights.items()
             }
             for each in self.form.problem.requirements
         ]

@@ -21,9 +21,9 @@ def certified_cost(problem: Problem, controller: Rational) -> float | None:
     """
     if not np.isfinite(np.append(controller.roots, controller.gain)).all():
         return None
-    loop = Loop.of(problem.plant, controller)
+    loop = Loop.of(problem.scalar_plant, controller)
     try:
-        cost = loop.cost(problem.weights)
+        cost = loop.cost(problem.scalar_weights)
     except UnboundedCostError:
         return None
     if not is_proved_stable(loop.characteristic, Effort(COUNT_EFFORT)):

@@ -52,7 +52,7 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
     if vary is not None:
         return _verify_varied(problem, controller, model, vary)
     # Zeros and poles stay as they were given, so that the cost is the very one that a design reports.
-    loop = Loop.of(problem.plant, controller if isinstance(controller, Rational) else model)
+    loop = Loop.of(problem.scalar_plant, controller if isinstance(controller, Rational) else model)
     warnings: list[str] = []
     verdict = _judge_controller(loop, warnings)
     if loop.is_ill_posed:
@@ -72,7 +72,7 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
         loop_stable=found.stable,
         unstable_roots=tuple(found.roots.tolist()),
         message=stability_message(loop, found),
-        cost=_cost(loop, problem.weights, warnings) if found.stable and problem.weights else None,
+        cost=_cost(loop, problem.scalar_weights, warnings) if found.stable and problem.weights else None,
         margins=_margins(loop, warnings) if found.stable else None,
         unstable_margins=unstable_margins(loop, warnings) if found.stable is False else None,
         slowest_pole=_slowest_pole(loop, found, warnings),
@@ -90,7 +90,7 @@ def _verify_varied(
 
     name, whole = read_range(vary)
     with blaming("vary"):
-        loop = VariedLoop.of(problem.plant, model, name, problem.parameters)
+        loop = VariedLoop.of(problem.scalar_plant, model, name, problem.parameters)
         intervals, varied = stable_intervals(loop, whole)
     verdict = verify(problem, controller)
     warnings = list(verdict.warnings)

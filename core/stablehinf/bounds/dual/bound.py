@@ -33,7 +33,7 @@ def dual_bound(form: StandardForm, cost: float | None, deadline: Deadline) -> fl
         return math.inf
     guess = form.scales.cost if cost is None else cost
     unit = guess if 0 < guess < math.inf else 1.0
-    discs = Discs(form.problem.plant, (replace(objective, limit=unit),), tuple(limits))
+    discs = Discs(form.problem.scalar_plant, (replace(objective, limit=unit),), tuple(limits))
     known = max(forced_cost(form) / unit, _pointwise(form, discs))
     if cost is not None and known * WORTH_PROVING >= cost / unit:
         return unit * known
@@ -47,7 +47,7 @@ def least_easing(
     on_s = [limit.limit or math.inf for limit in eased + held if "S" in limit.weights]
     if not eased or (min(on_s, default=1) >= 1 and not (form.structure.poles.real > 0).any()):
         return 1.0  # Then T = 0 is in every disc, and gives every functional its value.
-    discs = Discs(form.problem.plant, eased, held)
+    discs = Discs(form.problem.scalar_plant, eased, held)
     known = max(1.0, _pointwise(form, discs))
     return _improved(form, discs, known, known, deadline)
 

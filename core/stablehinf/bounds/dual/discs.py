@@ -96,7 +96,7 @@ class Discs:
         """For each weighted channel: a or b, the requirement, the weight, the power of P, and ln limit."""
         for row, requirement in enumerate(self.eased + self.held):
             unit = math.log(requirement.limit or 1.0) + LOG_ROUNDING
-            for name, weight in requirement.weights.items():
+            for name, weight in requirement.scalar_weights.items():
                 side = int(CHANNELS[name].through_controller)
                 yield side, row, weight, CHANNELS[name].through_plant - side, unit
 

@@ -31,7 +31,7 @@ ROUND_A_PEAK = np.arange(-8, 9)
 
 def coordinates_for(form: StandardForm, best: Pid | None) -> Coordinates:
     """In units that put the best gains, or any that suit the plant, near 1."""
-    plant, frequency = form.problem.plant, typical_size(form.scales.corners)
+    plant, frequency = form.problem.scalar_plant, typical_size(form.scales.corners)
     if best is not None:
         s = 1j * grid_around(form.scales.corners, reach=REACH**2)
         frequency = float(min(s.imag[abs(plant(s) * best.to_rational()(s)) < 1], default=frequency))
@@ -41,7 +41,7 @@ def coordinates_for(form: StandardForm, best: Pid | None) -> Coordinates:
 def conditions(form: StandardForm, coordinates: Coordinates, level: float) -> list[Inequalities]:
     """In groups of one kind. They hold for every controller that meets the limits and the level."""
     peak, beyond = _peak_of_s(form, level, coordinates.frequency)
-    groups, highest = gain_limits(form.problem.plant, peak, beyond, coordinates)
+    groups, highest = gain_limits(form.problem.scalar_plant, peak, beyond, coordinates)
     for s in _points(form, coordinates.frequency, highest):
         groups += _conditions_at(s, form, coordinates, level)
     return groups
@@ -54,9 +54,14 @@ def conditions_against(
     roots = unstable_roots[(unstable_roots.real > 0) & (unstable_roots.imag >= 0)][:FEW_ROOTS, None]
     axis = _points(form, coordinates.frequency, 0.0)[0].imag
     s = 1j * np.linspace(axis[:-1], axis[1:], FINER, endpoint=False, axis=1).ravel()
-    channels, points = responses(form.problem.plant(s), pid.to_rational()(s)), [roots - roots.real * OFFSETS]
+    channels, points = (
+        responses(form.problem.scalar_plant(s), pid.to_rational()(s)),
+        [roots - roots.real * OFFSETS],
+    )
     for requirement in form.problem.requirements:
-        squares = sum(abs(weight(s) * channels[name]) ** 2 for name, weight in requirement.weights.items())
+        squares = sum(
+            abs(weight(s) * channels[name]) ** 2 for name, weight in requirement.scalar_weights.items()
+        )
         points.append(s.take(np.nan_to_num(squares).argmax() + ROUND_A_PEAK, mode="clip"))
     return _conditions_at(np.concatenate(points, axis=None), form, coordinates, level)
 
@@ -64,7 +69,7 @@ def conditions_against(
 def _conditions_at(
     s: ComplexArray, form: StandardForm, coordinates: Coordinates, level: float
 ) -> list[Inequalities]:
-    plant, limits = form.problem.plant, dict(form.problem.limits)
+    plant, limits = form.problem.scalar_plant, dict(form.problem.limits)
     if "S" in limits and plant.delay and not all(q.is_polynomial for q in plant.above + plant.below):
         # With delays within the plant, only T, freed of the input delay, may show that a high gain fails.
         limits.setdefault("T", 1 + limits["S"])

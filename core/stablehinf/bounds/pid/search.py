@@ -66,7 +66,7 @@ def pid_bound(form: StandardForm, best: Pid | None, cost: float | None, deadline
         if abs(found[found != 0]).min() < 1 / MAX_GAIN:
             break  # The search runs towards gains of 0 or infinity, and nothing stops it.
         pid = coordinates.pid(found)
-        verdict = stability(Loop.of(form.problem.plant, pid.to_rational()).characteristic)
+        verdict = stability(Loop.of(form.problem.scalar_plant, pid.to_rational()).characteristic)
         effort.spend(STABILITY_EFFORT * (1 if verdict.stable else 2))  # Unstable roots must be found too.
         pool.add(conditions_against(pid, verdict.roots, form, coordinates, pool.level))
         if not verdict.stable or pool.choose(found[None], abs(found[None]), everywhere=True)[1].max() > 0:
