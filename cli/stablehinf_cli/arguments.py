@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from stablehinf import InputError, Rational, Result
@@ -85,6 +86,8 @@ def require_writable(output: Path | None, *sources: Path | None) -> None:
 def _obstacle_to_writing(output: Path, sources: Iterable[Path | None]) -> str:
     try:
         target = Path(os.path.realpath(output))
+        with suppress(FileNotFoundError, NotADirectoryError):
+            output.stat()  # From Python 3.14, the questions below answer no where a name is too long.
         if output.is_dir():
             return "it is a folder"
         if output.exists():

@@ -10,7 +10,12 @@ import typer
 from stablehinf_cli.status import Status
 from stablehinf_cli.terminal import note
 
-BLAS_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+BLAS_THREAD_SETTINGS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 USAGE_ERRORS = typer.BadParameter.__bases__
 """Typer gives the class no name of its own, and takes it from click only in some versions."""
 
