@@ -12,7 +12,6 @@ import numpy as np
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
 from stablehinf.export.biquads import bilinear, rounding_error
-from stablehinf.export.sampled_loop import SampledLoop, judge_sampled
 from stablehinf.models.checks import blaming
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.polynomials import typical_size
@@ -20,6 +19,7 @@ from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
+from stablehinf.verification.sampled.loop import SampledLoop, judge_sampled
 from stablehinf.verification.verify import verify
 
 MAX_DEGRADATION = 0.2

@@ -15,19 +15,12 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
-from stablehinf.models.realization import state_space
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import numerators, responses
 from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.half_plane import unstable_roots
+from stablehinf.verification.sampled.hold import HeldPlant
 
-ALIASES = 24
-"""On each side. They sum only a remainder, which falls faster than the plant unless that is neutral."""
-SHIFT = 0.02
-"""Per sample, of the roots of the part that is discretized in closed form. It keeps that flat near z = 1."""
-WHOLE_SAMPLES = 1e-9
-"""A delay this close below a whole number of samples is that number."""
 LARGEST_TURN = 0.5
 """Radians between neighbouring frequencies, wherever the loop gain is near 1 or above."""
 MAX_REFINEMENTS, MAX_FREQUENCIES = 40, 20_000
@@ -45,53 +38,6 @@ class SampledLoop:
     """Of the discrete S, KS and T."""
     cost: float
     """The cost up to the Nyquist frequency, from each signal's component at the frequency of the input."""
-
-
-class HeldPlant:
-    """The transfer function in z from the hold's input to the sampled output.
-
-    The plant is split as G + R. G is stable, and like the plant at high frequency: a sum of rational
-    functions times delays, which the modified z-transform discretizes exactly. R, which holds the internal
-    delays, the resonances and any unstable poles, is summed over its aliases.
-    """
-
-    def __init__(self, plant: TransferFunction, sample_time: float = 1.0) -> None:
-        # Not `scaled`: at a high order and a short sample time, the coefficients would overflow.
-        self.plant: Callable[[ComplexArray], ComplexArray] = lambda s: plant(s / sample_time)
-        self.roots = sample_time * undelayed_roots(*plant.below)
-        poles = -abs(self.roots.real) - SHIFT + 1j * self.roots.imag
-        self._terms = []
-        for delay, gain, zeros in plant.numerator.products():
-            gain *= sample_time ** (len(poles) - len(zeros))
-            self._terms.append((delay / sample_time, Rational(sample_time * zeros - SHIFT, poles, gain)))
-
-    def __call__(self, angles: RealArray) -> ComplexArray:
-        """At z = exp(j·angle), for angles above 0."""
-        s = 1j * angles
-        return -np.expm1(-s) / s * self.plant(s) + self.aliases(angles)
-
-    def aliases(self, angles: RealArray) -> ComplexArray:
-        """What the other frequencies add to the response of the hold and the plant at this one."""
-        s = 1j * (angles[:, None] + 2 * np.pi * np.arange(-ALIASES, ALIASES))
-        whole = self.plant(s)
-        whole[:, ALIASES] = 0.0
-        remainder = whole - sum(term(s) * np.exp(-h * s) for h, term in self._terms)
-        taper = np.sin(np.pi * np.minimum(0.5, 1 - abs(s) / (2 * np.pi * ALIASES))) ** 2
-        aliased = -np.expm1(-1j * angles) * (taper * remainder / s).sum(axis=1)
-        return aliased + sum(_held(term, delay, np.exp(1j * angles)) for delay, term in self._terms)
-
-
-def _held(system: Rational, delay: float, z: ComplexArray) -> ComplexArray:
-    """The modified z-transform: within each sample, the system sees an older input and then a newer one."""
-    from scipy.linalg import expm
-
-    a, b, c, d = state_space(system.zeros, system.poles, system.gain)
-    whole = math.floor(delay + WHOLE_SAMPLES)
-    generator = np.block([[a, b], [np.zeros((1, len(a) + 1))]])
-    full, newer = expm(generator)[:-1], expm(generator * (1 + whole - delay))[:-1, -1:]
-    inputs = newer + (full[:, -1:] - newer) / z[:, None, None]
-    states = np.linalg.solve(z[:, None, None] * np.eye(len(a)) - full[:, :-1], inputs)
-    return ((c @ states)[:, 0, 0] + d[0, 0] / z) * z**-whole
 
 
 def judge_sampled(problem: Problem, controller: Rational, sample_time: float) -> SampledLoop:
