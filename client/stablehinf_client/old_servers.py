@@ -32,5 +32,9 @@ def _requirements(problem: models_pb2.Problem) -> list[str]:
         "a weight on PS": "PS" in problem.weights,
         "limits": bool(problem.limits),
         "a form of controller": problem.HasField("controller"),
+        "a sample time": problem.controller.HasField("sample_time"),
+        "a decentralized controller": problem.controller.decentralized,
+        "ranges": bool(problem.uncertain),
+        "other plants": bool(problem.other_plants),
     }
     return [name for name, is_asked in asked.items() if is_asked]

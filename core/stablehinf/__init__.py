@@ -48,6 +48,7 @@ from stablehinf.plugins import (  # Released here, and so they stay.
     well_separated,
 )
 from stablehinf.plugins.catalog import Catalog
+from stablehinf.problems.cases import Case
 from stablehinf.problems.coercion import as_transfer_function, with_parameters
 from stablehinf.problems.forms import ControllerForm
 from stablehinf.problems.problem import Problem
@@ -57,7 +58,9 @@ from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Outcome, Progress, Result, StopReason
 from stablehinf.spectrum.root import Root, Roots
 from stablehinf.verification.verdict import (
+    Brittleness,
     CriticalValue,
+    FactorMargin,
     Interval,
     Margins,
     UnstableMargins,
@@ -71,12 +74,15 @@ __all__ = [
     "Analysis",
     "AxisSamples",
     "Branch",
+    "Brittleness",
     "Candidate",
+    "Case",
     "Catalog",
     "ComplexArray",
     "ControllerForm",
     "CriticalValue",
     "ExactController",
+    "FactorMargin",
     "Family",
     "InputError",
     "Interpolant",

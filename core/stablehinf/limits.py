@@ -7,6 +7,9 @@ MAX_RESULT_BYTES = 20_000_000
 MAX_NESTING = 50
 MAX_DEGREE = 60
 MAX_DELAY_TERMS = 64
+MAX_UNCERTAIN = 4
+"""Names with a range. The work of a proof grows as a power of their number."""
+MAX_OTHER_PLANTS = 32
 MAX_ROOTS = 20_000
 """Roots in the region of one request, as estimated from its height and the longest delay."""
 MAX_UNSTABLE_ROOTS = 100

@@ -36,7 +36,7 @@ def verify_request(problem: object, controller: object, vary: object = None) -> 
     if vary is not None:
         name, whole = read_range(vary)
         fields["vary"] = {"name": name, "range": whole.to_json()}
-        if problem.plant.source:
+        if problem.plant.source and not problem.is_set:
             document["plant"] = {"expression": _text(problem.plant.source, document["parameters"], "plant")}
         if isinstance(controller, TransferFunction) and controller.source:
             controller = _text(controller.source, document["parameters"], "controller")
@@ -117,7 +117,7 @@ def _problem(problem: Problem) -> Json:
         )
     document = problem.to_json()
     # The factors say it all. Given the expanded form too, the server would check that the two agree.
-    for model in (document["plant"], *document["weights"].values()):
+    for model in (document["plant"], *document.get("other_plants", ()), *document["weights"].values()):
         del model["numerator"], model["denominator"]
     return document
 

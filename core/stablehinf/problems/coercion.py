@@ -1,13 +1,16 @@
 """Whatever a caller gives as a model, to a transfer function."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from stablehinf.errors import InputError
 from stablehinf.expressions.names import checked_parameters, spelled_out
 from stablehinf.expressions.parser import is_empty_list, parse
 from stablehinf.models.causality import require_causal
 from stablehinf.models.checks import blaming, shown
-from stablehinf.models.transfer import TransferFunction, as_model
+from stablehinf.models.factors import alike
+from stablehinf.models.terms import require_keys
+from stablehinf.models.transfer import STORED_AGREEMENT, TransferFunction, as_model
 
 
 def as_transfer_function(
@@ -26,7 +29,7 @@ def as_transfer_function(
     """
     with blaming(field):
         if isinstance(value, Mapping):
-            value = _from_document(value)
+            value = _from_document(value, field)
         model = (
             parse(value, parameters, field=field, causal=causal)
             if isinstance(value, str)
@@ -70,9 +73,27 @@ def with_parameters(model: TransferFunction, values: Mapping[str, float]) -> Tra
     return as_transfer_function(text, parameters={**known, **given}) if given else model
 
 
-def _from_document(document: Mapping[str, object]) -> object:
+def _from_document(document: Mapping[str, Any], field: str) -> object:
+    if "source" in document:
+        return _from_source(document, field)
     if "expression" not in document:
         return TransferFunction.from_json(document)
     if any(value for key, value in document.items() if key != "expression"):
         raise InputError("give either an expression or coefficients, not both")
     return document["expression"]
+
+
+def _from_source(document: Mapping[str, Any], field: str) -> TransferFunction:
+    """From the text that is stored beside the coefficients. The two must agree."""
+    source = require_keys(document["source"], ("expression", "parameters"), "source")
+    if not isinstance(text := source.get("expression"), str):
+        raise InputError("the source has no expression")
+    model = parse(text, source.get("parameters"), field=field)
+    if beside := {key: value for key, value in document.items() if key != "source" and value}:
+        stored = as_transfer_function(beside, field=field, parameters=source.get("parameters"))
+        sides = (stored.numerator, model.numerator), (stored.denominator, model.denominator)
+        if stored != model and not all(alike(p, q, STORED_AGREEMENT) for p, q in sides):
+            raise InputError(
+                "the source disagrees with the coefficients; after changing one, remove the other"
+            )
+    return model

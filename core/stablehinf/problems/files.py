@@ -11,7 +11,9 @@ from stablehinf.expressions.parser import parse
 from stablehinf.limits import MAX_PROBLEM_BYTES
 from stablehinf.models.checks import shown
 from stablehinf.problems.forms import STRUCTURES, form_table
-from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
+from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, misplaced, with_known_keys
+from stablehinf.problems.plants import listed_plants
+from stablehinf.problems.ranges import range_table
 from stablehinf.problems.requirements import limit_table
 from stablehinf.storage import read_text
 
@@ -50,6 +52,8 @@ def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
         fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
         fields["limits"] = limit_table(fields.get("limits"))
         fields["controller"] = form_table(fields.get("controller"))
+        fields["uncertain"] = range_table(fields.get("uncertain"))
+        fields["other_plants"] = listed_plants(fields.get("other_plants"))
         fields["parameters"] = _parameters(fields.get("parameters", {}))
         if "plant" not in fields:
             raise InputError('there is no plant; start the file with plant = "exp(-2*s)/(3*s + 1)"', "plant")
@@ -97,13 +101,15 @@ def _parameters(table: object) -> dict[str, float]:
 
 
 def _number(name: str, value: object) -> object:
-    if not isinstance(value, str):
+    if not isinstance(value, str | list):
         return value
     field = f"parameters.{name}"
-    if name.lower() in ("name", "plant", "parameters", "weights"):
-        raise InputError(f"{field}: {name} goes at the top of the file, before any [section]", field)
-    if name.lower() in ("controller", "structure") and value.strip().lower() in STRUCTURES:
-        raise InputError(f'{field}: write structure = "{value.strip()}" under [controller]', field)
+    if name.lower() in ("controller", "structure") and (word := str(value).strip()).lower() in STRUCTURES:
+        raise InputError(f'{field}: write structure = "{word}" under [controller]', field)
+    if advice := misplaced(name):
+        raise InputError(f"{field}: {advice}", field)
+    if isinstance(value, list) or "±" in value:
+        raise InputError(f"{field}: give one number here, and its range under [uncertain]", field)
     try:
         model = parse(value, field=field)
     except InputError as error:

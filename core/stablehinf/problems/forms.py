@@ -30,6 +30,10 @@ class ControllerForm(Record):
     """Of the controller's poles, its integrators aside."""
     max_pole: float | None = None
     """Their largest magnitude."""
+    sample_time: float | None = None
+    """The controller will run at this period, and the design is for that sampled loop."""
+    decentralized: bool = False
+    """With several loops, the controller is diagonal: output k drives input k alone."""
 
     @property
     def is_free(self) -> bool:
@@ -42,10 +46,13 @@ class ControllerForm(Record):
         >>> ControllerForm("pid", filter=0.1).kind
         'PID with this filter'
         """
+        diagonal = "decentralized " * self.decentralized
         if self.is_free:
-            return "stable controller" + " with such poles" * bool(self.settings)
+            return f"stable {diagonal}controller" + " with such poles" * bool(
+                self.min_damping or self.max_pole
+            )
         marks = ["this filter"] * bool(self.filter) + ["gains of one sign"] * self.same_sign
-        return self.structure.upper() + (f" with {' and '.join(marks)}" if marks else "")
+        return diagonal + self.structure.upper() + (f" with {' and '.join(marks)}" if marks else "")
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -81,13 +88,9 @@ def changed_form(own: object, changes: object) -> dict[str, Any]:
 
 def read_form(given: object, parameters: Mapping[str, float]) -> ControllerForm:
     table = form_table(given)
-    structure, same_sign = table.pop("structure", "free"), table.pop("same_sign", None)
-    if not isinstance(same_sign, bool | None):
-        raise _refusal("same_sign", f"give true or false, not {shown(same_sign)}")
-    numbers = {
-        k: positive_number(v, f"controller.{k}", parameters) for k, v in table.items() if v is not None
-    }
-    form = ControllerForm(structure, same_sign=bool(same_sign), **numbers)
+    structure = table.pop("structure", "free")
+    settings = {key: _setting(key, value, parameters) for key, value in table.items() if value is not None}
+    form = ControllerForm(structure, **settings)
     for key in form.settings:
         if structure not in (structures := APPLIES_TO.get(key, STRUCTURES)):
             wanted = " or ".join(f'"{name}"' for name in structures)
@@ -95,6 +98,14 @@ def read_form(given: object, parameters: Mapping[str, float]) -> ControllerForm:
     if form.min_damping and form.min_damping > 1:
         raise _refusal("min_damping", f"a damping ratio is at most 1, not {form.min_damping:g}")
     return form
+
+
+def _setting(key: str, value: object, parameters: Mapping[str, float]) -> Any:
+    if not isinstance(getattr(ControllerForm, key), bool):
+        return positive_number(value, f"controller.{key}", parameters)
+    if not isinstance(value, bool):
+        raise _refusal(key, f"give true or false, not {shown(value)}")
+    return value
 
 
 def _refusal(key: str, complaint: str) -> InputError:

@@ -11,9 +11,10 @@ from stablehinf.problems.channels import CHANNELS
 
 WEIGHT_KEYS = tuple(CHANNELS)
 LIMIT_KEYS = ("S", "KS", "T")
-FORM_KEYS = ("structure", "filter", "same_sign", "min_damping", "max_pole")
-FILE_KEYS = ("name", "plant", "parameters", "weights", "limits", "controller")
+FORM_KEYS = ("structure", "filter", "same_sign", "min_damping", "max_pole", "sample_time", "decentralized")
+FILE_KEYS = ("name", "plant", "other_plants", "parameters", "uncertain", "weights", "limits", "controller")
 
+_JOINERS = str.maketrans("", "", "_- ")
 _NUMBERED = re.compile(r"w_?[123]", re.IGNORECASE)
 _OTHER_NAMES = {
     **dict.fromkeys(("ws", "wp", "sensitivity", "performance", "ms"), "S"),
@@ -24,14 +25,13 @@ _OTHER_NAMES = {
     **dict.fromkeys(("params", "constants", "variables"), "parameters"),
     **dict.fromkeys(("constraints", "bounds"), "limits"),
     **dict.fromkeys(("type", "form", "kind"), "structure"),
+    **dict.fromkeys(("uncertainty", "uncertainties", "ranges", "range", "tolerances"), "uncertain"),
+    **dict.fromkeys(("plants", "models", "others"), "other_plants"),
+    **dict.fromkeys(("ts", "dt", "samplingtime", "sampleperiod", "samplingperiod"), "sample_time"),
+    **dict.fromkeys(("diagonal", "multiloop"), "decentralized"),
     "title": "name",
 }
-_ONE_PLANT = "a problem has one plant; cover its errors with uncertainty_weight on T, or verify each plant"
-_NOT_TAKEN = {
-    **dict.fromkeys(("uncertain", "otherplants"), _ONE_PLANT),
-    "sampletime": "a design is in continuous time; add half the sample time to the plant's delay",
-    "order": "give it to design, as --order",
-}
+_NOT_TAKEN = {"order": "give it to design, as --order"}
 _ADVICE = {
     "limits": {"ps": "a limit caps the peak of S, KS or T; PS takes a weight, under [weights]"},
     "controller": {
@@ -50,14 +50,23 @@ def with_known_keys(table: object, known: Sequence[str], field: str) -> dict[str
     if not isinstance(table, Mapping):
         raise InputError(f"{field}: give a table with the keys {', '.join(known)}, not {shown(table)}", field)
     spellings = {key.lower().replace("_", ""): key for key in known}
+    if "decentralized" in spellings:
+        spellings["decentralised"] = "decentralized"
     found: dict[str, Any] = {}
     for written, value in table.items():
-        if (key := spellings.get(str(written).strip().lower().replace("_", ""))) is None:
+        if (key := spellings.get(str(written).strip().lower().translate(_JOINERS))) is None:
             raise InputError(f"{field}: {_unknown(str(written), known, field)}", field)
         if key in found:
             raise InputError(f"{field}: {key} is given twice, since the case of a key does not count", field)
         found[key] = value
     return {key: found[key] for key in known if key in found}
+
+
+def misplaced(name: str) -> str:
+    """Where a key of the file goes, if this is one that has slipped into a table of names."""
+    if name.lower() in FILE_KEYS:
+        return f"{name} goes at the top of the file, before any [section]"
+    return ""
 
 
 def _unknown(key: str, known: Sequence[str], field: str) -> str:

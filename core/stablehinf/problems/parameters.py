@@ -1,11 +1,12 @@
 """The named numbers of a problem as it was written, and new values for them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from stablehinf.errors import InputError
 from stablehinf.expressions.names import checked_parameters, nearest, spelled_out
 from stablehinf.expressions.parser import parameters_in
+from stablehinf.problems.ranges import expressions_in, range_table
 
 Built = TypeVar("Built")
 
@@ -33,11 +34,17 @@ def built(
 def used_names(fields: Mapping[str, Any], numbers: Mapping[str, float], *others: str) -> set[str]:
     form = fields.get("controller")
     settings = [v for k, v in form.items() if k.lower() != "structure"] if isinstance(form, Mapping) else []
-    written = (
-        fields["plant"],
-        *fields["weights"].values(),
-        *fields.get("limits", {}).values(),
-        *settings,
-        *others,
-    )
-    return {name for text in written if isinstance(text, str) for name in parameters_in(text, numbers)}
+    uncertain = range_table(fields.get("uncertain"))
+    ranges = [expressions_in(ends) for ends in uncertain.values()]
+    numbers = dict.fromkeys(uncertain, 1.0) | dict(numbers)  # A range alone gives a name a value.
+    written = [fields.get(key) for key in ("plant", "other_plants", "weights", "limits")]
+    texts = _texts([written, settings, ranges, others])
+    return {name for text in texts for name in parameters_in(text, numbers)}
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)

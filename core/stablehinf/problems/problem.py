@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
+import operator
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any
 
 from stablehinf.codec import Json
 from stablehinf.errors import InputError
-from stablehinf.expressions.names import checked_parameters
+from stablehinf.expressions.names import checked_parameters, spelled_out
 from stablehinf.models.checks import blaming, shown
+from stablehinf.models.scaling import FACTORS, with_factors
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cancellation import require_no_unstable_cancellation, with_resonances_of
+from stablehinf.problems.cases import Case
 from stablehinf.problems.coercion import as_transfer_function, is_left_out
 from stablehinf.problems.files import read_problem_file
 from stablehinf.problems.forms import ControllerForm, read_form
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
 from stablehinf.problems.parameters import built
+from stablehinf.problems.plants import (
+    blaming_range,
+    listed_plants,
+    parameters_of,
+    plant_at,
+    plant_to_json,
+    read_plants,
+    require_proper,
+    require_ranges_apply,
+)
+from stablehinf.problems.ranges import Ranges, range_table, read_ranges
 from stablehinf.problems.requirements import Requirement, read_limits
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Problem:
     """A plant, rational weights on any of S, PS, KS and T, limits on peaks, and the controller's form.
 
@@ -30,9 +44,14 @@ class Problem:
     scipy.signal system. A weight of zero is dropped. `limits` caps the peaks of S, KS and T. `controller` is
     ``"pi"``, ``"pid"``, or a mapping with the fields of a `ControllerForm`.
 
+    One controller must serve `plant` and `other_plants`, at every value in the `uncertain` ranges. Those are
+    of parameters, or of the factors ``gain``, ``delay`` and ``speed``. Weights take the nominal values.
+
     >>> problem = Problem("exp(-h*s)/(s - 1)", {"S": "2/(s + 0.1)", "T": 0.5}, parameters={"h": 0.2})
     >>> print(problem.plant)
     exp(-0.2*s)/(s - 1)
+    >>> dict(problem.replace(uncertain={"h": "25%", "gain": [0.9, 1.2]}).uncertain)
+    {'gain': (0.9, 1.2), 'h': (0.15, 0.25)}
     """
 
     plant: TransferFunction
@@ -41,6 +60,9 @@ class Problem:
     name: str
     limits: Mapping[str, float]
     controller: ControllerForm
+    uncertain: Ranges
+    """Both ends of each range, in the order of the names."""
+    other_plants: tuple[TransferFunction, ...]
 
     def __init__(
         self,
@@ -51,11 +73,18 @@ class Problem:
         name: str = "",
         limits: Mapping[str, float | str] | None = None,
         controller: ControllerForm | Mapping[str, object] | str | None = None,
+        uncertain: Mapping[str, object] | None = None,
+        other_plants: Sequence[object] | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name: give text, not {shown(name)}", "name")
         numbers = checked_parameters(parameters)
-        model = _plant(plant, numbers)
+        numbers |= _inherited([plant, *listed_plants(other_plants)], range_table(uncertain), numbers)
+        ranges, middles = read_ranges(uncertain, numbers)
+        numbers = checked_parameters(numbers | middles)
+        model, *others = plants = read_plants(plant, other_plants, numbers)
+        if ranges:
+            require_ranges_apply(plants, ranges, numbers)
         given = with_known_keys({} if weights is None else weights, WEIGHT_KEYS, "weights")
         read = {key: _weight(key, value, numbers) for key, value in given.items() if not is_left_out(value)}
         vars(self).update(
@@ -67,7 +96,49 @@ class Problem:
             name=name,
             limits=MappingProxyType(read_limits(limits, numbers)),
             controller=read_form(controller, numbers),
+            uncertain=MappingProxyType(ranges),
+            other_plants=tuple(others),
         )
+
+    @property
+    def plants(self) -> tuple[TransferFunction, ...]:
+        """`plant` and then `other_plants`, at the nominal values."""
+        return self.plant, *self.other_plants
+
+    @property
+    def is_set(self) -> bool:
+        """Whether there is more than one plant."""
+        return bool(self.uncertain or self.other_plants)
+
+    @property
+    def nominal(self) -> Problem:
+        """With `plant` alone, and no ranges."""
+        return self.at(Case()) if self.is_set else self
+
+    @property
+    def nominal_values(self) -> dict[str, float]:
+        """Of the names that have ranges."""
+        return {name: self.parameters.get(name, 1.0) for name in self.uncertain}
+
+    def is_factor(self, name: str) -> bool:
+        """Whether the name is no parameter, but a factor on the plant's gain, delay or speed."""
+        return name in FACTORS and name not in self.parameters
+
+    def at(self, case: Case) -> Problem:
+        """With that one plant, and the nominal weights. The values may lie outside the ranges.
+
+        >>> problem = Problem("exp(-h*s)/s", parameters={"h": 1}, uncertain={"h": "20%", "gain": "50%"})
+        >>> print(problem.at(Case(0, {"h": 1.1, "gain": 1.5})).plant)
+        1.5*exp(-1.1*s)/s
+        """
+        factors = {name: value for name, value in case.parameters.items() if self.is_factor(name)}
+        values = {name: value for name, value in case.parameters.items() if name not in factors}
+        if not (0 <= case.plant < len(self.plants) and values.keys() <= self.parameters.keys()):
+            raise InputError(f"case: the problem has no such plant or parameter as in {case}", "case")
+        with blaming_range(case):
+            require_proper(plant := with_factors(plant_at(self.plants[case.plant], values), **factors))
+        changes = {"plant": plant, "parameters": {**self.parameters, **values}}
+        return _assembled(vars(self) | changes | {"uncertain": {}, "other_plants": ()})
 
     @property
     def scalar_plant(self) -> TransferFunction:
@@ -87,12 +158,12 @@ class Problem:
     @property
     def is_two_block(self) -> bool:
         """Whether the paper's method takes it as it stands."""
-        return "S" in self.weights and not ("PS" in self.weights or self.limits or self.controller.settings)
+        return "S" in self.weights and self.format_version == 1
 
     @property
     def format_version(self) -> int:
         """The oldest format of result that can hold this problem."""
-        return 2 if "PS" in self.weights or self.limits or self.controller.settings else 1
+        return 2 if "PS" in self.weights or self.limits or self.controller.settings or self.is_set else 1
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem, but for these arguments of the constructor."""
@@ -104,13 +175,17 @@ class Problem:
         return built(cls, read_problem_file(path), parameters)
 
     def to_json(self) -> Json:
+        plant, *others = (plant_to_json(plant, with_text=self.is_set) for plant in self.plants)
+        ranges = {name: {"low": low, "high": high} for name, (low, high) in self.uncertain.items()}
         return {
             "name": self.name,
-            "plant": self.plant.to_json(),
+            "plant": plant,
             "weights": {key: weight.to_json() for key, weight in self.weights.items()},
             "parameters": dict(self.parameters),
             **({"limits": dict(self.limits)} if self.limits else {}),
             **({"controller": self.controller.to_json()} if self.controller.settings else {}),
+            **({"uncertain": ranges} if ranges else {}),
+            **({"other_plants": others} if others else {}),
         }
 
     @classmethod
@@ -122,10 +197,19 @@ class Problem:
         return cls(**given)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Problem.from_json, (self.to_json() | {"plant": self.plant},)  # The plant with its source.
+        return _assembled, ({k: dict(v) if isinstance(v, Mapping) else v for k, v in vars(self).items()},)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal nominal plants may still differ over the ranges, so there the text counts too."""
+        if not isinstance(other, Problem):
+            return NotImplemented
+        sources = ([plant.source for plant in problem.plants] for problem in (self, other))
+        has_parameters = not all(map(self.is_factor, self.uncertain))
+        return vars(self) == vars(other) and (not has_parameters or operator.eq(*sources))
 
     def __hash__(self) -> int:
-        return hash((self.plant, *self.weights.items(), self.name, *self.limits.items(), self.controller))
+        tables = (*self.weights.items(), *self.limits.items(), *self.uncertain.items())
+        return hash((self.plants, tables, self.name, self.controller))
 
     def __repr__(self) -> str:
         weights = {key: str(weight) for key, weight in self.weights.items()}
@@ -133,21 +217,31 @@ class Problem:
         extras += f", name={self.name!r}" * bool(self.name)
         extras += f", limits={dict(self.limits)}" * bool(self.limits)
         extras += f", controller={self.controller.settings}" * bool(self.controller.settings)
-        return f"Problem({str(self.plant)!r}, {weights}{extras})"
+        plant, *others = (p.source[0] if self.uncertain and p.source else str(p) for p in self.plants)
+        extras += f", uncertain={dict(self.uncertain)}" * bool(self.uncertain)
+        extras += f", other_plants={others}" * bool(others)
+        return f"Problem({plant!r}, {weights}{extras})"
 
 
-def _plant(value: object, parameters: Mapping[str, float]) -> TransferFunction:
-    plant = as_transfer_function(value, field="plant", parameters=parameters)
-    with blaming("plant"):
-        if plant.is_zero:
-            raise InputError("the plant is zero, so no controller has any effect; check its gain")
-        if plant.relative_degree < 0:
-            raise InputError(
-                f"not proper (A.1): the numerator has degree {plant.numerator.degree} and the denominator "
-                f"only {plant.denominator.degree}; add the fast lags that the model leaves out"
-            )
-        require_no_unstable_cancellation(plant)
-    return plant
+def _assembled(attributes: Mapping[str, Any]) -> Problem:
+    """From fields that have been read and checked."""
+    problem = object.__new__(Problem)
+    vars(problem).update(
+        {k: MappingProxyType(v) if isinstance(v, dict) else v for k, v in attributes.items()}
+    )
+    return problem
+
+
+def _inherited(models: Iterable[object], names: Iterable[str], own: Iterable[str]) -> dict[str, float]:
+    """The values of uncertain parameters that only a model has, as `parse` leaves them in it."""
+    wanted = set(map(spelled_out, names)) - set(map(spelled_out, own))
+    found = {
+        spelled_out(name): (name, value)
+        for model in models
+        if wanted and isinstance(model, TransferFunction)
+        for name, value in parameters_of(model).items()
+    }
+    return dict(item for name, item in found.items() if name in wanted)
 
 
 def _weight(key: str, value: object, parameters: Mapping[str, float]) -> TransferFunction:

@@ -42,7 +42,7 @@ def read_limits(given: object, parameters: Mapping[str, float]) -> dict[str, flo
     return {k: positive_number(v, f"limits.{k}", parameters) for k, v in table.items() if v is not None}
 
 
-def positive_number(value: object, field: str, parameters: Mapping[str, float]) -> float:
+def constant(value: object, field: str, parameters: Mapping[str, float]) -> float:
     """A number, or an expression in the parameters, so that a sweep can vary it."""
     with blaming(field):
         if isinstance(value, str):
@@ -50,6 +50,12 @@ def positive_number(value: object, field: str, parameters: Mapping[str, float]) 
             if model.above or model.below or model.delay:
                 raise InputError(f"{shown(value)} is not a number: it may use parameters, but not s")
             value = model.gain
-        if not SMALLEST <= (number := real_number(value, "it")) <= LARGEST:
-            raise InputError(f"give a positive number between {SMALLEST:g} and {LARGEST:g}, not {number:g}")
+        return real_number(value, "it")
+
+
+def positive_number(value: object, field: str, parameters: Mapping[str, float]) -> float:
+    if not SMALLEST <= (number := constant(value, field, parameters)) <= LARGEST:
+        raise InputError(
+            f"{field}: give a positive number between {SMALLEST:g} and {LARGEST:g}, not {number:g}", field
+        )
     return number

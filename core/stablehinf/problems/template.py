@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from stablehinf.problems.files import read_problem_file
 from stablehinf.problems.forms import changed_form
 from stablehinf.problems.parameters import built, used_names
 from stablehinf.problems.problem import Problem
+from stablehinf.problems.ranges import changed_ranges
 from stablehinf.problems.requirements import limit_table
 
 Subject = TypeVar("Subject", bound="ProblemTemplate | Problem")
@@ -33,6 +34,8 @@ class ProblemTemplate:
     name: str = ""
     limits: Mapping[str, str | float] = field(default_factory=dict)
     controller: Mapping[str, object] = field(default_factory=dict)
+    uncertain: Mapping[str, object] = field(default_factory=dict)
+    other_plants: Sequence[object] = ()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> ProblemTemplate:
@@ -47,8 +50,10 @@ class ProblemTemplate:
         return built(Problem, vars(self), overrides)
 
 
-def overridden(subject: Subject, limits: object = None, controller: object = None) -> Subject:
-    """With these limits and settings of the form beside its own, or in their place. None removes one.
+def overridden(
+    subject: Subject, limits: object = None, controller: object = None, uncertain: object = None
+) -> Subject:
+    """With these limits, settings of the form and ranges beside its own, or in their place. None removes one.
 
     >>> overridden(Problem("1/s", limits={"S": 2, "T": 2}), {"s": 1.6, "T": None}, "pi")
     Problem('1/s', {}, limits={'S': 1.6}, controller={'structure': 'pi'})
@@ -56,6 +61,7 @@ def overridden(subject: Subject, limits: object = None, controller: object = Non
     changes: dict[str, Any] = {
         "limits": limit_table(subject.limits) | limit_table(limits),
         "controller": changed_form(subject.controller, controller),
+        "uncertain": changed_ranges(subject.uncertain, uncertain),
     }
     return replace(subject, **changes)
 

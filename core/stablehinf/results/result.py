@@ -14,10 +14,11 @@ from stablehinf.errors import InputError
 from stablehinf.exact.controller import ExactController
 from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.models.rational import Rational
+from stablehinf.problems.cases import Case
 from stablehinf.problems.problem import Problem
 from stablehinf.results.files import read_document
 from stablehinf.storage import write_atomically
-from stablehinf.verification.verdict import Margins
+from stablehinf.verification.verdict import Brittleness, Margins
 
 FORMAT_VERSION = 2
 """The newest. A result has the oldest that holds its problem, so that older releases read what they can."""
@@ -59,6 +60,7 @@ class OrderCost(Record):
 
     order: int
     cost: float
+    brittleness: Brittleness | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +108,13 @@ class Result(Record):
     """True, by proof, if there are limits and a controller."""
     eased_limits: Mapping[str, float] = field(default_factory=dict)
     """Where no controller met the limits: those to change, with values that one was proved to meet."""
+    worst_case: Case | None = None
+    """In a set of plants: where the cost peaks."""
+    sampled: bool = False
+    """True if stability, cost and limits over the ranges rest on samples, and not on a proof."""
+    deciding_cases: tuple[Case, ...] = ()
+    """The plants of a set that decide `stable_lower_bound`."""
+    brittleness: Brittleness | None = None
 
     html: ClassVar[Callable[[Result], str]]
     """How a notebook shows a result. The report lies above this layer, so the package sets it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from stablehinf.codec import Json, Record
+from stablehinf.problems.cases import Case
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,35 @@ class UnstableMargins(Record):
     """The end nearer 0 of the range of such factors round that one. None if it is 0."""
     gain_up: float | None = None
     """The other end. None if there is none."""
+
+
+@dataclass(frozen=True)
+class FactorMargin(Record):
+    """How far a factor on the plant may move from 1, with the loop still stable. No limit is None."""
+
+    down: float | None = None
+    up: float | None = None
+    peak_s: float | None = None
+    """The worst with the factor within 10% of 1. None if the loop is unstable there."""
+
+
+@dataclass(frozen=True)
+class Brittleness(Record):
+    """What an error in the plant's gain, delays or speed does to a stable loop, one at a time."""
+
+    gain: FactorMargin | None = None
+    delay: FactorMargin | None = None
+    """None if the plant has none."""
+    speed: FactorMargin | None = None
+
+    @property
+    def factors(self) -> dict[str, FactorMargin]:
+        return {name: margin for name, margin in vars(self).items() if margin}
+
+    @property
+    def peak_s(self) -> float:
+        """The worst over the three, which is infinite if one of them makes the loop unstable."""
+        return max((margin.peak_s or math.inf for margin in self.factors.values()), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -122,3 +152,8 @@ class Verification(Record):
     stable_intervals: tuple[Interval, ...] | None = None
     """Of the parameter that was `varied`, each proved for every value in it. None if none was varied."""
     varied: Variation | None = None
+    worst_case: Case | None = None
+    """In a set of plants: where the loop is unstable, or else where the cost peaks."""
+    sampled: bool = False
+    """True if the verdict over the ranges rests on samples, and not on a proof."""
+    brittleness: Brittleness | None = None

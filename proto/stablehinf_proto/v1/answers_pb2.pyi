@@ -401,6 +401,112 @@ class StandardPid(google.protobuf.message.Message):
 global___StandardPid = StandardPid
 
 @typing.final
+class Case(google.protobuf.message.Message):
+    """One of a problem's models, at one point of its ranges."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ParametersEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    PLANT_FIELD_NUMBER: builtins.int
+    PARAMETERS_FIELD_NUMBER: builtins.int
+    plant: builtins.int
+    """0 for `plant`, and then `other_plants`."""
+    @property
+    def parameters(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """A name that is left out has its nominal value."""
+
+    def __init__(
+        self,
+        *,
+        plant: builtins.int = ...,
+        parameters: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["parameters", b"parameters", "plant", b"plant"]) -> None: ...
+
+global___Case = Case
+
+@typing.final
+class FactorMargin(google.protobuf.message.Message):
+    """How far a factor on the plant may move from 1, with the loop still stable."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    DOWN_FIELD_NUMBER: builtins.int
+    UP_FIELD_NUMBER: builtins.int
+    PEAK_S_FIELD_NUMBER: builtins.int
+    down: builtins.float
+    """The factor to which it may fall. Absent if there is no limit."""
+    up: builtins.float
+    """The factor to which it may rise. Absent if there is no limit."""
+    peak_s: builtins.float
+    """The worst peak of |S| with the factor within 10% of 1. Absent if the loop is unstable there."""
+    def __init__(
+        self,
+        *,
+        down: builtins.float | None = ...,
+        up: builtins.float | None = ...,
+        peak_s: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_down", b"_down", "_peak_s", b"_peak_s", "_up", b"_up", "down", b"down", "peak_s", b"peak_s", "up", b"up"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_down", b"_down", "_peak_s", b"_peak_s", "_up", b"_up", "down", b"down", "peak_s", b"peak_s", "up", b"up"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_down", b"_down"]) -> typing.Literal["down"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_peak_s", b"_peak_s"]) -> typing.Literal["peak_s"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_up", b"_up"]) -> typing.Literal["up"] | None: ...
+
+global___FactorMargin = FactorMargin
+
+@typing.final
+class Brittleness(google.protobuf.message.Message):
+    """What an error in the plant does to a stable loop, one factor at a time."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    GAIN_FIELD_NUMBER: builtins.int
+    DELAY_FIELD_NUMBER: builtins.int
+    SPEED_FIELD_NUMBER: builtins.int
+    @property
+    def gain(self) -> global___FactorMargin:
+        """A factor on the plant."""
+
+    @property
+    def delay(self) -> global___FactorMargin:
+        """A factor on every delay. Absent if the plant has none."""
+
+    @property
+    def speed(self) -> global___FactorMargin:
+        """s becomes s/speed outside the delays."""
+
+    def __init__(
+        self,
+        *,
+        gain: global___FactorMargin | None = ...,
+        delay: global___FactorMargin | None = ...,
+        speed: global___FactorMargin | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["delay", b"delay", "gain", b"gain", "speed", b"speed"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["delay", b"delay", "gain", b"gain", "speed", b"speed"]) -> None: ...
+
+global___Brittleness = Brittleness
+
+@typing.final
 class OrderCost(google.protobuf.message.Message):
     """A row of the table of cost against order."""
 
@@ -408,17 +514,24 @@ class OrderCost(google.protobuf.message.Message):
 
     ORDER_FIELD_NUMBER: builtins.int
     COST_FIELD_NUMBER: builtins.int
+    BRITTLENESS_FIELD_NUMBER: builtins.int
     order: builtins.int
     """The number of poles."""
     cost: builtins.float
     """The verified cost of the best controller found with that many."""
+    @property
+    def brittleness(self) -> global___Brittleness:
+        """How brittle that controller is."""
+
     def __init__(
         self,
         *,
         order: builtins.int = ...,
         cost: builtins.float = ...,
+        brittleness: global___Brittleness | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["cost", b"cost", "order", b"order"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["brittleness", b"brittleness"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["brittleness", b"brittleness", "cost", b"cost", "order", b"order"]) -> None: ...
 
 global___OrderCost = OrderCost
 

@@ -161,6 +161,10 @@ class DesignResponse(google.protobuf.message.Message):
     STANDARD_PID_FIELD_NUMBER: builtins.int
     LIMITS_MET_FIELD_NUMBER: builtins.int
     EASED_LIMITS_FIELD_NUMBER: builtins.int
+    WORST_CASE_FIELD_NUMBER: builtins.int
+    SAMPLED_FIELD_NUMBER: builtins.int
+    DECIDING_CASES_FIELD_NUMBER: builtins.int
+    BRITTLENESS_FIELD_NUMBER: builtins.int
     format_version: builtins.int
     """The version of the result format."""
     outcome: stablehinf_proto.v1.answers_pb2.Outcome.ValueType
@@ -191,6 +195,8 @@ class DesignResponse(google.protobuf.message.Message):
     """For a PI or PID: no stable controller of any structure, within the limits, costs less."""
     limits_met: builtins.bool
     """True, by proof, if there are limits and a controller."""
+    sampled: builtins.bool
+    """True if stability, cost and limits over the ranges rest on samples, and not on a proof."""
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """What the caller should know before using the controller."""
@@ -235,6 +241,18 @@ class DesignResponse(google.protobuf.message.Message):
     def eased_limits(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """Where no controller met the limits: those to change, with values that one was proved to meet."""
 
+    @property
+    def worst_case(self) -> stablehinf_proto.v1.answers_pb2.Case:
+        """In a set of plants: where the cost peaks."""
+
+    @property
+    def deciding_cases(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.answers_pb2.Case]:
+        """The plants of a set that decide `stable_lower_bound`."""
+
+    @property
+    def brittleness(self) -> stablehinf_proto.v1.answers_pb2.Brittleness:
+        """How far the plant's gain, delay and speed may each move."""
+
     def __init__(
         self,
         *,
@@ -264,9 +282,13 @@ class DesignResponse(google.protobuf.message.Message):
         standard_pid: stablehinf_proto.v1.answers_pb2.StandardPid | None = ...,
         limits_met: builtins.bool | None = ...,
         eased_limits: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        worst_case: stablehinf_proto.v1.answers_pb2.Case | None = ...,
+        sampled: builtins.bool = ...,
+        deciding_cases: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.Case] | None = ...,
+        brittleness: stablehinf_proto.v1.answers_pb2.Brittleness | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "exact", b"exact", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "limits_met", b"limits_met", "margins", b"margins", "pid", b"pid", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "controller", b"controller", "cost", b"cost", "details", b"details", "eased_limits", b"eased_limits", "exact", b"exact", "format_version", b"format_version", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "limits_met", b"limits_met", "margins", b"margins", "message", b"message", "method", b"method", "orders", b"orders", "outcome", b"outcome", "pid", b"pid", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "version", b"version", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "brittleness", b"brittleness", "controller", b"controller", "cost", b"cost", "exact", b"exact", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "limits_met", b"limits_met", "margins", b"margins", "pid", b"pid", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason", "worst_case", b"worst_case"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "brittleness", b"brittleness", "controller", b"controller", "cost", b"cost", "deciding_cases", b"deciding_cases", "details", b"details", "eased_limits", b"eased_limits", "exact", b"exact", "format_version", b"format_version", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "limits_met", b"limits_met", "margins", b"margins", "message", b"message", "method", b"method", "orders", b"orders", "outcome", b"outcome", "pid", b"pid", "problem", b"problem", "sampled", b"sampled", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "version", b"version", "warnings", b"warnings", "worst_case", b"worst_case"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_cost", b"_cost"]) -> typing.Literal["cost"] | None: ...
     @typing.overload
@@ -544,6 +566,9 @@ class VerifyResponse(google.protobuf.message.Message):
     PROBLEM_FIELD_NUMBER: builtins.int
     STABLE_INTERVALS_FIELD_NUMBER: builtins.int
     VARIED_FIELD_NUMBER: builtins.int
+    WORST_CASE_FIELD_NUMBER: builtins.int
+    SAMPLED_FIELD_NUMBER: builtins.int
+    BRITTLENESS_FIELD_NUMBER: builtins.int
     loop_stable: builtins.bool
     """Whether the closed loop is stable."""
     controller_stable: builtins.bool
@@ -556,6 +581,8 @@ class VerifyResponse(google.protobuf.message.Message):
     """The verdict in words."""
     limits_met: builtins.bool
     """True by proof, and false if a limit is broken. Absent without limits, or unless the loop is stable."""
+    sampled: builtins.bool
+    """True if the verdict over the ranges rests on samples, and not on a proof."""
     @property
     def unstable_roots(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.models_pb2.Complex]:
         """Closed-loop poles with Re s >= 0; the first few, if there are infinitely many."""
@@ -592,6 +619,14 @@ class VerifyResponse(google.protobuf.message.Message):
     def varied(self) -> stablehinf_proto.v1.answers_pb2.Variation:
         """Present if `vary` was given and read."""
 
+    @property
+    def worst_case(self) -> stablehinf_proto.v1.answers_pb2.Case:
+        """In a set of plants: where the loop is unstable, or else where the cost peaks."""
+
+    @property
+    def brittleness(self) -> stablehinf_proto.v1.answers_pb2.Brittleness:
+        """How far the plant's gain, delay and speed may each move."""
+
     def __init__(
         self,
         *,
@@ -610,9 +645,12 @@ class VerifyResponse(google.protobuf.message.Message):
         problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
         stable_intervals: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.Interval] | None = ...,
         varied: stablehinf_proto.v1.answers_pb2.Variation | None = ...,
+        worst_case: stablehinf_proto.v1.answers_pb2.Case | None = ...,
+        sampled: builtins.bool = ...,
+        brittleness: stablehinf_proto.v1.answers_pb2.Brittleness | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "varied", b"varied"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_intervals", b"stable_intervals", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "varied", b"varied", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "brittleness", b"brittleness", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "varied", b"varied", "worst_case", b"worst_case"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "brittleness", b"brittleness", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "problem", b"problem", "sampled", b"sampled", "slowest_pole", b"slowest_pole", "stable_intervals", b"stable_intervals", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "varied", b"varied", "warnings", b"warnings", "worst_case", b"worst_case"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_controller_stable", b"_controller_stable"]) -> typing.Literal["controller_stable"] | None: ...
     @typing.overload

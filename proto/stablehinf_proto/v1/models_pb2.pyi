@@ -140,6 +140,46 @@ class FactoredForm(google.protobuf.message.Message):
 global___FactoredForm = FactoredForm
 
 @typing.final
+class Source(google.protobuf.message.Message):
+    """The text that a model was read from."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ParametersEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    EXPRESSION_FIELD_NUMBER: builtins.int
+    PARAMETERS_FIELD_NUMBER: builtins.int
+    expression: builtins.str
+    """The text."""
+    @property
+    def parameters(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The values that it was read with."""
+
+    def __init__(
+        self,
+        *,
+        expression: builtins.str = ...,
+        parameters: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["expression", b"expression", "parameters", b"parameters"]) -> None: ...
+
+global___Source = Source
+
+@typing.final
 class TransferFunction(google.protobuf.message.Message):
     """A ratio of quasi-polynomials.
 
@@ -153,6 +193,7 @@ class TransferFunction(google.protobuf.message.Message):
     NUMERATOR_FIELD_NUMBER: builtins.int
     DENOMINATOR_FIELD_NUMBER: builtins.int
     FACTORS_FIELD_NUMBER: builtins.int
+    SOURCE_FIELD_NUMBER: builtins.int
     expression: builtins.str
     """Text such as "2*exp(-0.5*s)/(3*s+1)". It may use the problem's parameters."""
     @property
@@ -167,6 +208,10 @@ class TransferFunction(google.protobuf.message.Message):
     def factors(self) -> global___FactoredForm:
         """The same function with its factors kept apart, which keeps repeated roots exact."""
 
+    @property
+    def source(self) -> global___Source:
+        """In a response, a plant of a set keeps its text, in which parameters can vary."""
+
     def __init__(
         self,
         *,
@@ -174,9 +219,10 @@ class TransferFunction(google.protobuf.message.Message):
         numerator: collections.abc.Iterable[global___Term] | None = ...,
         denominator: collections.abc.Iterable[global___Term] | None = ...,
         factors: global___FactoredForm | None = ...,
+        source: global___Source | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_expression", b"_expression", "expression", b"expression", "factors", b"factors"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_expression", b"_expression", "denominator", b"denominator", "expression", b"expression", "factors", b"factors", "numerator", b"numerator"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_expression", b"_expression", "expression", b"expression", "factors", b"factors", "source", b"source"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_expression", b"_expression", "denominator", b"denominator", "expression", b"expression", "factors", b"factors", "numerator", b"numerator", "source", b"source"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_expression", b"_expression"]) -> typing.Literal["expression"] | None: ...
 
 global___TransferFunction = TransferFunction
@@ -222,6 +268,8 @@ class ControllerForm(google.protobuf.message.Message):
     SAME_SIGN_FIELD_NUMBER: builtins.int
     MIN_DAMPING_FIELD_NUMBER: builtins.int
     MAX_POLE_FIELD_NUMBER: builtins.int
+    SAMPLE_TIME_FIELD_NUMBER: builtins.int
+    DECENTRALIZED_FIELD_NUMBER: builtins.int
     structure: builtins.str
     """"pi", "pid" or "free". Empty, it is "free"."""
     filter: builtins.float
@@ -232,6 +280,10 @@ class ControllerForm(google.protobuf.message.Message):
     """The least damping ratio of a free-form controller's poles."""
     max_pole: builtins.float
     """The largest magnitude of a free-form controller's poles."""
+    sample_time: builtins.float
+    """The controller will run at this period, and the design is for that sampled loop."""
+    decentralized: builtins.bool
+    """With several loops, the controller is diagonal."""
     def __init__(
         self,
         *,
@@ -240,17 +292,43 @@ class ControllerForm(google.protobuf.message.Message):
         same_sign: builtins.bool = ...,
         min_damping: builtins.float | None = ...,
         max_pole: builtins.float | None = ...,
+        sample_time: builtins.float | None = ...,
+        decentralized: builtins.bool = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "same_sign", b"same_sign", "structure", b"structure"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "_sample_time", b"_sample_time", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "sample_time", b"sample_time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "_sample_time", b"_sample_time", "decentralized", b"decentralized", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "same_sign", b"same_sign", "sample_time", b"sample_time", "structure", b"structure"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_filter", b"_filter"]) -> typing.Literal["filter"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_pole", b"_max_pole"]) -> typing.Literal["max_pole"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_min_damping", b"_min_damping"]) -> typing.Literal["min_damping"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_sample_time", b"_sample_time"]) -> typing.Literal["sample_time"] | None: ...
 
 global___ControllerForm = ControllerForm
+
+@typing.final
+class Range(google.protobuf.message.Message):
+    """The values that an uncertain parameter may take."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    LOW_FIELD_NUMBER: builtins.int
+    HIGH_FIELD_NUMBER: builtins.int
+    low: builtins.float
+    """The lower end."""
+    high: builtins.float
+    """The upper end."""
+    def __init__(
+        self,
+        *,
+        low: builtins.float = ...,
+        high: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["high", b"high", "low", b"low"]) -> None: ...
+
+global___Range = Range
 
 @typing.final
 class Problem(google.protobuf.message.Message):
@@ -310,12 +388,32 @@ class Problem(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class UncertainEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___Range: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___Range | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     NAME_FIELD_NUMBER: builtins.int
     PLANT_FIELD_NUMBER: builtins.int
     WEIGHTS_FIELD_NUMBER: builtins.int
     PARAMETERS_FIELD_NUMBER: builtins.int
     LIMITS_FIELD_NUMBER: builtins.int
     CONTROLLER_FIELD_NUMBER: builtins.int
+    UNCERTAIN_FIELD_NUMBER: builtins.int
+    OTHER_PLANTS_FIELD_NUMBER: builtins.int
     name: builtins.str
     """A label, which is passed through to the answer."""
     @property
@@ -332,11 +430,21 @@ class Problem(google.protobuf.message.Message):
 
     @property
     def limits(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """Hard caps on the peak magnitudes of "S", "KS" and "T". Release 0.1.0 passes over this and `controller`."""
+        """Hard caps on the peak magnitudes of "S", "KS" and "T". Release 0.1.0 passes over this and all that follows."""
 
     @property
     def controller(self) -> global___ControllerForm:
         """Left out, any stable controller will do."""
+
+    @property
+    def uncertain(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Range]:
+        """At most 4 ranges, of parameters in the plants' expressions. Where no parameter has the name, "gain",
+        "delay" and "speed" are factors on every plant.
+        """
+
+    @property
+    def other_plants(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___TransferFunction]:
+        """More models for the same controller."""
 
     def __init__(
         self,
@@ -347,8 +455,10 @@ class Problem(google.protobuf.message.Message):
         parameters: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         limits: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         controller: global___ControllerForm | None = ...,
+        uncertain: collections.abc.Mapping[builtins.str, global___Range] | None = ...,
+        other_plants: collections.abc.Iterable[global___TransferFunction] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["controller", b"controller", "plant", b"plant"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["controller", b"controller", "limits", b"limits", "name", b"name", "parameters", b"parameters", "plant", b"plant", "weights", b"weights"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["controller", b"controller", "limits", b"limits", "name", b"name", "other_plants", b"other_plants", "parameters", b"parameters", "plant", b"plant", "uncertain", b"uncertain", "weights", b"weights"]) -> None: ...
 
 global___Problem = Problem

@@ -122,10 +122,7 @@ def test_other_controllers_are_no_pid(poles):
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        ('[uncertain]\ngain = "20%"', "one plant"),
-        ('other_plants = ["1/s"]', "one plant"),
-        ('[weights]\nother_plants = ["1/s"]', "one plant"),
-        ("[controller]\nsample_time = 1", "continuous time"),
+        ("sample_time = 1", "goes under"),
         ("[limits]\nPS = 2", "PS takes a weight"),
         ("[limits]\nS <= 1.6", "S = 1.6"),
         ("[limits]\nS = 4 dB", "ratio"),
