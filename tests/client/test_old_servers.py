@@ -1,4 +1,4 @@
-"""Against a server that acts as release 0.1.0 does: it passes over limits and forms, and refuses PS."""
+"""Against a server that acts as release 0.1.0 does: it passes over what it does not know, and refuses PS."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -62,6 +62,9 @@ def client(request):
         ({"controller": "pi"}, "a form of controller"),
         ({"controller": {"max_pole": 10}}, "a form of controller"),
         ({"weights": {"PS": 1}}, "a weight on PS"),
+        ({"uncertain": {"gain": "10%"}}, "ranges"),
+        ({"other_plants": ["1/s"]}, "other plants"),
+        ({"controller": {"sample_time": 0.1}}, "a form of controller or a sample time"),
     ],
 )
 def test_no_answer_to_another_question_reaches_the_caller(client, change, words):

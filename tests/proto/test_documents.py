@@ -49,7 +49,8 @@ def over_the_wire(kind, document):
 
 def test_a_result_arrives_as_the_same_document():
     arrived = over_the_wire(pb.DesignResponse, RESULT.to_json())
-    assert arrived["problem"].pop("limits") == arrived["exact"]["design_problem"].pop("limits") == {}
+    for problem in (arrived["problem"], arrived["exact"]["design_problem"]):
+        assert not any(problem.pop(key) for key in ("limits", "uncertain", "other_plants"))
     assert arrived == RESULT.to_json()
 
 

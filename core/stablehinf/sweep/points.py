@@ -14,10 +14,11 @@ from typing import Any, TypeAlias
 
 from stablehinf.api import Settings
 from stablehinf.errors import InputError, LimitError
-from stablehinf.expressions.names import nearest
+from stablehinf.expressions.names import nearest, spelled_out
 from stablehinf.problems.forms import ControllerForm
 from stablehinf.problems.problem import Problem
-from stablehinf.problems.requirements import positive_number
+from stablehinf.problems.ranges import pieces_of
+from stablehinf.problems.requirements import constant
 from stablehinf.problems.template import ProblemTemplate, idle_names, overridden
 
 Source: TypeAlias = str | os.PathLike[str] | ProblemTemplate | Problem
@@ -60,10 +61,12 @@ def points_of(
     vary: Mapping[str, Iterable[float]],
     fixed: Mapping[str, float],
     settings: Settings,
-    limits: Mapping[str, object],
-    controller: Mapping[str, object],
+    changes: Sequence[object],
 ) -> list[Point]:
-    """Each source at each combination of the values in `vary`. The last name varies fastest."""
+    """Each source at each combination of the values in `vary`. The last name varies fastest.
+
+    `changes` are the arguments of `overridden`.
+    """
     listed = (
         [sources] if isinstance(sources, str | os.PathLike | ProblemTemplate | Problem) else list(sources)
     )
@@ -76,9 +79,7 @@ def points_of(
         raise InputError("the sweep has no points", "vary")
     if count > MAX_POINTS:
         raise LimitError(f"the sweep has {count:,} points, and the limit is {MAX_POINTS:,}", "vary")
-    all_series = [
-        _series(*_read(source, limits, controller), list(axes), fixed, settings) for source in listed
-    ]
+    all_series = [_series(*_read(source, changes), list(axes), fixed, settings) for source in listed]
     if len(all_series) == 1 and isinstance(all_series[0].subject, InputError):
         raise all_series[0].subject
     _require_effect([series.subject for series in all_series], list(axes), list(fixed))
@@ -110,12 +111,12 @@ def _numbers(name: str, values: Iterable[float]) -> list[float]:
     return numbers
 
 
-def _read(source: Source, limits: object, controller: object) -> tuple[Subject, str]:
+def _read(source: Source, changes: Sequence[object]) -> tuple[Subject, str]:
     """With its file's name, if it has one."""
     if isinstance(source, ProblemTemplate | Problem):
-        return overridden(source, limits, controller), ""
+        return overridden(source, *changes), ""
     try:
-        return overridden(ProblemTemplate.load(source), limits, controller), os.fspath(source)
+        return overridden(ProblemTemplate.load(source), *changes), os.fspath(source)
     except InputError as error:
         return error, os.fspath(source)
 
@@ -144,14 +145,26 @@ def _content(subject: Subject, varied: Sequence[str], fixed: Mapping[str, float]
         for key, value in subject.controller.items()
         if value is not None and value != getattr(ControllerForm, key)
     }
+    ranges = {
+        spelled_out(name): _unspelled_range(ends)
+        for name, ends in subject.uncertain.items()
+        if ends is not None
+    }
     # Left out where empty, so that the fingerprints in older files still match.
+    if ranges or subject.other_plants:
+        return [*content, limits, form, ranges, subject.other_plants]
     return [*content, limits, form] if limits or form else content
+
+
+def _unspelled_range(written: object) -> object:
+    """The same for [75, 115] and "75:115", and for "20%" and "±20%"."""
+    return [_unspelled(piece) for piece in pieces_of(written)] or written
 
 
 def _unspelled(value: object) -> object:
     """The same for 2, 2.0 and "2", and for an expression however it is spaced."""
     try:
-        return positive_number(value, "", {})
+        return constant(value, "", {})
     except InputError:
         return re.sub(r"\s*([-+*/^()])\s*", r"\1", value.strip()) if isinstance(value, str) else value
 

@@ -17,6 +17,7 @@ from stablehinf.api import Settings, design
 from stablehinf.codec import Json
 from stablehinf.errors import InputError, ServiceError, StableHinfError
 from stablehinf.problems.forms import ControllerForm, form_table
+from stablehinf.problems.ranges import range_table
 from stablehinf.problems.requirements import limit_table
 from stablehinf.results.result import Outcome
 from stablehinf.sweep.journal import Journal, Mark
@@ -61,6 +62,7 @@ def sweep(
     parameters: Mapping[str, float] | None = None,
     limits: Mapping[str, float | str | None] | None = None,
     controller: ControllerForm | Mapping[str, object] | str | None = None,
+    uncertain: Mapping[str, object] | None = None,
     refresh: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -71,16 +73,15 @@ def sweep(
 
     Each answer is appended to `output` as it arrives, and what is already there is not done again.
     If the file holds results of other problems or settings, that is an `InputError`, unless `refresh`
-    allows moving them to a backup. `parameters` overrides those that do not vary, `limits` and `controller`
-    override each problem's own key by key, and `settings` are the keywords of `design`. Without an
-    `executor`, a `LocalPool` of `workers` processes does the work.
+    allows moving them to a backup. `parameters` overrides those that do not vary, `limits`, `controller`
+    and `uncertain` override each problem's own key by key, and `settings` are the keywords of `design`.
+    Without an `executor`, a `LocalPool` of `workers` processes does the work.
     """
     if executor is not None and workers is not None:
         raise InputError("give either workers or an executor, which has workers of its own", "workers")
     checked = Settings(**settings)
-    points = points_of(
-        problems, vary or {}, parameters or {}, checked, limit_table(limits), form_table(controller)
-    )
+    changes = limit_table(limits), form_table(controller), range_table(uncertain)
+    points = points_of(problems, vary or {}, parameters or {}, checked, changes)
     with ExitStack() as stack:
         if executor is None:
             executor = LocalPool(workers, timeout=2 * checked.time_limit + OVERTIME)
