@@ -19,7 +19,8 @@ from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.sampled.loop import SampledLoop, judge_sampled
+from stablehinf.verification.sampled.check import judge_sampled
+from stablehinf.verification.sampled.loop import SampledLoop
 from stablehinf.verification.verify import verify
 
 MAX_DEGRADATION = 0.2

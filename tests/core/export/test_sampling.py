@@ -10,8 +10,8 @@ from support.modes import BANDS, as_text, modes
 import stablehinf as sh
 from stablehinf.errors import InputError
 from stablehinf.export import discretize
+from stablehinf.verification.sampled.check import judge_sampled
 from stablehinf.verification.sampled.hold import HeldPlant
-from stablehinf.verification.sampled.loop import judge_sampled
 
 ANGLES = np.geomspace(1e-3, np.pi, 30)
 Z = np.exp(1j * ANGLES)

@@ -15,6 +15,7 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
+from stablehinf.problems.cases import Case
 from stablehinf.problems.channels import numerators, responses
 from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
@@ -38,9 +39,11 @@ class SampledLoop:
     """Of the discrete S, KS and T."""
     cost: float
     """The cost up to the Nyquist frequency, from each signal's component at the frequency of the input."""
+    worst_case: Case | None = None
+    """Of a set of plants: where the loop is unstable, or nearest to a limit, or else has its peak of S."""
 
 
-def judge_sampled(problem: Problem, controller: Rational, sample_time: float) -> SampledLoop:
+def judge_loop(problem: Problem, controller: Rational, sample_time: float) -> SampledLoop:
     """Judge the loop round Tustin's form of the controller, by the argument principle on the unit circle."""
     plant, controller = problem.scalar_plant, controller.scaled(1 / sample_time)
     held = HeldPlant(plant, sample_time)
