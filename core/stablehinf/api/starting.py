@@ -1,6 +1,7 @@
 """The problem file that `stablehinf init` writes, and the trial designs behind its limits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, StableHinfError
 from stablehinf.models.checks import shown
 from stablehinf.plugins.registry import installed
-from stablehinf.problems.load_rejection import Trial
-from stablehinf.problems.load_starter import load_file
+from stablehinf.problems.load_rejection import SIMPLEST_FIRST, Choice, Trial, run_trials
+from stablehinf.problems.load_starter import load_file, requirement_lines
 from stablehinf.problems.methods import Task
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
@@ -47,7 +48,15 @@ def starter_file(
     return load_file(problem, text, _trial_design) if goal == "load" else tracking_file(problem, text)
 
 
-def _trial_design(problem: Problem) -> Trial:
+def load_requirements(
+    problem: Problem, structures: Sequence[str] = SIMPLEST_FIRST, seconds: float = TRIAL_SECONDS
+) -> tuple[list[str], Choice]:
+    """The lines of a file for a load from [weights] on, for the problem's plants, ranges and sample time."""
+    trials = run_trials(problem, structures, partial(_trial_design, seconds=seconds))
+    return requirement_lines(trials, trials.best), trials.best
+
+
+def _trial_design(problem: Problem, seconds: float = TRIAL_SECONDS) -> Trial:
     """Verified, but of low order, and with no exact start, lower bound or margins."""
     method = installed().method(DEFAULT_METHOD)
     try:
@@ -56,9 +65,7 @@ def _trial_design(problem: Problem) -> Trial:
             if obstacle(form.structure) or unverifiable(form.structure):
                 return Trial()
             order = TRIAL_ORDER + len(form.structure.poles)
-            acceptance = Acceptance(
-                Task(problem, order, deadline=Deadline.after(TRIAL_SECONDS)), Settings(), form
-            )
+            acceptance = Acceptance(Task(problem, order, deadline=Deadline.after(seconds)), Settings(), form)
             costs = [entry.cost for entry in acceptance.run(method)]
     except StableHinfError:  # The structure does not suit the plant; or none does, and `design` will say why.
         return Trial()

@@ -47,19 +47,22 @@ def read_problem_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the problem in a file. Expressions are still text."""
     file = "".join(letter if letter.isprintable() else "?" for letter in os.fspath(path))
     try:
-        text = read_text(path, MAX_PROBLEM_BYTES, "problem file")
-        fields = with_known_keys(_document(_tidied(text)), FILE_KEYS, "problem")
-        fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
-        fields["limits"] = limit_table(fields.get("limits"))
-        fields["controller"] = form_table(fields.get("controller"))
-        fields["uncertain"] = range_table(fields.get("uncertain"))
-        fields["other_plants"] = listed_plants(fields.get("other_plants"))
-        fields["parameters"] = _parameters(fields.get("parameters", {}))
-        if "plant" not in fields:
-            raise InputError('there is no plant; start the file with plant = "exp(-2*s)/(3*s + 1)"', "plant")
+        return read_problem_text(read_text(path, MAX_PROBLEM_BYTES, "problem file"))
     except InputError as error:
         message = str(error).removeprefix("problem: ")
         raise type(error)(f"{file}: {message}", error.field or "problem") from None
+
+
+def read_problem_text(text: str) -> dict[str, Any]:
+    fields = with_known_keys(_document(_tidied(text)), FILE_KEYS, "problem")
+    fields["weights"] = with_known_keys(fields.get("weights", {}), WEIGHT_KEYS, "weights")
+    fields["limits"] = limit_table(fields.get("limits"))
+    fields["controller"] = form_table(fields.get("controller"))
+    fields["uncertain"] = range_table(fields.get("uncertain"))
+    fields["other_plants"] = listed_plants(fields.get("other_plants"))
+    fields["parameters"] = _parameters(fields.get("parameters", {}))
+    if "plant" not in fields:
+        raise InputError('there is no plant; start the file with plant = "exp(-2*s)/(3*s + 1)"', "plant")
     return fields
 
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stablehinf.limits import MAX_GAIN
+from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
+from stablehinf.problems.forms import changed_form
+from stablehinf.problems.plants import parameters_of
 from stablehinf.problems.problem import Problem
-from stablehinf.problems.specification import SPARE_GAIN, Specification, least_gain
+from stablehinf.problems.specification import SPARE_GAIN, Specification, least_gain, starting_specification
 
 USUAL_LIMITS = {"S": 1.6, "T": 1.5}
 SIMPLEST_FIRST = ("pi", "pid", "free")
@@ -24,6 +27,12 @@ PRICE_OF_EASING = 3
 """In that choice, limits that are x times higher count as a cost that is x to this power times higher."""
 ROLL_OFF = 100
 """The weight on T rises up to this many times the crossover."""
+SPREADS = (20, 10, 5, 2)
+"""In percent, for the ranges. The first is usual, and the others are for plants that cannot bear it."""
+WORTH_A_SPREAD = 4.0
+"""Ranges are narrowed if they multiply the price of the nominal design by more than this."""
+RESONANT = 0.3
+"""The damping ratio below which a controller may lean on just where a pole or a zero lies."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +52,36 @@ class Choice:
     structure: str
     limits: Mapping[str, float]
     cost: float
+    spreads: Mapping[str, float] = field(default_factory=dict)
+    """The ranges over which it did, in percent."""
 
     @property
     def price(self) -> float:
         easing = max(self.limits[name] / usual for name, usual in USUAL_LIMITS.items())
         return self.cost * WORTH_A_STRUCTURE ** SIMPLEST_FIRST.index(self.structure) * easing**PRICE_OF_EASING
+
+
+@dataclass(frozen=True)
+class Trials:
+    """What the rules of thumb ask of a plant, and what each structure made of that."""
+
+    specification: Specification
+    weights: Mapping[str, str]
+    problem: Problem
+    """With those weights, and the usual limits."""
+    structures: Sequence[str]
+    choices: Sequence[Choice]
+    best: Choice
+    """Its cost is infinite if no trial stabilised the plant."""
+
+
+def run_trials(problem: Problem, structures: Sequence[str], tried: Callable[[Problem], Trial]) -> Trials:
+    specification = starting_specification(problem.scalar_plant)
+    weights = load_weights(problem.scalar_plant, specification)
+    asked = problem.replace(weights=weights, limits=usual_limits(problem.scalar_plant, specification))
+    choices = [choice for name in structures if (choice := reachable(asked, name, tried))]
+    best = min(choices, key=lambda choice: choice.price, default=Choice(structures[-1], asked.limits, np.inf))
+    return Trials(specification, weights, asked, structures, choices, best)
 
 
 def load_weights(plant: TransferFunction, specification: Specification) -> dict[str, str]:
@@ -74,12 +108,43 @@ def usual_limits(plant: TransferFunction, specification: Specification) -> dict[
 
 def reachable(problem: Problem, structure: str, tried: Callable[[Problem], Trial]) -> Choice | None:
     """The problem's limits, or those eased for this structure. None if no trial stabilises the plant."""
-    form = {"min_damping": MIN_DAMPING} if structure == "free" else {"same_sign": True}
-    trial = tried(problem := problem.replace(controller={"structure": structure, **form}))
+    settings = {"min_damping": MIN_DAMPING} if structure == "free" else {"same_sign": True}
+    form = changed_form(problem.controller, {"structure": structure, **settings})
+    trial = tried(problem := problem.replace(controller=form))
     if trial.cost is None and trial.peaks:
         eased = {name: max(x, ceiling(ROOM * trial.peaks[name], 2)) for name, x in problem.limits.items()}
         trial = tried(problem := problem.replace(limits=eased))
     return None if trial.cost is None else Choice(structure, problem.limits, trial.cost)
+
+
+def with_ranges(trials: Trials, tried: Callable[[Problem], Trial]) -> Choice:
+    """The same structure over the widest ranges that it bears. If it bears none, the nominal choice."""
+    # The margins that any controller can have shrink as the peak that unstable poles force rises.
+    widest = max(SPREADS[-1], 1.25 * SPREADS[0] / trials.specification.forced_peak**2)
+    problem, nominal = trials.problem, trials.best
+    for spread in [spread for spread in SPREADS if spread <= widest][:2]:
+        spreads = _spreads(problem, spread)
+        uncertain = {name: f"{percent:g}%" for name, percent in spreads.items()}
+        choice = reachable(
+            problem.replace(limits=nominal.limits, uncertain=uncertain), nominal.structure, tried
+        )
+        if choice and choice.price <= WORTH_A_SPREAD * nominal.price:
+            return replace(choice, spreads=spreads)
+    return nominal
+
+
+def _spreads(problem: Problem, percent: float) -> dict[str, float]:
+    """An error in a lag acts much as one in the gain does, so only a resonance earns a range of speed."""
+    plant = problem.scalar_plant
+    roots = undelayed_roots(*(q for q in plant.above + plant.below if q.is_polynomial))
+    is_resonant = (abs(roots.real) < RESONANT * abs(roots)).any()
+    spreads = {
+        "gain": percent,
+        "delay": percent * (not plant.is_rational),
+        "speed": percent / 2 * is_resonant,
+    }
+    used = parameters_of(plant)  # A parameter of the plant's that has such a name takes the range.
+    return {name: x for name, x in spreads.items() if x and (problem.is_factor(name) or used.get(name))}
 
 
 def two_digits(number: float) -> float:

@@ -1,38 +1,37 @@
 """The commented problem file that `stablehinf init --goal load` writes."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 from stablehinf.problems.load_rejection import (
     MIN_DAMPING,
     SIMPLEST_FIRST,
+    SPREADS,
     USUAL_LIMITS,
     WORTH_A_STRUCTURE,
     Choice,
     Trial,
-    load_weights,
-    reachable,
+    Trials,
+    run_trials,
     two_digits,
-    usual_limits,
+    with_ranges,
 )
 from stablehinf.problems.problem import Problem
-from stablehinf.problems.specification import SPARE_GAIN, Specification, starting_specification
+from stablehinf.problems.specification import SPARE_GAIN, Specification
 from stablehinf.problems.starter import comment, listed, parameter_lines, quoted
 
 NAMES = {"pi": "a PI", "pid": "a PID", "free": "a free-form controller"}
+ABOUT_FACTORS = {
+    "gain": "The gain changes with the operating point. This also covers much of an error in a lag.",
+    "delay": "A dead time is seldom known better, and a design for one exact value leans on it.",
+    "speed": "This moves every pole and zero, so that no narrow notch can be aimed at a resonance.",
+}
 
 
 def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Trial]) -> str:
     """A weight on PS, limits and a structure for the problem's plant, and the reasons for them."""
-    specification = starting_specification(problem.scalar_plant)
-    weights, usual = (
-        load_weights(problem.scalar_plant, specification),
-        usual_limits(problem.scalar_plant, specification),
-    )
-    asked = problem.replace(weights=weights, limits=usual)
-    choices = [choice for name in SIMPLEST_FIRST if (choice := reachable(asked, name, tried))]
-    chosen = min(choices, key=lambda choice: choice.price, default=Choice("free", usual, math.inf))
-    limits = chosen.limits
+    trials = run_trials(problem, SIMPLEST_FIRST, tried)
+    chosen = with_ranges(trials, tried) if trials.choices else trials.best
     lines = [
         *comment(
             "A starting point for `stablehinf design`: the best rejection of a load at the plant's input, "
@@ -41,6 +40,23 @@ def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Tria
         f"plant = {quoted(plant_text)}",
         *(["", "[parameters]", *parameter_lines(problem)] if problem.parameters else []),
         "",
+        "[uncertain]",
+        *_range_lines(chosen, trials.best),
+        "",
+        *requirement_lines(trials, chosen),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def requirement_lines(trials: Trials, chosen: Choice) -> list[str]:
+    """The file from [weights] on."""
+    specification, weights, usual, limits = (
+        trials.specification,
+        trials.weights,
+        trials.problem.limits,
+        chosen.limits,
+    )
+    lines = [
         "[weights]",
         *comment(_about_loads(specification)),
         f'PS = "{weights["PS"]}"',
@@ -59,16 +75,37 @@ def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Tria
         f"KS = {limits['KS']:g}",
         "",
         "[controller]",
-        *comment(_about_structure(specification, choices, chosen)),
+        *comment(_about_structure(trials)),
         f'structure = "{chosen.structure}"',
     ]
     if chosen.structure != "free":
         about = 'Many controllers cannot take gains of opposite signs. For "free", delete this line.'
         lines += [*comment(about), "same_sign = true"]
-    elif choices:
+    elif trials.choices:
         about = "Of the controller's poles. Ringing ones buy little, and need the delay to be exactly right."
         lines += [*comment(about), f"min_damping = {MIN_DAMPING}"]
-    return "\n".join(lines) + "\n"
+    if period := trials.problem.controller.sample_time:
+        about = "The design is for the loop sampled at this period. Set it to that of your controller's task."
+        lines += [*comment(about), f"sample_time = {period!r}"]
+    return lines
+
+
+def _range_lines(chosen: Choice, nominal: Choice) -> list[str]:
+    if not chosen.spreads:
+        about = (
+            "No trial design bore even a small error in this model. To insist on it, write ranges such as:"
+        )
+        return [*comment(about), '# gain = "5%"']
+    about = (
+        "Stability, cost and limits are proved for every plant in these ranges. They are guesses: put in "
+        "what you know, for these factors on the whole plant or for any parameter."
+    )
+    if max(chosen.spreads.values()) < SPREADS[0]:
+        about += f" The usual {SPREADS[0]}% is more than this plant bears."
+    lines = comment(f"{about} In a trial they multiplied the cost by {chosen.cost / nominal.cost:.2g}.")
+    for name, percent in chosen.spreads.items():
+        lines += [*comment(ABOUT_FACTORS[name]), f'{name} = "{percent:g}%"']
+    return lines
 
 
 def _about_loads(specification: Specification) -> str:
@@ -125,7 +162,8 @@ def _about_ks(specification: Specification, is_eased: bool) -> str:
     )
 
 
-def _about_structure(specification: Specification, choices: Sequence[Choice], chosen: Choice) -> str:
+def _about_structure(trials: Trials) -> str:
+    specification, choices, chosen = trials.specification, trials.choices, trials.best
     if not choices:
         return (
             "No trial design stabilised this plant, so the limits are only rules of thumb. "
@@ -139,9 +177,10 @@ def _about_structure(specification: Specification, choices: Sequence[Choice], ch
         for choice in choices
     ]
     found = {choice.structure for choice in choices}
-    failed = " or ".join(NAMES[name] for name in SIMPLEST_FIRST if name not in found)
+    failed = " or ".join(NAMES[name] for name in trials.structures if name not in found)
     return (
-        f'"pi", "pid" or "free". Trial designs cost {", ".join(costs)}'
+        f'"pi", "pid" or "free". Trial designs{"" if trials.problem.is_set else " without ranges"} cost '
+        + ", ".join(costs)
         + f"; none was found for {failed}" * bool(failed)
         + f". The simpler is taken unless it costs {WORTH_A_STRUCTURE:g} times more"
         + ", or needs far higher limits."

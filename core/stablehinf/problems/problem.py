@@ -18,7 +18,7 @@ from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cancellation import require_no_unstable_cancellation, with_resonances_of
 from stablehinf.problems.cases import Case
 from stablehinf.problems.coercion import as_transfer_function, is_left_out
-from stablehinf.problems.files import read_problem_file
+from stablehinf.problems.files import read_problem_file, read_problem_text
 from stablehinf.problems.forms import ControllerForm, read_form
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
 from stablehinf.problems.parameters import built
@@ -173,6 +173,11 @@ class Problem:
     def load(cls, path: str | os.PathLike[str], parameters: Mapping[str, float] | None = None) -> Problem:
         """From a problem file. `parameters` add to those in the file, or replace them."""
         return built(cls, read_problem_file(path), parameters)
+
+    @classmethod
+    def loads(cls, text: str, parameters: Mapping[str, float] | None = None) -> Problem:
+        """From the text of a problem file, such as `starter_file` gives."""
+        return built(cls, read_problem_text(text), parameters)
 
     def to_json(self) -> Json:
         plant, *others = (plant_to_json(plant, with_text=self.is_set) for plant in self.plants)
