@@ -13,7 +13,8 @@ from stablehinf.problems.problem import Problem
 from stablehinf.report.loops import Loop
 from stablehinf.report.plots import LIMIT, Plot, axis, layout, line
 from stablehinf.report.wording import figure
-from stablehinf.simulate.steps import SETTLING_BAND, Response, StepResponses, step_responses
+from stablehinf.simulate.steps import Response, StepResponses, step_responses
+from stablehinf.simulate.transient import SETTLING_BAND
 
 COLUMNS = 800
 """A curve keeps its highest and lowest points in each of this many slices of time."""

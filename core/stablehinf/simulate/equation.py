@@ -1,126 +1,75 @@
-"""Ratios of quasi-polynomials over one denominator, as one delay differential equation.
-
-Each polynomial p is taken in Lagrange's form: p/ℓ = quotient + Σ residue/(s − node), where the nodes are the
-roots of ℓ. That needs only values of p, which its roots give in full however close they lie. The
-companion form would need its coefficients, which keep no digit of a flexible structure.
-"""
+"""The one form in which a loop is simulated, be it single or several."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
-from stablehinf.models.polynomials import certified_roots, exact_factors, from_roots
-from stablehinf.models.quasipolynomial import QuasiPolynomial
-from stablehinf.models.sums import roots_of_sum
+from stablehinf.errors import InputError
 
 FEEDBACK = -1
-"""The `outputs` entry of a tap that is fed back."""
+"""The `outputs` entry of a tap that is only fed back."""
 SLOWEST = 1e-2
 """The lowest frequency at which a signal's size is estimated, relative to the loop's slowest rate."""
-LEAST_DAMPING = 1e-6
-"""Given to the spectral factor's roots, which keeps the nodes apart."""
 
 
 @dataclass(frozen=True)
 class DelayEquation:
-    """x' = a·x + b·e, with taps z = rows·(x, e), and e(t) = input − Σ z_k(t − delay_k) over those fed back.
+    """x' = a·x + b·e, with taps z = rows·(x, e), and e(t) = steps − returns·(z_k(t − delay_k))_k.
 
-    Output i is the sum of z_k(t − delay_k) over the taps with ``outputs[k] == i``, each differentiated
-    ``derivatives[k]`` times. The modes are the roots of the denominator and no others, so nothing hidden
-    can grow.
+    It is solved once for each column of `steps`. A tap that returns has a delay. Output i is the sum of
+    z_k(t − delay_k) over the taps with ``outputs[k] == i``, each differentiated ``derivatives[k]`` times.
     """
 
     a: RealArray
     b: RealArray
+    steps: RealArray
     rows: RealArray
     delays: RealArray
+    returns: RealArray
     outputs: IntArray
     derivatives: IntArray
     sizes: RealArray
-    """How large each tap's signal may be expected to be, for a unit input."""
+    """How large each tap's signal may be expected to be, in each column."""
 
 
-def delay_equation(numerators: Sequence[QuasiPolynomial], denominator: QuasiPolynomial) -> DelayEquation:
-    """Realize the ratios. The denominator has its highest power in a term with no delay."""
-    basis = _Basis(_spectral_factor(denominator))
-    (_, lead, open_loop), *fed_back = denominator.products()
-    taps = [
-        (output, delay, derivative, row)
-        for output, terms in [(FEEDBACK, fed_back), *enumerate(q.products() for q in numerators)]
-        for delay, gain, roots in terms
-        for derivative, row in enumerate(basis.rows(gain / lead, roots))
-    ]
-    outputs, delays, derivatives, rows = (np.array(column) for column in zip(*taps, strict=True))
-    (own,) = basis.rows(1.0, open_loop)
+class Path(NamedTuple):
+    """Where an equation has the answer of one signal to one step, and what is known of it beforehand."""
 
-    # On the diagonal of the right half plane, a gain is at most √2 times the peak of its step response.
-    frequencies = np.concatenate([abs(basis.poles), 1 / delays[delays > 0], [1.0]])
-    s = (1 + 1j) * np.geomspace(SLOWEST * frequencies.min(), frequencies.max(), 100)
-    responses = basis.responses(s)
-    gains = rows @ responses
-    delayed = gains * np.exp(-np.outer(delays, s))
-    below = abs(own @ responses + delayed[outputs == FEEDBACK].sum(axis=0))
-    of_sums = [np.max(abs(delayed[outputs == i].sum(axis=0)) / below) for i in range(len(numerators))]
-    sizes = np.maximum(np.append(of_sums, 1.0)[outputs], (abs(gains) / below).max(axis=1))
-
-    # The basis is driven by v = ℓ/denominator·input, and e is the undelayed term's tap: v = e − own·x.
-    a = basis.a - np.outer(basis.b, own[:-1])
-    rows[:, :-1] -= np.outer(rows[:, -1], own[:-1])
-    return DelayEquation(a, basis.b, rows, delays, outputs, derivatives, sizes)
+    output: int | None
+    """None where the step does not reach the signal."""
+    column: int
+    final_value: float | None
+    """If the loop is stable. None if it has a pole at 0."""
+    target: float = 0.0
+    error_integral: float | None = None
+    """Of the signal less its target, over all time. None if an offset stays, and for an effort."""
 
 
-def _spectral_factor(q: QuasiPolynomial) -> ComplexArray:
-    """The roots of the stable Λ with |Λ|² = Σ|term|² on the axis. Those at 0 are moved to the slowest."""
-    squares: Any = sum(
-        math.prod(exact_factors(g, r) + exact_factors(g * (-1) ** len(r), -r)) for _, g, r in q.products()
+@dataclass(frozen=True)
+class LoopEquation:
+    """A closed loop, ready to be simulated."""
+
+    equation: DelayEquation
+    time_unit: float
+    """The unit, in the plant's own, in which the equation counts time."""
+    paths: Mapping[str, Sequence[Sequence[Path]]]
+    """By the names of a `StepMatrix`: a row for each signal, with an entry for each step."""
+
+
+def probing_points(poles: ComplexArray, delays: RealArray) -> ComplexArray:
+    """On the diagonal of the right half plane, a gain is at most √2 times the peak of its step response."""
+    frequencies = np.concatenate([abs(poles), 1 / delays[delays > 0], [1.0]])
+    return (1 + 1j) * np.geomspace(SLOWEST * frequencies.min(), frequencies.max(), 100)
+
+
+def ill_posed() -> InputError:
+    return InputError(
+        "the loop is ill-posed: 1 + P·C has no causal inverse, so it has no step response; "
+        "give the controller a roll-off",
+        "controller",
     )
-    roots = np.sqrt(certified_roots(type(squares)(squares.coeffs()[::2])))  # It is a polynomial in s².
-    roots[roots == 0] = abs(roots[roots != 0]).min(initial=1.0)
-    # The square root puts both of an undamped pair above the real axis.
-    (undamped,) = (roots.real == 0).nonzero()
-    roots[undamped[np.argsort(roots[undamped].imag)[::2]]] *= -1
-    return -np.maximum(roots.real, LEAST_DAMPING * abs(roots)) + 1j * roots.imag
-
-
-class _Basis:
-    """Undamped oscillators x' = a·x + b·v, at the roots of ℓ, the even or odd part of a stable Λ.
-
-    With these nodes the states are orthonormal where Λ/ℓ·v is white. So a row is as large as its
-    polynomial is against Λ, and no digits cancel in it.
-    """
-
-    def __init__(self, poles: ComplexArray) -> None:
-        self.poles = poles
-        self.nodes = 1j * np.sort(roots_of_sum(poles, -poles, 1.0)[0].imag)
-        # A pair of nodes has the states s/(s² + ω²) and ω/(s² + ω²); one at 0 has 1/s.
-        self.a = np.diag(-self.nodes.imag)[:, ::-1]
-        self._is_driven = self.nodes.imag >= 0
-        self._scales = np.sqrt(abs(self._residues(1.0, poles)))
-        self.b = self._scales * self._is_driven
-
-    def rows(self, gain: float, roots: ComplexArray) -> list[RealArray]:
-        """The rows, on (x, v), of p/ℓ·v for p = gain·∏(s − root). Row j is to be differentiated j times."""
-        residues = self._residues(gain, roots) * np.where(self.nodes == 0, 1, 2) / self._scales
-        quotient = np.polydiv(gain * from_roots(roots), from_roots(self.nodes))[0][::-1]
-        rows = np.outer(quotient, np.eye(len(self.nodes) + 1)[-1])
-        rows[0, :-1] = np.where(self._is_driven, residues.real, residues.imag)
-        return list(rows)
-
-    def responses(self, s: ComplexArray) -> ComplexArray:
-        """Of (x, v) to v, a row for each."""
-        nodes = self.nodes[:, None]
-        states = np.where(self._is_driven[:, None], s, abs(nodes)) / (s**2 - nodes**2)
-        return np.vstack([self._scales[:, None] * states, np.ones(len(s))])
-
-    def _residues(self, gain: float, roots: ComplexArray) -> ComplexArray:
-        """p/ℓ′ at each node. By logarithms, since either product may overflow."""
-        nodes = self.nodes[:, None]
-        with np.errstate(divide="ignore"):
-            above, below = np.log(nodes - roots), np.log(nodes - self.nodes + np.eye(len(nodes)))
-        return gain * np.exp(above.sum(axis=1) - below.sum(axis=1))

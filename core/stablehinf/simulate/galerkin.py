@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.simulate.equation import FEEDBACK, DelayEquation
+from stablehinf.simulate.equation import DelayEquation
 from stablehinf.simulate.history import SAME_TIME, TERMS, History
 
 SHORTEST_STEP = 1e-11
@@ -33,16 +33,19 @@ _AT_END = _TO_SERIES.sum(axis=0)
 
 
 class Integrator:
-    """Extends `history`, the taps of an equation after a unit step at time 0."""
+    """Extends `history`, the taps of an equation after each of its steps at time 0."""
 
     def __init__(self, equation: DelayEquation, tolerance: float) -> None:
         self.equation = equation
         self.tolerance = tolerance
-        self.history = History(len(equation.rows))
+        self.history = History(*equation.sizes.shape)
         self.attempts = 0
-        self._fed_back = np.flatnonzero(equation.outputs == FEEDBACK)
-        self._lags = equation.delays[self._fed_back]
-        self._state = np.zeros(len(equation.a))
+        self._fed_back = np.flatnonzero(equation.returns.any(axis=0))
+        self._returns, self._delays = equation.returns[:, self._fed_back], equation.delays[self._fed_back]
+        self._lags = np.unique(self._delays)
+        rows = equation.rows[self._fed_back]
+        self._rows_by_lag = [(self._returns * (self._delays == lag)) @ rows for lag in self._lags]
+        self._state = np.zeros((len(equation.a), equation.steps.shape[1]))
         self._sizes = np.maximum(equation.sizes, np.finfo(float).tiny)
         # Short at first: a step far too long would damp an oscillation out, and not see its own error.
         self._length = 1 / abs(equation.a).max(initial=1.0)
@@ -68,9 +71,9 @@ class Integrator:
         end = min(start + max(_rounded(self._length), shortest), max(horizon, start + shortest))
         cut = False
         while (error := self._attempt(start, end, forced=end - start <= 2 * shortest)) > 1:
-            inside = [(trips, time) for time, trips in self._candidates if time < end - shortest]
+            inside = self._candidates[: bisect.bisect(self._candidates, (end - shortest, 0))]
             if cut := bool(inside):
-                end = min(inside)[1]
+                end = min((trips, time) for time, trips in inside)[1]
             else:
                 self._length = (end - start) * max(MAX_SHRINK, SAFETY * error ** (-1 / TERMS))
                 end = start + max(_rounded(self._length), shortest)
@@ -91,24 +94,23 @@ class Integrator:
     def _attempt(self, start: float, end: float, *, forced: bool) -> float:
         """Take the step if its error, in units of the tolerance, is at most 1; return that error."""
         self.attempts += 1
-        values = self._solve(start, end - start)
-        series = self.equation.rows @ values.T @ _TO_SERIES.T
+        states, drive = np.hsplit(values := self._solve(start, end - start), [len(self._state)])
+        series = np.tensordot(self.equation.rows @ values, _TO_SERIES, (0, 1))
         self.history.append(end, series)
-        sizes = np.maximum(self._sizes, abs(series[:, 0]))
-        error = (abs(series[:, -2:]).sum(axis=1) / sizes).max(initial=0.0)
+        sizes = np.maximum(self._sizes, abs(series[..., 0]))
+        error = (abs(series[..., -2:]).sum(axis=-1) / sizes).max(initial=0.0)
         if len(self._lags):
-            error = max(
-                error, self._defect(start, end, _TO_SERIES @ values[:, -1]) / sizes[self._fed_back].max()
-            )
+            scales = (abs(self._returns[..., None]) * sizes[self._fed_back]).max(axis=1)
+            error = max(error, (self._defect(start, end, drive) / np.where(scales, scales, np.inf)).max())
         error = min(error / self.tolerance, 1.0 if forced else np.inf)
         if error <= 1:
-            self._state, self._sizes = _AT_END @ values[:, :-1], sizes
+            self._state, self._sizes = np.einsum("t,txc->xc", _AT_END, states), sizes
         else:
             self.history.drop_last()
         return float(error)
 
-    def _defect(self, start: float, end: float, drive: RealArray) -> float:
-        """How far e misses its equation between the nodes. Every earlier step in view is tried."""
+    def _defect(self, start: float, end: float, drive: RealArray) -> RealArray:
+        """How far e, given at the nodes, misses its equation between them. Every step in view is tried."""
         knots = self.history.knots
         margin = 10 * SAME_TIME * end
         probes = [np.array([start + margin, end - margin])]
@@ -117,26 +119,34 @@ class Integrator:
             within = knots[first:last]
             probes.append((within[1:] + within[:-1]) / 2 + lag)
         times = np.concatenate(probes)
-        wanted = 1 - self.history.delayed(times, self._fed_back, self._lags)
-        return float(abs(legendre.legval(2 * (times - start) / (end - start) - 1, drive) - wanted).max())
+        taps = self.history.delayed(times, self._fed_back, self._delays)
+        found = np.einsum("pt,tec->pec", _interpolation(2 * (times - start) / (end - start) - 1), drive)
+        return abs(found + self._returns @ taps - self.equation.steps).max(axis=0)
 
     def _solve(self, start: float, length: float) -> RealArray:
-        """(x, e) at each node of the step."""
-        # (x, e) is affine in e at the nodes: the last axis has a column for each of those, then a constant.
+        """(x, e) at each node of the step, for each column."""
+        # (x, e) is affine in e at the nodes: the last axis has an entry for each of those, then constants.
         forced, free = self._propagator(length)
-        states = np.dstack([forced, free @ self._state])
-        affine = np.concatenate([states, np.eye(TERMS, TERMS + 1)[:, None]], axis=1)
-        matrix = np.eye(TERMS, TERMS + 1)
-        matrix[:, -1] = -1.0
-        times = start + length * _FRACTIONS
-        known = self._lags >= length
-        matrix[:, -1] += self.history.delayed(times, self._fed_back[known], self._lags[known])
-        for tap, lag in zip(self._fed_back[~known], self._lags[~known], strict=True):
-            within = length * _FRACTIONS > lag
-            matrix[~within, -1] += self.history.delayed(times[~within], tap[None], lag[None])
-            shift = legendre.legvander(_NODES[within] - 2 * lag / length, TERMS - 1) @ _TO_SERIES
-            matrix[within] += shift @ (self.equation.rows[tap] @ affine)
-        return affine @ np.append(np.linalg.solve(matrix[:, :-1], -matrix[:, -1]), 1.0)
+        drives, columns = self.equation.steps.shape
+        unknowns = TERMS * drives
+        residual = np.eye(unknowns, unknowns + columns).reshape(TERMS, drives, -1)
+        affine = np.hstack([np.dstack([forced, free @ self._state]), residual])
+        offsets = length * _FRACTIONS
+        taps = self.history.delayed(start + offsets, self._fed_back, self._delays)
+        known = offsets[:, None] <= self._delays
+        residual[..., unknowns:] = self._returns @ (taps * known[..., None]) - self.equation.steps
+        for lag, rows in zip(self._lags[self._lags < length], self._rows_by_lag, strict=False):
+            within = offsets > lag
+            residual[within] += np.tensordot(
+                _interpolation(_NODES[within] - 2 * lag / length), rows @ affine, 1
+            )
+        matrix, constants = np.hsplit(residual.reshape(unknowns, -1), [unknowns])
+        return affine[..., unknowns:] - affine[..., :unknowns] @ np.linalg.solve(matrix, constants)
+
+
+def _interpolation(points: RealArray) -> RealArray:
+    """From the values at the nodes to those at these points of [−1, 1]."""
+    return legendre.legvander(points, TERMS - 1) @ _TO_SERIES
 
 
 def _rounded(length: float) -> float:
@@ -153,12 +163,12 @@ def _propagator(equation: DelayEquation, length: float) -> list[RealArray]:
     triangle, basis = _integration()
     adjoint = basis.conj().T
     states = np.dstack(
-        [b[:, None] * (triangle @ adjoint)[:, None], np.multiply.outer(adjoint.sum(axis=1), identity)]
+        [np.kron((triangle @ adjoint)[:, None], b), np.multiply.outer(adjoint.sum(axis=1), identity)]
     )
     for node in reversed(range(TERMS)):
         states[node] = np.linalg.solve(identity - triangle[node, node] * a, states[node])
         states[:node] += triangle[:node, node, None, None] * (a @ states[node])
-    return np.dsplit(np.tensordot(basis, states, 1).real.copy(), [TERMS])
+    return np.dsplit(np.tensordot(basis, states, 1).real.copy(), [TERMS * b.shape[1]])
 
 
 @cache

@@ -1,30 +1,44 @@
-"""Steps in the reference and in a load disturbance, and the figures read from them."""
+"""Steps in each setpoint and in each load, for a plant or a set of them."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
-from stablehinf.exact.controller import ExactController
-from stablehinf.problems.coercion import as_transfer_function
-from stablehinf.problems.problem import Problem
-from stablehinf.results.result import Result
-from stablehinf.simulate.loop import close_loop
-from stablehinf.simulate.trajectory import Signal, simulate
-from stablehinf.verification.verify import verify
+from stablehinf.problems.cases import Case
+from stablehinf.simulate.feedback import Feedback
+from stablehinf.simulate.setpoint import Setpoint
+from stablehinf.simulate.trajectory import TOLERANCES, simulate
+from stablehinf.simulate.transient import Scan, Transient
 
-SETTLING_BAND = 0.02
-STAYED = 0.8
-"""A response counts as settled only if it entered the band within this fraction of the run."""
 SHOWN = 1.5
 """The default horizon, in settling times."""
-ZOOMS, ZOOM_POINTS = 5, 33
+
+Grid: TypeAlias = tuple[tuple[Transient, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class StepMatrix:
+    """Entry [i][j] of a grid is output i, or effort i, after a unit step in setpoint j, or in load j.
+
+    A load is added to an input of the plant. An effort is an output of the controller.
+    """
+
+    time: RealArray
+    reference_output: Grid
+    reference_effort: Grid
+    load_output: Grid
+    load_effort: Grid
+    tolerance: float
+    """The relative error allowed in each step."""
+    cases: Mapping[Case, StepMatrix] = field(default_factory=dict)
+    """For a set, the same for each plant that was sampled. The rest is of the nominal plant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +64,24 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class StepResponses:
-    """A loop's answers to a unit step in the reference, and to one added to the plant's input."""
+    """A single loop's answers to a unit step in the reference, and to one added to the plant's input."""
 
     time: RealArray
     reference: Response
     load: Response
     tolerance: float
     """The relative error allowed in each step: 1e-8, unless that would take too long."""
+    cases: Mapping[Case, StepResponses] = field(default_factory=dict)
+    """For a set, the same for each plant that was sampled. The rest is of the nominal plant."""
 
 
 def step_responses(
-    problem: Any, controller: Any, *, horizon: float | None = None, times: ArrayLike | None = None
+    problem: Any,
+    controller: Any,
+    *,
+    horizon: float | None = None,
+    times: ArrayLike | None = None,
+    setpoint: Setpoint | Sequence[Setpoint] | None = None,
 ) -> StepResponses:
     """Simulate a controller, or a result's, in negative feedback round a problem's plant or a plant.
 
@@ -69,53 +90,86 @@ def step_responses(
     >>> step_responses("exp(-s)/s", 2, times=[0.5, 1.5, 2.5]).reference.output.round(9).tolist()
     [0.0, 1.0, 2.5]
     """
-    controller = controller.controller if isinstance(controller, Result) else controller
-    if controller is None or isinstance(controller, ExactController):
-        raise InputError("there is no controller of finite order to simulate", "controller")
-    problem = problem if isinstance(problem, Problem) else Problem(problem)
-    model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
+    return _single(step_matrix(problem, controller, horizon=horizon, times=times, setpoint=setpoint))
+
+
+def step_matrix(
+    problem: Any,
+    controller: Any,
+    *,
+    horizon: float | None = None,
+    times: ArrayLike | None = None,
+    setpoint: Setpoint | Sequence[Setpoint] | None = None,
+) -> StepMatrix:
+    """As `step_responses`, for any number of inputs and outputs."""
+    feedback = Feedback.read(problem, controller, setpoint)
     if times is not None and horizon is not None:
         raise InputError("give either horizon or times, not both", "times")
     time = None if times is None else _checked(times, "times")
     if horizon is not None or time is not None:
         horizon = float((_checked(horizon, "horizon") if time is None else time).max())
+    nominal = Run(feedback, horizon, TOLERANCES)
+    others = {case: Run(feedback.at(case), horizon, TOLERANCES[1:]) for case in feedback.cases}
+    end = max(run.end for run in (nominal, *others.values()) if run.has_settled or run is nominal)
 
-    run = simulate(close_loop(problem.scalar_plant, model), horizon)
-    end = horizon or run.horizon
-    output, effort, load = (_Scan.of(signal, end) for signal in (run.output, run.effort, run.load))
-    final, load_final = run.output.final_value, run.load.final_value
-    settled = output.settling_time(abs(final or output.peak)), load.settling_time(load.peak)
-    if None in settled and verify(problem.scalar_plant, model).loop_stable is False:
-        final = load_final = None
-    if time is None:
-        if horizon is None and settled[0] is not None and settled[1] is not None:
-            end = min(SHOWN * max(settled[0], settled[1]), end) or end
-        time = np.unique(np.concatenate([s.samples(end) for s in (run.output, run.effort, run.load)]))
-    iae = {key: None if final is None else run.iae(key, extend=horizon is None) for key in ("S", "PS")}
-    tracking = run.output(time)
+    def steps(run: Run) -> StepMatrix:
+        return run.steps(run.samples(end) if time is None else time)
+
+    return replace(steps(nominal), cases={case: steps(run) for case, run in others.items()})
+
+
+class Run:
+    """One plant's simulation, up to a horizon or until it has settled."""
+
+    def __init__(self, feedback: Feedback, horizon: float | None, tolerances: Sequence[float]) -> None:
+        self._trajectory = trajectory = simulate(feedback.equation(), horizon, tolerances)
+        self._is_open_ended = horizon is None
+        self.end = horizon or trajectory.horizon
+        self._scans = {
+            name: [[Scan.of(signal, self.end) for signal in row] for row in rows]
+            for name, rows in trajectory.signals.items()
+        }
+        outputs = (
+            scan for name in ("reference_output", "load_output") for row in self._scans[name] for scan in row
+        )
+        settling = [scan.settling_time for scan in outputs]
+        self.has_settled = None not in settling
+        self._is_stable = self.has_settled or not feedback.is_unstable()
+        if self._is_open_ended and self.has_settled:
+            self.end = min(SHOWN * max(filter(None, settling), default=0.0), self.end) or self.end
+
+    def samples(self, end: float) -> RealArray:
+        """Times that resolve every signal: up to `end`, or as far as the run can be taken."""
+        if not self._trajectory.run_towards(end):
+            end = min(end, self._trajectory.horizon)
+        signals = {
+            x.path.output: x for rows in self._trajectory.signals.values() for row in rows for x in row
+        }
+        return np.unique(np.concatenate([signal.samples(end) for signal in signals.values()]))
+
+    def steps(self, time: RealArray) -> StepMatrix:
+        def transient(scan: Scan) -> Transient:
+            return scan.transient(time, stable=self._is_stable, extend=self._is_open_ended)
+
+        grids = {
+            name: tuple(tuple(map(transient, row)) for row in rows) for name, rows in self._scans.items()
+        }
+        return StepMatrix(time, **grids, tolerance=self._trajectory.tolerance, cases={})
+
+
+def _single(steps: StepMatrix) -> StepResponses:
+    def response(outputs: Grid, efforts: Grid) -> Response:
+        ((y,),), ((u,),) = outputs, efforts
+        return Response(
+            y.values, u.values, y.final_value, y.peak, y.overshoot, y.settling_time, u.peak, y.iae
+        )
+
     return StepResponses(
-        time,
-        Response(
-            output=tracking,
-            effort=run.effort(time),
-            final_value=final,
-            peak=output.peak,
-            overshoot=max(0.0, output.highest(1 / final) - 1) if final else None,
-            settling_time=settled[0],
-            peak_effort=math.inf if run.effort.has_impulses else effort.peak,
-            iae=iae["S"],
-        ),
-        Response(
-            output=run.load(time),
-            effort=-tracking,
-            final_value=load_final,
-            peak=load.peak,
-            overshoot=None,
-            settling_time=settled[1],
-            peak_effort=output.peak,
-            iae=iae["PS"],
-        ),
-        run.tolerance,
+        steps.time,
+        response(steps.reference_output, steps.reference_effort),
+        response(steps.load_output, steps.load_effort),
+        steps.tolerance,
+        {case: _single(each) for case, each in steps.cases.items()},
     )
 
 
@@ -127,48 +181,3 @@ def _checked(times: Any, field: str) -> RealArray:
     if array.ndim != 1 or not array.any() or not np.isfinite(array).all() or (array < 0).any():
         raise InputError(f"{field} must be finite, not negative, and reach past 0", field)
     return array
-
-
-@dataclass(frozen=True)
-class _Scan:
-    """A signal with samples that resolve it. Each figure is found on those, then refined between them."""
-
-    signal: Signal
-    times: RealArray
-    values: RealArray
-
-    @classmethod
-    def of(cls, signal: Signal, horizon: float) -> _Scan:
-        times = signal.samples(horizon)
-        return cls(signal, times, signal(times))
-
-    @property
-    def peak(self) -> float:
-        return max(self.highest(1.0), self.highest(-1.0))
-
-    def highest(self, factor: float) -> float:
-        """The largest value of the signal times this factor."""
-        times, values = self.times, factor * self.values
-        best = values.max()
-        for _ in range(ZOOMS):
-            # Samples crowd round a knot, so the reach is set by the wider gaps near the best one.
-            near = times[max(0, int(values.argmax()) - 2) :][:5]
-            times = np.linspace(near[0], near[-1], ZOOM_POINTS)
-            values = factor * self.signal(times)
-            best = max(best, values.max())
-        return float(best)
-
-    def settling_time(self, size: float) -> float | None:
-        if (final := self.signal.final_value) is None:
-            return None
-        times, values = self.times, self.values
-        for _ in range(ZOOMS):
-            (outside,) = (abs(values - final) > SETTLING_BAND * size).nonzero()
-            if not len(outside):
-                return float(times[0])
-            if times[outside[-1]] > STAYED * self.times[-1]:
-                return None
-            last = min(outside[-1], len(times) - 2)
-            times = np.linspace(times[last], times[last + 1], ZOOM_POINTS)
-            values = self.signal(times)
-        return float(times[-1])

@@ -1,17 +1,17 @@
-"""A closed loop's signals after a unit step, as functions of time."""
+"""A closed loop's signals after unit steps, as functions of time."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stablehinf.arrays import IntArray, RealArray
 from stablehinf.errors import LimitError
-from stablehinf.simulate.equation import delay_equation
+from stablehinf.simulate.equation import LoopEquation, Path
 from stablehinf.simulate.galerkin import OVERFLOW, Integrator
 from stablehinf.simulate.iae import absolute_integral
-from stablehinf.simulate.loop import ClosedLoop
 
 TOLERANCES = (1e-8, 1e-5, 1e-3)
 """The error allowed in a step. Each is tried only if the one before runs out of attempts."""
@@ -30,9 +30,16 @@ class Signal:
     """One signal of a trajectory, called with times in the plant's unit."""
 
     integrator: Integrator
-    taps: IntArray
+    path: Path
     time_unit: float
-    final_value: float | None
+
+    @property
+    def taps(self) -> IntArray:
+        return np.flatnonzero(self.integrator.equation.outputs == self.path.output)
+
+    @property
+    def horizon(self) -> float:
+        return self.integrator.history.end * self.time_unit
 
     @property
     def has_impulses(self) -> bool:
@@ -40,10 +47,10 @@ class Signal:
 
     def __call__(self, times: RealArray) -> RealArray:
         equation, history = self.integrator.equation, self.integrator.history
-        total = np.zeros(len(times))
+        total, column = np.zeros(len(times)), slice(self.path.column, self.path.column + 1)
         for tap in self.taps[:, None]:
             order = equation.derivatives[tap].item()
-            total += history.delayed(times / self.time_unit, tap, equation.delays[tap], order)
+            total += history.delayed(times / self.time_unit, tap, equation.delays[tap], column, order).ravel()
         return total
 
     def samples(self, horizon: float) -> RealArray:
@@ -57,23 +64,35 @@ class Signal:
         times = np.unique(times[times < horizon])
         return np.union1d(times[:: 1 + len(times) // MAX_SAMPLES], np.linspace(0, horizon, EVEN_SAMPLES))
 
+    def is_at_rest(self) -> bool:
+        times = self.samples(self.horizon)
+        values = self(times)
+        distance = abs(values[times > self.horizon / 2] - (self.path.final_value or 0.0)).max()
+        return bool(distance <= AT_REST * abs(values).max())
+
+    def iae(self, *, extend: bool) -> float | None:
+        """Of its distance from its target. With `extend`, the run goes on until that has died out."""
+        if (signed := self.path.error_integral) is None:
+            return None
+        for _ in range(MAX_DOUBLINGS):
+            area = absolute_integral(lambda t: self(t) - self.path.target, self.samples(self.horizon), signed)
+            if area is not None or not extend:
+                return area
+            extend = self.integrator.advance(2 * self.integrator.history.end, MAX_ATTEMPTS, DIVERGED)
+        return None
+
 
 class Trajectory:
-    """The output and the effort after a step in the reference, and the output after one in the load."""
+    """The outputs and the efforts after a step in each setpoint, and after one in each load."""
 
-    def __init__(self, loop: ClosedLoop, tolerance: float) -> None:
-        numerators = [loop.numerators[name] for name in ("T", "KS", "PS")]
-        equation = delay_equation(numerators, loop.denominator)
-        self._integrator = Integrator(equation, tolerance)
-        self._loop = loop
+    def __init__(self, loop: LoopEquation, tolerance: float) -> None:
+        self._integrator = Integrator(loop.equation, tolerance)
         self._time_unit = loop.time_unit
         self.tolerance = tolerance
-        self.output, self.effort, self.load = (
-            Signal(
-                self._integrator, np.flatnonzero(equation.outputs == i), loop.time_unit, loop.final_value(q)
-            )
-            for i, q in enumerate(numerators)
-        )
+        self.signals = {
+            name: [[Signal(self._integrator, path, loop.time_unit) for path in row] for row in rows]
+            for name, rows in loop.paths.items()
+        }
 
     @property
     def horizon(self) -> float:
@@ -90,43 +109,31 @@ class Trajectory:
             )
         return reached
 
+    def run_towards(self, horizon: float) -> bool:
+        """False if the attempts run out first, or the response diverges."""
+        return self._integrator.advance(horizon / self._time_unit, MAX_ATTEMPTS, DIVERGED)
+
     def run_until_settled(self) -> bool:
         """Double the horizon until the outputs rest or diverge. False if the attempts run out first."""
+        outputs = [
+            x for name in ("reference_output", "load_output") for row in self.signals[name] for x in row
+        ]
         horizon = 4 * self._integrator.equation.delays.max(initial=0.0) or 1.0
-        if self.output.final_value is None:  # A pole at 0: the response drifts for ever.
+        if any(x.path.final_value is None for x in outputs):  # A pole at 0: the response drifts for ever.
             return self._integrator.advance(10 * max(horizon, 1.0), MAX_ATTEMPTS, DIVERGED)
         for _ in range(MAX_DOUBLINGS):
             if not self._integrator.advance(horizon, MAX_ATTEMPTS, DIVERGED):
                 return self._integrator.growth > DIVERGED
-            if self._at_rest(self.output) and self._at_rest(self.load):
+            if all(signal.is_at_rest() for signal in outputs):
                 break
             horizon *= 2
         return True
 
-    def iae(self, channel: str, *, extend: bool) -> float | None:
-        """Of the error in S or in PS. With `extend`, the run goes on until that error has died out."""
-        signal, target = {"S": (self.output, 1.0), "PS": (self.load, 0.0)}[channel]
-        if (signed := self._loop.step_integral(self._loop.numerators[channel])) is None:
-            return None
-        for _ in range(MAX_DOUBLINGS):
-            times = signal.samples(self.horizon)
-            area = absolute_integral(lambda t: signal(t) - target, times, -signed if target else signed)
-            if area is not None or not extend:
-                return area
-            extend = self._integrator.advance(2 * self._integrator.history.end, MAX_ATTEMPTS, DIVERGED)
-        return None
 
-    def _at_rest(self, signal: Signal) -> bool:
-        times = signal.samples(self.horizon)
-        values = signal(times)
-        distance = abs(values[times > self.horizon / 2] - (signal.final_value or 0.0)).max()
-        return bool(distance <= AT_REST * abs(values).max())
-
-
-def simulate(loop: ClosedLoop, horizon: float | None) -> Trajectory:
+def simulate(loop: LoopEquation, horizon: float | None, tolerances: Sequence[float]) -> Trajectory:
     """The most accurate trajectory that a bounded amount of work gives."""
     unfinished = []
-    for tolerance in TOLERANCES:
+    for tolerance in tolerances:
         trajectory = Trajectory(loop, tolerance)
         if trajectory.run_until_settled() if horizon is None else trajectory.run_to(horizon):
             return trajectory
