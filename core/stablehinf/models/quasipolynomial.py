@@ -127,11 +127,15 @@ class QuasiPolynomial:
                 value = value * s + coefficient
             yield value if unit is None else value / unit**self.degree
 
-    def __call__(self, s: ArrayLike, unit: RealArray | None = None) -> ComplexArray:
+    def __call__(
+        self, s: ArrayLike, unit: RealArray | None = None, lagged: ArrayLike | None = None
+    ) -> ComplexArray:
+        """The delays are taken at `lagged` if that is given, and the polynomials at s."""
         s = np.asarray(s, complex)
-        total = np.zeros_like(s)
+        lagged = s if lagged is None else np.asarray(lagged, complex)
+        total = np.zeros(np.broadcast(s, lagged).shape, complex)
         for delay, value in zip(self.delays.tolist(), self.term_values(s, unit), strict=True):
-            total = total + (value * np.exp(-delay * s) if delay else value)
+            total = total + (value * np.exp(-delay * lagged) if delay else value)
         return total
 
     def derivative(self) -> QuasiPolynomial:

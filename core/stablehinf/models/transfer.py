@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stablehinf.arrays import ComplexArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.codec import Json
 from stablehinf.errors import InputError
 from stablehinf.models import checks
@@ -139,6 +139,17 @@ class TransferFunction:
         """The highest power of s below the line, less the highest above it."""
         return sum(factor.degree for factor in self.below) - sum(factor.degree for factor in self.above)
 
+    @property
+    def delays(self) -> RealArray:
+        """Those of the whole and of each factor's terms that are not 0, rising."""
+        delays = np.unique(np.concatenate([[self.delay], *(q.delays for q in self.above + self.below)]))
+        return delays[delays != 0]
+
+    @cached_property
+    def corners(self) -> ComplexArray:
+        """The roots of the factors without their delays, near which the response bends."""
+        return undelayed_roots(*self.above, *self.below)
+
     def to_rational(self) -> Rational:
         if not self.is_rational:
             raise InputError(f"{self:.6g} has a delay, so it is not a rational function")
@@ -152,19 +163,36 @@ class TransferFunction:
             model *= TransferFunction(above=[top] if top else [], below=[bottom] if bottom else [])
         return model
 
-    def __call__(self, s: ArrayLike) -> ComplexArray:
+    def response(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
+        """The value at s. With `lagged`, which broadcasts with s, every delay is taken there instead."""
         s = np.asarray(s, complex)
-        value = np.full(s.shape, self.gain, complex)
-        unit = None
-        if any(factor.is_factored for factor in self.above + self.below):
-            unit = np.maximum(abs(s), 1.0)
+        lagged = s if lagged is None else np.asarray(lagged, complex)
+        value = np.full(np.broadcast(s, lagged).shape, self.gain, complex)
+        unit = self._unit(s)
+        if unit is not None:
             value *= unit**-self.relative_degree
         for top, bottom in zip_longest(self.above, self.below):  # By turns, against overflow.
             if top:
-                value *= top(s, unit)
+                value *= top(s, unit, lagged)
             if bottom:
-                value /= bottom(s, unit)
-        return (value * np.exp(-self.delay * s) if self.delay else value)[()]
+                value /= bottom(s, unit, lagged)
+        return (value * np.exp(-self.delay * lagged) if self.delay else value)[()]
+
+    def __call__(self, s: ArrayLike) -> ComplexArray:
+        return self.response(s)
+
+    def denominator_phase(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
+        """The denominator over its magnitude, which never overflows."""
+        s = np.asarray(s, complex)
+        phase = np.ones(np.broadcast(s, s if lagged is None else lagged).shape, complex)
+        for factor in self.below:
+            value = factor(s, self._unit(s), lagged)
+            phase *= value / abs(value)
+        return phase
+
+    def _unit(self, s: ComplexArray) -> RealArray | None:
+        """What to divide each power of s by, where a factor of high degree would overflow."""
+        return np.maximum(abs(s), 1.0) if any(q.is_factored for q in self.above + self.below) else None
 
     __add__ = __radd__ = _operator(lambda a, b: sum_of([a, b]))
     __sub__ = _operator(lambda a, b: sum_of([a, -b]))

@@ -63,7 +63,10 @@ class UnstableMargins(Record):
 
 @dataclass(frozen=True)
 class FactorMargin(Record):
-    """How far a factor on the plant may move from 1, with the loop still stable. No limit is None."""
+    """How far a factor on the plant may move from 1, with the loop still stable.
+
+    The ends are found by samples. One is None where the loop survives a factor of 10.
+    """
 
     down: float | None = None
     up: float | None = None

@@ -442,7 +442,7 @@ global___Case = Case
 
 @typing.final
 class FactorMargin(google.protobuf.message.Message):
-    """How far a factor on the plant may move from 1, with the loop still stable."""
+    """How far a factor on the plant may move from 1, with the loop still stable, as found by samples."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -450,9 +450,9 @@ class FactorMargin(google.protobuf.message.Message):
     UP_FIELD_NUMBER: builtins.int
     PEAK_S_FIELD_NUMBER: builtins.int
     down: builtins.float
-    """The factor to which it may fall. Absent if there is no limit."""
+    """The factor to which it may fall. Absent if the loop survives 0.1."""
     up: builtins.float
-    """The factor to which it may rise. Absent if there is no limit."""
+    """The factor to which it may rise. Absent if the loop survives 10."""
     peak_s: builtins.float
     """The worst peak of |S| with the factor within 10% of 1. Absent if the loop is unstable there."""
     def __init__(

@@ -245,3 +245,12 @@ def test_a_stored_numerator_may_join_delays_that_its_factors_keep_apart():
 def test_unstable_poles_that_differ_in_the_15th_digit_are_two():
     assert degrees(1 / (s - 1) + 1 / (s - 1.00000000000001)) == (1, 2)
     assert degrees(1 / (s**2 - 1) + 1 / (s - 1.0000000000001)) == (2, 3)
+
+
+def test_the_delays_can_be_taken_at_other_points_than_the_rest():
+    model = 2 * exp(-3 * s) * (s + 4) / (s + exp(-s))
+    points, lagged = np.array([0.5j, 2j]), np.array([[0.1j], [0.7j], [1j]])
+    below = points + np.exp(-lagged)
+    assert model.response(points, lagged) == pytest.approx(2 * np.exp(-3 * lagged) * (points + 4) / below)
+    assert model.denominator_phase(points, lagged) == pytest.approx(below / abs(below))
+    assert model.delays.tolist() == [1, 3]
