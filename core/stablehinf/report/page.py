@@ -13,6 +13,7 @@ from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.report import figures, wording
 from stablehinf.report.design import order_plot, pole_plot
 from stablehinf.report.frequency import frequency_plots
+from stablehinf.report.html import Section, render, render_page
 from stablehinf.report.loops import Loop, examine
 from stablehinf.report.plots import COMPARED, DESIGN, TEXTBOOK
 from stablehinf.report.transients import step_plots
@@ -32,8 +33,6 @@ def render_report(result: Result, *, compare: object = None) -> str:
     `compare` is another controller to draw beside the design: an expression, which may use the problem's
     parameters, a model, or another result.
     """
-    from plotly.offline import get_plotlyjs
-
     if not isinstance(result, Result):
         raise InputError("result: give a Result, from design() or Result.load(path)", "result")
     problem = result.problem
@@ -74,27 +73,22 @@ def render_report(result: Result, *, compare: object = None) -> str:
             p for p in (pole_plot(result, analysis, drawn), orders) if p
         ],
     }
-    return _render(
+    return render_page(
         "report.html.jinja",
-        result,
+        title=problem.name or "Controller design",
         rival=rival,
         rivalries=rivalries,
         notes=[*notes, *(note for loop in loops for note in loop.notes)],
         verified=[loop for loop in loops if loop.verdict],
         comparison=figures.comparison(loops, problem.limits),
-        sections={title: plots for title, plots in sections.items() if plots},
-        figures={
-            plot.key: {"data": plot.traces, "layout": plot.layout}
-            for plots in sections.values()
-            for plot in plots
-        },
-        plotly=get_plotlyjs(),
+        sections=[Section(*each) for each in sections.items()],
+        **_summary(result),
     )
 
 
 def notebook_html(result: Result) -> str:
     """The verdict, the controller and its figures. It computes nothing, and needs no JavaScript."""
-    return _render("notebook.html.jinja", result)
+    return render("notebook.html.jinja", **_summary(result))
 
 
 def _delivered(result: Result) -> TransferFunction | None:
@@ -109,29 +103,13 @@ def _compared(compare: object, parameters: Mapping[str, float]) -> TransferFunct
     return model
 
 
-def _render(template: str, result: Result, **context: Any) -> str:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(fraction=wording.fraction, printable=_printable)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.get_template(template).render(
-        result=result,
-        problem=result.problem,
-        controller=_delivered(result),
-        verdict=wording.verdict(result),
-        gains=figures.gains(result),
-        tiles=figures.tiles(result),
-        **context,
-    )
-
-
-def _printable(text: str) -> str:
-    """Control characters have no form in HTML, and a lone surrogate has none in a file."""
-    return "".join(c if c.isprintable() else " " for c in text)
+def _summary(result: Result) -> dict[str, Any]:
+    return {
+        "result": result,
+        "problem": result.problem,
+        "controller": _delivered(result),
+        "verdict": wording.verdict(result),
+        "gains": figures.gains(result),
+        "tiles": figures.tiles(result),
+        "fraction": wording.fraction,
+    }

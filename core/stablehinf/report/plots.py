@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stablehinf.arrays import IntArray, RealArray
 from stablehinf.codec import Json
 
 DESIGN, COMPARED, LIMIT, DANGER, CONTROLLER = "#1f5fbf", "#d9730d", "#6b7280", "#c62839", "#0f8a6c"
@@ -15,6 +16,7 @@ TEXTBOOK = "#8b5cf6"
 INK, RULE, GRID = "#111827", "#9aa3af", "#e9ecf0"
 DIGITS = 6
 """Kept of each number, which halves the size of the data."""
+COLUMNS = 800
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Plot:
     caption: str
     traces: list[Json]
     layout: Json
+    size: Literal["normal", "small", "tall", "wide"] = "normal"
+    """A section whose first plot is wide has one plot in each row."""
 
 
 def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, dash: str = "solid", **more: Any) -> Json:
@@ -44,29 +48,45 @@ def axis(title: str, **more: Any) -> Json:
         "title": {"text": title, "standoff": 8},
         "exponentformat": "power",
         "hoverformat": ".4g",
+        "tickangle": 0,
         **style,
         **more,
     }
 
 
 def log_axis(title: str, low: float, high: float) -> Json:
-    """From one power of 10 to another."""
-    return axis(
-        title, type="log", range=[low, high], dtick=1 + int(high - low) // 7, minexponent=2, tickangle=0
-    )
+    """From one power of 10 to another. The ticks follow the zoom and the width."""
+    return axis(title, type="log", range=[low, high])
 
 
 def layout(x: Json, y: Json, **more: Any) -> Json:
     return {
         "xaxis": x,
         "yaxis": y,
-        "margin": {"l": 52, "r": 28, "t": 8, "b": 44},
-        "modebar": {"orientation": "v"},
+        "margin": {"l": 52, "r": 24, "t": 8, "b": 44},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#374151"},
+        "hovermode": "x unified",
+        "hoverlabel": {"namelength": -1},
         "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 11}},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.02,
+            "yanchor": "bottom",
+            "maxheight": 0.6,
+            "font": {"size": 11},
+        },
         **more,
     }
+
+
+def extremes(times: RealArray, values: RealArray, horizon: float, columns: int = COLUMNS) -> IntArray:
+    """What draws a curve from time 0: its first, highest and lowest point in each of so many slices."""
+    (shown,) = (times <= horizon).nonzero()
+    column = (times[shown] * (columns / horizon)).astype(int)
+    order = np.lexsort((values[shown], column))
+    starts = np.flatnonzero(np.diff(column, prepend=-1))
+    return np.unique(np.concatenate([starts, order[starts], order[starts - 1]]))
 
 
 def rounded(values: ArrayLike) -> list[float | None]:

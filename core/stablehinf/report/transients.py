@@ -6,18 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stablehinf.arrays import IntArray, RealArray
 from stablehinf.codec import Json
 from stablehinf.errors import StableHinfError
 from stablehinf.problems.problem import Problem
 from stablehinf.report.loops import Loop
-from stablehinf.report.plots import LIMIT, Plot, axis, layout, line
+from stablehinf.report.plots import LIMIT, Plot, axis, extremes, layout, line
 from stablehinf.report.wording import figure
 from stablehinf.simulate.steps import Response, StepResponses, step_responses
 from stablehinf.simulate.transient import SETTLING_BAND
 
-COLUMNS = 800
-"""A curve keeps its highest and lowest points in each of this many slices of time."""
 LONGEST = 3.0
 """A compared loop is shown for at most this many times the horizon of the design's."""
 SPARE_TIME = 3.0
@@ -40,7 +37,7 @@ def step_plots(problem: Problem, loops: Sequence[Loop]) -> list[Plot]:
             traces = []
             for loop, steps in runs:
                 values = getattr(getattr(steps, step), signal)
-                kept = np.union1d(*(_extremes(steps.time, values, end) for end in (ends[step], horizon)))
+                kept = np.union1d(*(extremes(steps.time, values, end) for end in (ends[step], horizon)))
                 traces.append(line(steps.time[kept], values[kept], loop.label, loop.colour))
             if (step, signal) == ("reference", "output"):
                 traces.append(line([0, horizon], [1, 1], "reference", LIMIT, "dash"))
@@ -83,14 +80,6 @@ def _until(horizon: float, problem: Problem, loop: Loop, steps: StepResponses) -
         return step_responses(problem, loop.model, horizon=horizon)
     except StableHinfError:
         return steps
-
-
-def _extremes(times: RealArray, values: RealArray, horizon: float) -> IntArray:
-    (shown,) = (times <= horizon).nonzero()
-    column = (times[shown] * (COLUMNS / horizon)).astype(int)
-    order = np.lexsort((values[shown], column))
-    starts = np.flatnonzero(np.diff(column, prepend=-1))
-    return np.unique(np.concatenate([starts, order[starts], order[starts - 1]]))
 
 
 def _view(traces: list[Json], runs: Sequence[tuple[Loop, StepResponses]]) -> Json:

@@ -1,0 +1,54 @@
+"""What every page shares: one file with its style, plotly.js and its plots, which loads nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from stablehinf.report.plots import Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    plots: Sequence[Plot]
+    note: str = ""
+    columns: int = 0
+    """On a wide screen. By default 2, or 3 for three plots."""
+
+
+def render_page(
+    template: str, *, title: str, sections: Sequence[Section], package: str | None = None, **context: Any
+) -> str:
+    """Fill in a template that extends ``page.html.jinja``. It may lie in `package`'s ``templates``."""
+    from plotly.offline import get_plotlyjs
+
+    figures = {
+        plot.key: {"data": plot.traces, "layout": plot.layout} for each in sections for plot in each.plots
+    }
+    shown = [section for section in sections if section.plots]
+    return render(
+        template, package, title=title, sections=shown, figures=figures, plotly=get_plotlyjs(), **context
+    )
+
+
+def render(template: str, package: str | None = None, **context: Any) -> str:
+    """Text is escaped. The filter `printable` also blanks what has no form in a page."""
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(name) for name in (package, __package__) if name]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = _printable
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template(template).render(**context)
+
+
+def _printable(text: str) -> str:
+    """Control characters have no form in HTML, and a lone surrogate has none in a file."""
+    return "".join(c if c.isprintable() else " " for c in text)
