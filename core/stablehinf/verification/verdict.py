@@ -82,10 +82,18 @@ class Brittleness(Record):
     delay: FactorMargin | None = None
     """None if the plant has none."""
     speed: FactorMargin | None = None
+    nominal_peak_s: float | None = None
+    """From the same samples as the others."""
 
     @property
     def factors(self) -> dict[str, FactorMargin]:
-        return {name: margin for name, margin in vars(self).items() if margin}
+        return {name: margin for name, margin in vars(self).items() if isinstance(margin, FactorMargin)}
+
+    @property
+    def weak_factors(self) -> tuple[str, ...]:
+        """Those of which 10% makes the loop unstable, or doubles the peak of S."""
+        doubled = 2 * (self.nominal_peak_s or math.inf)
+        return tuple(name for name, margin in self.factors.items() if (margin.peak_s or math.inf) >= doubled)
 
     @property
     def peak_s(self) -> float:

@@ -482,6 +482,9 @@ class Brittleness(google.protobuf.message.Message):
     GAIN_FIELD_NUMBER: builtins.int
     DELAY_FIELD_NUMBER: builtins.int
     SPEED_FIELD_NUMBER: builtins.int
+    NOMINAL_PEAK_S_FIELD_NUMBER: builtins.int
+    nominal_peak_s: builtins.float
+    """The peak of |S| with no error, from the same samples."""
     @property
     def gain(self) -> global___FactorMargin:
         """A factor on the plant."""
@@ -500,9 +503,11 @@ class Brittleness(google.protobuf.message.Message):
         gain: global___FactorMargin | None = ...,
         delay: global___FactorMargin | None = ...,
         speed: global___FactorMargin | None = ...,
+        nominal_peak_s: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["delay", b"delay", "gain", b"gain", "speed", b"speed"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["delay", b"delay", "gain", b"gain", "speed", b"speed"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_nominal_peak_s", b"_nominal_peak_s", "delay", b"delay", "gain", b"gain", "nominal_peak_s", b"nominal_peak_s", "speed", b"speed"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_nominal_peak_s", b"_nominal_peak_s", "delay", b"delay", "gain", b"gain", "nominal_peak_s", b"nominal_peak_s", "speed", b"speed"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_nominal_peak_s", b"_nominal_peak_s"]) -> typing.Literal["nominal_peak_s"] | None: ...
 
 global___Brittleness = Brittleness
 
