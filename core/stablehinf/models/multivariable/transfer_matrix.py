@@ -1,0 +1,140 @@
+"""Matrices of transfer functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.codec import Json
+from stablehinf.errors import InputError
+from stablehinf.models.checks import shown
+from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.multivariable.arrays import require_signals, signal_delays
+from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.terms import require_keys
+from stablehinf.models.transfer import TransferFunction, as_model
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class TransferMatrix:
+    """A row for each output, with a transfer function from each input.
+
+    A pole that several entries have is one pole of the system, as far as it can be: it counts by its
+    McMillan degree.
+
+    >>> from stablehinf import exp, s
+    >>> plant = TransferMatrix([[exp(-s) / (s + 1), 2], [0, 1 / (s + 2)]])
+    >>> plant.response(0).real.tolist()
+    [[1.0, 2.0], [0.0, 0.5]]
+    """
+
+    rows: tuple[tuple[TransferFunction, ...], ...]
+
+    def __init__(self, rows: Iterable[Iterable[object]]) -> None:
+        try:
+            given = [list(row) for row in rows]
+        except TypeError:
+            raise InputError(f"a matrix is a list of rows, each a list, not {shown(rows)}") from None
+        require_signals(len(given), max(map(len, given), default=0))
+        for number, row in enumerate(given, 1):
+            if len(row) != len(given[0]):
+                raise InputError(
+                    f"row {number} has {len(row)} entries, but row 1 has {len(given[0])}; every row needs "
+                    "one for each input, which may be 0"
+                )
+        read = (tuple(_entry(x, i, j) for j, x in enumerate(row, 1)) for i, row in enumerate(given, 1))
+        object.__setattr__(self, "rows", tuple(read))
+
+    @classmethod
+    def diagonal(cls, entries: Sequence[object]) -> TransferMatrix:
+        return cls([entry if i == j else 0 for j in range(len(entries))] for i, entry in enumerate(entries))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Outputs, and inputs."""
+        return len(self.rows), len(self.rows[0])
+
+    def __getitem__(self, place: tuple[int, int]) -> TransferFunction:
+        return self.rows[place[0]][place[1]]
+
+    def entries(self) -> Iterator[TransferFunction]:
+        """Row by row."""
+        return (entry for row in self.rows for entry in row)
+
+    def map(self, change: Callable[[TransferFunction], TransferFunction]) -> TransferMatrix:
+        return TransferMatrix(map(change, row) for row in self.rows)
+
+    @property
+    def is_zero(self) -> bool:
+        return all(entry.is_zero for entry in self.entries())
+
+    @property
+    def is_rational(self) -> bool:
+        return all(entry.is_rational for entry in self.entries())
+
+    @property
+    def delays(self) -> RealArray:
+        """Those above 0, rising: of the entries, and within their factors."""
+        own = [[entry.delay for entry in self.entries()]]
+        delays = np.unique(np.concatenate([*own, *(q.delays for q in self._factors())]))
+        return delays[delays > 0]
+
+    @property
+    def corners(self) -> ComplexArray:
+        """The zeros and poles of the entries, with the delays taken as 0: where the response bends."""
+        return undelayed_roots(*self._factors())
+
+    def _factors(self) -> list[QuasiPolynomial]:
+        return list(dict.fromkeys(q for entry in self.entries() for q in entry.above + entry.below))
+
+    def response(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
+        """By point, output and input. With `lagged`, the delays are taken there and not at s."""
+        values = [entry.response(s, lagged) for entry in self.entries()]
+        return np.stack(values, axis=-1).reshape(*np.shape(values[0]), *self.shape)
+
+    __call__ = response
+
+    def denominator_phase(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
+        """The direction of the product of the entries' denominators, whose roots include every pole."""
+        return np.prod([entry.denominator_phase(s, lagged) for entry in self.entries()], axis=0)
+
+    def delayed(self, inputs: ArrayLike = 0.0, outputs: ArrayLike = 0.0) -> TransferMatrix:
+        """With a delay added to each input and each output."""
+        before = signal_delays(inputs, self.shape[1], "input")
+        after = signal_delays(outputs, self.shape[0], "output")
+        return TransferMatrix(
+            [entry * TransferFunction(1.0, g + h) for entry, g in zip(row, before, strict=True)]
+            for row, h in zip(self.rows, after, strict=True)
+        )
+
+    def __format__(self, digits: str) -> str:
+        rows = (", ".join(format(entry, digits) for entry in row) for row in self.rows)
+        return "[" + ", ".join(f"[{row}]" for row in rows) + "]"
+
+    def __str__(self) -> str:
+        return format(self)
+
+    def __repr__(self) -> str:
+        return f"<TransferMatrix {self}>"
+
+    def to_json(self) -> Json:
+        return {"rows": [[entry.to_json() for entry in row] for row in self.rows]}
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> TransferMatrix:
+        rows = require_keys(document, ("rows",), "a transfer matrix").get("rows")
+        if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
+            raise InputError("a transfer matrix needs rows, each a list of transfer functions")
+        require_signals(len(rows), max(map(len, rows), default=0))
+        return cls([TransferFunction.from_json(entry) for entry in row] for row in rows)
+
+
+def _entry(value: object, row: int, column: int) -> TransferFunction:
+    if (model := as_model(value)) is None:
+        raise InputError(f"row {row}, column {column}: {shown(value)} is no number or transfer function")
+    return model
