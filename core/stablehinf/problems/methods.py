@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from stablehinf.arrays import ComplexArray
 from stablehinf.clock import Deadline
 from stablehinf.models.rational import Rational
+from stablehinf.problems.cases import Case
 from stablehinf.problems.problem import Problem
 
 
@@ -22,6 +23,8 @@ class Task:
     """No stable controller costs less."""
     deadline: Deadline = field(default_factory=Deadline)
     """A long search should end when this has passed, and otherwise never look at the clock."""
+    cases: list[Case] = field(default_factory=list)
+    """The plants of a set on which the verifier has refuted a proposal. It may grow at every yield."""
 
 
 @dataclass(frozen=True)

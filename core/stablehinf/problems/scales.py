@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,11 +20,14 @@ class Scales:
     weights: Mapping[str, Rational]
     limits: Mapping[str, float]
     has_pid: bool
+    others: tuple[PlantStructure, ...] = ()
+    """More plants that the same controller must serve."""
 
     @cached_property
     def corners(self) -> ComplexArray:
         """The roots of the plant's polynomials and of the weights, and the reciprocals of the delays."""
-        roots = joined([self.structure.corners, *(weight.roots for weight in self.weights.values())])
+        plants = (each.corners for each in (self.structure, *self.others))
+        roots = joined([*plants, *(weight.roots for weight in self.weights.values())])
         return roots[roots != 0] if roots.any() else np.array([-self._unit_gain_frequency()], complex)
 
     @cached_property
@@ -44,6 +47,8 @@ class Scales:
     @np.errstate(all="ignore")
     def cost(self) -> float:
         """A guess at the least cost, from the choice between S = 1 and T = 1 at each frequency."""
+        if self.others:
+            return max(each.cost for each in self._each)
         omega, open_loop, tight_loop = self._costs
         zeros = self.structure.zeros[self.structure.zeros.real > 0]
         dead_time = self.structure.plant.delay + (1 / zeros).real.sum()
@@ -57,10 +62,16 @@ class Scales:
 
     def bandwidth_at(self, cost: float) -> float:
         """For this cost S must be small below it, and the plant is stable above."""
+        if self.others:
+            return max(each.bandwidth_at(cost) for each in self._each)
         omega, open_loop, _ = self._costs
         demanding = omega[open_loop > math.sqrt(2) * max(cost, open_loop[-1])]
         needs = np.append(demanding, abs(self.structure.poles))
         return float(needs.max(initial=0.0)) or typical_size(self.corners)
+
+    @cached_property
+    def _each(self) -> list["Scales"]:
+        return [replace(self, structure=each, others=()) for each in (self.structure, *self.others)]
 
     @cached_property
     @np.errstate(all="ignore")

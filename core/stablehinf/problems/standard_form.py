@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,6 +17,7 @@ from stablehinf.models.magnitudes import minimum_phase
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import pair_text
+from stablehinf.problems.cases import Case, corners, nominal_cases
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.problem import Problem, require_problem
 from stablehinf.problems.scales import Scales
@@ -24,13 +26,18 @@ from stablehinf.problems.structure import SAME_ROOT, PlantStructure, as_rational
 
 @dataclass(frozen=True)
 class StandardForm:
+    """For a single loop. Of a set, it rests on the `cases`: each model, as written and at each corner."""
+
     problem: Problem
     structure: PlantStructure
+    """Of the nominal plant."""
     weights: Mapping[str, Rational]
     """For every channel, 0 where the problem has none. Minimum phase, since only their gain counts."""
     forced: Rational
     """The integrators, and any zeros on the axis, that the weights or the structure ask of the controller."""
     scales: Scales
+    cases: Mapping[Case, PlantStructure]
+    """The nominal one first."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -42,16 +49,31 @@ class StandardForm:
         weights = dict.fromkeys(CHANNELS, Rational(gain=0.0))
         for name, weight in problem.scalar_weights.items():
             weights[name] = minimum_phase(as_rational(weight.gain, weight.above, weight.below))
-        _require_supported_plant(structure := PlantStructure.of(problem.scalar_plant))
-        form = cls(
-            problem,
-            structure,
-            weights,
-            _forced_factor(structure, weights),
-            Scales(structure, weights, problem.limits, not problem.controller.is_free),
-        )
+        cases, factors = {}, []
+        for case in first_cases(problem):
+            with blaming_case(problem, case):
+                cases[case] = _supported(problem.at(case) if problem.is_set else problem)
+                factors.append(_forced_factor(cases[case], weights))
+        structure, *others = cases.values()
+        scales = Scales(structure, weights, problem.limits, not problem.controller.is_free, tuple(others))
+        form = cls(problem, structure, weights, _common_factor(factors), scales, cases)
         _require_moderate_numbers(form)
         return form if problem.controller.is_free else replace(form, forced=_integrator_of_pid(form))
+
+    def at(self, case: Case) -> Self:
+        """With that plant alone, and the factor that the whole set forces on the controller."""
+        if not self.problem.is_set:
+            return self
+        problem = self.problem.at(case)
+        with blaming_case(self.problem, case):
+            structure = self.cases.get(case) or _supported(problem)
+        scales = replace(self.scales, structure=structure, others=())
+        return replace(self, problem=problem, structure=structure, scales=scales, cases={Case(): structure})
+
+    @property
+    def integrators(self) -> int:
+        """The controller's poles at 0."""
+        return self.forced.order
 
     @property
     def least_order(self) -> int:
@@ -61,15 +83,33 @@ class StandardForm:
     @property
     def relative_degree(self) -> int:
         """The least that a controller needs, to be proper and to have a finite cost."""
+        plant = min(structure.relative_degree for structure in self.cases.values())
         needs = (
-            -weight.relative_degree - channel.through_plant * self.structure.relative_degree
+            -weight.relative_degree - channel.through_plant * plant
             for name, channel in CHANNELS.items()
             if channel.through_controller and (weight := self.weights[name]).gain
         )
         return max([0, *needs])
 
 
-def _require_supported_plant(structure: PlantStructure) -> None:
+def first_cases(problem: Problem) -> list[Case]:
+    """Each model as it was written, and then at each corner of the box."""
+    return list(dict.fromkeys([*nominal_cases(problem), *corners(problem)]))
+
+
+@contextmanager
+def blaming_case(problem: Problem, case: Case) -> Iterator[None]:
+    """A refusal names the plant of a set that caused it."""
+    try:
+        yield
+    except (UnsupportedProblemError, LimitError) as error:
+        if not problem.is_set:
+            raise
+        raise type(error)(f"for {case}: {error}", error.field) from error
+
+
+def _supported(problem: Problem) -> PlantStructure:
+    structure = PlantStructure.of(problem.scalar_plant)
     if not structure.finitely_unstable:
         raise UnsupportedProblemError(
             f"{structure.describe_chain()}; the method needs finitely many (A.3)", "plant"
@@ -82,6 +122,13 @@ def _require_supported_plant(structure: PlantStructure) -> None:
                 "zero-order hold, write a delay of half the sample time",
                 "plant",
             )
+    return structure
+
+
+def _common_factor(factors: Sequence[Rational]) -> Rational:
+    """What the most demanding plant asks for."""
+    zeros = max((factor.zeros for factor in factors), key=len)
+    return Rational(zeros, np.zeros(max(factor.order for factor in factors)))
 
 
 def _forced_factor(structure: PlantStructure, weights: Mapping[str, Rational]) -> Rational:
@@ -124,7 +171,7 @@ def _forced_factor(structure: PlantStructure, weights: Mapping[str, Rational]) -
 
 
 def _integrator_of_pid(form: StandardForm) -> Rational:
-    if (form.structure.axis_zeros == 0).any():
+    if any((structure.axis_zeros == 0).any() for structure in form.cases.values()):
         reason = "its integrator would cancel the plant's zero at 0, and drift"
     elif form.forced.order > 1:
         reason = f"the weights ask for {form.forced.order} integrators, and it has one"
