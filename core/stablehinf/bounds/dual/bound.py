@@ -7,7 +7,7 @@ import numpy as np
 
 from stablehinf.bounds.dual.certificate import proved_factor
 from stablehinf.bounds.dual.discs import Discs
-from stablehinf.bounds.dual.lawson import FAR, search
+from stablehinf.bounds.dual.search import FAR, search
 from stablehinf.bounds.forced import forced_cost, plainly_unreachable
 from stablehinf.clock import Deadline
 from stablehinf.problems.requirements import Requirement
@@ -62,4 +62,4 @@ def _improved(form: StandardForm, discs: Discs, known: float, guess: float, dead
     candidate = search(form, discs, guess, deadline.share(SEARCH_SHARE))
     if not candidate or candidate.factor <= known * WORTH_PROVING:
         return known
-    return max(known, proved_factor(discs, candidate, deadline))
+    return max(known, proved_factor(candidate, deadline))

@@ -1,13 +1,16 @@
 """The proof: an upper bound on the integral of Re(T·G) over all that the discs allow."""
 
+from __future__ import annotations
+
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.arrays import IntArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
-from stablehinf.bounds.dual.discs import SUM_ROUNDING, Discs, candidate_multipliers, lagrangian
-from stablehinf.bounds.dual.lawson import Candidate
+from stablehinf.bounds.dual.circles import Circles
+from stablehinf.bounds.dual.search import Candidate
 from stablehinf.clock import Deadline
 
 FAR = 1e5
@@ -19,72 +22,126 @@ AIM = 3000
 MOST_INTERVALS = 40_000
 MOST_ROUNDS = 16
 MOST_PIECES = 8
+LEVELS = np.array([1, 0, 0.5, 0.9, 0.98, 1.02, 4])
+"""Squared factors at which the integral is bounded, relative to the search's. It is convex between them."""
+STIFFENINGS = (0.003, 0.02, 0.15)
+"""Multiples of one disc's multiplier. The best multipliers of a point may bound nothing beside it."""
+VAGUE = 0.1
+"""A plant is left out of an interval on which its ratio to the reference is known no better."""
+SUM_ROUNDING = 1e-11
+"""Added to each term of the integral, relative to its parts, for their rounding and that of the sum."""
 
 
-def proved_factor(discs: Discs, candidate: Candidate, deadline: Deadline) -> float:
+def proved_factor(candidate: Candidate, deadline: Deadline) -> float:
     """No controller meets the limits unless they are eased by this much.
 
-    With any multipliers λ ≥ 0, Re(T·G) ≤ lagrangian + Σ λ·limit². The integral of the left side is known,
-    and the right side rises linearly with the squared factor.
+    With any multipliers λ ≥ 0, Re(T·G) is at most the peak of the Lagrangian. The integral of the left side
+    is known, and the right side rises with the factor.
     """
     functionals, x, factor = candidate.functionals, candidate.coefficients, candidate.factor
-    far, cap = FAR * candidate.edges[-1], 2 * factor
-    power, size = discs.far_bound(far, cap)
+    far = FAR * candidate.edges[-1]
+    power, size = candidate.discs.far_bound(far, factor * math.sqrt(LEVELS.max()))
     if functionals.decay < power + 2:
         return 0.0
     values, errors = functionals.integrals
     known = values @ x - errors @ abs(x) - size * functionals.far_bound(x, far) * far / np.pi
 
     edges = np.append(candidate.edges[:-1], np.geomspace(candidate.edges[-1], far, 40))
-    low, high = _split(edges[:-1], edges[1:], np.full(len(edges) - 1, 4))
-    settled, room, proved = np.zeros(3), MOST_INTERVALS, 0.0
+    low, high = split(edges[:-1], edges[1:], np.full(len(edges) - 1, 4))
+    settled, room, proved = np.zeros(len(LEVELS) + 2), MOST_INTERVALS, 0.0
     for _ in range(MOST_ROUNDS):
         if not len(low) or deadline.passed:
             break
-        parts = _integrals(discs, candidate, low, high)
-        upper, rate, slack = settled + parts.sum(axis=1)
-        if rate > 0 and (square := factor**2 + (known - upper) / rate) > proved**2:
-            proved = min(math.sqrt(square), cap)
-        allowed = TOLERANCE * rate * factor**2
-        if slack < allowed:
+        parts = _integrals(candidate, low, high)
+        *uppers, rate, slack = settled + parts.sum(axis=1)
+        proved = max(proved, factor * math.sqrt(_last_level(np.array(uppers), known)))
+        if slack < (allowed := TOLERANCE * rate):
             break
         room -= len(low)
-        wanted = np.fmin(np.cbrt(parts[2] * AIM / allowed), MOST_PIECES)  # Slack goes with the width cubed.
-        pieces = np.ceil(wanted * min(1, room / wanted.sum())).clip(1).astype(int)
+        pieces = pieces_for(parts[-1] * AIM / allowed, room)
         settled += parts[:, pieces == 1].sum(axis=1)
-        low, high = _split(low[pieces > 1], high[pieces > 1], pieces[pieces > 1])
+        low, high = split(low[pieces > 1], high[pieces > 1], pieces[pieces > 1])
     return proved
 
 
-def _integrals(discs: Discs, candidate: Candidate, low: RealArray, high: RealArray) -> RealArray:
-    """By interval: a bound on the integral, its rate with the squared factor, and what splitting may gain.
+def _last_level(uppers: RealArray, known: float) -> float:
+    """Where the chords through these bounds reach the known value."""
+    order = np.argsort(LEVELS)
+    finite = order[np.isfinite(uppers[order])]
+    if not (uppers[finite] < known).any():
+        return 0.0
+    return float(np.interp(known, np.maximum.accumulate(uppers[finite]), LEVELS[finite]))
 
-    G lies near a line, the gains lie above lines, and the Lagrangian is convex in them all. So with
-    multipliers that are constant on each interval, the trapezoidal rule errs upwards.
+
+def _integrals(candidate: Candidate, low: RealArray, high: RealArray) -> RealArray:
+    """By interval: bounds on the integral at each level, its rate with the level, and what splitting may gain.
+
+    G and δ lie near lines, the gains lie above lines, and the Lagrangian's peak is convex in them all. So
+    with multipliers that are constant on each interval, the trapezoidal rule errs upwards.
     """
+    discs, middle = candidate.discs, (low + high) / 2
     g = candidate.functionals.enclose(candidate.coefficients, Affine.axis(low, high))
-    limits = discs.squared_limits(candidate.factor)
-    upper, multipliers = _support(discs.gains_below(low, high), limits, g.ends, g.radius)
-    sampled, _ = _support(discs.gains((low + high) / 2)[:, :, None], limits, g.centre[None], 0.0)
-    slack = abs(upper - np.nan_to_num(sampled, posinf=0.0))
-    return np.array([upper, multipliers[: len(discs.eased)].sum(axis=0), slack]) * (high - low) / np.pi
+    limits, gains, offsets = discs.squared_limits(candidate.factor), discs.gains_below(low, high), discs.offsets(low, high)
+    is_vague = ~(offsets.radius < VAGUE * abs(1 + offsets.centre))
+    circles = Circles.of(gains.mean(axis=2), limits, np.where(is_vague, np.nan, offsets.centre))
+    typical = (abs(g.ends).mean(axis=0) + g.radius) * np.exp(1j * np.angle(g.centre))
+    _, best, single = circles.peak(typical)
+
+    terms = _Terms.of(gains, limits, offsets, is_vague)
+    best, single = (terms.mixed(m, discs.is_eased[:, 0]) for m in (best, single))
+    trials = np.array([best, single, *(best + k * single for k in STIFFENINGS if discs.others)])
+    chosen = np.array([_peak(trial, g, 1.0) for trial in trials]).argmin(axis=0)
+    mixed = np.take_along_axis(trials, chosen[None, None, None, None], axis=0)[0]
+    uppers = [_peak(mixed, g, level) for level in LEVELS]
+
+    exact = Circles.of(discs.gains(middle), limits, discs.offsets(middle, middle).centre)
+    slack = abs(uppers[0] - np.nan_to_num(exact.peak(g.centre)[0], posinf=0.0))
+    return np.array([*uppers, mixed[0, PRICE, 0], slack]) * (high - low) / np.pi
 
 
-def _support(
-    gains: RealArray, limits: RealArray, g: ComplexArray, radius: RealArray | float
-) -> tuple[RealArray, RealArray]:
-    """A bound on the mean of Re(T·G) over the ends of each interval, and the multipliers that give it."""
-    size = abs(g).mean(axis=0) + radius
-    typical = size * np.exp(1j * np.angle(g.mean(axis=0)))
-    upper, best = np.full(len(size), np.inf), np.zeros((len(limits), len(size)))
-    for multipliers in candidate_multipliers(gains.mean(axis=2), limits, typical):
-        price = (1 + SUM_ROUNDING) * (multipliers * limits).sum(axis=0)
-        value = lagrangian(gains, multipliers[:, None], g, radius).mean(axis=0) + price
-        best, upper = np.where(value < upper, multipliers, best), np.fmin(value, upper)
-    return upper, best
+ON_S, ON_T, PRICE, REAL, IMAGINARY, DOUBT, SQUARE = range(7)
 
 
-def _split(low: RealArray, high: RealArray, pieces: IntArray) -> tuple[RealArray, RealArray]:
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """By term, row, end and interval: a and b; and the limit times 1, δ, δ's radius, and a line above |δ|²."""
+
+    table: RealArray
+
+    @classmethod
+    def of(cls, gains: RealArray, limits: RealArray, offsets: Affine, is_vague: RealArray) -> _Terms:
+        ends = np.stack([offsets.centre - offsets.slope, offsets.centre + offsets.slope], axis=1)
+        radius = (offsets.radius + SUM_ROUNDING * offsets.size)[:, None]
+        parts = np.broadcast_arrays(1.0, ends.real, ends.imag, radius, (abs(ends) + radius) ** 2)
+        table = np.concatenate([gains, np.array(parts) * limits[:, None]])
+        return cls(np.where(is_vague[:, None], 0.0, table))
+
+    def mixed(self, multipliers: RealArray, is_eased: RealArray) -> RealArray:
+        """Their sums with these multipliers: over the eased rows, and over the others."""
+        sides = (multipliers * rows[:, None] for rows in (is_eased, ~is_eased))
+        return np.array([np.einsum("tren,rn->ten", self.table, side) for side in sides])
+
+
+def _peak(mixed: RealArray, g: Affine, level: float) -> RealArray:
+    """Over all T, of Re(T·G) − Σ λ·(a·|1 − T|² + b·|T|² − limit·|1 + δ·T|²). The mean of the two ends."""
+    price, real, imaginary, doubt, square = level * mixed[0, PRICE:] + mixed[1, PRICE:]
+    on_s, on_t = mixed[:, ON_S].sum(axis=0), mixed[:, ON_T].sum(axis=0) - square
+    slope, radius, total = g.ends + 2 * (real + 1j * imaginary), g.radius + 2 * doubt, on_s + on_t
+    centre = on_s / total
+    rest = (abs(slope) ** 2 + radius**2) / (4 * total) + radius * abs(centre + slope.conj() / (2 * total)) + price
+    peak = centre * (slope.real - on_t) + rest + SUM_ROUNDING * (centre * (abs(slope) + abs(on_t)) + rest)
+    mean: RealArray = np.where((total > 0) & np.isfinite(peak), peak, np.inf).mean(axis=0)
+    return mean
+
+
+def pieces_for(excess: RealArray, room: int) -> IntArray:
+    """For intervals whose slack is this many times too large. Slack goes with the width cubed."""
+    wanted = np.fmin(np.cbrt(excess), MOST_PIECES)
+    pieces: IntArray = np.ceil(wanted * min(1, room / wanted.sum())).clip(1).astype(int)
+    return pieces
+
+
+def split(low: RealArray, high: RealArray, pieces: IntArray) -> tuple[RealArray, RealArray]:
     index = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
     low, high, count = (np.repeat(array, pieces) for array in (low, high, pieces))
     left, right = (low * (1 - k / count) + high * (k / count) for k in (index, index + 1))

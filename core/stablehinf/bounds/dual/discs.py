@@ -1,29 +1,31 @@
 """What the requirements leave of T at each frequency.
 
 Every channel is S or T times a power of the plant. So a requirement reads a·|1 − T|² + b·|T|² ≤ 1, which
-is a disc with a real centre. The squared gains a and b are held in arrays indexed [a or b, requirement, …].
+is a disc with a real centre. For another plant, 1 + δ times the first, the right side is |1 + δ·T|², which
+leaves a disc or the outside of one. The squared gains a and b are held in arrays indexed [a or b, row, …].
 """
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.bounds.dual.affine import ROUNDING, Affine
-from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.arrays import RealArray
+from stablehinf.bounds.dual.affine import Affine
+from stablehinf.bounds.dual.circles import Circles
+from stablehinf.bounds.dual.enclosures import enclosure, far_log_gain, log_gain_lines
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.requirements import Requirement
+from stablehinf.verification.products import Mask
 
 LOG_ROUNDING = 1e-10
 """Taken off the logarithm of each gain, for the rounding of the sums that give it."""
-SUM_ROUNDING = 1e-11
-"""Added to each term of the integral, relative to its parts, for their rounding and that of the sum."""
 LARGEST_LOG = 100.0
 """Gains are capped at its exponential, which only widens a disc, so that their products stay in range."""
 APART = 1e-12
@@ -34,55 +36,73 @@ FACTORS = 1e-30, 1e30
 
 @dataclass(frozen=True)
 class Discs:
-    """Requirements on one plant's loop, each with a limit.
+    """Requirements on the loops of one controller, each with a limit.
 
     The question is always the same: by what factor, at least, must the `eased` limits be multiplied before
     a controller meets them all? The cost is one such limit.
     """
 
     plant: TransferFunction
+    """The reference, whose T is meant."""
     eased: tuple[Requirement, ...]
     held: tuple[Requirement, ...] = ()
+    others: tuple[TransferFunction, ...] = ()
+
+    @property
+    def is_eased(self) -> Mask:
+        """As a column. The rows run by plant, the reference first, and then by requirement."""
+        return np.tile(np.arange(self._count) < len(self.eased), 1 + len(self.others))[:, None]
 
     def squared_limits(self, factor: float) -> RealArray:
         """As a column, in units of each requirement's own limit."""
-        return np.repeat([factor**2, 1.0], [len(self.eased), len(self.held)])[:, None]
+        return np.where(self.is_eased, factor**2, 1.0)
 
     def gains_below(self, low: RealArray, high: RealArray) -> RealArray:
         """On each interval, the two ends of lines that lie below a and b."""
         s = Affine.axis(low, high)
-        plant = _log_gain(self.plant, s)
-        gains = np.zeros((2, len(self.eased + self.held), 2, len(low)))
-        for side, row, weight, power, unit in self._terms():
-            line = _log_gain(weight, s)[0] + (power * plant[int(power < 0)] if power else 0) - unit
-            line = 2 * line.clip(max=LARGEST_LOG)
-            # The exponential lies above its tangents. This one is positive at both ends.
-            touch = np.minimum(line.mean(axis=0), line.min(axis=0) + 0.5)
-            gains[side, row] += np.nan_to_num(np.exp(touch) * (1 + line - touch))
-        return gains
+        log_gain = cache(lambda model: log_gain_lines(model, s))
+        gains = np.zeros((2, 1 + len(self.others), self._count, 2, len(low)))
+        for k, (plant, ratio) in enumerate([(self.plant, TransferFunction(1.0)), *self._ratios]):
+            for side, row, weight, power, unit in self._terms():
+                if power < 0:
+                    through = -log_gain(self.plant)[1]
+                else:
+                    through = log_gain(plant if power else ratio if side else TransferFunction(1.0))[0]
+                line = 2 * (log_gain(weight)[0] + through - unit).clip(max=LARGEST_LOG)
+                # The exponential lies above its tangents. This one is positive at both ends.
+                touch = np.minimum(line.mean(axis=0), line.min(axis=0) + 0.5)
+                gains[side, k, row] += np.nan_to_num(np.exp(touch) * (1 + line - touch))
+        return gains.reshape(2, -1, 2, len(low))
 
     def gains(self, omega: RealArray) -> RealArray:
         return self.gains_below(omega, omega)[:, :, 0]
 
+    def offsets(self, low: RealArray, high: RealArray) -> Affine:
+        """δ, by row and interval."""
+        s = Affine.axis(low, high)
+        each = [s * 0.0, *(enclosure(ratio, s) + -1.0 for _, ratio in self._ratios)]
+        parts = zip(*((f.centre, f.slope, f.radius) for f in each), strict=True)
+        return Affine(*(np.repeat(part, self._count, axis=0) for part in parts))
+
     def far_bound(self, start: float, factor: float) -> tuple[int, float]:
         """A power k ≥ 0 and a size M such that |T| ≤ M·(ω/start)^k from `start` on. M may be infinite."""
-        plant, limits = _far_log_gain(self.plant, start), self.squared_limits(factor) ** 0.5
+        plant, limits = far_log_gain(self.plant, start), self.squared_limits(factor) ** 0.5
         bounds = []
         for side, row, weight, power, unit in self._terms():
-            gain = _far_log_gain(weight, start)[0] + (power * plant[int(power < 0)] if power else 0) - unit
+            gain = far_log_gain(weight, start)[0] + (power * plant[int(power < 0)] if power else 0) - unit
             if math.isfinite(size := float(1 - side + limits[row, 0] * np.exp(-gain))):
                 bounds.append((max(weight.relative_degree + power * self.plant.relative_degree, 0), size))
         return min(bounds, default=(0, math.inf))
 
     def pointwise_factor(self, omega: RealArray) -> float:
-        """The factor below which the discs have no common point at one of these frequencies."""
-        gains = self.gains(omega)
+        """The factor below which one plant's own discs have no common point at one of these frequencies."""
+        plants = (self.plant, *self.others)
+        gains = np.concatenate([Discs(p, self.eased, self.held).gains(omega) for p in plants], axis=2)
 
         def disjoint(factor: float) -> bool:
-            centres, squares = _circles(gains, self.squared_limits(factor))
-            radii = np.sqrt(squares.clip(0))
-            gaps = np.fmax.reduce(centres - radii) - np.fmin.reduce(centres + radii)
-            return bool((squares < 0).any() or (gaps > APART).any())
+            circles = Circles.of(gains, self.squared_limits(factor)[: self._count], np.zeros(1))
+            left, right = circles.real_span()
+            return bool((circles.squares < 0).any() or (left - right > APART).any())
 
         low, high = FACTORS
         if not disjoint(low):
@@ -92,6 +112,21 @@ class Discs:
             low, high = (middle, high) if disjoint(middle) else (low, middle)
         return low
 
+    @property
+    def _count(self) -> int:
+        return len(self.eased + self.held)
+
+    @cached_property
+    def _ratios(self) -> list[tuple[TransferFunction, TransferFunction]]:
+        """Each other plant, and its ratio to the reference, without the factors that they share."""
+        found = []
+        for plant in self.others:
+            above, below = Counter(plant.above + self.plant.below), Counter(plant.below + self.plant.above)
+            gain, delay = plant.gain / self.plant.gain, plant.delay - self.plant.delay
+            ratio = TransferFunction(gain, delay, (above - below).elements(), (below - above).elements())
+            found.append((plant, ratio))
+        return found
+
     def _terms(self) -> Iterator[tuple[int, int, TransferFunction, int, float]]:
         """For each weighted channel: a or b, the requirement, the weight, the power of P, and ln limit."""
         for row, requirement in enumerate(self.eased + self.held):
@@ -99,76 +134,3 @@ class Discs:
             for name, weight in requirement.scalar_weights.items():
                 side = int(CHANNELS[name].through_controller)
                 yield side, row, weight, CHANNELS[name].through_plant - side, unit
-
-
-def lagrangian(
-    gains: RealArray, multipliers: RealArray, g: ComplexArray, radius: RealArray | float = 0.0
-) -> RealArray:
-    """The maximum of Re(T·G) − Σ multiplier·(a·|1 − T|² + b·|T|²), over all T, and G within `radius` of g.
-
-    As a maximum of linear functions, it is convex in g, a and b together.
-    """
-    on_s, on_t = (gains * multipliers).sum(axis=1)
-    total = on_s + on_t
-    centre = on_s / total
-    worst = abs(centre + g.conj() / (2 * total))
-    rest = (abs(g) ** 2 + radius**2) / (4 * total) + radius * worst
-    return centre * (g.real - on_t) + rest + SUM_ROUNDING * (centre * (abs(g) + on_t) + rest)
-
-
-def candidate_multipliers(gains: RealArray, limits: RealArray, g: ComplexArray) -> Iterator[RealArray]:
-    """Those that are best if Re(T·g) peaks on one circle, or where two meet. Where it cannot, NaN."""
-    centres, squares = _circles(gains, limits)
-    totals = gains.sum(axis=0)
-    for k in range(len(centres)):
-        multipliers = np.zeros_like(centres)
-        multipliers[k] = abs(g) / (2 * np.sqrt(abs(squares[k])) * totals[k])
-        yield multipliers
-    for j, k in itertools.combinations(range(len(centres)), 2):
-        distance = centres[k] - centres[j]
-        along = (squares[j] - squares[k] + distance**2) / (2 * distance)
-        both = abs(g.imag) / (2 * np.sqrt(squares[j] - along**2))
-        second = (both * along - g.real / 2) / distance
-        multipliers = np.zeros_like(centres)
-        multipliers[[j, k]] = np.array([both - second, second]).clip(0) / totals[[j, k]]
-        yield multipliers
-
-
-def _circles(gains: RealArray, limits: RealArray) -> tuple[RealArray, RealArray]:
-    """Their centres and squared radii."""
-    a, b = gains
-    centres = a / (a + b)
-    return centres, (limits - centres * b) / (a + b)
-
-
-def _log_gain(model: TransferFunction, s: Affine) -> RealArray:
-    """The ends of a line below ln|model|, and of one above it."""
-    lines = np.full((2, *s.ends.shape), math.log(abs(model.gain)))
-    for q in model.above:
-        lines += _enclosed(q, s).log_modulus()
-    for q in model.below:
-        lines -= _enclosed(q, s).log_modulus()[::-1]
-    return lines
-
-
-def _enclosed(q: QuasiPolynomial, s: Affine) -> Affine:
-    """q, turned so that the term which rules at high frequency has no delay. Its modulus is the same."""
-    ruling = q.delays[abs(q.coefficients[:, 0]).argmax()]
-    total = s * 0.0
-    for delay, row in q.terms():
-        term = s * 0.0 + row[0]
-        for coefficient in row[1:]:
-            term = term * s + coefficient
-        total += term if delay == ruling else term * (s * (ruling - delay)).exp()
-    return total
-
-
-def _far_log_gain(model: TransferFunction, start: float) -> RealArray:
-    """The least and the most of ln|model·(ω/start)^relative_degree|, from `start` on."""
-    bounds = np.full(2, math.log(abs(model.gain)) - model.relative_degree * math.log(start))
-    for sign, factors in ((1, model.above), (-1, model.below)):
-        for q in factors:
-            sizes = abs(q.coefficients)
-            most = np.polyval(sizes.sum(axis=0)[::-1], 1 / start) * (1 + ROUNDING * sizes.size)
-            bounds += sign * np.log(np.array([2 * sizes[:, 0].max() - most, most]).clip(0))[::sign]
-    return bounds

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
+from stablehinf.bounds.dual.interior import least_level, squared_modulus
 from stablehinf.clock import Deadline
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import joined
 from stablehinf.spectrum.axis import LIGHT_DAMPING, NARROWEST, frequency_grid, grid_around
 
-ROUNDS = ((0, 60), (12, 80), (24, 200))
-"""For each basis: the sections placed where the last one's multipliers lay, and the most iterations."""
+ROUNDS = ((0, 1e-2), (12, 3e-3), (24, 3e-4))
+"""For each basis: the sections placed where the last one's multipliers lay, and the accuracy."""
 SECTIONS_PER_DECADE = 1.5
 MOST_SECTIONS = 16
 MOST_ROOTS = 6
@@ -33,18 +35,13 @@ PER_DECADE = 20
 MOST_RISE = 1e20
 SMALLEST_DISC = 1e-4
 """Where a disc is smaller, G would grow until it fed on the quadrature's error."""
-SMALLEST_MULTIPLIER = 1e-9
-"""Relative to its start."""
-RIDGE = 1e-6
-"""It keeps the terms of G from cancelling one another, which the proof would pay for."""
-SETTLED = 2e-4
-"""The search ends when ten iterations gain less than this fraction."""
 COMPARABLE = 0.99
 """A later basis has the finer samples, so it is preferred unless it falls short by more than this."""
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    discs: Discs
     functionals: Functionals
     coefficients: RealArray
     factor: float
@@ -53,7 +50,7 @@ class Candidate:
     """Of intervals that resolve it."""
     omega: RealArray
     shares: RealArray
-    """By requirement and frequency, the multipliers times the quadrature's weights."""
+    """By row and frequency, the multipliers times the quadrature's weights."""
 
 
 def search(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) -> Candidate | None:
@@ -68,7 +65,7 @@ def search(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) 
     own = roots[roots.real > -LIGHT_DAMPING * roots.imag]
     own = own[np.argsort(abs(own))][:MOST_ROOTS]
     best, last, placed = None, None, np.zeros(0, complex)
-    for count, iterations in ROUNDS:
+    for count, accuracy in ROUNDS:
         if last:
             placed, factor = _placed(last, count), last.factor or factor
             low, high = min(low, abs(placed[0]) / REACH), max(high, abs(placed[-1]) * REACH)
@@ -78,7 +75,7 @@ def search(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) 
         leads, last_lag = _leads(discs, factor, frequency_grid(low, high * REACH, PER_DECADE))
         lags = np.repeat([last_lag, bandwidth], [len(leads), 1 + growth])
         functionals = Functionals(form.structure, sections[np.argsort(abs(sections))], leads, lags)
-        last = _iterate(discs, functionals, _edges(functionals, roots), factor, iterations, deadline)
+        last = _solved(discs, functionals, _edges(functionals, roots), factor, accuracy, deadline)
         if not last:
             break
         if not best or last.factor > COMPARABLE * best.factor:
@@ -132,72 +129,31 @@ def _edges(functionals: Functionals, roots: ComplexArray) -> RealArray:
     return np.append(0.0, np.exp(np.interp(np.linspace(phase[0], phase[-1], count), phase, np.log(fine))))
 
 
-def _iterate(
-    discs: Discs, functionals: Functionals, edges: RealArray, factor: float, most: int, deadline: Deadline
+def _solved(
+    discs: Discs, functionals: Functionals, edges: RealArray, factor: float, accuracy: float, deadline: Deadline
 ) -> Candidate | None:
-    """Lawson's iteration, with Nesterov's momentum.
-
-    For fixed multipliers the best G solves a least-squares problem, and gives a T at each frequency. Each
-    multiplier then grows by the ratio in which that T exceeds its limit.
-    """
+    """The least factor that samples of T can meet while they give each functional its value."""
     widths = np.diff(edges)[:, None] / 2
     omega, weights = (edges[:-1, None] + widths * (1 + NODES)).ravel(), (widths * WEIGHTS).ravel() / np.pi
-    turns = omega * functionals.structure.plant.delay / (2 * np.pi * PERIODS)
-    g = functionals(omega) * weights[:, None]
     rise = np.hypot(1, omega / functionals.leads[:, None]).prod(axis=0)
     widening = SMALLEST_DISC / np.array([rise**0, rise])[:, None]
-    problem = _LeastSquares(
-        ((discs.gains(omega) / discs.squared_limits(factor)) ** -0.5 + widening) ** -2,
-        np.concatenate([g.real, g.imag]),
-        functionals.integrals[0],
-        np.sin(np.pi * (1 - turns).clip(0, 0.5)) ** 2,
-    )
+    gains = ((discs.gains(omega) / discs.squared_limits(factor)) ** -0.5 + widening) ** -2
+    offsets = discs.offsets(omega, omega).centre
+
+    # T = origin + unit·τ, so that every frequency has discs of about one size.
+    unit = gains.sum(axis=0).max(axis=0) ** -0.5
+    origin = np.mean(Circles.of(gains, np.ones(1), offsets).real_span(), axis=0).clip(0, 1)
+    on_s, on_t = squared_modulus(1 - origin, -unit)[:, None], squared_modulus(origin, unit)[:, None]
+    allowed = squared_modulus(1 + offsets * origin, offsets * unit)
+    above = gains[0] * on_s + gains[1] * on_t - allowed * ~discs.is_eased
+
+    turns = omega * functionals.structure.plant.delay / (2 * np.pi * PERIODS)
+    followed = np.sin(np.pi * (1 - turns).clip(0, 0.5)) ** 2
+    g = functionals(omega) * weights[:, None]
+    values = functionals.integrals[0] - (followed * origin) @ g.real
     slowest, fastest = abs(functionals.sections[[0, -1]])
-    start = np.log(weights / (slowest + omega) / (1 + omega / fastest))
-    eased = len(discs.eased)
-    logs = previous = np.tile(start, (eased + len(discs.held), 1))
-    best, values, run = None, [-math.inf], 0
-    while len(values) <= most and not deadline.passed:
-        shares = np.exp(logs - logs.max())
-        shares /= shares[:eased].sum()
-        least, x, ratios = problem.solve(shares)
-        if not math.isfinite(value := least - shares[eased:].sum()):
-            break
-        if value > max(values):
-            best = Candidate(functionals, x, factor * math.sqrt(max(value, 0)), edges, omega, shares)
-        run = run + 1 if value >= values[-1] else 0
-        values.append(value)
-        if run > 10 and 0 < value < values[-11] * (1 + SETTLED):
-            break
-        ratios[:eased] /= (ratios * shares)[:eased].sum()
-        step = np.maximum(np.log(shares * ratios), start + math.log(SMALLEST_MULTIPLIER))
-        logs, previous = step + run / (run + 3) * (step - previous), step
-    return best
-
-
-@dataclass(frozen=True, eq=False)
-class _LeastSquares:
-    """The least Σ share·(a·|1 − T|² + b·|T|²) among samples of T that give each functional its value."""
-
-    gains: RealArray
-    parts: RealArray
-    """The real parts of the functionals, times the quadrature's weights; then the imaginary parts."""
-    integrals: RealArray
-    followed: RealArray
-    """By frequency, from 1 where the delay's phase is followed to 0 where it is averaged out."""
-
-    def solve(self, shares: RealArray) -> tuple[float, RealArray, RealArray]:
-        """That least sum, the coefficients of its G, and each requirement's value over its limit."""
-        on_s, on_t = (self.gains * shares).sum(axis=1)
-        total = on_s + on_t
-        centre = on_s / total
-        scaled = self.parts / np.tile(np.sqrt(2 * total), 2)[:, None]
-        gram = scaled.T @ scaled
-        target = self.integrals - (self.followed * centre) @ self.parts[: len(total)]
-        unit = gram.diagonal() ** -0.5
-        x = unit * np.linalg.solve(gram * unit * unit[:, None] + RIDGE * np.eye(len(unit)), unit * target)
-        real, imaginary = (self.parts @ x).reshape(2, -1) / (2 * total)
-        offset, distances = real**2 + imaginary**2, np.array([centre - 1, centre])
-        squares = distances * (distances + 2 * self.followed * real) + offset
-        ratios = np.sqrt(abs(self.gains * squares[:, None]).sum(axis=0))
-        return float(target @ x - total @ offset + centre @ on_t), x, ratios
+    measure = weights / (slowest + omega) / (1 + omega / fastest)
+    found = least_level(above, allowed * discs.is_eased, g * unit[:, None], values, measure, accuracy, deadline)
+    if not found:
+        return None
+    return Candidate(discs, functionals, found.coefficients, factor * found.level**0.5, edges, omega, found.shares)
