@@ -16,7 +16,9 @@ from stablehinf.clock import Deadline
 
 RIDGE = 1e-6
 """It keeps the terms of G from cancelling one another, which the proof would pay for."""
-MOST_STEPS = 50
+FIRST_GAP = 50.0
+"""From a smaller one the steps stay short, since multipliers grow slowly."""
+MOST_STEPS = 60
 TO_THE_EDGE = 0.99
 """Of the longest step that keeps the slacks and multipliers positive."""
 MOST_FALL = 0.9
@@ -57,7 +59,7 @@ def least_level(
     parts = np.stack([functionals.real, -functionals.imag], axis=1) / units
     measure = np.tile(measure / measure.sum() / (len(sizes) + 1), (len(sizes) + 1, 1))
     program = _Program(above / sizes, below / sizes, parts, values / units, measure)
-    point = _Point(np.zeros((3, len(parts))), 1.0, np.zeros(len(units)), np.ones_like(measure), measure)
+    point = _Point(np.zeros((3, len(parts))), 1.0, np.zeros(len(units)), measure**0, FIRST_GAP * measure)
     found, infeasibility = None, 1.0
     for _ in range(MOST_STEPS):
         if deadline.passed:

@@ -152,7 +152,7 @@ def _solved(
     g = functionals(omega) * weights[:, None]
     values = functionals.integrals[0] - (followed * origin) @ g.real
     slowest, fastest = abs(functionals.sections[[0, -1]])
-    measure = weights / (slowest + omega) / (1 + omega / fastest)
+    measure = np.cbrt(weights / (slowest + omega) / (1 + omega / fastest))
     found = least_level(above, allowed * discs.is_eased, g * unit[:, None], values, measure, accuracy, deadline)
     if not found:
         return None
