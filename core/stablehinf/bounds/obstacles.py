@@ -6,12 +6,15 @@ import math
 import numpy as np
 
 from stablehinf.arrays import RealArray
+from stablehinf.bounds.members import Members, about
 from stablehinf.models.polynomials import exact_polynomial
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.notation import roots_text
+from stablehinf.problems.cases import Case
 from stablehinf.problems.structure import PlantStructure
 from stablehinf.spectrum.chains import ON_THE_AXIS, neutral_sum
 
+ROUNDING = 1e-12
 BESIDE = np.array([1 - 1e-8, 1 + 1e-8])
 """Where a factor must have opposite signs, relative to a root that is to count as real."""
 
@@ -19,6 +22,41 @@ BESIDE = np.array([1 - 1e-8, 1 + 1e-8])
 def obstacle(structure: PlantStructure) -> str:
     """Why there is provably no usable stable controller, or nothing."""
     return parity_violation(structure) or fragility(structure)
+
+
+def obstacle_among(members: Members) -> str:
+    """The same for one of these plants, or for two together."""
+    reasons = (about(case, obstacle(form.structure), len(members)) for case, form in members.items())
+    return next(filter(None, reasons), "") or sign_change(members)
+
+
+def sign_change(members: Members) -> str:
+    """Why two plants need controllers of opposite signs at s = 0, or nothing.
+
+    With a plant r/t that vanishes at infinity and a controller n/d, a stable χ = t·d + r·n has at 0 the sign
+    that t·d has at infinity. Where t or d has a root at 0, that fixes the sign of n(0).
+    """
+    integrates = any(form.forced.order for form in members.values())
+    signs: dict[float, Case] = {}
+    for case, form in members.items():
+        plant = form.structure.plant
+        if form.structure.vanishes_at_infinity and (integrates or any(not math.fsum(q.coefficients[:, -1]) for q in plant.below)):
+            leads = (q.coefficients[0, 0] for q in plant.below)
+            signs.setdefault(np.sign([plant.gain, *map(_at_zero, plant.above), *leads]).prod(), case)
+    if 1 not in signs or -1 not in signs:
+        return ""
+    cause = "integral action" if integrates else "an integrator in the plant"
+    return (
+        f"No controller stabilises both {signs[1]} and {signs[-1]}: with {cause}, the first needs a positive "
+        "gain at low frequency, and the second a negative one. Narrow the set, so that the "
+        "plant's gain keeps its sign."
+    )
+
+
+def _at_zero(q: QuasiPolynomial) -> float:
+    """Or 0, if rounding leaves its sign in doubt."""
+    value = math.fsum(q.coefficients[:, -1])
+    return value if abs(value) > ROUNDING * abs(q.coefficients[:, -1]).sum() else 0.0
 
 
 def parity_violation(structure: PlantStructure) -> str:

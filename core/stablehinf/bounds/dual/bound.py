@@ -7,8 +7,9 @@ import numpy as np
 
 from stablehinf.bounds.dual.certificate import proved_factor
 from stablehinf.bounds.dual.discs import Discs
-from stablehinf.bounds.dual.search import FAR, search
+from stablehinf.bounds.dual.search import FAR, Candidate, refined, sketch
 from stablehinf.bounds.forced import forced_cost, plainly_unreachable
+from stablehinf.bounds.members import LowerBound, Members
 from stablehinf.clock import Deadline
 from stablehinf.problems.requirements import Requirement
 from stablehinf.problems.standard_form import StandardForm
@@ -20,46 +21,85 @@ WORTH_PROVING = 1.0005
 """A bound is not sought, or proved, unless it could beat the one at hand by this factor."""
 
 
-def dual_bound(form: StandardForm, cost: float | None, deadline: Deadline) -> float:
-    """No stabilising controller that meets the limits costs less, whatever its order or structure.
+def dual_bound(members: Members, cost: float | None, deadline: Deadline) -> LowerBound:
+    """No controller that stabilises these plants within the limits costs less, whatever its structure.
 
     `cost` is that of a design which meets them, if there is one. The bound is infinite if the limits are
     proved unreachable, and 0 if nothing is known.
     """
-    objective, *limits = form.problem.requirements
-    if cost is None and (
-        plainly_unreachable(form, any_structure=True) or least_easing(form, tuple(limits), (), deadline) > 1
-    ):
-        return math.inf
-    guess = form.scales.cost if cost is None else cost
+    objective, *limits = next(iter(members.values())).problem.requirements
+    if cost is None:
+        for case, form in members.items():
+            if plainly_unreachable(form, any_structure=True):
+                return LowerBound(math.inf, (case,))
+        if (easing := least_easing(members, tuple(limits), (), deadline)).value > 1:
+            return LowerBound(math.inf, easing.cases)
+    guess = max(form.scales.cost for form in members.values()) if cost is None else cost
     unit = guess if 0 < guess < math.inf else 1.0
-    discs = Discs(form.problem.scalar_plant, (replace(objective, limit=unit),), tuple(limits))
-    known = max(forced_cost(form) / unit, _pointwise(form, discs))
-    if cost is not None and known * WORTH_PROVING >= cost / unit:
-        return unit * known
-    return unit * _improved(form, discs, known, max(known, float(unit == guess)) or 1.0, deadline)
+    eased, held = (replace(objective, limit=unit),), tuple(limits)
+    forced = (LowerBound(forced_cost(form) / unit, (case,)) for case, form in members.items())
+    known = max(_pointwise(members, eased, held), *forced, key=_value)
+    if cost is None or known.value * WORTH_PROVING < cost / unit:
+        start = max(known.value, float(unit == guess)) or 1.0
+        known = _improved(members, eased, held, known, start, deadline)
+    return LowerBound(unit * known.value, known.cases)
 
 
 def least_easing(
-    form: StandardForm, eased: tuple[Requirement, ...], held: tuple[Requirement, ...], deadline: Deadline
-) -> float:
+    members: Members, eased: tuple[Requirement, ...], held: tuple[Requirement, ...], deadline: Deadline
+) -> LowerBound:
     """No controller meets these limits unless the `eased` ones are multiplied by this. At least 1."""
     on_s = [limit.limit or math.inf for limit in eased + held if "S" in limit.weights]
-    if not eased or (min(on_s, default=1) >= 1 and not (form.structure.poles.real > 0).any()):
-        return 1.0  # Then T = 0 is in every disc, and gives every functional its value.
-    discs = Discs(form.problem.scalar_plant, eased, held)
-    known = max(1.0, _pointwise(form, discs))
-    return _improved(form, discs, known, known, deadline)
+    if not eased or (min(on_s, default=1) >= 1 and not any(map(_instability, members.values()))):
+        return LowerBound(1.0)  # Then T = 0 is in every disc, and gives every functional its value.
+    known = max(LowerBound(1.0), _pointwise(members, eased, held), key=_value)
+    return _improved(members, eased, held, known, known.value, deadline)
 
 
 @np.errstate(all="ignore")
-def _pointwise(form: StandardForm, discs: Discs) -> float:
-    return discs.pointwise_factor(grid_around(form.scales.corners, reach=FAR))
+def _pointwise(members: Members, eased: tuple[Requirement, ...], held: tuple[Requirement, ...]) -> LowerBound:
+    best = LowerBound(0.0)
+    for case, form in members.items():
+        omega = grid_around(form.scales.corners, reach=FAR)
+        factor = Discs(form.structure.plant, eased, held).pointwise_factor(omega, best.value)
+        best = max(best, LowerBound(factor, (case,)), key=_value)
+    return best
 
 
 @np.errstate(all="ignore")
-def _improved(form: StandardForm, discs: Discs, known: float, guess: float, deadline: Deadline) -> float:
-    candidate = search(form, discs, guess, deadline.share(SEARCH_SHARE))
-    if not candidate or candidate.factor <= known * WORTH_PROVING:
+def _improved(
+    members: Members,
+    eased: tuple[Requirement, ...],
+    held: tuple[Requirement, ...],
+    known: LowerBound,
+    guess: float,
+    deadline: Deadline,
+) -> LowerBound:
+    """Only the reference plant's stability counts, so the likeliest are each tried as that."""
+    cases = {form.structure.plant: case for case, form in members.items()}
+    searching = deadline.share(SEARCH_SHARE)
+
+    def sketched(form: StandardForm) -> Candidate | None:
+        plant = form.structure.plant
+        return sketch(form, Discs(plant, eased, held, tuple(p for p in cases if p != plant)), guess, searching)
+
+    nominal = next(iter(members.values()))
+    first = sketched(nominal)
+    heaviest = members[cases[first.deciding_plants[0]]] if first else nominal
+    others = {id(f): f for f in (heaviest, max(members.values(), key=_instability)) if f is not nominal}
+    if not (sketches := [c for c in (first, *map(sketched, others.values())) if c]):
         return known
-    return max(known, proved_factor(candidate, deadline))
+    candidate = refined(max(sketches, key=lambda c: c.factor), searching)
+    if candidate.factor <= known.value * WORTH_PROVING:
+        return known
+    deciding = dict.fromkeys([*candidate.deciding_plants, candidate.discs.plant])
+    proved = LowerBound(proved_factor(candidate, deadline), tuple(cases[plant] for plant in deciding))
+    return max(known, proved, key=_value)
+
+
+def _instability(form: StandardForm) -> float:
+    return float(form.structure.poles.real.sum())
+
+
+def _value(bound: LowerBound) -> float:
+    return bound.value

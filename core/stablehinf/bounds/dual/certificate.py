@@ -15,7 +15,7 @@ from stablehinf.clock import Deadline
 
 FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""
-TOLERANCE = 1e-3
+TOLERANCE, TOLERANCE_OF_A_SET = 1e-3, 5e-3
 """Intervals are split until their slack costs at most this fraction of the squared factor."""
 AIM = 3000
 """An interval is left whole if its slack is under one part in this many of what all may have."""
@@ -55,7 +55,7 @@ def proved_factor(candidate: Candidate, deadline: Deadline) -> float:
         parts = _integrals(candidate, low, high)
         *uppers, rate, slack = settled + parts.sum(axis=1)
         proved = max(proved, factor * math.sqrt(_last_level(np.array(uppers), known)))
-        if slack < (allowed := TOLERANCE * rate):
+        if slack < (allowed := rate * (TOLERANCE_OF_A_SET if candidate.discs.others else TOLERANCE)):
             break
         room -= len(low)
         pieces = pieces_for(parts[-1] * AIM / allowed, room)
@@ -79,7 +79,7 @@ def _integrals(candidate: Candidate, low: RealArray, high: RealArray) -> RealArr
     G and δ lie near lines, the gains lie above lines, and the Lagrangian's peak is convex in them all. So
     with multipliers that are constant on each interval, the trapezoidal rule errs upwards.
     """
-    discs, middle = candidate.discs, (low + high) / 2
+    discs, middle = candidate.deciding_discs, (low + high) / 2
     g = candidate.functionals.enclose(candidate.coefficients, Affine.axis(low, high))
     limits, gains, offsets = discs.squared_limits(candidate.factor), discs.gains_below(low, high), discs.offsets(low, high)
     is_vague = ~(offsets.radius < VAGUE * abs(1 + offsets.centre))

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from stablehinf.arrays import RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.circles import Circles
-from stablehinf.bounds.dual.enclosures import enclosure, far_log_gain, log_gain_lines
+from stablehinf.bounds.dual.enclosures import Factored, enclosure, far_log_gain, log_gain_lines
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.requirements import Requirement
@@ -30,6 +30,7 @@ LARGEST_LOG = 100.0
 """Gains are capped at its exponential, which only widens a disc, so that their products stay in range."""
 APART = 1e-12
 """Two discs this far apart are so beyond rounding."""
+MOST_TURNS = 6
 FACTORS = 1e-30, 1e30
 """The range in which the factor that single frequencies force is sought."""
 
@@ -53,6 +54,10 @@ class Discs:
         """As a column. The rows run by plant, the reference first, and then by requirement."""
         return np.tile(np.arange(self._count) < len(self.eased), 1 + len(self.others))[:, None]
 
+    @property
+    def reference(self) -> Discs:
+        return replace(self, others=())
+
     def squared_limits(self, factor: float) -> RealArray:
         """As a column, in units of each requirement's own limit."""
         return np.where(self.is_eased, factor**2, 1.0)
@@ -62,12 +67,12 @@ class Discs:
         s = Affine.axis(low, high)
         log_gain = cache(lambda model: log_gain_lines(model, s))
         gains = np.zeros((2, 1 + len(self.others), self._count, 2, len(low)))
-        for k, (plant, ratio) in enumerate([(self.plant, TransferFunction(1.0)), *self._ratios]):
+        for k, (plant, ratio) in enumerate([(self.plant, Factored()), *self._ratios]):
             for side, row, weight, power, unit in self._terms():
                 if power < 0:
                     through = -log_gain(self.plant)[1]
                 else:
-                    through = log_gain(plant if power else ratio if side else TransferFunction(1.0))[0]
+                    through = log_gain(plant if power else ratio if side else Factored())[0]
                 line = 2 * (log_gain(weight)[0] + through - unit).clip(max=LARGEST_LOG)
                 # The exponential lies above its tangents. This one is positive at both ends.
                 touch = np.minimum(line.mean(axis=0), line.min(axis=0) + 0.5)
@@ -78,9 +83,13 @@ class Discs:
         return self.gains_below(omega, omega)[:, :, 0]
 
     def offsets(self, low: RealArray, high: RealArray) -> Affine:
-        """δ, by row and interval."""
+        """δ, by row and interval. It is NaN where it has turned too often to be worth following."""
         s = Affine.axis(low, high)
-        each = [s * 0.0, *(enclosure(ratio, s) + -1.0 for _, ratio in self._ratios)]
+        each = [s * 0.0]
+        for _, ratio in self._ratios:
+            delay = abs(ratio.delay) + max((q.span for q in ratio.above + ratio.below), default=0.0)
+            shift = np.where(low * delay > 2 * np.pi * MOST_TURNS, np.nan, -1.0)
+            each.append(enclosure(ratio, s) + Affine(shift + 0j, 0j * low, 0 * low))
         parts = zip(*((f.centre, f.slope, f.radius) for f in each), strict=True)
         return Affine(*(np.repeat(part, self._count, axis=0) for part in parts))
 
@@ -94,17 +103,16 @@ class Discs:
                 bounds.append((max(weight.relative_degree + power * self.plant.relative_degree, 0), size))
         return min(bounds, default=(0, math.inf))
 
-    def pointwise_factor(self, omega: RealArray) -> float:
-        """The factor below which one plant's own discs have no common point at one of these frequencies."""
-        plants = (self.plant, *self.others)
-        gains = np.concatenate([Discs(p, self.eased, self.held).gains(omega) for p in plants], axis=2)
+    def pointwise_factor(self, omega: RealArray, known: float = 0.0) -> float:
+        """Below it, the reference's discs part at one of these frequencies. 0 unless it beats `known`."""
+        gains = self.reference.gains(omega)
 
         def disjoint(factor: float) -> bool:
             circles = Circles.of(gains, self.squared_limits(factor)[: self._count], np.zeros(1))
             left, right = circles.real_span()
             return bool((circles.squares < 0).any() or (left - right > APART).any())
 
-        low, high = FACTORS
+        low, high = max(FACTORS[0], known), FACTORS[1]
         if not disjoint(low):
             return 0.0
         while high > low * (1 + 1e-7):
@@ -117,14 +125,13 @@ class Discs:
         return len(self.eased + self.held)
 
     @cached_property
-    def _ratios(self) -> list[tuple[TransferFunction, TransferFunction]]:
+    def _ratios(self) -> list[tuple[TransferFunction, Factored]]:
         """Each other plant, and its ratio to the reference, without the factors that they share."""
         found = []
         for plant in self.others:
             above, below = Counter(plant.above + self.plant.below), Counter(plant.below + self.plant.above)
             gain, delay = plant.gain / self.plant.gain, plant.delay - self.plant.delay
-            ratio = TransferFunction(gain, delay, (above - below).elements(), (below - above).elements())
-            found.append((plant, ratio))
+            found.append((plant, Factored(gain, delay, (*(above - below).elements(),), (*(below - above).elements(),))))
         return found
 
     def _terms(self) -> Iterator[tuple[int, int, TransferFunction, int, float]]:

@@ -1,16 +1,27 @@
 """Transfer functions on intervals of frequency, and from some frequency on."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.bounds.dual.affine import ROUNDING, Affine
+from stablehinf.models.factors import Factors
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 
 
-def enclosure(model: TransferFunction, s: Affine) -> Affine:
+class Factored(NamedTuple):
+    """As a `TransferFunction`, but of any degree, and with a delay of either sign."""
+
+    gain: float = 1.0
+    delay: float = 0.0
+    above: Factors = ()
+    below: Factors = ()
+
+
+def enclosure(model: TransferFunction | Factored, s: Affine) -> Affine:
     value, delay = s * 0.0 + model.gain, model.delay
     for q in model.above:
         value, delay = value * _turned(q, s), delay + _ruling_delay(q)
@@ -19,7 +30,7 @@ def enclosure(model: TransferFunction, s: Affine) -> Affine:
     return value * (s * -delay).exp() if delay else value
 
 
-def log_gain_lines(model: TransferFunction, s: Affine) -> RealArray:
+def log_gain_lines(model: TransferFunction | Factored, s: Affine) -> RealArray:
     """The ends of a line below ln|model|, and of one above it."""
     lines = np.full((2, *s.ends.shape), math.log(abs(model.gain)))
     for q in model.above:

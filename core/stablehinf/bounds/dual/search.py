@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,12 +13,17 @@ from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
 from stablehinf.bounds.dual.interior import least_level, squared_modulus
 from stablehinf.clock import Deadline
+from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.standard_form import StandardForm
-from stablehinf.problems.structure import joined
+from stablehinf.problems.structure import PlantStructure, joined
 from stablehinf.spectrum.axis import LIGHT_DAMPING, NARROWEST, frequency_grid, grid_around
 
-ROUNDS = ((0, 1e-2), (12, 3e-3), (24, 3e-4))
-"""For each basis: the sections placed where the last one's multipliers lay, and the accuracy."""
+SKETCHY = 5e-3
+"""The accuracy on the first basis."""
+ROUNDS = ((12, 2e-3), (24, 3e-4))
+"""For each later one: the sections placed where the last one's multipliers lay, and the accuracy."""
+MOST_PLANTS, LEAST_SHARE = 6, 0.025
+"""A plant of a set counts if its multipliers come to this fraction of the heaviest's."""
 SECTIONS_PER_DECADE = 1.5
 MOST_SECTIONS = 16
 MOST_ROOTS = 6
@@ -40,7 +45,19 @@ COMPARABLE = 0.99
 
 
 @dataclass(frozen=True, eq=False)
+class Layout:
+    """Where a basis has its poles."""
+
+    form: StandardForm
+    low: float
+    high: float
+    bandwidth: float
+    placed: ComplexArray
+
+
+@dataclass(frozen=True, eq=False)
 class Candidate:
+    layout: Layout
     discs: Discs
     functionals: Functionals
     coefficients: RealArray
@@ -52,35 +69,60 @@ class Candidate:
     shares: RealArray
     """By row and frequency, the multipliers times the quadrature's weights."""
 
+    @property
+    def deciding_plants(self) -> list[TransferFunction]:
+        """Those whose multipliers count, the largest first."""
+        plants = (self.discs.plant, *self.discs.others)
+        shares = self.shares.reshape(len(plants), -1).sum(axis=1)
+        order = np.argsort(-shares, kind="stable")[:MOST_PLANTS]
+        return [plants[k] for k in order if shares[k] >= LEAST_SHARE * shares.max()]
 
-def search(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) -> Candidate | None:
-    """The best G on a few bases, each adapted to the last. `factor` is a first guess at the answer."""
-    growth, size = discs.far_bound(FAR * form.scales.fastest, factor)
-    if math.isinf(size):
+    @property
+    def deciding_discs(self) -> Discs:
+        return replace(self.discs, others=tuple(p for p in self.deciding_plants if p != self.discs.plant))
+
+
+def sketch(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) -> Candidate | None:
+    """The best G on a coarse basis. `form` is the reference plant's, and `factor` a guess at the answer."""
+    if math.isinf(discs.far_bound(FAR * form.scales.fastest, factor)[1]):
         return None
-    bandwidth = _bandwidth(form, discs, factor)
+    bandwidth = _bandwidth(form, discs.reference, factor)
     low, high = min(form.scales.slowest, bandwidth / REACH), max(form.scales.fastest, bandwidth * REACH)
+    return _solved(Layout(form, low, high, bandwidth, np.zeros(0, complex)), discs, factor, SKETCHY, deadline)
+
+
+def refined(candidate: Candidate, deadline: Deadline) -> Candidate:
+    """The best G on a few more bases, each adapted to the last, and with the plants that counted there."""
+    best = last = candidate
+    for count, accuracy in ROUNDS:
+        placed, (form, low, high, *_) = _placed(last, count), vars(last.layout).values()
+        low, high = min(low, abs(placed[0]) / REACH), max(high, abs(placed[-1]) * REACH)
+        layout = Layout(form, low, high, abs(placed[count // 2]), placed)
+        discs = last.discs if last is candidate else last.deciding_discs
+        if not (found := _solved(layout, discs, last.factor or 1.0, accuracy, deadline)):
+            break
+        last = found
+        if last.factor > COMPARABLE * best.factor:
+            best = last
+    return best
+
+
+def _functionals(layout: Layout, discs: Discs, factor: float) -> tuple[Functionals, RealArray]:
+    """A basis, and intervals that resolve it."""
+    form, low, high = layout.form, layout.low, layout.high
     roots = joined([form.structure.poles, form.structure.zeros, form.scales.corners])
     roots = np.unique(roots[(roots.imag >= 0) & (roots.real != 0)])
     own = roots[roots.real > -LIGHT_DAMPING * roots.imag]
     own = own[np.argsort(abs(own))][:MOST_ROOTS]
-    best, last, placed = None, None, np.zeros(0, complex)
-    for count, accuracy in ROUNDS:
-        if last:
-            placed, factor = _placed(last, count), last.factor or factor
-            low, high = min(low, abs(placed[0]) / REACH), max(high, abs(placed[-1]) * REACH)
-            bandwidth = abs(placed[count // 2])
-        spread = min(2 + round(SECTIONS_PER_DECADE * math.log10(high / low)), MOST_SECTIONS)
-        sections = joined([-np.geomspace(low, high, spread), placed, -abs(own.real) + 1j * own.imag])
-        leads, last_lag = _leads(discs, factor, frequency_grid(low, high * REACH, PER_DECADE))
-        lags = np.repeat([last_lag, bandwidth], [len(leads), 1 + growth])
-        functionals = Functionals(form.structure, sections[np.argsort(abs(sections))], leads, lags)
-        last = _solved(discs, functionals, _edges(functionals, roots), factor, accuracy, deadline)
-        if not last:
-            break
-        if not best or last.factor > COMPARABLE * best.factor:
-            best = last
-    return best
+    spread = min(2 + round(SECTIONS_PER_DECADE * math.log10(high / low)), MOST_SECTIONS)
+    sections = joined([-np.geomspace(low, high, spread), layout.placed, -abs(own.real) + 1j * own.imag])
+    leads, last_lag = _leads(discs.reference, factor, frequency_grid(low, high * REACH, PER_DECADE))
+    growth, _ = discs.far_bound(FAR * form.scales.fastest, factor)
+    lags = np.repeat([last_lag, layout.bandwidth], [len(leads), 1 + growth])
+    functionals = Functionals(form.structure, sections[np.argsort(abs(sections))], leads, lags)
+    ringing = joined(PlantStructure.of(plant).corners for plant in discs.others)
+    ringing = ringing[abs(ringing.real) < LIGHT_DAMPING * ringing.imag]
+    return functionals, _edges(functionals, np.union1d(roots, ringing[ringing.real != 0]))
 
 
 def _bandwidth(form: StandardForm, discs: Discs, factor: float) -> float:
@@ -130,18 +172,20 @@ def _edges(functionals: Functionals, roots: ComplexArray) -> RealArray:
 
 
 def _solved(
-    discs: Discs, functionals: Functionals, edges: RealArray, factor: float, accuracy: float, deadline: Deadline
+    layout: Layout, discs: Discs, factor: float, accuracy: float, deadline: Deadline
 ) -> Candidate | None:
     """The least factor that samples of T can meet while they give each functional its value."""
+    functionals, edges = _functionals(layout, discs, factor)
     widths = np.diff(edges)[:, None] / 2
     omega, weights = (edges[:-1, None] + widths * (1 + NODES)).ravel(), (widths * WEIGHTS).ravel() / np.pi
     rise = np.hypot(1, omega / functionals.leads[:, None]).prod(axis=0)
     widening = SMALLEST_DISC / np.array([rise**0, rise])[:, None]
     gains = ((discs.gains(omega) / discs.squared_limits(factor)) ** -0.5 + widening) ** -2
     offsets = discs.offsets(omega, omega).centre
+    gains, offsets = gains * np.isfinite(offsets), np.nan_to_num(offsets, posinf=0.0, neginf=0.0)
 
     # T = origin + unit·τ, so that every frequency has discs of about one size.
-    unit = gains.sum(axis=0).max(axis=0) ** -0.5
+    unit = gains.sum(axis=0)[: len(discs.eased + discs.held)].max(axis=0) ** -0.5
     origin = np.mean(Circles.of(gains, np.ones(1), offsets).real_span(), axis=0).clip(0, 1)
     on_s, on_t = squared_modulus(1 - origin, -unit)[:, None], squared_modulus(origin, unit)[:, None]
     allowed = squared_modulus(1 + offsets * origin, offsets * unit)
@@ -156,4 +200,4 @@ def _solved(
     found = least_level(above, allowed * discs.is_eased, g * unit[:, None], values, measure, accuracy, deadline)
     if not found:
         return None
-    return Candidate(discs, functionals, found.coefficients, factor * found.level**0.5, edges, omega, found.shares)
+    return Candidate(layout, discs, functionals, found.coefficients, factor * found.level**0.5, edges, omega, found.shares)

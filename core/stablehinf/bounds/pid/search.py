@@ -2,20 +2,25 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stablehinf.arrays import IntArray, RealArray
+from stablehinf.bounds.members import members, standard_form
 from stablehinf.bounds.pid.boxes import HINTS, Boxes, Coordinates
-from stablehinf.bounds.pid.conditions import conditions, conditions_against, coordinates_for
+from stablehinf.bounds.pid.conditions import conditions, conditions_against, conditions_near_crossover, coordinates_for, worst_members
 from stablehinf.bounds.pid.exclusion import TINY, length, proved_share
 from stablehinf.bounds.pid.inequalities import ABOVE, BELOW, LINEAR, Inequalities
 from stablehinf.bounds.pid.pool import Pool
 from stablehinf.clock import Deadline
 from stablehinf.limits import MAX_GAIN
 from stablehinf.models.pid import Pid
+from stablehinf.problems.cases import Case
+from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
+from stablehinf.verification.certify import certify
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.stability import stability
@@ -28,8 +33,8 @@ FAR_BETTER = 2.0
 """Gains that are better by this factor end the search: it would be spent on the wrong level."""
 EFFORT = 2.2e8
 """In all, which is some two seconds."""
-CORNER_EFFORT, BATCH_EFFORT, STABILITY_EFFORT = 14, 3e5, 6e6
-"""For one inequality at one corner, for a batch besides, and for a verdict on one loop."""
+CORNER_EFFORT, BATCH_EFFORT, STABILITY_EFFORT, SET_EFFORT = 14, 3e5, 6e6, 2e7
+"""For one inequality at one corner, for a batch besides, for a verdict on one loop, and on a set."""
 BATCH = 512
 FRESH = 4
 """Inequalities that are chosen for a box, besides its hints."""
@@ -45,15 +50,37 @@ class PidBound:
     Infinity says that there is no such controller, and 0 that nothing is proved.
     """
     better: Pid | None = None
-    """Stabilising gains that, on samples, meet the limits and beat the best by more than `GAP`."""
+    """Stabilising gains that, on samples, meet the limits and beat the best by more than `GAP`, for every plant."""
+    deciding_cases: tuple[Case, ...] = ()
+    """Of a set, the plants whose inequalities were used."""
 
 
 @np.errstate(all="ignore")
-def pid_bound(form: StandardForm, best: Pid | None, cost: float | None, deadline: Deadline) -> PidBound:
-    """`best` and its `cost` are None if no controller is known that meets the limits."""
+def pid_bound(
+    form: StandardForm, best: Pid | None, cost: float | None, deadline: Deadline, cases: Iterable[Case] = ()
+) -> PidBound:
+    """`best` and its `cost` are None if no controller is known that meets the limits.
+
+    Of a set, the `cases` and a grid are examined. A plant's inequalities join in when they are needed.
+    """
     aim = math.inf if cost is None else cost / GAP
-    coordinates, effort = coordinates_for(form, best), Effort(EFFORT)
-    pool = Pool(conditions(form, coordinates, aim), aim, effort)
+    plants, effort = members(form, cases), Effort(EFFORT)
+    coordinates = coordinates_for(next(iter(plants.values())), best)
+    first, *others = used = worst_members(best, plants, coordinates) if best else [*plants][:1]
+    groups = [g for case in others for g in conditions_near_crossover(plants[case], coordinates, aim) if len(g)]
+    pool = Pool([*groups, *conditions(plants[first], coordinates, aim)], aim, effort)
+
+    def is_refuted(found: RealArray, case: Case) -> bool:
+        """By this plant, whose inequalities against these gains join the pool."""
+        pid, single = coordinates.pid(found), plants[case]
+        verdict = stability(Loop.of(single.structure.plant, pid.to_rational()).characteristic)
+        effort.spend(STABILITY_EFFORT * (1 if verdict.stable else 2))  # Unstable roots must be found too.
+        if case not in used:
+            used.append(case)
+            pool.add(conditions_near_crossover(single, coordinates, pool.level))
+        pool.add(conditions_against(pid, verdict.roots, single, coordinates, pool.level))
+        return not verdict.stable or pool.choose(found[None], abs(found[None]), everywhere=True)[1].max() > 0
+
     boxes, better = coordinates.cover(), None
     while len(boxes) and effort.left > 0 and not deadline.passed:
         order = np.argsort(boxes.bound, kind="stable")
@@ -66,16 +93,28 @@ def pid_bound(form: StandardForm, best: Pid | None, cost: float | None, deadline
         if abs(found[found != 0]).min() < 1 / MAX_GAIN:
             break  # The search runs towards gains of 0 or infinity, and nothing stops it.
         pid = coordinates.pid(found)
-        verdict = stability(Loop.of(form.problem.scalar_plant, pid.to_rational()).characteristic)
-        effort.spend(STABILITY_EFFORT * (1 if verdict.stable else 2))  # Unstable roots must be found too.
-        pool.add(conditions_against(pid, verdict.roots, form, coordinates, pool.level))
-        if not verdict.stable or pool.choose(found[None], abs(found[None]), everywhere=True)[1].max() > 0:
+        if any(is_refuted(found, case) for case in dict.fromkeys([*worst_members(pid, plants, coordinates), first])):
             continue
-        better = pid
-        if cost is None or pool.cost(found) < cost / FAR_BETTER:
+        if (case := _refuting_case(form.problem, pid, pool.level, effort)) is None:
+            better = pid
+        elif single := standard_form(form.problem.at(case)):
+            plants[case] = single
+            if is_refuted(found, case):
+                continue
+        if better and (cost is None or pool.cost(found) < cost / FAR_BETTER):
             break
-        pool.lower_level(min(pool.level, pool.cost(found)) / STEP)
-    return PidBound(float(boxes.bound.min(initial=pool.level)), better)
+        if cost is not None:
+            pool.lower_level(min(pool.level, pool.cost(found)) / STEP)
+    return PidBound(float(boxes.bound.min(initial=pool.level)), better, tuple(used) * form.problem.is_set)
+
+
+def _refuting_case(problem: Problem, pid: Pid, level: float, effort: Effort) -> Case | None:
+    """A plant of the set, perhaps between those examined, for which these gains fail or cost too much."""
+    if not problem.is_set:
+        return None
+    effort.spend(SET_EFFORT)
+    found = certify(problem, pid.to_rational())
+    return found.worst_case if found.cost is None or found.cost > level * STEP else None
 
 
 def _examine(boxes: Boxes, coordinates: Coordinates, pool: Pool, effort: Effort) -> tuple[Boxes, RealArray]:
