@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from stablehinf.bounds.dual.bound import dual_bound
-from stablehinf.bounds.obstacles import parity_violation
-from stablehinf.bounds.unreachable import unreachable_limits
+from stablehinf.bounds.members import LowerBound, Members, members
+from stablehinf.bounds.obstacles import obstacle_among, parity_violation, sign_change
+from stablehinf.bounds.pid.search import PidBound
+from stablehinf.bounds.unreachable import plain_conflict, unreachable_limits
 from stablehinf.clock import Deadline
 from stablehinf.exact.neighbours import folds_exactly, relaxation
 from stablehinf.exact.problem import ExactProblem
+from stablehinf.problems.cases import Case
 from stablehinf.problems.standard_form import StandardForm
 
 
@@ -20,47 +24,89 @@ class Bounds:
     """Each is 0 where nothing is known, and infinite where no controller will do."""
 
     form: StandardForm
-    relaxed: ExactProblem | None
-    """The two-block problem without the limits and the form, if there is one."""
-    free_form: float
+    relaxed: ExactProblem | None = None
+    """The nominal plant's two-block problem without the limits and the form, if there is one."""
+    gamma_opt: float | None = None
+    """Of a set, the largest among the plants examined. Under limits there is none."""
+    free_form: float = 0.0
     """For stable controllers within the limits."""
     structured: float = 0.0
     """For those of the problem's structure."""
     conflict: str = ""
     """Which limits cannot be met, where that is known."""
+    cases: tuple[Case, ...] = ()
+    """Those that decide the larger bound."""
 
     @classmethod
     def of(cls, form: StandardForm) -> Bounds:
         """Those that are quick, and need no design."""
-        problem = form.problem
-        # For a PID under limits it would serve only to show a zero optimum, which a delay rules out.
-        is_idle = problem.limits and not problem.controller.is_free and form.structure.longest_delay
-        relaxed = None if is_idle else relaxation(form)
-        unknown = math.inf if parity_violation(form.structure) else 0.0
-        return cls(form, relaxed, relaxed.stable_lower_bound if relaxed else unknown)
+        plants = members(form)
+        relaxed = {case: _relaxation(single) for case, single in plants.items()}
+        bounds = cls(form, next(iter(relaxed.values())))._with_single_plants(plants, relaxed)
+        return bounds._raised(LowerBound(math.inf)) if sign_change(plants) else bounds
 
-    def tightened(self, cost: float | None, deadline: Deadline) -> Bounds:
-        """With those that start from the best verified design, which has this cost; None if there is none."""
-        if cost is None and (conflict := unreachable_limits(self.form, deadline)):
+    def tightened(self, cost: float | None, deadline: Deadline, cases: Iterable[Case] = ()) -> Bounds:
+        """With those that start from the best verified design, which has this cost; None if there is none.
+
+        Of a set, `cases` are the plants that were hardest for the design, the hardest first.
+        """
+        plants = members(self.form, cases)
+        if cost is None and (conflict := unreachable_limits(plants, deadline)):
             return replace(self, structured=math.inf, conflict=conflict)
         if self.is_optimum:
             return self
-        return replace(self, free_form=max(self.free_form, dual_bound(self.form, cost, deadline)))
+        known = members(self.form)
+        more = {case: _relaxation(form) for case, form in plants.items() if case not in known}
+        return self._with_single_plants(plants, {} if deadline.passed else more)._raised(
+            dual_bound(plants, cost, deadline)
+        )
+
+    def with_structured(self, found: PidBound) -> Bounds:
+        if found.bound <= self.structured:
+            return self
+        cases = found.deciding_cases if found.bound > self.free_form else self.cases
+        return replace(self, structured=found.bound, cases=cases)
+
+    def _with_single_plants(self, plants: Members, relaxations: dict[Case, ExactProblem | None]) -> Bounds:
+        """With γ_opt and the Pick bound of each."""
+        bounds = self
+        for case, relaxed in relaxations.items():
+            unknown = math.inf if parity_violation(plants[case].structure) else 0.0
+            bounds = bounds._raised(LowerBound(relaxed.stable_lower_bound if relaxed else unknown, (case,)))
+            if relaxed and not self.form.problem.limits:
+                bounds = replace(bounds, gamma_opt=max(relaxed.gamma_opt, bounds.gamma_opt or 0.0))
+        return bounds
+
+    def _raised(self, found: LowerBound) -> Bounds:
+        if found.value <= self.free_form:
+            return self
+        return replace(
+            self, free_form=found.value, cases=found.cases if found.value > self.structured else self.cases
+        )
 
     @property
     def stable(self) -> float:
         return max(self.free_form, self.structured)
 
     @property
-    def gamma_opt(self) -> float | None:
-        """Under limits, the least cost of any controller is no two-block optimum."""
-        return self.relaxed.gamma_opt if self.relaxed and not self.form.problem.limits else None
+    def deciding_cases(self) -> tuple[Case, ...]:
+        return self.cases if self.form.problem.is_set else ()
+
+    @property
+    def obstacle(self) -> str:
+        """Why there is provably no usable stable controller, or nothing."""
+        return obstacle_among(members(self.form))
+
+    @property
+    def plain_conflict(self) -> str:
+        """Why the limits cannot be met, where that needs no search; or nothing."""
+        return plain_conflict(members(self.form))
 
     @property
     def is_optimum(self) -> bool:
         """Whether `gamma_opt` is the least cost itself."""
         exact = self.relaxed and not self.relaxed.gamma_opt_is_bound and folds_exactly(self.form)
-        return bool(exact and not self.form.problem.limits)
+        return bool(exact and not (self.form.problem.limits or self.form.problem.is_set))
 
     def figures(self) -> dict[str, Any]:
         """The fields that a result and an analysis share."""
@@ -82,7 +128,8 @@ class Bounds:
     @property
     def why_unreachable(self) -> str:
         """Where `stable` is infinite."""
-        return self.conflict or f"No {self._subject} stabilises the plant within the limits."
+        plants = "every plant of the set" if self.form.problem.is_set else "the plant"
+        return self.conflict or f"No {self._subject} stabilises {plants} within the limits."
 
     @property
     def _subject(self) -> str:
@@ -91,22 +138,41 @@ class Bounds:
 
     def pointless(self) -> str:
         """Why no controller is best, or nothing."""
-        problem, weights = self.form.problem, self.form.weights
-        if not (weights["S"].gain or weights["PS"].gain or len(self.form.structure.poles)):
-            return (
-                "the plant is stable and the weights only penalise control, so the least control is best; "
-                "add a weight on S or on PS"
-            )
-        wanted = problem.controller
-        # A PID can raise its gain without end only where the loop then falls as 1/s.
-        has_room = wanted.is_free or self.form.structure.relative_degree <= 1 + (
-            wanted.structure == "pid" and not (wanted.filter and problem.limits)
+        nominal, *others = members(self.form).values()
+        reason, plant = _pointless(nominal, self.relaxed), nominal.structure.plant
+
+        def is_alike(form: StandardForm) -> bool:
+            other = form.structure.plant
+            takes_same_gain = other.gain * plant.gain > 0 and other.relative_degree == plant.relative_degree
+            return (takes_same_gain or not self.relaxed) and _pointless(form, _relaxation(form)) == reason
+
+        return reason if reason and all(map(is_alike, others)) else ""
+
+
+def _relaxation(form: StandardForm) -> ExactProblem | None:
+    problem = form.problem
+    # For a PID under limits it would serve only to show a zero optimum, which a delay rules out.
+    is_idle = problem.limits and not problem.controller.is_free and form.structure.longest_delay
+    return None if is_idle else relaxation(form)
+
+
+def _pointless(form: StandardForm, relaxed: ExactProblem | None) -> str:
+    problem, weights = form.problem, form.weights
+    if not (weights["S"].gain or weights["PS"].gain or len(form.structure.poles)):
+        return (
+            "the plant is stable and the weights only penalise control, so the least control is best; "
+            "add a weight on S or on PS"
         )
-        unchecked = has_room and not (wanted.max_pole or "KS" in problem.limits)
-        if unchecked and self.relaxed and self.relaxed.has_zero_optimum and folds_exactly(self.form):
-            return (
-                "the cost can be made as small as you like by a controller of ever higher gain, so none is "
-                "best; add a weight on KS or on T or a limit on KS, or give the weight on S a positive gain "
-                "at high frequency"
-            )
-        return ""
+    wanted = problem.controller
+    # A PID can raise its gain without end only where the loop then falls as 1/s.
+    has_room = wanted.is_free or form.structure.relative_degree <= 1 + (
+        wanted.structure == "pid" and not (wanted.filter and problem.limits)
+    )
+    unchecked = has_room and not (wanted.max_pole or "KS" in problem.limits)
+    if unchecked and folds_exactly(form) and relaxed and relaxed.has_zero_optimum:
+        return (
+            "the cost can be made as small as you like by a controller of ever higher gain, so none is "
+            "best; add a weight on KS or on T or a limit on KS, or give the weight on S a positive gain "
+            "at high frequency"
+        )
+    return ""

@@ -40,7 +40,9 @@ def sign_change(members: Members) -> str:
     signs: dict[float, Case] = {}
     for case, form in members.items():
         plant = form.structure.plant
-        if form.structure.vanishes_at_infinity and (integrates or any(not math.fsum(q.coefficients[:, -1]) for q in plant.below)):
+        if form.structure.vanishes_at_infinity and (
+            integrates or any(not math.fsum(q.coefficients[:, -1]) for q in plant.below)
+        ):
             leads = (q.coefficients[0, 0] for q in plant.below)
             signs.setdefault(np.sign([plant.gain, *map(_at_zero, plant.above), *leads]).prod(), case)
     if 1 not in signs or -1 not in signs:

@@ -12,6 +12,7 @@ from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.bound import dual_bound
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
+from stablehinf.bounds.members import members
 from stablehinf.clock import Deadline
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import PlantStructure
@@ -22,7 +23,7 @@ LAG = Problem("2*exp(-s)/(5*s + 1)", LOAD, limits={"S": 1.6, "T": 1.5, "KS": 5})
 
 
 def bound(problem, cost=None, deadline=None):
-    return dual_bound(StandardForm.of(problem), cost, deadline or Deadline())
+    return dual_bound(members(StandardForm.of(problem), ()), cost, deadline or Deadline()).value
 
 
 def functionals(plant):

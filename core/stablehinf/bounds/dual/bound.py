@@ -81,18 +81,20 @@ def _improved(
 
     def sketched(form: StandardForm) -> Candidate | None:
         plant = form.structure.plant
-        return sketch(form, Discs(plant, eased, held, tuple(p for p in cases if p != plant)), guess, searching)
+        return sketch(
+            form, Discs(plant, eased, held, tuple(p for p in cases if p != plant)), guess, searching
+        )
 
     nominal = next(iter(members.values()))
     first = sketched(nominal)
-    heaviest = members[cases[first.deciding_plants[0]]] if first else nominal
+    heaviest = members[cases[telling[0]]] if first and (telling := first.deciding_discs.others) else nominal
     others = {id(f): f for f in (heaviest, max(members.values(), key=_instability)) if f is not nominal}
     if not (sketches := [c for c in (first, *map(sketched, others.values())) if c]):
         return known
     candidate = refined(max(sketches, key=lambda c: c.factor), searching)
     if candidate.factor <= known.value * WORTH_PROVING:
         return known
-    deciding = dict.fromkeys([*candidate.deciding_plants, candidate.discs.plant])
+    deciding = candidate.discs.plant, *candidate.deciding_discs.others
     proved = LowerBound(proved_factor(candidate, deadline), tuple(cases[plant] for plant in deciding))
     return max(known, proved, key=_value)
 

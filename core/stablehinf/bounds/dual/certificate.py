@@ -12,6 +12,7 @@ from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.search import Candidate
 from stablehinf.clock import Deadline
+from stablehinf.verification.products import Mask
 
 FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""
@@ -38,7 +39,7 @@ def proved_factor(candidate: Candidate, deadline: Deadline) -> float:
     With any multipliers λ ≥ 0, Re(T·G) is at most the peak of the Lagrangian. The integral of the left side
     is known, and the right side rises with the factor.
     """
-    functionals, x, factor = candidate.functionals, candidate.coefficients, candidate.factor
+    functionals, x, factor = candidate.functionals, candidate.solution.coefficients, candidate.factor
     far = FAR * candidate.edges[-1]
     power, size = candidate.discs.far_bound(far, factor * math.sqrt(LEVELS.max()))
     if functionals.decay < power + 2:
@@ -74,14 +75,18 @@ def _last_level(uppers: RealArray, known: float) -> float:
 
 
 def _integrals(candidate: Candidate, low: RealArray, high: RealArray) -> RealArray:
-    """By interval: bounds on the integral at each level, its rate with the level, and what splitting may gain.
+    """By interval: a bound at each level, its rate with the level, and what splitting may gain.
 
     G and δ lie near lines, the gains lie above lines, and the Lagrangian's peak is convex in them all. So
     with multipliers that are constant on each interval, the trapezoidal rule errs upwards.
     """
     discs, middle = candidate.deciding_discs, (low + high) / 2
-    g = candidate.functionals.enclose(candidate.coefficients, Affine.axis(low, high))
-    limits, gains, offsets = discs.squared_limits(candidate.factor), discs.gains_below(low, high), discs.offsets(low, high)
+    g = candidate.functionals.enclose(candidate.solution.coefficients, Affine.axis(low, high))
+    limits, gains, offsets = (
+        discs.squared_limits(candidate.factor),
+        discs.gains_below(low, high),
+        discs.offsets(low, high),
+    )
     is_vague = ~(offsets.radius < VAGUE * abs(1 + offsets.centre))
     circles = Circles.of(gains.mean(axis=2), limits, np.where(is_vague, np.nan, offsets.centre))
     typical = (abs(g.ends).mean(axis=0) + g.radius) * np.exp(1j * np.angle(g.centre))
@@ -104,19 +109,19 @@ ON_S, ON_T, PRICE, REAL, IMAGINARY, DOUBT, SQUARE = range(7)
 
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """By term, row, end and interval: a and b; and the limit times 1, δ, δ's radius, and a line above |δ|²."""
+    """By term, row, end and interval: a, b, and the limit times 1, δ, its radius and a line above |δ|²."""
 
     table: RealArray
 
     @classmethod
-    def of(cls, gains: RealArray, limits: RealArray, offsets: Affine, is_vague: RealArray) -> _Terms:
+    def of(cls, gains: RealArray, limits: RealArray, offsets: Affine, is_vague: Mask) -> _Terms:
         ends = np.stack([offsets.centre - offsets.slope, offsets.centre + offsets.slope], axis=1)
         radius = (offsets.radius + SUM_ROUNDING * offsets.size)[:, None]
         parts = np.broadcast_arrays(1.0, ends.real, ends.imag, radius, (abs(ends) + radius) ** 2)
         table = np.concatenate([gains, np.array(parts) * limits[:, None]])
         return cls(np.where(is_vague[:, None], 0.0, table))
 
-    def mixed(self, multipliers: RealArray, is_eased: RealArray) -> RealArray:
+    def mixed(self, multipliers: RealArray, is_eased: Mask) -> RealArray:
         """Their sums with these multipliers: over the eased rows, and over the others."""
         sides = (multipliers * rows[:, None] for rows in (is_eased, ~is_eased))
         return np.array([np.einsum("tren,rn->ten", self.table, side) for side in sides])
@@ -128,7 +133,11 @@ def _peak(mixed: RealArray, g: Affine, level: float) -> RealArray:
     on_s, on_t = mixed[:, ON_S].sum(axis=0), mixed[:, ON_T].sum(axis=0) - square
     slope, radius, total = g.ends + 2 * (real + 1j * imaginary), g.radius + 2 * doubt, on_s + on_t
     centre = on_s / total
-    rest = (abs(slope) ** 2 + radius**2) / (4 * total) + radius * abs(centre + slope.conj() / (2 * total)) + price
+    rest = (
+        (abs(slope) ** 2 + radius**2) / (4 * total)
+        + radius * abs(centre + slope.conj() / (2 * total))
+        + price
+    )
     peak = centre * (slope.real - on_t) + rest + SUM_ROUNDING * (centre * (abs(slope) + abs(on_t)) + rest)
     mean: RealArray = np.where((total > 0) & np.isfinite(peak), peak, np.inf).mean(axis=0)
     return mean

@@ -104,7 +104,11 @@ def _on_two(circles: Circles, g: ComplexArray) -> Vertex:
     across, slope = np.sqrt(near - along**2), (g * turn).conj()
     both = abs(slope.imag) / (2 * across)
     pull = (both * along - slope.real / 2) / distance
-    return first + turn * (along + 1j * np.copysign(across, slope.imag)), np.zeros(len(g)), [both - pull, pull]
+    return (
+        first + turn * (along + 1j * np.copysign(across, slope.imag)),
+        np.zeros(len(g)),
+        [both - pull, pull],
+    )
 
 
 def _on_three(circles: Circles, g: ComplexArray) -> Vertex:

@@ -131,7 +131,9 @@ class Discs:
         for plant in self.others:
             above, below = Counter(plant.above + self.plant.below), Counter(plant.below + self.plant.above)
             gain, delay = plant.gain / self.plant.gain, plant.delay - self.plant.delay
-            found.append((plant, Factored(gain, delay, (*(above - below).elements(),), (*(below - above).elements(),))))
+            found.append(
+                (plant, Factored(gain, delay, (*(above - below).elements(),), (*(below - above).elements(),)))
+            )
         return found
 
     def _terms(self) -> Iterator[tuple[int, int, TransferFunction, int, float]]:

@@ -31,8 +31,9 @@ class Solution:
     level: float
     coefficients: RealArray
     """Of the functionals: the multipliers of their equations."""
-    shares: RealArray
-    """By row and frequency, the multipliers."""
+    multipliers: RealArray
+    slacks: RealArray
+    """Both by row and frequency. Their product is in the level's units."""
 
 
 def squared_modulus(constant: ComplexArray | RealArray, slope: ComplexArray | RealArray) -> RealArray:
@@ -71,7 +72,9 @@ def least_level(
         if not np.isfinite(point.gap + point.level):
             break
         infeasibility *= 1 - length
-        found = Solution(max(point.level - point.gap, 0.0), point.x / units, point.multipliers[1:])
+        found = Solution(
+            max(point.level - point.gap, 0.0), point.x / units, point.multipliers[1:], point.slacks[1:]
+        )
         if max(point.gap / point.level, infeasibility) < accuracy:
             break
     return found
@@ -122,10 +125,10 @@ class _Program:
 
         blocks = np.einsum("ijn,kjn->nik", weighted, slopes)
         blocks[:, [0, 1], [0, 1]] += 2 * multipliers[0, :, None]
-        borders = np.zeros((len(z), 3, len(self.values) + 1))
-        borders[:, :2, :-1], borders[:, :, -1] = self.parts, np.einsum("ijn,jn->ni", weighted, rates)
+        columns = np.zeros((len(z), 3, len(self.values) + 1))
+        columns[:, :2, :-1], columns[:, :, -1] = self.parts, np.einsum("ijn,jn->ni", weighted, rates)
         inverses = np.linalg.inv(blocks * STIFFENING)
-        borders, solved = (m.reshape(3 * len(z), -1) for m in (borders, inverses @ borders))
+        borders, solved = (m.reshape(3 * len(z), -1) for m in (columns, inverses @ columns))
         system = borders.T @ solved + np.diag([*[RIDGE] * len(self.values), -np.vdot(ratios, rates**2)])
         missing = self.values - np.tensordot(v[:2].T, self.parts)
 

@@ -11,9 +11,8 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
-from stablehinf.bounds.dual.interior import least_level, squared_modulus
+from stablehinf.bounds.dual.interior import Solution, least_level, squared_modulus
 from stablehinf.clock import Deadline
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import PlantStructure, joined
 from stablehinf.spectrum.axis import LIGHT_DAMPING, NARROWEST, frequency_grid, grid_around
@@ -22,8 +21,8 @@ SKETCHY = 5e-3
 """The accuracy on the first basis."""
 ROUNDS = ((12, 2e-3), (24, 3e-4))
 """For each later one: the sections placed where the last one's multipliers lay, and the accuracy."""
-MOST_PLANTS, LEAST_SHARE = 6, 0.025
-"""A plant of a set counts if its multipliers come to this fraction of the heaviest's."""
+MOST_OTHERS, LEAST_RISE = 6, 2e-3
+"""A plant of a set counts if it raises the level by this fraction."""
 SECTIONS_PER_DECADE = 1.5
 MOST_SECTIONS = 16
 MOST_ROOTS = 6
@@ -60,26 +59,26 @@ class Candidate:
     layout: Layout
     discs: Discs
     functionals: Functionals
-    coefficients: RealArray
+    solution: Solution
     factor: float
     """What it would prove if the samples told all."""
     edges: RealArray
     """Of intervals that resolve it."""
     omega: RealArray
-    shares: RealArray
-    """By row and frequency, the multipliers times the quadrature's weights."""
-
-    @property
-    def deciding_plants(self) -> list[TransferFunction]:
-        """Those whose multipliers count, the largest first."""
-        plants = (self.discs.plant, *self.discs.others)
-        shares = self.shares.reshape(len(plants), -1).sum(axis=1)
-        order = np.argsort(-shares, kind="stable")[:MOST_PLANTS]
-        return [plants[k] for k in order if shares[k] >= LEAST_SHARE * shares.max()]
 
     @property
     def deciding_discs(self) -> Discs:
-        return replace(self.discs, others=tuple(p for p in self.deciding_plants if p != self.discs.plant))
+        """With only those other plants that raise the level, the most telling first."""
+        others, solution = self.discs.others, self.solution
+        multipliers, slacks = (
+            a.reshape(1 + len(others), -1) for a in (solution.multipliers, solution.slacks)
+        )
+        # To first order, what is lost if the reference's requirements stand in for a plant's.
+        rises = multipliers[1:] @ slacks[0]
+        order = np.argsort(-rises, kind="stable")[:MOST_OTHERS]
+        return replace(
+            self.discs, others=tuple(others[k] for k in order if rises[k] > LEAST_RISE * solution.level)
+        )
 
 
 def sketch(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) -> Candidate | None:
@@ -153,7 +152,7 @@ def _leads(discs: Discs, factor: float, omega: RealArray) -> tuple[RealArray, fl
 def _placed(candidate: Candidate, count: int) -> ComplexArray:
     """Poles that each resolve an equal share of the multipliers."""
     widths = np.gradient(np.log(candidate.omega))
-    mass = np.cumsum(np.sqrt(candidate.shares.sum(axis=0) * widths))
+    mass = np.cumsum(np.sqrt(candidate.solution.multipliers.sum(axis=0) * widths))
     cuts = np.interp(np.linspace(0.03, 0.97, count + 1) * mass[-1], mass, candidate.omega)
     middles = np.sqrt(cuts[1:] * cuts[:-1])
     damping = (np.diff(cuts) / middles).clip(NARROWEST, 1)
@@ -197,7 +196,9 @@ def _solved(
     values = functionals.integrals[0] - (followed * origin) @ g.real
     slowest, fastest = abs(functionals.sections[[0, -1]])
     measure = np.cbrt(weights / (slowest + omega) / (1 + omega / fastest))
-    found = least_level(above, allowed * discs.is_eased, g * unit[:, None], values, measure, accuracy, deadline)
+    found = least_level(
+        above, allowed * discs.is_eased, g * unit[:, None], values, measure, accuracy, deadline
+    )
     if not found:
         return None
-    return Candidate(layout, discs, functionals, found.coefficients, factor * found.level**0.5, edges, omega, found.shares)
+    return Candidate(layout, discs, functionals, found, factor * found.level**0.5, edges, omega)

@@ -49,7 +49,9 @@ def conditions(form: StandardForm, coordinates: Coordinates, level: float) -> li
     return groups
 
 
-def conditions_near_crossover(form: StandardForm, coordinates: Coordinates, level: float) -> list[Inequalities]:
+def conditions_near_crossover(
+    form: StandardForm, coordinates: Coordinates, level: float
+) -> list[Inequalities]:
     """Those of the limits and the level alone. For a further plant of a set, they are the ones that bind."""
     omega = _near_crossover(coordinates.frequency)
     omega = np.union1d(omega[::2], resonance_grid(form.scales.corners))
@@ -80,7 +82,9 @@ def _squares(pid: Pid, form: StandardForm, s: ComplexArray) -> RealArray:
     """By requirement and point."""
     channels = responses(form.structure.plant(s), pid.to_rational()(s))
     weighted = (requirement.scalar_weights.items() for requirement in form.problem.requirements)
-    return np.nan_to_num([sum(abs(weight(s) * channels[name]) ** 2 for name, weight in each) for each in weighted])
+    return np.nan_to_num(
+        [sum(abs(weight(s) * channels[name]) ** 2 for name, weight in each) for each in weighted]
+    )
 
 
 def _conditions_at(

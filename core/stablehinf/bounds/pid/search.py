@@ -10,7 +10,13 @@ import numpy as np
 from stablehinf.arrays import IntArray, RealArray
 from stablehinf.bounds.members import members, standard_form
 from stablehinf.bounds.pid.boxes import HINTS, Boxes, Coordinates
-from stablehinf.bounds.pid.conditions import conditions, conditions_against, conditions_near_crossover, coordinates_for, worst_members
+from stablehinf.bounds.pid.conditions import (
+    conditions,
+    conditions_against,
+    conditions_near_crossover,
+    coordinates_for,
+    worst_members,
+)
 from stablehinf.bounds.pid.exclusion import TINY, length, proved_share
 from stablehinf.bounds.pid.inequalities import ABOVE, BELOW, LINEAR, Inequalities
 from stablehinf.bounds.pid.pool import Pool
@@ -50,7 +56,7 @@ class PidBound:
     Infinity says that there is no such controller, and 0 that nothing is proved.
     """
     better: Pid | None = None
-    """Stabilising gains that, on samples, meet the limits and beat the best by more than `GAP`, for every plant."""
+    """Gains that stabilise every plant and, on samples, meet the limits and beat the best by over `GAP`."""
     deciding_cases: tuple[Case, ...] = ()
     """Of a set, the plants whose inequalities were used."""
 
@@ -67,7 +73,9 @@ def pid_bound(
     plants, effort = members(form, cases), Effort(EFFORT)
     coordinates = coordinates_for(next(iter(plants.values())), best)
     first, *others = used = worst_members(best, plants, coordinates) if best else [*plants][:1]
-    groups = [g for case in others for g in conditions_near_crossover(plants[case], coordinates, aim) if len(g)]
+    groups = [
+        g for case in others for g in conditions_near_crossover(plants[case], coordinates, aim) if len(g)
+    ]
     pool = Pool([*groups, *conditions(plants[first], coordinates, aim)], aim, effort)
 
     def is_refuted(found: RealArray, case: Case) -> bool:
@@ -93,7 +101,10 @@ def pid_bound(
         if abs(found[found != 0]).min() < 1 / MAX_GAIN:
             break  # The search runs towards gains of 0 or infinity, and nothing stops it.
         pid = coordinates.pid(found)
-        if any(is_refuted(found, case) for case in dict.fromkeys([*worst_members(pid, plants, coordinates), first])):
+        if any(
+            is_refuted(found, case)
+            for case in dict.fromkeys([*worst_members(pid, plants, coordinates), first])
+        ):
             continue
         if (case := _refuting_case(form.problem, pid, pool.level, effort)) is None:
             better = pid
