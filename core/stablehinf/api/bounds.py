@@ -81,7 +81,9 @@ class Bounds:
         if found.value <= self.free_form:
             return self
         return replace(
-            self, free_form=found.value, cases=found.cases if found.value > self.structured else self.cases
+            self,
+            free_form=float(found.value),
+            cases=found.cases if found.value > self.structured else self.cases,
         )
 
     @property

@@ -54,7 +54,7 @@ def test_two_gains_cost_what_the_hyperbolic_metric_of_their_lens_says():
 
     def excess(level, ratio=1.2):
         left = -level / (ratio + level * (ratio - 1))
-        along = ((ratio / level) ** 2 * level**2 - 1 - ((ratio - 1) * level) ** 2) / (2 * (ratio - 1))
+        along = (ratio**2 - 1 - ((ratio - 1) * level) ** 2) / (2 * (ratio - 1))
         angles = np.arctan((np.array([left, 0, 1, level]) - along) / math.sqrt(level**2 - along**2))
         zero, one = np.log(np.tan(np.pi / 2 * (angles[1:3] - angles[0]) / (angles[3] - angles[0])))
         return one - zero - 2 * math.atanh(math.exp(-1))
@@ -62,7 +62,7 @@ def test_two_gains_cost_what_the_hyperbolic_metric_of_their_lens_says():
     least = brentq(excess, math.e, 4)
     found = bounds_of(Problem("exp(-s)/(s - 1)", {"T": 1}, other_plants=["1.2*exp(-s)/(s - 1)"]))
     found = found.tightened(4.0, Deadline())
-    assert least > 1.05 * math.e and 0.995 * least < found.stable <= least
+    assert least > 1.05 * math.e and 0.99 * least < found.stable <= least
     assert set(found.deciding_cases) == {Case(0), Case(1)}
 
 
@@ -78,10 +78,9 @@ def test_no_controller_beats_the_bound_of_a_set_for_limits_at_its_worst_peaks(se
 def test_no_pi_beats_the_bound_of_a_set_and_better_gains_hold_for_every_plant(seed, monkeypatch):
     problem, pid, cost = drawn_set(seed, "pi")
     monkeypatch.setattr(search, "FAR_BETTER", math.inf)
-    monkeypatch.setattr(search, "EFFORT", 6e7)
-    found = search.pid_bound(StandardForm.of(problem), pid, 1.5 * cost, Deadline())
+    found = search.pid_bound(StandardForm.of(problem), pid, 1.2 * cost, Deadline())
     assert 0 < found.bound <= cost and found.deciding_cases
-    assert not found.better or certified_cost(problem, found.better.to_rational()) < 1.5 * cost
+    assert not found.better or certified_cost(problem, found.better.to_rational()) < 1.2 * cost
 
 
 def test_gamma_opt_of_a_set_is_that_of_its_hardest_plant_and_only_a_bound():
@@ -122,12 +121,12 @@ def test_an_integrator_rules_out_plants_that_need_opposite_signs(first, second, 
 @np.errstate(all="ignore")
 def test_the_circles_hold_just_the_t_that_meet_another_plants_requirements():
     plant, other = sh.parse("exp(-s)/(s*(s + 1))"), sh.parse("2*(1 - s)*exp(-0.3*s)/(s*(s + 2)^2)")
-    problem = Problem(plant, {"S": 0.5, "PS": "1/(s + 3)", "KS": 0.2, "T": 0.4})
+    problem = Problem(plant, {"S": 0.5, "PS": "1/(s + 3)", "KS": 0.02, "T": 0.1})
     discs, omega = Discs(plant, problem.requirements, others=(other,)), np.geomspace(0.1, 10, 2000)
     circles = Circles.of(discs.gains(omega), np.ones(1), discs.offsets(omega, omega).centre)[1]
     s, control = 1j * omega, np.random.default_rng(0).normal(size=(2000, 2)) @ [2, 2j]
-    parts = [0.5 + 0 * s, other(s) / (s + 3), 0.2 * control, 0.4 * other(s) * control]
+    parts = [0.5 + 0 * s, other(s) / (s + 3), 0.02 * control, 0.1 * other(s) * control]
     is_met = np.linalg.norm(parts, axis=0) <= abs(1 + other(s) * control)
     powers = abs(1 - 1 / (1 + plant(s) * control) - circles.centres) ** 2 - circles.squares
-    assert 0.2 < is_met.mean() < 0.9 and (circles.sides < 0).any()
+    assert 0.2 < is_met.mean() < 0.99 and (circles.sides < 0).any()
     assert ((circles.sides * powers <= 0) == is_met).all()

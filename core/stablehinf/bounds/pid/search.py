@@ -39,7 +39,7 @@ FAR_BETTER = 2.0
 """Gains that are better by this factor end the search: it would be spent on the wrong level."""
 EFFORT = 2.2e8
 """In all, which is some two seconds."""
-CORNER_EFFORT, BATCH_EFFORT, STABILITY_EFFORT, SET_EFFORT = 14, 3e5, 6e6, 2e7
+CORNER_EFFORT, BATCH_EFFORT, STABILITY_EFFORT, SET_EFFORT = 14, 3e5, 6e6, 1e7
 """For one inequality at one corner, for a batch besides, for a verdict on one loop, and on a set."""
 BATCH = 512
 FRESH = 4
@@ -78,15 +78,18 @@ def pid_bound(
     ]
     pool = Pool([*groups, *conditions(plants[first], coordinates, aim)], aim, effort)
 
-    def is_refuted(found: RealArray, case: Case) -> bool:
-        """By this plant, whose inequalities against these gains join the pool."""
-        pid, single = coordinates.pid(found), plants[case]
-        verdict = stability(Loop.of(single.structure.plant, pid.to_rational()).characteristic)
+    def is_refuted(found: RealArray, cases: list[Case]) -> bool:
+        """By these plants, whose inequalities against the gains join the pool. The first gets a verdict."""
+        pid = coordinates.pid(found)
+        verdict = stability(Loop.of(plants[cases[0]].structure.plant, pid.to_rational()).characteristic)
         effort.spend(STABILITY_EFFORT * (1 if verdict.stable else 2))  # Unstable roots must be found too.
-        if case not in used:
-            used.append(case)
-            pool.add(conditions_near_crossover(single, coordinates, pool.level))
-        pool.add(conditions_against(pid, verdict.roots, single, coordinates, pool.level))
+        more = []
+        for case in cases:
+            if case not in used:
+                used.append(case)
+                more += conditions_near_crossover(plants[case], coordinates, pool.level)
+            more += conditions_against(pid, verdict.roots, plants[case], coordinates, pool.level)
+        pool.add(more)
         return not verdict.stable or pool.choose(found[None], abs(found[None]), everywhere=True)[1].max() > 0
 
     boxes, better = coordinates.cover(), None
@@ -101,16 +104,13 @@ def pid_bound(
         if abs(found[found != 0]).min() < 1 / MAX_GAIN:
             break  # The search runs towards gains of 0 or infinity, and nothing stops it.
         pid = coordinates.pid(found)
-        if any(
-            is_refuted(found, case)
-            for case in dict.fromkeys([*worst_members(pid, plants, coordinates), first])
-        ):
+        if is_refuted(found, worst_members(pid, plants, coordinates)):
             continue
         if (case := _refuting_case(form.problem, pid, pool.level, effort)) is None:
             better = pid
         elif single := standard_form(form.problem.at(case)):
             plants[case] = single
-            if is_refuted(found, case):
+            if is_refuted(found, [case]):
                 continue
         if better and (cost is None or pool.cost(found) < cost / FAR_BETTER):
             break
