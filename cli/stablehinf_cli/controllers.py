@@ -15,7 +15,7 @@ def controller_rows(controller: Rational, result: Result) -> list[Row]:
 
 def _within_limits(controller: Rational, problem: Problem) -> list[str]:
     """With more digits than usual, if the loop of the text as it is printed would break a limit."""
-    loop = Problem(problem.plant, limits=problem.limits)
+    loop = problem.replace(weights=None)
     for digits in range(DIGITS, ALL_DIGITS, 3):
         lines = factored(controller, digits)
         if not problem.limits or verify(loop, " ".join(lines)).limits_met:

@@ -50,7 +50,14 @@ class ProblemFlags:
         list[str] | None,
         Option(metavar="NAME=PEAK", help="Cap the peak of S, T or KS, as in S=1.6. Repeatable."),
     ] = None
+    uncertain: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=RANGE", help="A range, as in theta=75:115 or delay=20%. Repeatable."),
+    ] = None
     parameters: Parameters = None
+
+    def ranges(self) -> dict[str, str | None]:
+        return {name: unless_none(text) for name, text in assignments("--uncertain", self.uncertain).items()}
 
     def limits(self) -> dict[str, str | None]:
         if slip := next((text for text in self.limit or () if re.search("[<≤]|=.*=", text)), None):
@@ -71,7 +78,7 @@ class ProblemFlags:
 
     def problem(self, file: Path | None, controller: object = None, form: object = None) -> Problem:
         """`--set` may also give a parameter that only the `controller` expression uses."""
-        template = overridden(self.template(file), self.limits(), form)
+        template = overridden(self.template(file), self.limits(), form, self.ranges())
         values = parameter_values(self.parameters)
         typed_controller = [controller] if isinstance(controller, str) else []
         if isinstance(controller, str):
@@ -130,6 +137,12 @@ class FormFlags:
     ] = None
     max_pole: Annotated[
         str | None, Option(metavar="SIZE", help="The largest magnitude of a free-form controller's poles.")
+    ] = None
+    sample_time: Annotated[
+        str | None, Option(metavar="TIME", help="Design so that the loop also holds when sampled at this period.")
+    ] = None
+    decentralized: Annotated[
+        bool | None, Option("--decentralized/--centralized", help="Whether a matrix controller must be diagonal.")
     ] = None
 
     def table(self) -> dict[str, object]:

@@ -1,12 +1,11 @@
 """What each answer says to an engineer."""
 
-from collections.abc import Mapping
-
 from stablehinf import (
     Analysis,
     Catalog,
     ExactController,
     Outcome,
+    Problem,
     Rational,
     Result,
     Roots,
@@ -21,30 +20,30 @@ from stablehinf_cli.formatting import (
     in_full,
     one_line,
     points,
-    rounded_up,
     shortened,
 )
 from stablehinf_cli.margins import loop_rows, unstable_rows
+from stablehinf_cli.robustness import cost_rows, order_rows, set_rows, tolerance_rows
 from stablehinf_cli.sheet import Row, sheet, table
 from stablehinf_cli.variations import variation_rows
 
 ROOT_DIGITS = 10
-LISTED_ORDERS = 7
 LONGEST_U_SHOWN = 2
 """A U of higher order than this is only named; the JSON has it."""
 
 
 def design_summary(result: Result) -> str:
-    rows: list[Row] = [("Problem", result.problem.name)]
+    rows: list[Row] = [("Problem", result.problem.name), *set_rows(result.problem)]
     if result.controller is not None:
         rows += controller_rows(result.controller, result)
-        rows += [("Cost", _cost(result.cost)), *merit_rows(result.cost, result)]
+        rows += [*cost_rows(result, result.problem), *merit_rows(result.cost, result)]
     elif result.exact is not None:
         rows += _exact_rows(result.exact, result)
     rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
+    rows.append(("Decided by", [str(case) for case in result.deciding_cases]))
     rows.append(("Try", " ".join(f"--limit {k}={in_full(x)}" for k, x in result.eased_limits.items())))
     rows += loop_rows(result.margins, result.slowest_pole, result.problem.limits)
-    rows += [("Cost by order", _cost_by_order(result)), ("Strategy", _strategy(result))]
+    rows += [*tolerance_rows(result.brittleness), *order_rows(result), ("Strategy", _strategy(result))]
     rows.append(("Method", "" if result.method == DEFAULT_METHOD else result.method))
     if result.time_limit_reached:
         rows.append(("Time", "the limit was reached; a longer --time-limit may do better"))
@@ -61,7 +60,8 @@ def _design_verdict(result: Result) -> str:
         return f"No {result.problem.controller.kind} was found. {result.message}"
     if result.controller is None:
         return "Designed an exact stable controller, of infinite order."
-    ending = "for negative feedback." + " It is proved to meet its limits." * bool(result.limits_met)
+    meets = " It meets its limits on the samples." if result.sampled else " It is proved to meet its limits."
+    ending = "for negative feedback." + meets * bool(result.limits_met)
     if result.pid:
         return f"Designed a {'PID' if result.pid.kd else 'PI'} {ending}"
     but_for = f" (but for {counted(result.integrators, 'integrator')})" if result.integrators else ""
@@ -97,20 +97,6 @@ def _strategy(result: Result) -> str:
     return ", ".join([name, *(f"{key} = {figure(value)}" for key, value in sorted(result.details.items()))])
 
 
-def _cost_by_order(result: Result) -> list[str]:
-    """What a lower --order would cost, and a higher one would gain: a few orders, and the one delivered."""
-    if len(result.orders) < 2 or result.pid:
-        return []
-    last, delivered = len(result.orders) - 1, result.controller and result.controller.order
-    spread = {round(step * last / (LISTED_ORDERS - 1)) for step in range(LISTED_ORDERS)}
-    shown = [each for index, each in enumerate(result.orders) if index in spread or each.order == delivered]
-    return table([[str(each.order) for each in shown], [rounded_up(each.cost, 4) for each in shown]])
-
-
-def _cost(cost: float | None) -> str:
-    return "" if cost is None else f"at most {rounded_up(cost)}, verified on the exact plant"
-
-
 def _optimum(answer: Result | Analysis) -> str:
     if answer.gamma_opt is None or (answer.gamma_opt_is_bound and not answer.gamma_opt):
         return ""
@@ -130,6 +116,7 @@ def analysis_summary(analysis: Analysis) -> str:
     rows: list[Row] = [
         ("Problem", problem.name),
         ("Plant", shortened(problem.plant)),
+        *set_rows(problem),
         *((f"Weight on {key}", shortened(weight)) for key, weight in problem.weights.items()),
         ("Limits", ", ".join(f"|{key}| at most {in_full(limit)}" for key, limit in problem.limits.items())),
     ]
@@ -184,12 +171,14 @@ def _factor_rows(factors: Factors) -> list[Row]:
     ]
 
 
-def verification_summary(verdict: Verification, limits: Mapping[str, float]) -> str:
+def verification_summary(verdict: Verification, problem: Problem) -> str:
     rows: list[Row] = [
+        *set_rows(problem),
         ("Unstable roots", points(verdict.unstable_roots)),
         ("Controller", _controller_stability(verdict)),
-        ("Cost", _cost(verdict.cost)),
-        *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None, limits),
+        *cost_rows(verdict, problem),
+        *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None, problem.limits),
+        *tolerance_rows(verdict.brittleness),
         *unstable_rows(verdict.unstable_margins),
         *variation_rows(verdict),
     ]

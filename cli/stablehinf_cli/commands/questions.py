@@ -84,7 +84,7 @@ def verify(
     problem = typed.problem(file, model)
     with where.backend() as backend:
         verdict = backend.verify(problem, model, vary=vary[0] if vary else None)
-    _print(verdict, partial(summaries.verification_summary, limits=problem.limits), as_json)
+    _print(verdict, partial(summaries.verification_summary, problem=problem), as_json)
     if not verdict.loop_stable or (problem.limits and not verdict.limits_met):
         raise Exit(Status.NO)
 

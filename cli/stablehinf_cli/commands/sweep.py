@@ -74,6 +74,7 @@ def sweep(
             vary=grid,
             parameters=parameter_values(typed.parameters),
             limits=typed.limits(),
+            uncertain=typed.ranges(),
             controller=form.table(),
             refresh=refresh,
             workers=workers,

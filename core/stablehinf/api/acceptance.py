@@ -76,7 +76,9 @@ class Acceptance:
         """The new entry, if the controller passes the verifier and beats all that are no larger."""
         if proposal.controller.order > self.task.max_order or not has_form(self.form, proposal.controller):
             return None
-        if not (entry := verified(self.task.problem, proposal)):
+        if not isinstance(entry := verified(self.task.problem, proposal), Accepted):
+            if entry.worst_case is not None and entry.worst_case not in self.task.cases:
+                self.task.cases.append(entry.worst_case)
             self._note_miss(proposal.controller)
             return None
         order, cost = entry.order, entry.cost

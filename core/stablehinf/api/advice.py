@@ -18,9 +18,6 @@ from stablehinf.spectrum.axis import grid_around
 FAR_ABOVE = 2.0
 """A weight asks too much if it alone forces the cost, or passes 1/delay, by this factor."""
 RUNAWAY = 100.0
-TOUCHY_PEAK = 6.0
-THIN_DELAY_MARGIN = 0.25
-"""Relative to the input delay."""
 RINGING = 0.05
 """A damping ratio."""
 NEARLY_CANCELLED = 0.03
@@ -69,28 +66,6 @@ def weight_warnings(bounds: Bounds) -> Iterator[str]:
         yield (
             f"The weights ask at one frequency for both a small S and a small T or KS. Since S + T = 1, that "
             f"alone makes the cost {overlap:.3g}. Move them apart, or lower one."
-        )
-
-
-def margin_warnings(
-    form: StandardForm, peak_s: float | None, longer: float | None, shorter: float | None
-) -> Iterator[str]:
-    delay = form.structure.plant.delay
-    sides = (("an extra delay of", longer), ("a delay that is shorter by", shorter))
-    thin = [
-        f"{side} only {margin:.3g} ({margin / delay:.0%} of the plant's)"
-        for side, margin in sides
-        if margin is not None and margin < THIN_DELAY_MARGIN * delay
-    ]
-    if peak_s and peak_s > TOUCHY_PEAK:
-        yield (
-            f"|S| peaks at {peak_s:.3g}, so a small error in the plant can destabilise the loop. Unless the "
-            "plant forces this, raise the weight on S at high frequency, or add one on T."
-        )
-    elif thin:
-        yield (
-            f"The loop survives {', and '.join(thin)}. If the delay is uncertain, cover "
-            "that with uncertainty_weight on T, or try a lower order."
         )
 
 

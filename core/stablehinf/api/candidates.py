@@ -12,8 +12,10 @@ from stablehinf.models.rational import Rational
 from stablehinf.problems.methods import Proposal
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
-from stablehinf.verification.certify import certified_cost
-from stablehinf.verification.verdict import Verification
+from stablehinf.verification.brittleness import brittleness
+from stablehinf.verification.certify import Certificate, certified_cost, certify
+from stablehinf.verification.sampled.check import judge_sampled
+from stablehinf.verification.verdict import Brittleness, Verification
 from stablehinf.verification.verify import verify
 
 DIGITS = (5, 8)
@@ -36,6 +38,10 @@ class Accepted:
     @property
     def order(self) -> int:
         return self.proposal.controller.order
+
+    @cached_property
+    def brittleness(self) -> Brittleness:
+        return brittleness(self.problem.scalar_plant, self.proposal.controller)
 
     @cached_property
     def verdict(self) -> Verification:
@@ -74,26 +80,33 @@ def has_form(form: StandardForm, controller: Rational) -> bool:
     return not (wanted.same_sign and min(pid.kp, pid.ki, pid.kd) < 0 < max(pid.kp, pid.ki, pid.kd))
 
 
-def verified(problem: Problem, proposal: Proposal) -> Accepted | None:
-    """For a proposal that has the problem's form."""
+def verified(problem: Problem, proposal: Proposal) -> Accepted | Certificate:
+    """For a proposal that has the problem's form. A refusal is the verifier's certificate."""
     if problem.controller.is_free or not (gains := Pid.of(proposal.controller)):
-        cost = certified_cost(problem, proposal.controller)
-        return None if cost is None else Accepted(problem, proposal, cost)
+        found = certify(problem, proposal.controller)
+        return found if found.cost is None else Accepted(problem, proposal, found.cost)
     if abs(gains.kd) <= NO_DERIVATIVE * abs(gains.kp) * (gains.filter or 0.0):
         gains = Pid(gains.kp, gains.ki)
     for digits in DIGITS:
         pid = gains.rounded(digits)
         pid = replace(pid, filter=pid.filter and (problem.controller.filter or pid.filter))
         standard = standard.rounded(digits) if (standard := pid.standard()) else None
-        cost = certified_cost(problem, controller := pid.to_rational())
-        if cost is not None and not (
-            standard and certified_cost(problem, standard.parallel().to_rational()) is None
-        ):
+        found = certify(problem, controller := pid.to_rational())
+        if (cost := found.cost) is not None and standard:
+            found = certify(problem, standard.parallel().to_rational())
+        if cost is not None and found.cost is not None:
             return Accepted(problem, replace(proposal, controller=controller), cost, pid, standard)
-    return None
+    return found
 
 
 def certified_peaks(problem: Problem, controller: Rational) -> dict[str, float]:
     """A bound on the peak of each channel that has a limit. Empty unless the loop is proved stable."""
-    peaks = {name: certified_cost(Problem(problem.plant, {name: 1}), controller) for name in problem.limits}
-    return {} if None in peaks.values() else {name: peak or 0.0 for name, peak in peaks.items()}
+    peaks = {}
+    for name in problem.limits:
+        if (peak := certified_cost(problem.replace(weights={name: 1}, limits=None), controller)) is None:
+            return {}
+        peaks[name] = peak
+    if peaks and (sample_time := problem.controller.sample_time):
+        sampled = judge_sampled(problem, controller, sample_time).peaks
+        return {name: max(peak, sampled[name]) for name, peak in peaks.items()}
+    return peaks

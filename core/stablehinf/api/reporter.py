@@ -1,20 +1,20 @@
 """What a running design tells its caller: each step, and the result."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from stablehinf.api.acceptance import Acceptance
-from stablehinf.api.advice import design_warnings, margin_warnings, pid_warnings, weight_warnings
+from stablehinf.api.advice import design_warnings, pid_warnings, weight_warnings
 from stablehinf.api.bounds import Bounds
 from stablehinf.api.candidates import Accepted
+from stablehinf.api.robustness import robustness_warnings
 from stablehinf.api.settings import DEFAULT_METHOD, Settings
 from stablehinf.clock import Deadline
 from stablehinf.errors import StrategyError
 from stablehinf.exact.search import ExactDesign, LevelSearch
 from stablehinf.plugins.registry import AUTO, DIRECT, installed
 from stablehinf.results.result import OrderCost, Outcome, Progress, Result, StopReason
-from stablehinf.verification.verdict import Margins
 from stablehinf.version import __version__
 
 IMPROPER = (
@@ -104,27 +104,26 @@ class Reporter:
         if acceptance.fault and not acceptance.table:
             raise StrategyError(acceptance.fault)
         chosen = acceptance.chosen
-        result = self._delivered(chosen) if chosen else self._not_delivered(acceptance)
+        result = self._delivered(chosen, acceptance.table) if chosen else self._not_delivered(acceptance)
         return replace(
             result,
             warnings=(*result.warnings, *filter(None, [acceptance.fault])),
-            orders=tuple(OrderCost(entry.order, entry.cost) for entry in acceptance.table),
+            orders=tuple(OrderCost(entry.order, entry.cost, entry.brittleness) for entry in acceptance.table),
             stop_reason=acceptance.stop_reason,
             time_limit_reached=result.time_limit_reached or acceptance.task.deadline.passed,
         )
 
-    def _delivered(self, chosen: Accepted) -> Result:
+    def _delivered(self, chosen: Accepted, table: Sequence[Accepted]) -> Result:
         proposal, verdict = chosen.proposal, chosen.verdict
-        margins = verdict.margins or Margins()
         advice = [
-            *margin_warnings(self.bounds.form, margins.peak_s, margins.delay, margins.delay_down),
+            *robustness_warnings(chosen, table),
             *design_warnings(self.bounds.form, proposal.controller, verdict.slowest_pole),
             *pid_warnings(chosen.pid),
         ]
         kind = (
             ("PID" if chosen.pid.kd else "PI") if chosen.pid else f"stable controller of order {chosen.order}"
         )
-        message = f"A {kind}, with a verified cost of {chosen.cost:.6g}."
+        message = f"A {kind}, with a verified cost of {chosen.cost:.6g}{_coverage(chosen)}."
         has_origin = self.search and (proposal.from_start or self.settings.strategy != AUTO)
         origin = self.search.best if self.search and has_origin else None
         result = self._designed(origin, message, *verdict.warnings, *advice)
@@ -134,6 +133,9 @@ class Reporter:
             cost=chosen.cost,
             margins=verdict.margins,
             limits_met=verdict.limits_met,
+            worst_case=verdict.worst_case,
+            sampled=verdict.sampled,
+            brittleness=chosen.brittleness,
             slowest_pole=verdict.slowest_pole,
             integrators=verdict.integrators,
             details={**result.details, **{name: float(x) for name, x in sorted(proposal.details.items())}},
@@ -172,6 +174,10 @@ class Reporter:
                 f"{name} from {problem.limits[name]:g} to {x:g}" for name, x in eased.items()
             )
             message += f" It is enough to ease the limit on {changes}."
+        if outcome is Outcome.NOT_FOUND and problem.uncertain:
+            message += " Narrower ranges would make it easier."
+        if outcome is Outcome.NOT_FOUND and problem.controller.sample_time:
+            message += " A shorter sample time may help."
         if outcome is Outcome.NOT_FOUND and self.settings.method != DEFAULT_METHOD:
             message += f" That is with the method {self.settings.method}; the default one may do better."
         return replace(self.result(outcome, message), eased_limits=eased)
@@ -198,3 +204,9 @@ class Reporter:
             f"{ended} The best controller, of order {best.order}, costs {best.cost:.6g}, "
             f"which is above the level {self.settings.level:.6g}."
         )
+
+
+def _coverage(chosen: Accepted) -> str:
+    if chosen.verdict.sampled:
+        return " on samples of the ranges; the plants between them are not proved"
+    return " for every plant of the set" * chosen.problem.is_set

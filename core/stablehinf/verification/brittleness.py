@@ -26,6 +26,7 @@ WITHIN_A_TENTH = 4
 PARTS, ZOOMS = 5, 3
 """The step in which stability is lost is cut into so many parts, so many times."""
 PER_DECADE = 24
+QUARTERS = np.array([0.25, 0.5, 0.75])
 RIPPLE_STEP, MOST_RIPPLE_POINTS = 0.2, 600
 """In radians of the longest delay."""
 SIGNIFICANT = 0.08
@@ -42,7 +43,9 @@ def brittleness(plant: TransferFunction, controller: Rational) -> Brittleness:
     loop = _Loop(plant, controller)
     names = ("gain", "delay", "speed") if len(plant.delays) else ("gain", "speed")
     with np.errstate(all="ignore"):
-        return Brittleness(**{name: _margin(loop, name) for name in names})
+        margins = {name: _margin(loop, name) for name in names}
+        nominal = _largest_gain(loop.samples("gain", np.ones(1))[1])
+    return Brittleness(margins["gain"], margins.get("delay"), margins["speed"], nominal)
 
 
 def _margin(loop: "_Loop", name: str) -> FactorMargin:
@@ -105,12 +108,16 @@ class _Loop:
         roots = np.concatenate([self.plant.corners, self.controller.roots, -1 / self.plant.delays])
         sizes = abs(roots[roots != 0]) if roots.any() else np.ones(1)
         coarse = frequency_grid(sizes.min() / 1e9, sizes.max() * 1e9, per_decade=4) * (1 + 1e-9)
-        gains = abs(self.plant.response(1j * coarse) * self.controller(1j * coarse))
-        sizes = np.append(sizes, coarse[1:][np.diff(gains > 1)])
+        sizes = np.append(sizes, coarse[1:][np.diff(self._loop_gain(coarse) > 1)])
         grid = frequency_grid(sizes.min() / 300, sizes.max() * 300, PER_DECADE, roots) * (1 + 1e-9)
-        if not len(self.plant.delays):
-            return grid
-        gains = abs(self.plant.response(1j * grid) * self.controller(1j * grid))
-        step = RIPPLE_STEP / self.plant.delays.max()
-        top = min(1.2 * grid[gains > SIGNIFICANT].max(initial=0.0), MOST_RIPPLE_POINTS * step)
-        return np.union1d(grid, np.arange(step * PER_DECADE / np.log(10), top, step))
+        gains = self._loop_gain(grid)
+        near_one = abs(np.log(gains[1:] * gains[:-1])) < 1
+        finer = [(grid[:-1, None] + np.diff(grid)[:, None] * QUARTERS)[near_one].ravel()]
+        if len(self.plant.delays):
+            step = RIPPLE_STEP / self.plant.delays.max()
+            top = min(1.2 * grid[gains > SIGNIFICANT].max(initial=0.0), MOST_RIPPLE_POINTS * step)
+            finer.append(np.arange(step * PER_DECADE / np.log(10), top, step))
+        return np.union1d(grid, np.concatenate(finer))
+
+    def _loop_gain(self, omega: RealArray) -> RealArray:
+        return abs(self.plant.response(1j * omega) * self.controller(1j * omega))
