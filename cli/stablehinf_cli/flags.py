@@ -139,10 +139,12 @@ class FormFlags:
         str | None, Option(metavar="SIZE", help="The largest magnitude of a free-form controller's poles.")
     ] = None
     sample_time: Annotated[
-        str | None, Option(metavar="TIME", help="Design so that the loop also holds when sampled at this period.")
+        str | None,
+        Option(metavar="TIME", help="Design so that the loop also holds when sampled at this period."),
     ] = None
     decentralized: Annotated[
-        bool | None, Option("--decentralized/--centralized", help="Whether a matrix controller must be diagonal.")
+        bool | None,
+        Option("--decentralized/--centralized", help="Whether a matrix controller must be diagonal."),
     ] = None
 
     def table(self) -> dict[str, object]:

@@ -100,7 +100,9 @@ class _Loop:
     @cached_property
     def _last_value(self) -> complex:
         s = 1j * self._grid[-1:]
-        return complex(((1 + self.plant.response(s) * self._control[-1]) * self.plant.denominator_phase(s))[0])
+        return complex(
+            ((1 + self.plant.response(s) * self._control[-1]) * self.plant.denominator_phase(s))[0]
+        )
 
     @cached_property
     def _grid(self) -> RealArray:
