@@ -23,7 +23,8 @@ def robustness_warnings(chosen: Accepted, table: Sequence[Accepted]) -> Iterator
     if weak:
         flags = " ".join(f"--uncertain {name}=10%" for name in weak)
         faults = "; ".join(_fault(chosen.brittleness, name) for name in weak)
-        yield f"The design is brittle: {faults}. {_order_that_holds(table)}To design for such errors, add {flags}."
+        cures = f"{_order_that_holds(table)}To design for such errors, add {flags}."
+        yield f"The design is brittle: {faults}. {cures}"
 
 
 def _fault(found: Brittleness, name: str) -> str:
