@@ -1,5 +1,6 @@
 """The rows of a summary that give a set of plants, and the errors in the plant that a loop bears."""
 
+import math
 from collections.abc import Sequence
 
 from stablehinf import Brittleness, FactorMargin, Problem, Result, Verification
@@ -50,7 +51,7 @@ def order_rows(result: Result) -> list[Row]:
 def _tolerances(found: Brittleness | None) -> Sequence[str]:
     if found is None:
         return []
-    peak = "unstable" if found.peak_s == float("inf") else figure(found.peak_s, 3)
+    peak = "unstable" if found.peak_s == math.inf else figure(found.peak_s, 3)
     return [*map(_span, found.factors.values()), peak]
 
 
@@ -58,11 +59,13 @@ def _span(margin: FactorMargin) -> str:
     """The search ends at a factor of 10 either way.
 
     >>> _span(FactorMargin(0.783, 1.025)), _span(FactorMargin(None, 3.87)), _span(FactorMargin())
-    ('x0.78 to 1.025', 'x0.1 to 3.9', 'x0.1 to 10')
+    ('x0.79 to 1.025', 'x0.1 to 3.8', 'x0.1 to 10')
     """
     return f"x{_factor(margin.down or 0.1)} to {_factor(margin.up or 10.0)}"
 
 
 def _factor(factor: float) -> str:
-    change = abs(factor - 1)
-    return f"{round(factor, 3 if change < 0.1 else 2 if change < 1 else 1):g}"
+    """Rounded towards 1."""
+    change = factor - 1
+    unit = 1000 if abs(change) < 0.1 else 100 if change < 1 else 10
+    return f"{1 + math.trunc(round(change * unit, 6)) / unit:g}"

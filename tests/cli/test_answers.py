@@ -84,7 +84,7 @@ def test_the_summary_of_a_design_shows_the_controller_that_was_saved():
     percent = float(re.search(r"at most (\S+)% above the best possible", summary)[1])
     assert 1 <= percent / (100 * (result.cost / result.stable_lower_bound - 1)) < 1.1
     assert all(label in summary for label in ("Gain margin", "Phase margin", "Delay margin", "Slowest pole"))
-    orders, costs = (row.split() for row in re.search(r"Cost by order(.*)\n(.*)", summary).groups())
+    orders, costs = zip(*re.findall(r"^ +(\d+) +(\S+) +x", summary, re.M), strict=True)
     assert list(map(int, orders)) == [each.order for each in result.orders]
     assert list(map(float, costs)) == pytest.approx([each.cost for each in result.orders], rel=1e-3)
 

@@ -189,10 +189,7 @@ def test_a_thin_delay_margin_is_reported():
     problem = sh.Problem("exp(-s)", {"S": "(s/2 + 1)/(s + 0.01)"})
     thin, ample = (sh.design(problem, order=order) for order in (8, 1))
     assert thin.margins.delay < 0.25 < ample.margins.delay
-    assert [any("extra delay" in warning for warning in each.warnings) for each in (thin, ample)] == [
-        True,
-        False,
-    ]
+    assert "--uncertain delay=" in " ".join(thin.warnings) and "--uncertain" not in " ".join(ample.warnings)
 
 
 def test_a_printed_result_holds_a_controller_that_can_be_typed_back():
@@ -226,4 +223,14 @@ def test_asking_for_an_order_gives_the_entry_that_a_longer_search_lists(problem)
 
 def test_the_lowest_orders_of_a_two_mass_drive_are_found():
     assert sh.design(TWO_MASS, order=1).cost < 1.416 and sh.design(TWO_MASS, order=2).cost < 1.198
+
+
+def test_a_brittle_design_names_an_order_that_holds_and_the_flag_that_cures_it():
+    result = sh.design(TWO_MASS, order=4)
+    (warning,) = (each for each in result.warnings if "brittle" in each)
+    assert "Order 2 holds" in warning and warning.endswith("add --uncertain speed=10%.")
+    assert [each.brittleness.weak_factors for each in result.orders] == [(), (), ("speed",), ("speed",)]
+    within_a_tenth = TWO_MASS.replace(uncertain={"speed": "10%"})
+    assert sh.verify(within_a_tenth, result.controller).loop_stable is False
+    assert sh.verify(within_a_tenth, sh.design(TWO_MASS, order=2).controller).loop_stable
     assert sh.design(TWO_MASS, level=1.3).controller.order == 2

@@ -131,10 +131,14 @@ def test_a_result_stored_by_an_earlier_release_opens_whole(path):
         ("unstable-lag", {"exact_only": True}, sh.StopReason.NEAR_BOUND),
         ("unstable-lag", {"exact_only": True, "level": 0.75}, sh.StopReason.LEVEL_MET),
         ("unstable-lag", {"time_limit": 1e-9}, sh.StopReason.TIME_LIMIT),
-        ("pure-delay", {}, sh.StopReason.STALLED),
         ("no-stable-controller", {}, sh.StopReason.OBSTACLE),
     ],
 )
 def test_a_result_says_why_its_search_ended_and_which_release_made_it(name, keywords, reason):
     result = sh.design(example(name), **keywords)
     assert (result.stop_reason, result.version) == (reason, sh.__version__)
+
+
+def test_a_search_that_cannot_come_near_its_bound_stalls():
+    problem = example("no-delay").replace(controller={"max_pole": 1})
+    assert sh.design(problem).stop_reason is sh.StopReason.STALLED
