@@ -19,6 +19,8 @@ from stablehinf.models.quasipolynomial import distinct_delays
 from stablehinf.models.terms import require_keys
 
 NAMES = ("A", "B", "C", "D")
+MODAL_CONDITION = 1e4
+"""The most digits that a response by modes, which is far quicker than solving, may lose."""
 BATCH_ENTRIES = 1_000_000
 """Points times entries of A that are solved at once. This bounds the memory."""
 
@@ -133,16 +135,35 @@ class DelayStateSpace:
 
     def response(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
         """By point, output and input; NaN at a pole. With `lagged`, the delays are taken there, not at s."""
-        values = [
-            self.c(late) @ _solved(self._pencil(at, late), self.b(late)) + self.d(late)
-            for at, late in self._batches(s, lagged)
-        ]
+        values = [self._through_states(at, late) + self.d(late) for at, late in self._batches(s, lagged)]
         return np.concatenate(values).reshape(*_points(s, lagged)[0].shape, *self.shape)
 
     __call__ = response
 
+    @cached_property
+    def _modes(self) -> tuple[ComplexArray, DelayedMatrix, DelayedMatrix] | None:
+        """The poles, and B and C in their coordinates, if A has no delay and those lose few digits."""
+        if len(self.a.delays) > 1 or not self.order:
+            return None
+        poles, vectors = np.linalg.eig(self.a.matrices[0])
+        if not np.linalg.cond(vectors) < MODAL_CONDITION:
+            return None
+        b, c = np.linalg.solve(vectors, self.b.matrices), self.c.matrices @ vectors
+        return poles, DelayedMatrix(self.b.delays, b), DelayedMatrix(self.c.delays, c)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _through_states(self, s: ComplexArray, lagged: ComplexArray) -> ComplexArray:
+        if self._modes is None:
+            return self.c(lagged) @ _solved(self._pencil(s, lagged), self.b(lagged))
+        poles, b, c = self._modes
+        return c(lagged) / (s[:, None, None] - poles) @ b(lagged)
+
     def log_determinant(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
         """A branch of ln det(sI − A), whose roots are the poles. The determinant would overflow."""
+        if len(self.a.delays) == 1:
+            with np.errstate(divide="ignore"):
+                logarithms = np.log(np.asarray(s, complex)[..., None] - self.corners).sum(axis=-1)
+            return np.broadcast_to(logarithms, _points(s, lagged)[0].shape)
         parts = (np.linalg.slogdet(self._pencil(at, late)) for at, late in self._batches(s, lagged))
         logarithms = np.concatenate([size + 1j * np.angle(sign) for sign, size in parts])
         return logarithms.reshape(_points(s, lagged)[0].shape)
