@@ -1,6 +1,5 @@
 """The facts that a design stands on: a stable loop that meets its limits, and a bound on its cost."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +7,8 @@ import numpy as np
 from stablehinf.models.rational import Rational
 from stablehinf.problems.cases import Case
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.effort import Effort
-from stablehinf.verification.limits import check_limit
-from stablehinf.verification.loop import Loop, UnboundedCostError
-from stablehinf.verification.stability import is_proved_stable
-from stablehinf.verification.supremum import supremum
-from stablehinf.verification.winding import COUNT_EFFORT
-from stablehinf.verification.worst_cases import worst_cases
+from stablehinf.verification.sampled.check import sampling_refutation
+from stablehinf.verification.single import certify_single
 
 
 @dataclass(frozen=True)
@@ -28,17 +22,17 @@ class Certificate:
 
 
 def certify(problem: Problem, controller: Rational) -> Certificate:
-    """The controller's own poles are not judged."""
+    """The cost is the one that `verify` gives. The controller's own poles are not judged."""
+    if not np.isfinite(np.append(controller.roots, controller.gain)).all():
+        return Certificate()
+    if (case := sampling_refutation(problem, controller)) is not None:
+        return Certificate(None, case if problem.is_set else None)
     if not problem.is_set:
-        return Certificate(_cost(problem, controller))
+        return Certificate(certify_single(problem, controller))
+    # This imports flint, which one plant need not wait for.
+    from stablehinf.verification.sets import certify_set
 
-    def measure(case: Case) -> dict[str, float] | None:
-        return None if (cost := _cost(problem.at(case), controller)) is None else {"cost": cost}
-
-    found = worst_cases(problem, measure)
-    if found.unstable is not None:
-        return Certificate(None, found.unstable)
-    return Certificate(found.highest["cost"], found.case("cost"), sampled=bool(problem.uncertain))
+    return Certificate(*certify_set(problem, controller))
 
 
 def certified_cost(problem: Problem, controller: Rational) -> float | None:
@@ -47,19 +41,3 @@ def certified_cost(problem: Problem, controller: Rational) -> float | None:
     None also where the cost is infinite, or a limit is not proved. The controller's own poles are not judged.
     """
     return certify(problem, controller).cost
-
-
-def _cost(problem: Problem, controller: Rational) -> float | None:
-    if not np.isfinite(np.append(controller.roots, controller.gain)).all():
-        return None
-    loop = Loop.of(problem.scalar_plant, controller)
-    try:
-        cost = loop.cost(problem.scalar_weights)
-    except UnboundedCostError:
-        return None
-    if not is_proved_stable(loop.characteristic, Effort(COUNT_EFFORT)):
-        return None
-    if not all(check_limit(loop, name, limit).met for name, limit in problem.limits.items()):
-        return None
-    bound = supremum(cost).bound
-    return bound if math.isfinite(bound) else None

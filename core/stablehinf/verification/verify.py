@@ -1,34 +1,16 @@
-"""Judges any controller on the exact plant."""
+"""Judges any controller on the exact plant, or on every plant of a set."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 from stablehinf.models.checks import blaming
 from stablehinf.models.rational import Rational
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.limits import check_limit
-from stablehinf.verification.loop import Loop, UnboundedCostError
-from stablehinf.verification.margins import margins
+from stablehinf.verification.brittleness import brittleness
 from stablehinf.verification.parametric.ranges import read_range
-from stablehinf.verification.products import degree_of
-from stablehinf.verification.ratio import Ratio
-from stablehinf.verification.stability import Stability, rightmost_root, stability
-from stablehinf.verification.supremum import supremum
-from stablehinf.verification.tail import Tail, leading_terms
-from stablehinf.verification.unstable import unstable_margins
-from stablehinf.verification.verdict import Margins, Verification
-from stablehinf.verification.wording import (
-    ILL_POSED,
-    LIMITS_MET,
-    SAME_NUMBERS,
-    doubt,
-    limit_message,
-    stability_message,
-    written,
-)
+from stablehinf.verification.sampled.check import sampling_warnings
+from stablehinf.verification.single import verify_single
+from stablehinf.verification.verdict import Verification
 
 
 def verify(problem: object, controller: object, *, vary: object = None) -> Verification:
@@ -37,6 +19,7 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
     `problem` is a `Problem`, or a plant alone. `controller` is an expression, which may use the
     problem's parameters, a number, or any model. It may be unstable or improper, and have delays.
     `vary`, as ``{name: (low, high)}``, asks also for the stable intervals of that parameter.
+    In a set of plants the verdict covers every plant, and the figures are the worst.
 
     >>> verdict = verify("exp(-s)/s", 1)
     >>> verdict.loop_stable, round(verdict.margins.gain_up, 4), round(verdict.margins.delay, 4)
@@ -48,52 +31,45 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
     (0.0, 1.570796)
     """
     problem = problem if isinstance(problem, Problem) else Problem(problem)
-    model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
     if vary is not None:
-        return _verify_varied(problem, controller, model, vary)
+        return _verify_varied(problem, controller, vary)
+    model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
     # Zeros and poles stay as they were given, so that the cost is the very one that a design reports.
-    loop = Loop.of(problem.scalar_plant, controller if isinstance(controller, Rational) else model)
-    warnings: list[str] = []
-    verdict = _judge_controller(loop, warnings)
-    if loop.is_ill_posed:
-        return replace(verdict, loop_stable=False, message=ILL_POSED, warnings=tuple(warnings))
-
-    found = stability(loop.characteristic)
-    if found.count is not None and found.count > len(found.roots):
-        warnings.append(f"Only {len(found.roots)} of the {found.count} unstable poles are listed.")
-    if len(hidden := loop.cancelled(found.roots)):
-        warnings.append(
-            f"A zero cancels, or all but cancels, the unstable pole at {written(hidden)} within P·C, so no "
-            "feedback reaches it. It is still there, unless that part is built without it, as a "
-            "finite impulse response."
+    given = controller if isinstance(controller, Rational) else model
+    if problem.is_set:
+        from stablehinf.verification.sets import (
+            verify_set,  # It imports flint, which one plant need not wait for.
         )
-    verdict = replace(
+
+        verdict = verify_set(problem, given)
+    else:
+        verdict = verify_single(problem, given)
+    if not verdict.loop_stable:
+        return verdict
+    return replace(
         verdict,
-        loop_stable=found.stable,
-        unstable_roots=tuple(found.roots.tolist()),
-        message=stability_message(loop, found),
-        cost=_cost(loop, problem.scalar_weights, warnings) if found.stable and problem.weights else None,
-        margins=_margins(loop, warnings) if found.stable else None,
-        unstable_margins=unstable_margins(loop, warnings) if found.stable is False else None,
-        slowest_pole=_slowest_pole(loop, found, warnings),
-        warnings=tuple(warnings),
+        brittleness=brittleness(problem.plant, model) if model.relative_degree >= 0 else None,
+        warnings=(*verdict.warnings, *sampling_warnings(problem, given)),
     )
-    return _judge_limits(loop, problem.limits, verdict)
 
 
-def _verify_varied(
-    problem: Problem, controller: object, model: TransferFunction, vary: object
-) -> Verification:
+def _verify_varied(problem: Problem, controller: object, vary: object) -> Verification:
     # These import flint and lark, which an ordinary verdict should not wait for.
     from stablehinf.verification.parametric.intervals import stable_intervals
     from stablehinf.verification.parametric.variation import VariedLoop
 
+    model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
     name, whole = read_range(vary)
     with blaming("vary"):
         loop = VariedLoop.of(problem.scalar_plant, model, name, problem.parameters)
         intervals, varied = stable_intervals(loop, whole)
     verdict = verify(problem, controller)
     warnings = list(verdict.warnings)
+    if problem.other_plants or problem.uncertain.keys() - {name}:
+        warnings.append(
+            f"The stable intervals of {name} are those of the nominal plant: unlike the rest of the verdict, "
+            "they do not cover other ranges or other plants."
+        )
     if loop.in_plant and loop.in_controller:
         warnings.append(
             f"The controller uses {name} too, and changes with it. To hold the controller fixed, write the "
@@ -104,89 +80,3 @@ def _verify_varied(
             f"Stability is undecided for part of the range of {name}, which may hold more stable values."
         )
     return replace(verdict, stable_intervals=intervals, varied=varied, warnings=tuple(warnings))
-
-
-def _judge_limits(loop: Loop, limits: Mapping[str, float], verdict: Verification) -> Verification:
-    if not limits or (found := verdict.margins) is None:
-        return verdict
-    checks, said = [], []
-    for name, limit in limits.items():
-        peak = getattr(found, field := f"peak_{name.lower()}")
-        if peak is not None and peak <= limit:
-            continue
-        checks.append((check := check_limit(loop, name, limit)).met)
-        if check.met:  # The bound on the peak straddled the limit, which is a tighter one.
-            found = replace(found, **{field: limit})
-        else:
-            said.append(limit_message(name, limit, peak, check))
-    met = False if False in checks else None if None in checks else True
-    message = " ".join([verdict.message, *said]) if said else LIMITS_MET
-    return replace(verdict, margins=found, limits_met=met, message=message)
-
-
-def _judge_controller(loop: Loop, warnings: list[str]) -> Verification:
-    integrators = loop.d.roots_at_origin
-    found = stability((loop.d,), integrators_aside=True)
-    if found.stable is None:
-        warnings.append(f"Floating point cannot decide whether the controller is stable: {doubt(found)}.")
-    if found.stable is None and found.doubt == 0:
-        warnings.append(f"The controller's pole near 0 may be meant as an integrator. {SAME_NUMBERS}")
-    if loop.n.gain and loop.n.degree > loop.d.degree:
-        warnings.append("The controller is improper: it needs a low-pass filter before it can be run.")
-    return Verification(
-        controller_stable=found.stable,
-        integrators=integrators,
-        controller_unstable_poles=tuple(found.roots.tolist()),
-    )
-
-
-def _cost(loop: Loop, weights: Mapping[str, TransferFunction], warnings: list[str]) -> float | None:
-    try:
-        return _bound(loop.cost(weights), "cost", warnings)
-    except UnboundedCostError:
-        pass
-    try:
-        estimate = supremum(loop.cost(weights, nearly=True)).reached
-    except UnboundedCostError as cause:
-        warnings.append(f"The cost is infinite: {cause}.")
-    else:
-        warnings.append(
-            "Floating point cannot decide whether the cost is finite: a weight's pole on the imaginary axis "
-            f"is cancelled only to within rounding. If that is meant to be exact, the cost is about "
-            f"{estimate:.4g}. {SAME_NUMBERS}"
-        )
-    return None
-
-
-def _bound(ratio: Ratio, name: str, warnings: list[str]) -> float | None:
-    peak = supremum(ratio)
-    if not math.isfinite(peak.bound):
-        warnings.append(f"Floating point cannot bound the {name}, which is at least {peak.reached:.6g}.")
-        return None
-    if peak.is_loose:
-        warnings.append(f"The {name} is a loose bound: the true one may be as low as {peak.reached:.6g}.")
-    return peak.bound
-
-
-def _margins(loop: Loop, warnings: list[str]) -> Margins:
-    found = margins(loop, warnings)
-    peak_s, peak_t = (_bound(loop.response(name), f"peak of {name}", warnings) for name in ("S", "T"))
-    is_proper = loop.numerator("KS").degree <= degree_of(loop.characteristic) or not loop.n.gain
-    peak_ks = _bound(loop.response("KS"), "peak of KS", warnings) if is_proper else None
-    # A loose bound leaves a disk that is still safe, and the peak of S has warned of it.
-    disk = 1 / supremum(loop.balance()).bound
-    return replace(found, peak_s=peak_s, peak_t=peak_t, peak_ks=peak_ks, disk=disk or None)
-
-
-def _slowest_pole(loop: Loop, found: Stability, warnings: list[str]) -> complex | None:
-    has_poles = degree_of(loop.characteristic) > 0 or len(leading_terms(loop.characteristic)) > 1
-    if not has_poles or found.tail is Tail.ADVANCED or found.stable is None:
-        return None
-    if found.count == len(found.roots) > 0:
-        return complex(found.roots[0])
-    pole, confirmed = rightmost_root(loop.characteristic, found.roots)
-    if found.count and pole is not None and pole.real < 0:
-        return None
-    if not confirmed:
-        warnings.append("The search for the slowest pole is incomplete: one may lie further right.")
-    return pole

@@ -2,10 +2,13 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from fractions import Fraction
 
 from stablehinf.arrays import ComplexArray
 from stablehinf.notation import ceiling
+from stablehinf.problems.cases import Case
+from stablehinf.problems.problem import Problem
 from stablehinf.verification.limits import LimitCheck
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.stability import Stability
@@ -61,6 +64,28 @@ def limit_message(name: str, limit: float, peak: float | None, check: LimitCheck
     digits = next((d for d in range(6, 17) if float(f"{check.magnitude:.{d}g}") > limit), 17)
     where = f"|{name}| is {check.magnitude:.{digits}g} at ω = {check.frequency:.{digits}g}"
     return f"It breaks {subject}: {where}{bound and ', and '}{bound}."
+
+
+def on_plant(case: Case, sentence: str) -> str:
+    """Says of which plant in a set the sentence is."""
+    return (
+        f"{'On' if case.plant or not case.parameters else 'With'} {case}, {sentence[0].lower()}{sentence[1:]}"
+    )
+
+
+def stable_set_message(problem: Problem, meets_limits: bool) -> str:
+    plants = "every plant in the ranges" if problem.uncertain else f"all {len(problem.plants)} plants"
+    return f"The loop is stable{', and meets its limits,' * meets_limits} on {plants}."
+
+
+def undecided_set_message(stable: int, highest: Mapping[str, float]) -> str:
+    figures = ", ".join(
+        f"the {name} {'reaches ' * (not k)}{value:.5g}" for k, (name, value) in enumerate(highest.items())
+    )
+    shown = (
+        f"On {stable} samples the loop is stable, and {figures}." if stable else "No sample is proved stable."
+    )
+    return f"Stability on the whole set is undecided. {shown}"
 
 
 def written(roots: ComplexArray, most: int = 3) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.verification.products import Mask
 
 ROUNDING = 8 * float(np.finfo(float).eps)
 """The error of one operation, relative to the sizes of its operands."""
@@ -49,6 +50,12 @@ class Affine:
         return self.swing + self.radius
 
     @cached_property
+    def bulk(self) -> RealArray:
+        """At least the modulus, and quicker than `size`."""
+        bulk: RealArray = abs(self.centre) + self.reach
+        return bulk
+
+    @cached_property
     def size(self) -> RealArray:
         """At least the modulus. A slope across the centre's direction adds only to second order."""
         modulus = abs(self.centre)
@@ -70,18 +77,17 @@ class Affine:
 
     def __add__(self, other: Affine | Any) -> Affine:
         if not isinstance(other, Affine):
-            return Affine(self.centre + other, self.slopes, self.radius + ROUNDING * (self.size + abs(other)))
-        radius = self.radius + other.radius + ROUNDING * (self.size + other.size)
+            return Affine(self.centre + other, self.slopes, self.radius + ROUNDING * (self.bulk + abs(other)))
+        radius = self.radius + other.radius + ROUNDING * (self.bulk + other.bulk)
         return Affine(self.centre + other.centre, self.slopes + other.slopes, radius)
 
     def __mul__(self, other: Affine | Any) -> Affine:
         if not isinstance(other, Affine):
-            radius = (self.radius + ROUNDING * self.size) * abs(other) + UNDERFLOW
+            radius = (self.radius + ROUNDING * self.bulk) * abs(other) + UNDERFLOW
             return Affine(self.centre * other, self.slopes * other, radius)
         slopes = self.centre * other.slopes + self.slopes * other.centre
-        radius = (self.radius + 2 * ROUNDING * self.size) * other.size + (
-            self.size - self.radius
-        ) * other.radius
+        radius = (self.radius + 2 * ROUNDING * self.size) * other.size
+        radius += (self.size - self.radius) * other.radius
         return Affine(self.centre * other.centre, slopes, radius + self.swing * other.swing + UNDERFLOW)
 
     def inverse(self) -> Affine:
@@ -93,7 +99,7 @@ class Affine:
 
     def exp(self) -> Affine:
         value = np.exp(self.centre)
-        remainder = np.expm1(self.reach) - self.swing + ROUNDING * (1 + self.size) * np.exp(self.reach)
+        remainder = np.expm1(self.reach) - self.swing + ROUNDING * (1 + self.bulk) * np.exp(self.reach)
         return Affine(value, value * self.slopes, (abs(value) + UNDERFLOW) * remainder + UNDERFLOW)
 
     def log(self) -> Affine:
@@ -101,6 +107,11 @@ class Affine:
         value, relative = np.log(self.centre.real), self.reach / self.centre.real
         remainder = relative**2 / (1 - ROUNDING - relative).clip(0) + ROUNDING * (2 + abs(value))
         return Affine(value + 0j, self.slopes / self.centre, self.radius / self.centre.real + remainder)
+
+    def where(self, chosen: Mask, other: Affine) -> Affine:
+        """This function on the chosen cells, and the other on the rest."""
+        own, others = ((f.centre, f.slopes, f.radius) for f in (self, other))
+        return Affine(*(np.where(chosen, a, b) for a, b in zip(own, others, strict=True)))
 
     def on_unit_circle(self) -> Affine:
         """For a function of modulus 1: the unit disc, where it turns fast."""

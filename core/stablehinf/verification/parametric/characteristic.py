@@ -6,14 +6,22 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import accumulate
+from itertools import accumulate, product
 from operator import add, mul
 
 import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
-from stablehinf.expressions.formulas import Formula, Polynomial, Symbols, by_power_of_s, multiplied, total
+from stablehinf.expressions.formulas import (
+    Formula,
+    Polynomial,
+    Symbols,
+    by_power_of_s,
+    exact,
+    multiplied,
+    total,
+)
 from stablehinf.models.checks import out_of_range
 from stablehinf.verification.effort import CALL, Effort
 from stablehinf.verification.parametric.affine import ROUNDING, UNDERFLOW, Affine
@@ -61,7 +69,7 @@ class Characteristic:
         scale = math.prod(q.leading_coefficient() for q in below)
         sides = [(symbols.number(1).gain / scale, below), (loop.gain / scale, above)][: 1 + bool(loop.gain)]
         self.products = [Terms.factors(*side) for side in sides]
-        self.degrees = [sum(factor.degree for factor in product) for product in self.products]
+        self.degrees = [sum(factor.degree for factor in side) for side in self.products]
         self.degree = max(self.degrees)
 
         at_origin: Polynomial = sum(
@@ -102,8 +110,10 @@ class Enclosures:
         self.delays: dict[int, Affine] = {}
         """Their lengths."""
         for index, (kind, _) in function.symbols.functions.items():
-            above, below = (reduce(mul, map(self.coefficient, side)) for side in function.arguments[index])
-            argument = above * below.inverse()
+            above, below = function.arguments[index]
+            argument = reduce(mul, map(self.coefficient, above))
+            if len(below) > 1:
+                argument *= reduce(mul, map(self.coefficient, below)).inverse()
             if kind == "delay":
                 self.delays[index] = argument
             else:
@@ -136,11 +146,11 @@ class Enclosures:
 
     def _factors(self, top: Affine, bottom: Affine, turns: dict[int, Affine]) -> list[list[Affine]]:
         variables, products = self.variables | turns, []
-        degrees = {factor.degree for product in self.function.products for factor in product}
+        degrees = {factor.degree for side in self.function.products for factor in side}
         tops, bottoms = ([self.zero + 1, *accumulate([x] * max(degrees), mul)] for x in (top, bottom))
         monomials = {n: [tops[k] * bottoms[n - k] for k in range(n + 1)] for n in degrees}
-        for product, degree in zip(self.function.products, self.function.degrees, strict=True):
-            factors = [self._sum(factor, variables, monomials[factor.degree]) for factor in product]
+        for side, degree in zip(self.function.products, self.function.degrees, strict=True):
+            factors = [self._sum(factor, variables, monomials[factor.degree]) for factor in side]
             products.append(factors + [bottom] * (self.function.degree - degree))
         return products
 
@@ -148,8 +158,9 @@ class Enclosures:
         # Each delay multiplies its whole polynomial, so that as a disc it costs only that one's modulus.
         groups: dict[tuple[int, ...], Affine] = {}
         for coefficient, power, others in polynomial.terms:
-            term = monomials[power] * coefficient if polynomial.degree else self.zero + coefficient
-            term = reduce(mul, (variables[k] for k in others if k not in self.delays), term)
+            factors = [variables[k] for k in others if k not in self.delays]
+            factors += [monomials[power]] if polynomial.degree else []
+            term = reduce(mul, factors) * coefficient if factors else self.zero + coefficient
             delays = tuple(k for k in others if k in self.delays)
             groups[delays] = groups[delays] + term if delays in groups else term
         parts = [reduce(mul, (variables[k] for k in delays), group) for delays, group in groups.items()]
@@ -164,14 +175,38 @@ def _by_delay(polynomial: Polynomial, symbols: Symbols) -> list[Polynomial]:
     """The coefficient of each distinct delay, the first being that of no delay."""
     lengths, parts = [symbols.number(0)], [symbols.number(0).gain]
     for powers, coefficient in polynomial.terms():
-        length = total([lengths[0], *(h * symbols.number(int(powers[k])) for k, h in symbols.delays.items())])
-        rest = tuple(0 if k in symbols.delays else power for k, power in enumerate(powers))
+        length, rest = delay_of(powers, coefficient, symbols)
         index = next((k for k, other in enumerate(lengths) if length.equals(other)), len(lengths))
         if index == len(lengths):
             lengths.append(length)
             parts.append(lengths[0].gain)
-        parts[index] = parts[index] + symbols.context.from_dict({rest: coefficient})
+        parts[index] = parts[index] + rest
     return parts
+
+
+def delay_of(powers: Sequence[int], coefficient: Polynomial, symbols: Symbols) -> tuple[Formula, Polynomial]:
+    """The whole delay of one term of a polynomial, and the term without it."""
+    lengths = [h * symbols.number(int(powers[k])) for k, h in symbols.delays.items()]
+    rest = tuple(0 if k in symbols.delays else power for k, power in enumerate(powers))
+    return total([symbols.number(0), *lengths]), symbols.context.from_dict({rest: coefficient})
+
+
+def is_never_negative(formula: Formula, ranges: RealArray) -> bool:
+    """Whether that is plain in exact arithmetic, as it is for a delay whose range ends at 0.
+
+    A factor that is linear in each parameter takes its extremes at the corners.
+    """
+    sign = formula.gain.leading_coefficient() if formula.gain else 0
+    for factor in formula.above + formula.below:
+        degrees = factor.degrees()
+        if max(degrees) > 1 or any(degrees[1 + len(ranges) :]):
+            return False
+        values = [factor.subs(dict(enumerate(map(exact, corner), 1))) for corner in product(*ranges)]
+        signs = {(1 if value.leading_coefficient() > 0 else -1) if value else 0 for value in values}
+        if {1, -1} <= signs or (0 in signs and factor in formula.below):
+            return False
+        sign *= sum(signs)
+    return bool(sign >= 0)
 
 
 def _rounded(number: Polynomial) -> float:

@@ -4,26 +4,20 @@ The number of unstable roots changes only where one crosses the imaginary axis o
 Between the stretches in which that cannot be excluded, one count therefore decides for every value.
 """
 
-import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import groupby
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.errors import InputError
-from stablehinf.verification.cells import Cells
+from stablehinf.arrays import RealArray
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.loop import Loop
-from stablehinf.verification.parametric.affine import Affine
 from stablehinf.verification.parametric.axis import Crossings, find_crossings
-from stablehinf.verification.parametric.characteristic import Characteristic
+from stablehinf.verification.parametric.family import GENERIC, seeds_for
 from stablehinf.verification.parametric.infinity import Tails, split_by_tail
 from stablehinf.verification.parametric.roots import unstable_parts, with_frequencies
 from stablehinf.verification.parametric.stretches import is_narrow, union, within
 from stablehinf.verification.parametric.variation import VariedLoop
-from stablehinf.verification.products import degree_of
 from stablehinf.verification.stability import stability
 from stablehinf.verification.tail import Tail, tail_of
 from stablehinf.verification.verdict import CriticalValue, Interval, Variation
@@ -33,13 +27,8 @@ SEARCH_EFFORT = 3e8
 """For the cells of frequency × parameter."""
 ROOT_EFFORT = 1e8
 """For showing that the loop is unstable anyway where those cells left doubt."""
-SEEDS = 16
-GENERIC = math.sqrt(2) - 1
-"""The place in a stretch at which it is judged: no round number, at which factors might coincide."""
 NEAR_END = 1e-6
 """The model must exist this fraction of the range from each end. At the very end it may be degenerate."""
-AGREEMENT = 1e-5
-"""Between the model in symbols and the model in numbers."""
 SLIVER = 64
 """A clear stretch of so few steps of the resolution is part of the doubt on either side."""
 CRITICAL_WIDTH = 1_000
@@ -67,11 +56,12 @@ class Stretch:
 
 @np.errstate(all="ignore")
 def stable_intervals(loop: VariedLoop, whole: Interval) -> tuple[tuple[Interval, ...], Variation]:
-    samples = [loop.at(_inside(whole.low, whole.high, place)) for place in (NEAR_END, GENERIC, 1 - NEAR_END)]
-    function = loop.characteristic()
-    seeds = _seeds(samples[1])
-    if not _agrees(function, _inside(whole.low, whole.high, GENERIC), samples[1], seeds):
-        raise InputError("terms of the model cancel only to within rounding; write it as one ratio")
+    samples = [
+        loop.at(_inside(whole.low, whole.high, place)) for place in (NEAR_END, GENERIC[0], 1 - NEAR_END)
+    ]
+    family = loop.family(whole)
+    family.require_agreement(samples[1])
+    function, seeds = family.characteristic, seeds_for(samples[1])
     variation = Variation(loop.name, whole, is_factor=loop.is_factor)
     if function.has_root_at_origin:
         return (), variation
@@ -108,24 +98,6 @@ def _inside(low: float, high: float, place: float) -> float:
     return low + place * (high - low)
 
 
-def _seeds(loop: Loop) -> ComplexArray:
-    """Points of the right half plane, spread over the loop's frequencies."""
-    frequencies = Cells.covering(loop.characteristic).low
-    seeds: ComplexArray = np.geomspace(frequencies[1], frequencies[-1], SEEDS) * (0.6 + 0.8j)
-    return seeds
-
-
-def _agrees(function: Characteristic, value: float, loop: Loop, points: ComplexArray) -> bool:
-    """Whether the function at this value is the loop's own but for a constant, as far as floats can tell."""
-    corner = np.full((1, len(points)), value)
-    parts = function.on(Affine.coordinates(corner, corner), Effort(math.inf))
-    own = parts.at(replace(parts.zero, centre=points))
-    other = sum(np.exp(product.logarithm(points)[0]) for product in loop.characteristic)
-    ratios = (other / own.centre)[own.radius < AGREEMENT**2 * abs(own.centre)]
-    differs = (abs(ratios / ratios[:1] - 1) > AGREEMENT) & np.isfinite(ratios)
-    return function.degree == degree_of(loop.characteristic) and not differs.any()
-
-
 def _stretches(
     whole: Interval, unstable: RealArray, doubtful: RealArray, fragile: RealArray
 ) -> list[Stretch]:
@@ -154,7 +126,7 @@ def _stretches(
 def _judged(stretch: Stretch, loop: VariedLoop, effort: Effort) -> State:
     if stretch.state not in (State.CLEAR, State.FRAGILE):
         return stretch.state
-    function = loop.at(_inside(stretch.low, stretch.high, GENERIC)).characteristic
+    function = loop.at(_inside(stretch.low, stretch.high, GENERIC[0])).characteristic
     # The two readings of the model round differently. Where that shows, neither is believed.
     if (tail_of(function) is Tail.STABLE) != (stretch.state is State.CLEAR):
         return State.DOUBTFUL

@@ -5,18 +5,15 @@ from dataclasses import dataclass
 from typing import Self
 
 from stablehinf.errors import InputError
-from stablehinf.expressions.formulas import Symbols
 from stablehinf.expressions.names import nearest, spelled_out
 from stablehinf.expressions.parser import parameters_in
-from stablehinf.expressions.symbolic import formula_of
 from stablehinf.models.checks import shown
-from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.scaling import FACTORS, with_factors
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.coercion import with_parameters
 from stablehinf.verification.loop import Loop
-from stablehinf.verification.parametric.characteristic import Characteristic
-
-FACTORS = ("gain", "delay", "speed")
+from stablehinf.verification.parametric.family import Family
+from stablehinf.verification.verdict import Interval
 
 
 def _uses(model: TransferFunction, name: str) -> bool:
@@ -57,7 +54,7 @@ class VariedLoop:
         """The loop that `verify` would judge at one value."""
         try:
             if self.is_factor:
-                return Loop.of(_with_factor(self.plant, self.name, value), self.controller)
+                return Loop.of(with_factors(self.plant, **{self.name: value}), self.controller)
             sides = (self.plant, self.in_plant), (self.controller, self.in_controller)
             return Loop.of(
                 *(with_parameters(model, {self.name: value} if used else {}) for model, used in sides)
@@ -67,37 +64,9 @@ class VariedLoop:
                 f"narrow the range, since there is no model at {self.name} = {value:.6g}: {error}"
             ) from None
 
-    def characteristic(self) -> Characteristic:
+    def family(self, whole: Interval) -> Family:
         """At every value."""
-        symbols = Symbols([spelled_out(self.name)])
-        factor = symbols.parameter(symbols.names[0])
-        if self.in_plant and self.plant.source:
-            plant = formula_of(*self.plant.source, symbols, "plant")
-        elif self.in_controller:
-            plant = symbols.model(self.plant)
-        elif self.name == "gain":
-            plant = symbols.model(self.plant) * factor
-        elif self.name == "delay":
-            plant = symbols.model(self.plant, lag=factor)
-        else:
-            plant = symbols.model(self.plant, s=symbols.s / factor)
-        if self.in_controller and self.controller.source:
-            return Characteristic(plant, formula_of(*self.controller.source, symbols, "controller"), symbols)
-        return Characteristic(plant, symbols.model(self.controller), symbols)
-
-
-def _with_factor(plant: TransferFunction, name: str, factor: float) -> TransferFunction:
-    if name == "gain":
-        return plant * factor
-    if factor < 0:
-        raise InputError(f"{name} is a factor around 1, and cannot be negative")
-
-    def slowed(q: QuasiPolynomial) -> QuasiPolynomial:
-        if q.is_factored:
-            return q.factored((h * factor, gain, roots) for h, gain, roots in q.products())
-        return QuasiPolynomial((h * factor, p) for h, p in q.terms())
-
-    delayed = TransferFunction(
-        plant.gain, plant.delay * factor, map(slowed, plant.above), map(slowed, plant.below)
-    )
-    return delayed if name == "delay" else delayed.scaled(1 / factor)
+        ranges = {self.name: (whole.low, whole.high)}
+        return Family.of(
+            self.plant, self.controller, ranges, [self.name] * self.is_factor, self.in_controller
+        )

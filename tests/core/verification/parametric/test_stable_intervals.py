@@ -205,7 +205,7 @@ def test_the_intervals_agree_with_the_verdict_at_single_values(seed):
         ("exp(-h*s)/s", "gian=0:1", "did you mean gain"),
         ("exp(-h*s)/s", "h=-1:1", "no model at h = -0.99"),
         ("exp(-h*s)/s", "h=-1e-9:1", "a delay is negative"),
-        ("exp(-h*s)/s", "speed=-1:1", "cannot be negative"),
+        ("exp(-h*s)/s", "speed=-1:1", "factor around 1, and cannot be -0.99"),
         ("exp(-s)/s", "h=0:1", "neither the plant nor the controller"),
         ("1/s", "delay=0:1", "no delay to multiply"),
         ("tf(1, conv([1 h], [1 1]))", "h=0:1", "write that part in s"),
