@@ -34,6 +34,7 @@ def _requirements(problem: models_pb2.Problem) -> list[str]:
         "a form of controller": problem.HasField("controller"),
         "a sample time": problem.controller.HasField("sample_time"),
         "a decentralized controller": problem.controller.decentralized,
+        "several loops": problem.plant.HasField("matrix") or problem.plant.HasField("state_space"),
         "ranges": bool(problem.uncertain),
         "other plants": bool(problem.other_plants),
     }

@@ -21,6 +21,7 @@ from stablehinf.exact.controller import ExactController
 from stablehinf.exact.poles import UnstablePoles
 from stablehinf.expressions.parser import parse
 from stablehinf.models.matrices import from_coefficient_matrix, from_state_space
+from stablehinf.models.multivariable import DelayStateSpace, MatrixPid, StateSpace, TransferMatrix
 from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
@@ -53,6 +54,7 @@ from stablehinf.problems.coercion import as_transfer_function, with_parameters
 from stablehinf.problems.forms import ControllerForm
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Requirement
+from stablehinf.problems.systems import as_system, with_delays
 from stablehinf.problems.template import ProblemTemplate
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Outcome, Progress, Result, StopReason
@@ -81,6 +83,7 @@ __all__ = [
     "ComplexArray",
     "ControllerForm",
     "CriticalValue",
+    "DelayStateSpace",
     "ExactController",
     "FactorMargin",
     "Family",
@@ -89,6 +92,7 @@ __all__ = [
     "Interval",
     "LimitError",
     "Margins",
+    "MatrixPid",
     "NotApplicable",
     "NumericalError",
     "Option",
@@ -109,10 +113,12 @@ __all__ = [
     "ServiceError",
     "StableHinfError",
     "StandardPid",
+    "StateSpace",
     "StopReason",
     "Strategy",
     "StrategyError",
     "TransferFunction",
+    "TransferMatrix",
     "UnstableMargins",
     "UnstablePoles",
     "UnsupportedProblemError",
@@ -120,6 +126,7 @@ __all__ = [
     "Verification",
     "__version__",
     "analyze",
+    "as_system",
     "as_transfer_function",
     "blaschke",
     "branches",
@@ -142,5 +149,6 @@ __all__ = [
     "uncertainty_weight",
     "verify",
     "well_separated",
+    "with_delays",
     "with_parameters",
 ]

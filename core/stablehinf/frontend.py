@@ -7,6 +7,7 @@ from stablehinf.expressions.names import spelled_out
 from stablehinf.expressions.parser import parameters_in, parse_equation
 from stablehinf.notation import ceiling
 from stablehinf.plugins.catalog import OptionInfo
+from stablehinf.problems.systems import system_to_json
 from stablehinf.problems.template import idle_names, overridden
 from stablehinf.results.findings import Factors, require_gamma_opt
 from stablehinf.storage import back_up, write_atomically
@@ -30,5 +31,6 @@ __all__ = [
     "read_range",
     "require_gamma_opt",
     "spelled_out",
+    "system_to_json",
     "write_atomically",
 ]

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
+from google.protobuf.struct_pb2 import ListValue, Struct, Value
 
 from stablehinf.frontend import Json
 
@@ -33,8 +34,17 @@ def to_document(message: Message) -> Json:
     }
 
 
-def _fill(message: Message, document: Mapping[str, Any]) -> None:
+def _fill(message: Message, document: Any) -> None:
     message.SetInParent()
+    if isinstance(message, ListValue):
+        message.extend(document)
+    elif isinstance(message, Struct):
+        message.update(document)
+    else:
+        _fill_fields(message, document)
+
+
+def _fill_fields(message: Message, document: Mapping[str, Any]) -> None:
     for name, value in document.items():
         if value is None:
             continue
@@ -74,11 +84,23 @@ def _reader(field: Any) -> Callable[[Any], Any]:
 
 def _item_reader(field: Any) -> Callable[[Any], Any]:
     if field.message_type:
-        return to_document
+        return _plain if field.message_type.file is Value.DESCRIPTOR.file else to_document
     if field.enum_type:
         names = {value.number: value.name for value in field.enum_type.values}
         return lambda number: names.get(number, number)
     return lambda value: value
+
+
+def _plain(held: Any) -> Any:
+    """Protobuf's own lists and tables, which stand where JSON has a list of lists, or any value."""
+    if isinstance(held, Struct):
+        return {key: _plain(held.fields[key]) for key in sorted(held.fields)}
+    if isinstance(held, ListValue):
+        return [_plain(item) for item in held.values]
+    if isinstance(held, Value):
+        kind = held.WhichOneof("kind")
+        return None if kind in (None, "null_value") else _plain(getattr(held, str(kind)))
+    return held
 
 
 def _is_repeated(field: Any) -> bool:

@@ -5,8 +5,18 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
-from stablehinf import InputError, LimitError, Problem, Rational, TransferFunction, as_transfer_function
-from stablehinf.frontend import Json, parameters_in, read_range, spelled_out
+from stablehinf import (
+    InputError,
+    LimitError,
+    MatrixPid,
+    Problem,
+    Rational,
+    StateSpace,
+    TransferFunction,
+    as_system,
+    as_transfer_function,
+)
+from stablehinf.frontend import Json, parameters_in, read_range, spelled_out, system_to_json
 from stablehinf_proto.documents import to_document, to_message
 from stablehinf_proto.transport import MAX_REQUEST_BYTES
 from stablehinf_proto.v1 import design_service_pb2 as pb
@@ -36,17 +46,21 @@ def verify_request(problem: object, controller: object, vary: object = None) -> 
     if vary is not None:
         name, whole = read_range(vary)
         fields["vary"] = {"name": name, "range": whole.to_json()}
-        if problem.plant.source and not problem.is_set:
-            document["plant"] = {"expression": _text(problem.plant.source, document["parameters"], "plant")}
+        if problem.is_scalar:
+            document["plant"] = system_to_json(problem.plant)
         if isinstance(controller, TransferFunction) and controller.source:
             controller = _text(controller.source, document["parameters"], "controller")
+    if isinstance(controller, MatrixPid):
+        controller = controller.to_state_space()
+    if isinstance(controller, StateSpace):
+        return _request(pb.VerifyRequest, **fields, state_space_controller=controller.to_json())
     if isinstance(controller, Rational):
         roots = {
             side: [{"re": z.real, "im": z.imag} for z in getattr(controller, side)]
             for side in ("zeros", "poles")
         }
         return _request(pb.VerifyRequest, **fields, rational_controller={**roots, "gain": controller.gain})
-    return _request(pb.VerifyRequest, **fields, controller=_model(controller, "controller"))
+    return _request(pb.VerifyRequest, **fields, controller=_controller(controller, problem))
 
 
 def roots_request(function: object, region: Iterable[float] | None) -> pb.FindRootsRequest:
@@ -67,13 +81,17 @@ def keywords_of(request: pb.DesignRequest) -> dict[str, Any]:
     return keywords | {"options": dict(sorted(request.options.items()))}
 
 
-def controller_of(request: pb.VerifyRequest) -> Rational | TransferFunction:
+def controller_of(request: pb.VerifyRequest) -> object:
+    if request.HasField("state_space_controller"):
+        return StateSpace.from_json(to_document(request.state_space_controller))
     if request.HasField("rational_controller"):
         return Rational.from_json(to_document(request.rational_controller))
     if not request.HasField("controller"):
-        raise InputError("controller: give either controller or rational_controller", "controller")
+        raise InputError(
+            "controller: give controller, rational_controller or state_space_controller", "controller"
+        )
     parameters = dict(request.problem.parameters)
-    return as_transfer_function(to_document(request.controller), field="controller", parameters=parameters)
+    return as_system(to_document(request.controller), field="controller", parameters=parameters)
 
 
 def vary_of(request: pb.VerifyRequest) -> dict[str, tuple[float, float]] | None:
@@ -118,8 +136,15 @@ def _problem(problem: Problem) -> Json:
     document = problem.to_json()
     # The factors say it all. Given the expanded form too, the server would check that the two agree.
     for model in (document["plant"], *document.get("other_plants", ()), *document["weights"].values()):
-        del model["numerator"], model["denominator"]
+        if "factors" in model:
+            del model["numerator"], model["denominator"]
     return document
+
+
+def _controller(controller: object, problem: Problem) -> Json:
+    if problem.is_scalar or isinstance(controller, str):
+        return _model(controller, "controller")
+    return system_to_json(as_system(controller, field="controller", parameters=problem.parameters))
 
 
 def _model(model: object, field: str) -> Json:

@@ -9,7 +9,7 @@ from typing import Union, get_args, get_origin, get_type_hints
 import pytest
 from google.protobuf.descriptor_pb2 import DescriptorProto, FieldDescriptorProto
 
-from stablehinf import Problem
+from stablehinf import MatrixPid, Problem, StateSpace
 from stablehinf.arrays import ComplexArray
 from stablehinf.plugins.catalog import Catalog
 from stablehinf.results.findings import Analysis
@@ -25,7 +25,13 @@ SCALARS = {
     bool: FieldDescriptorProto.TYPE_BOOL,
     str: FieldDescriptorProto.TYPE_STRING,
 }
-OWN_FORMAT = {complex: "Complex", Problem: "Problem", Interval: "Interval"}
+OWN_FORMAT = {
+    complex: "Complex",
+    Problem: "Problem",
+    Interval: "Interval",
+    StateSpace: "StateSpace",
+    MatrixPid: "MatrixPid",
+}
 ONLY_IN_THE_PROTOCOL = {(Verification, "problem")}
 
 
@@ -58,6 +64,8 @@ def assert_mirrors(record, message):
 def assert_holds(kind, field):
     if kind == ComplexArray:
         assert_holds(complex, field)
+    elif kind == tuple[tuple[float, ...], ...]:
+        assert field.message_type.name == "ListValue"
     elif get_origin(kind) is tuple:
         assert_holds(get_args(kind)[0], field)
     elif get_origin(kind) is Mapping:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,6 +12,8 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from stablehinf.errors import InputError, LimitError
 from stablehinf.limits import MAX_DEGREE
+from stablehinf.models.polynomials import real_polynomials
+from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 
 Polynomial: TypeAlias = Any
@@ -117,15 +120,28 @@ class Symbols:
             factor = self.function("delay", self.number(abs(time)) * (lag or self.number(1)))
             return factor if time >= 0 else factor**-1
 
+        def polynomial(coefficients: Iterable[float]) -> Formula:
+            return self.polynomial([*map(self.number, coefficients)], s)
+
         formula = self.number(model.gain) * delay(model.delay)
         for sign, factors in ((1, model.above), (-1, model.below)):
             for q in factors:
-                terms = [delay(h) * self.polynomial([*map(self.number, p)], s) for h, p in q.terms()]
+                terms = [
+                    delay(h) * math.prod(map(polynomial, own), start=self.number(1))
+                    for h, own in _products(q)
+                ]
                 formula *= total(terms) ** sign
         return formula
 
     def _variable(self, index: int) -> Formula:
         return Formula(self.context.constant(1), (self.context.gen(index),))
+
+
+def _products(q: QuasiPolynomial) -> list[tuple[float, list[Any]]]:
+    """Each delay, with polynomials whose product it multiplies. Those of a factored q come from its roots."""
+    if q.is_factored:
+        return [(h, [[gain], *real_polynomials(roots)]) for h, gain, roots in q.products()]
+    return [(h, [p]) for h, p in q.terms()]
 
 
 def exact(value: float) -> Any:

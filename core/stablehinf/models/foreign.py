@@ -23,12 +23,22 @@ def is_system(value: object) -> bool:
     return _is(value, "control", "InputOutputSystem") or _is(value, "scipy.signal", "lti", "dlti")
 
 
+def is_multivariable(value: Any) -> bool:
+    """Whether it is such a system, with several inputs or outputs."""
+    if _is(value, "control", "InputOutputSystem"):
+        return not value.issiso()
+    return is_system(value) and (np.ndim(getattr(value, "num", 0)) > 1 or np.size(getattr(value, "D", 0)) > 1)
+
+
 def factors_of_system(system: Any) -> Parts:
     """Of a continuous-time system with one input and one output."""
     if system.dt:
         raise InputError("the system is in discrete time; give the continuous-time model")
     if _is(system, "control", "InputOutputSystem") and not system.issiso():
-        raise InputError("the system must have one input and one output; pick a channel, as in system[0, 0]")
+        raise InputError(
+            "the system must have one input and one output here; pick a channel, as in system[0, 0], or add "
+            "delays to all of it by with_delays(system, inputs=...)"
+        )
     if _is(system, "control", "StateSpace") or _is(system, "scipy.signal", "StateSpace"):
         top, bottom = state_space_ratio(system.A, system.B, system.C, system.D)
         return 1.0, 0.0, [top], [bottom]

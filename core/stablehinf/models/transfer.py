@@ -73,6 +73,7 @@ class TransferFunction:
     source: tuple[str, Mapping[str, float]] | None = field(default=None, init=False, compare=False)
     """The text that the model was read from, and its parameters. The result of arithmetic has none."""
 
+    shape = (1, 1)
     __array_ufunc__ = None  # So that a numpy number on the left defers to the operators here.
 
     def __init__(

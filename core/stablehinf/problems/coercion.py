@@ -12,6 +12,8 @@ from stablehinf.models.factors import alike
 from stablehinf.models.terms import require_keys
 from stablehinf.models.transfer import STORED_AGREEMENT, TransferFunction, as_model
 
+STALE_SOURCE = "the source disagrees with the numbers beside it; after changing one, remove the other"
+
 
 def as_transfer_function(
     value: object,
@@ -93,7 +95,5 @@ def _from_source(document: Mapping[str, Any], field: str) -> TransferFunction:
         stored = as_transfer_function(beside, field=field, parameters=source.get("parameters"))
         sides = (stored.numerator, model.numerator), (stored.denominator, model.denominator)
         if stored != model and not all(alike(p, q, STORED_AGREEMENT) for p, q in sides):
-            raise InputError(
-                "the source disagrees with the coefficients; after changing one, remove the other"
-            )
+            raise InputError(STALE_SOURCE)
     return model

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from stablehinf.codec import Record
@@ -86,7 +86,7 @@ def changed_form(own: object, changes: object) -> dict[str, Any]:
     return old | new
 
 
-def read_form(given: object, parameters: Mapping[str, float]) -> ControllerForm:
+def read_form(given: object, parameters: Mapping[str, float], shape: tuple[int, int]) -> ControllerForm:
     table = form_table(given)
     structure = table.pop("structure", "free")
     settings = {key: _setting(key, value, parameters) for key, value in table.items() if value is not None}
@@ -97,7 +97,11 @@ def read_form(given: object, parameters: Mapping[str, float]) -> ControllerForm:
             raise _refusal(key, f'it applies where structure is {wanted}, and here that is "{structure}"')
     if form.min_damping and form.min_damping > 1:
         raise _refusal("min_damping", f"a damping ratio is at most 1, not {form.min_damping:g}")
-    return form
+    if form.decentralized and shape[0] != shape[1]:
+        raise _refusal(
+            "decentralized", f"it pairs each output with one input, but the plant is {shape[0]} × {shape[1]}"
+        )
+    return replace(form, decentralized=False) if shape == (1, 1) else form
 
 
 def _setting(key: str, value: object, parameters: Mapping[str, float]) -> Any:

@@ -1,12 +1,13 @@
 """The keys of a problem: read in any case, with a suggestion for one that is unknown."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from stablehinf.errors import InputError
 from stablehinf.expressions.names import nearest
-from stablehinf.models.checks import shown
+from stablehinf.models.checks import blaming, shown
 from stablehinf.problems.channels import CHANNELS
 
 WEIGHT_KEYS = tuple(CHANNELS)
@@ -60,6 +61,17 @@ def with_known_keys(table: object, known: Sequence[str], field: str) -> dict[str
             raise InputError(f"{field}: {key} is given twice, since the case of a key does not count", field)
         found[key] = value
     return {key: found[key] for key in known if key in found}
+
+
+@contextmanager
+def placed(field: str, place: str) -> Iterator[str]:
+    """Name a place within the field in any input error. The label is for readers that name their own."""
+    label = f"{field}, {place}"
+    try:
+        with blaming(label):
+            yield label
+    except InputError as error:
+        raise type(error)(str(error), field.partition(",")[0]) from None
 
 
 def misplaced(name: str) -> str:

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from stablehinf.errors import InputError
+from stablehinf.expressions.matrices import diagonal_entries
 from stablehinf.expressions.names import checked_parameters, nearest, spelled_out
 from stablehinf.expressions.parser import parameters_in
 from stablehinf.problems.ranges import expressions_in, range_table
+from stablehinf.problems.state_tables import texts_in
 
 Built = TypeVar("Built")
 
@@ -38,13 +40,10 @@ def used_names(fields: Mapping[str, Any], numbers: Mapping[str, float], *others:
     ranges = [expressions_in(ends) for ends in uncertain.values()]
     numbers = dict.fromkeys(uncertain, 1.0) | dict(numbers)  # A range alone gives a name a value.
     written = [fields.get(key) for key in ("plant", "other_plants", "weights", "limits")]
-    texts = _texts([written, settings, ranges, others])
+    texts = _expressions([written, settings, ranges, others])
     return {name for text in texts for name in parameters_in(text, numbers)}
 
 
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(item)
+def _expressions(written: object) -> Iterator[str]:
+    for text in texts_in(written):
+        yield from texts_in(diagonal_entries(text) or text)

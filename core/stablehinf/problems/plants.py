@@ -1,32 +1,44 @@
 """A problem's plants: read, checked, and read again at other values of their parameters."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
-from stablehinf.codec import Json
 from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import nearest, spelled_out
 from stablehinf.expressions.parser import parameters_in
 from stablehinf.limits import MAX_OTHER_PLANTS
 from stablehinf.models.checks import blaming
-from stablehinf.models.scaling import FACTORS
+from stablehinf.models.multivariable import TransferMatrix
+from stablehinf.models.multivariable.arrays import dimensions
+from stablehinf.models.scaling import FACTORS, System
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cancellation import require_no_unstable_cancellation
 from stablehinf.problems.cases import Case, plant_field
-from stablehinf.problems.coercion import as_transfer_function, with_parameters
+from stablehinf.problems.coercion import with_parameters
+from stablehinf.problems.keys import placed
 from stablehinf.problems.ranges import Ranges
+from stablehinf.problems.state_tables import WrittenStateSpace, read_state_table, texts_in
+from stablehinf.problems.systems import as_system, entry_place, functions_in
 
 BISECTIONS = 40
 VANISHED = 1e-8
 """A plant is zero inside a range where its response is this small, relative to that at both ends."""
 
 
-def read_plants(first: object, others: object, parameters: Mapping[str, float]) -> list[TransferFunction]:
+def read_plants(first: object, others: object, parameters: Mapping[str, float]) -> list[System]:
     models = [first, *listed_plants(others)]
-    return [_plant(model, plant_field(index), parameters) for index, model in enumerate(models)]
+    plants = [_plant(model, plant_field(index), parameters) for index, model in enumerate(models)]
+    for index, plant in enumerate(plants):
+        if plant.shape != plants[0].shape:
+            raise InputError(
+                f"{plant_field(index)}: it is {dimensions(plant.shape)}, but plant is "
+                f"{dimensions(plants[0].shape)}; all models need the same outputs and inputs",
+                plant_field(index),
+            )
+    return plants
 
 
 def listed_plants(others: object) -> list[object]:
@@ -41,59 +53,89 @@ def listed_plants(others: object) -> list[object]:
     return listed
 
 
-def parameters_of(plant: TransferFunction) -> dict[str, float]:
+def sources(plant: System) -> list[tuple[str, Mapping[str, float]]]:
+    """Each expression that the plant was read from, with the parameters that it was read at."""
+    if isinstance(plant, WrittenStateSpace):
+        return [(text, plant.parameters) for text in texts_in(plant.table)]
+    return [function.source for function in functions_in(plant) if function.source]
+
+
+def parameters_of(plant: System) -> dict[str, float]:
     """Those that the plant's text uses, with the values it was read at. A model without text has none."""
-    if not plant.source:
-        return {}
-    text, values = plant.source
-    return {name: values[name] for name in sorted(parameters_in(text, values))}
+    return dict(_uses(plant))
 
 
-def plant_at(plant: TransferFunction, values: Mapping[str, float]) -> TransferFunction:
+def _uses(plant: System) -> list[tuple[str, float]]:
+    return [(name, own[name]) for text, own in sources(plant) for name in sorted(parameters_in(text, own))]
+
+
+def plant_at(plant: System, values: Mapping[str, float]) -> System:
     """At these values of those parameters that it has."""
-    own = {spelled_out(name): value for name, value in (plant.source or ("", {}))[1].items()}
-    return with_parameters(plant, {k: v for k, v in values.items() if own.get(spelled_out(k), v) != v})
+    if not values:
+        return plant
+    if isinstance(plant, WrittenStateSpace):
+        parameters = {**plant.parameters, **_changes(plant.parameters, values)}
+        with blaming("plant"):
+            return read_state_table(plant.table, parameters, "plant")
+    if isinstance(plant, TransferMatrix):
+        return plant.map(lambda entry: _function_at(entry, values))
+    return _function_at(plant, values) if isinstance(plant, TransferFunction) else plant
 
 
-def plant_to_json(plant: TransferFunction, with_text: bool) -> Json:
-    if not (with_text and plant.source):
-        return plant.to_json()
-    return plant.to_json() | {"source": {"expression": plant.source[0], "parameters": dict(plant.source[1])}}
+def _function_at(function: TransferFunction, values: Mapping[str, float]) -> TransferFunction:
+    return with_parameters(function, _changes(function.source[1], values)) if function.source else function
 
 
-def require_ranges_apply(
-    plants: Sequence[TransferFunction], ranges: Ranges, parameters: Mapping[str, float]
-) -> None:
+def _changes(own: Mapping[str, float], values: Mapping[str, float]) -> dict[str, float]:
+    """The values that differ from a model's own, under its spelling of their names."""
+    given = {spelled_out(name): value for name, value in values.items()}
+    return {name: new for name, old in own.items() if (new := given.get(spelled_out(name), old)) != old}
+
+
+def require_ranges_apply(plants: Sequence[System], ranges: Ranges, parameters: Mapping[str, float]) -> None:
     """Refuse a range that changes nothing, and one in which a model is no plant."""
-    used = [{spelled_out(name): value for name, value in parameters_of(plant).items()} for plant in plants]
+    used = [[(spelled_out(name), value) for name, value in _uses(plant)] for plant in plants]
     for name in ranges:
         with blaming(f"uncertain.{name}"):
-            values = [own[spelled_out(name)] for own in used if spelled_out(name) in own]
+            values = [value for own in used for other, value in own if other == spelled_out(name)]
             if name not in parameters:
                 if name == "delay" and all(plant.is_rational for plant in plants):
                     raise InputError(
                         "the plant has no delay to multiply; write exp(-h*s) in it, and give h a range"
                     )
             elif not values:
-                raise InputError(_unused(name, plants, {name for own in used for name in own}))
+                raise InputError(_unused(name, plants, {name for own in used for name, _ in own}))
             elif set(values) != {parameters[name]}:
                 raise InputError(f"a plant was read with another {name} than the problem's; give it as text")
     for index, (plant, own) in enumerate(zip(plants, used, strict=True)):
-        if box := {name: ends for name, ends in ranges.items() if spelled_out(name) in own}:
+        if box := {name: ends for name, ends in ranges.items() if spelled_out(name) in dict(own)}:
             _require_plants_in(box, plant, index)
 
 
-def _plant(value: object, field: str, parameters: Mapping[str, float]) -> TransferFunction:
-    plant = as_transfer_function(value, field=field, parameters=parameters)
+def _plant(value: object, field: str, parameters: Mapping[str, float]) -> System:
+    plant = as_system(value, field=field, parameters=parameters)
     with blaming(field):
-        require_proper(plant)
-        require_no_unstable_cancellation(plant)
+        _require_effect(plant)
+    for index, function in enumerate(functions_in(plant)):
+        is_entry = function is not plant
+        with placed(field, entry_place(*divmod(index, plant.shape[1]))) if is_entry else blaming(field):
+            _require_proper(function)
+            require_no_unstable_cancellation(function)
     return plant
 
 
-def require_proper(plant: TransferFunction) -> None:
+def require_plant(model: System) -> None:
+    _require_effect(model)
+    for function in functions_in(model):
+        _require_proper(function)
+
+
+def _require_effect(plant: System) -> None:
     if plant.is_zero:
         raise InputError("the plant is zero, so no controller has any effect; check its gain")
+
+
+def _require_proper(plant: TransferFunction) -> None:
     if plant.relative_degree < 0:
         raise InputError(
             f"not proper (A.1): the numerator has degree {plant.numerator.degree} and the denominator "
@@ -101,8 +143,8 @@ def require_proper(plant: TransferFunction) -> None:
         )
 
 
-def _unused(name: str, plants: Sequence[TransferFunction], used: set[str]) -> str:
-    if not any(plant.source for plant in plants):
+def _unused(name: str, plants: Sequence[System], used: set[str]) -> str:
+    if not any(map(sources, plants)):
         advice = "a model that is not text has no parameters, and takes only gain, delay and speed"
     elif name in FACTORS:
         advice = f"for a factor on the plant's {name}, give the parameter {name} another name"
@@ -126,25 +168,38 @@ def blaming_range(case: Case) -> Iterator[None]:
         ) from None
 
 
-def _require_plants_in(box: Ranges, plant: TransferFunction, index: int) -> None:
+def _require_plants_in(box: Ranges, plant: System, index: int) -> None:
     """At each end, at each corner, and wherever a parameter or the plant's gain passes through 0."""
 
-    def at(values: Mapping[str, float]) -> TransferFunction:
+    def at(values: Mapping[str, float]) -> System:
         with blaming_range(Case(index, values)):
-            require_proper(model := plant_at(plant, values))
+            require_plant(model := plant_at(plant, values))
         return model
 
     for name, (low, high) in box.items():
-        first, last = at({name: low}), at({name: high})
+        value = _vanishing_point(at, name, low, high)
         if low < 0 < high:
             at({name: 0.0})
-        if (first.gain > 0) != (last.gain > 0):
-            for _ in range(BISECTIONS):
-                middle = at({name: (value := low / 2 + high / 2)})
-                low, high = (value, high) if (middle.gain > 0) == (first.gain > 0) else (low, value)
-            s = (0.1 + 1j) * np.geomspace(1e-3, 1e3, 7) / (1 + plant.delay)
-            if (abs(middle(s)) <= VANISHED * np.minimum(abs(first(s)), abs(last(s)))).all():
-                with blaming_range(Case(index, {name: value})):
-                    require_proper(TransferFunction(0.0))
+        if value is not None:
+            with blaming_range(Case(index, {name: value})):
+                _require_effect(TransferFunction(0.0))
     for corner in itertools.product(*box.values()) if len(box) > 1 else ():
         at(dict(zip(box, corner, strict=True)))
+
+
+def _vanishing_point(
+    at: Callable[[Mapping[str, float]], System], name: str, low: float, high: float
+) -> float | None:
+    """Where the gain changes sign, the plant is zero, unless a pole or a zero passes through infinity."""
+
+    def signs(plant: System) -> list[float]:
+        return [np.sign(function.gain) for function in functions_in(plant) if not function.is_zero]
+
+    first, last = at({name: low}), at({name: high})
+    if not signs(first) or signs(first) != [-sign for sign in signs(last)]:
+        return None
+    for _ in range(BISECTIONS):
+        middle = at({name: (value := low / 2 + high / 2)})
+        low, high = (value, high) if signs(middle) == signs(first) else (low, value)
+    s = (0.1 + 1j) * np.geomspace(1e-3, 1e3, 7) / (1 + first.delays.sum())
+    return value if (abs(middle(s)) <= VANISHED * np.minimum(abs(first(s)), abs(last(s)))).all() else None

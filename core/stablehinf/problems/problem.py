@@ -10,30 +10,30 @@ from types import MappingProxyType
 from typing import Any
 
 from stablehinf.codec import Json
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, UnsupportedProblemError
 from stablehinf.expressions.names import checked_parameters, spelled_out
-from stablehinf.models.checks import blaming, shown
-from stablehinf.models.scaling import FACTORS, with_factors
+from stablehinf.models.checks import shown
+from stablehinf.models.scaling import FACTORS, System, with_factors
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.problems.cancellation import require_no_unstable_cancellation, with_resonances_of
 from stablehinf.problems.cases import Case
-from stablehinf.problems.coercion import as_transfer_function, is_left_out
 from stablehinf.problems.files import read_problem_file, read_problem_text
 from stablehinf.problems.forms import ControllerForm, read_form
-from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, with_known_keys
+from stablehinf.problems.keys import FILE_KEYS, with_known_keys
 from stablehinf.problems.parameters import built
 from stablehinf.problems.plants import (
     blaming_range,
     listed_plants,
     parameters_of,
     plant_at,
-    plant_to_json,
     read_plants,
-    require_proper,
+    require_plant,
     require_ranges_apply,
+    sources,
 )
 from stablehinf.problems.ranges import Ranges, range_table, read_ranges
-from stablehinf.problems.requirements import Requirement, read_limits
+from stablehinf.problems.requirements import Requirement, Weight, read_limits
+from stablehinf.problems.systems import system_to_json, written_plant
+from stablehinf.problems.weights import read_weights, weight_to_json
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -43,6 +43,9 @@ class Problem:
     The plant and each weight may be an expression, a number, a `TransferFunction`, or a python-control or
     scipy.signal system. A weight of zero is dropped. `limits` caps the peaks of S, KS and T. `controller` is
     ``"pi"``, ``"pid"``, or a mapping with the fields of a `ControllerForm`.
+
+    With several loops the plant is a list of rows, or a table of A, B, C and D, and a weight may be a list
+    for a diagonal.
 
     One controller must serve `plant` and `other_plants`, at every value in the `uncertain` ranges. Those are
     of parameters, or of the factors ``gain``, ``delay`` and ``speed``. Weights take the nominal values.
@@ -54,15 +57,15 @@ class Problem:
     {'gain': (0.9, 1.2), 'h': (0.15, 0.25)}
     """
 
-    plant: TransferFunction
-    weights: Mapping[str, TransferFunction]
+    plant: Any
+    weights: Mapping[str, Weight]
     parameters: Mapping[str, float]
     name: str
     limits: Mapping[str, float]
     controller: ControllerForm
     uncertain: Ranges
     """Both ends of each range, in the order of the names."""
-    other_plants: tuple[TransferFunction, ...]
+    other_plants: tuple[System, ...]
 
     def __init__(
         self,
@@ -85,25 +88,30 @@ class Problem:
         model, *others = plants = read_plants(plant, other_plants, numbers)
         if ranges:
             require_ranges_apply(plants, ranges, numbers)
-        given = with_known_keys({} if weights is None else weights, WEIGHT_KEYS, "weights")
-        read = {key: _weight(key, value, numbers) for key, value in given.items() if not is_left_out(value)}
         vars(self).update(
             plant=model,
-            weights=MappingProxyType(
-                {key: with_resonances_of(model, w) for key, w in read.items() if not w.is_zero}
-            ),
+            weights=MappingProxyType(read_weights(weights, model, numbers)),
             parameters=MappingProxyType(numbers),
             name=name,
             limits=MappingProxyType(read_limits(limits, numbers)),
-            controller=read_form(controller, numbers),
+            controller=read_form(controller, numbers, model.shape),
             uncertain=MappingProxyType(ranges),
             other_plants=tuple(others),
         )
 
     @property
-    def plants(self) -> tuple[TransferFunction, ...]:
+    def plants(self) -> tuple[Any, ...]:
         """`plant` and then `other_plants`, at the nominal values."""
         return self.plant, *self.other_plants
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The plant's outputs, and its inputs."""
+        return self.plant.shape
+
+    @property
+    def is_scalar(self) -> bool:
+        return isinstance(self.plant, TransferFunction)
 
     @property
     def is_set(self) -> bool:
@@ -136,13 +144,18 @@ class Problem:
         if not (0 <= case.plant < len(self.plants) and values.keys() <= self.parameters.keys()):
             raise InputError(f"case: the problem has no such plant or parameter as in {case}", "case")
         with blaming_range(case):
-            require_proper(plant := with_factors(plant_at(self.plants[case.plant], values), **factors))
+            require_plant(plant := with_factors(plant_at(self.plants[case.plant], values), **factors))
         changes = {"plant": plant, "parameters": {**self.parameters, **values}}
         return _assembled(vars(self) | changes | {"uncertain": {}, "other_plants": ()})
 
     @property
     def scalar_plant(self) -> TransferFunction:
         """The nominal plant, for what takes a single loop."""
+        if not isinstance(self.plant, TransferFunction):
+            outputs, inputs = self.shape
+            raise UnsupportedProblemError(
+                f"plant: this takes a single loop, and the plant is {outputs} × {inputs}", "plant"
+            )
         return self.plant
 
     @property
@@ -163,7 +176,8 @@ class Problem:
     @property
     def format_version(self) -> int:
         """The oldest format of result that can hold this problem."""
-        return 2 if "PS" in self.weights or self.limits or self.controller.settings or self.is_set else 1
+        has_new_plants = self.is_set or not self.is_scalar
+        return 2 if has_new_plants or "PS" in self.weights or self.limits or self.controller.settings else 1
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem, but for these arguments of the constructor."""
@@ -180,12 +194,12 @@ class Problem:
         return built(cls, read_problem_text(text), parameters)
 
     def to_json(self) -> Json:
-        plant, *others = (plant_to_json(plant, with_text=self.is_set) for plant in self.plants)
+        plant, *others = (system_to_json(plant, self.is_set or not self.is_scalar) for plant in self.plants)
         ranges = {name: {"low": low, "high": high} for name, (low, high) in self.uncertain.items()}
         return {
             "name": self.name,
             "plant": plant,
-            "weights": {key: weight.to_json() for key, weight in self.weights.items()},
+            "weights": {key: weight_to_json(weight) for key, weight in self.weights.items()},
             "parameters": dict(self.parameters),
             **({"limits": dict(self.limits)} if self.limits else {}),
             **({"controller": self.controller.to_json()} if self.controller.settings else {}),
@@ -208,21 +222,21 @@ class Problem:
         """Equal nominal plants may still differ over the ranges, so there the text counts too."""
         if not isinstance(other, Problem):
             return NotImplemented
-        sources = ([plant.source for plant in problem.plants] for problem in (self, other))
+        texts = ([*map(sources, problem.plants)] for problem in (self, other))
         has_parameters = not all(map(self.is_factor, self.uncertain))
-        return vars(self) == vars(other) and (not has_parameters or operator.eq(*sources))
+        return vars(self) == vars(other) and (not has_parameters or operator.eq(*texts))
 
     def __hash__(self) -> int:
         tables = (*self.weights.items(), *self.limits.items(), *self.uncertain.items())
         return hash((self.plants, tables, self.name, self.controller))
 
     def __repr__(self) -> str:
-        weights = {key: str(weight) for key, weight in self.weights.items()}
+        weights = {key: [*map(str, w)] if isinstance(w, tuple) else str(w) for key, w in self.weights.items()}
         extras = f", parameters={dict(self.parameters)}" * bool(self.parameters)
         extras += f", name={self.name!r}" * bool(self.name)
         extras += f", limits={dict(self.limits)}" * bool(self.limits)
         extras += f", controller={self.controller.settings}" * bool(self.controller.settings)
-        plant, *others = (p.source[0] if self.uncertain and p.source else str(p) for p in self.plants)
+        plant, *others = (written_plant(plant, bool(self.uncertain)) for plant in self.plants)
         extras += f", uncertain={dict(self.uncertain)}" * bool(self.uncertain)
         extras += f", other_plants={others}" * bool(others)
         return f"Problem({plant!r}, {weights}{extras})"
@@ -243,24 +257,10 @@ def _inherited(models: Iterable[object], names: Iterable[str], own: Iterable[str
     found = {
         spelled_out(name): (name, value)
         for model in models
-        if wanted and isinstance(model, TransferFunction)
+        if wanted and isinstance(model, System)
         for name, value in parameters_of(model).items()
     }
     return dict(item for name, item in found.items() if name in wanted)
-
-
-def _weight(key: str, value: object, parameters: Mapping[str, float]) -> TransferFunction:
-    field = f"weights.{key}"
-    weight = as_transfer_function(value, field=field, parameters=parameters)
-    with blaming(field):
-        if not all(factor.is_polynomial for factor in weight.above + weight.below):
-            raise InputError(
-                "a weight must be rational, with no delay inside a sum; to cover an uncertain delay, use "
-                "uncertainty_weight(delay=..., gain=...)"
-            )
-        require_no_unstable_cancellation(weight)
-    # Only a weight's magnitude counts, and a delay that multiplies it has magnitude 1.
-    return TransferFunction(weight.gain, 0.0, weight.above, weight.below) if weight.delay else weight
 
 
 def require_problem(problem: object) -> Problem:

@@ -8,6 +8,7 @@ from stablehinf.errors import InputError, UnsupportedProblemError
 from stablehinf.expressions.parser import parse
 from stablehinf.models.checks import blaming, real_number, shown
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.keys import LIMIT_KEYS, with_known_keys
 
 SMALLEST, LARGEST = 1e-40, 1e40
@@ -18,7 +19,10 @@ Weight: TypeAlias = TransferFunction | tuple[TransferFunction, ...]
 
 @dataclass(frozen=True)
 class Requirement:
-    """On the peak over frequency of the root sum of squares of weighted channels."""
+    """On the peak over frequency of the root sum of squares of weighted channels.
+
+    With several loops, that is the largest singular value of the weighted channels, one above the other.
+    """
 
     weights: Mapping[str, Weight]
     limit: float | None = None
@@ -31,6 +35,13 @@ class Requirement:
         if len(scalars) < len(self.weights):
             raise UnsupportedProblemError("this takes a single loop, whose weights are no lists", "weights")
         return scalars
+
+    def diagonals(self, plant_shape: tuple[int, int]) -> dict[str, tuple[TransferFunction, ...]]:
+        """A weight for each row of each channel. Some may be zero."""
+        return {
+            name: w if isinstance(w, tuple) else (w,) * CHANNELS[name].shape(plant_shape)[0]
+            for name, w in self.weights.items()
+        }
 
 
 def limit_table(given: object) -> dict[str, Any]:

@@ -28,8 +28,8 @@ class ProblemTemplate:
     2.0
     """
 
-    plant: str
-    weights: Mapping[str, str | float] = field(default_factory=dict)
+    plant: str | Sequence[Sequence[str | float]] | Mapping[str, object]
+    weights: Mapping[str, str | float | Sequence[str | float]] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
     name: str = ""
     limits: Mapping[str, str | float] = field(default_factory=dict)

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 from stablehinf.codec import Json, Record
 from stablehinf.errors import InputError
 from stablehinf.exact.controller import ExactController
+from stablehinf.models.multivariable import MatrixPid, StateSpace
 from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.models.rational import Rational
 from stablehinf.problems.cases import Case
@@ -65,7 +66,7 @@ class OrderCost(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Record):
-    """What `design` found. Only `controller` carries the guarantee on the user's problem."""
+    """What `design` found. Only `controller` or `state_space` carries the guarantee on the user's problem."""
 
     format_version: int = 1
     outcome: Outcome
@@ -115,12 +116,23 @@ class Result(Record):
     deciding_cases: tuple[Case, ...] = ()
     """The plants of a set that decide `stable_lower_bound`."""
     brittleness: Brittleness | None = None
+    state_space: StateSpace | None = None
+    """With several loops, the stable controller, in place of `controller`."""
+    matrix_pid: MatrixPid | None = None
+    """With several loops, the gains of a PI or PID. `state_space` is made from just these digits."""
+    loop_margins: tuple[Margins, ...] = ()
+    """With several loops, one for each input: that loop broken there, and the others closed."""
 
     html: ClassVar[Callable[[Result], str]]
     """How a notebook shows a result. The report lies above this layer, so the package sets it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "format_version", max(self.format_version, self.problem.format_version))
+
+    @property
+    def delivered(self) -> Rational | StateSpace | None:
+        """The controller, for one loop or for several."""
+        return self.controller or self.state_space
 
     def to_json(self) -> Json:
         document = super().to_json()
@@ -143,6 +155,7 @@ class Result(Record):
 
     def __str__(self) -> str:
         controller = [f"C(s) = {self.controller}"] if self.controller else []
+        controller += [f"C: {self.state_space}"] if self.state_space else []
         return "\n".join([self.message, *controller, *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:

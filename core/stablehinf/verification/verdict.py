@@ -168,3 +168,5 @@ class Verification(Record):
     sampled: bool = False
     """True if the verdict over the ranges rests on samples, and not on a proof."""
     brittleness: Brittleness | None = None
+    loop_margins: tuple[Margins, ...] = ()
+    """With several loops, one for each input: that loop broken there, and the others closed."""

@@ -9,6 +9,7 @@ import google.protobuf.descriptor
 import google.protobuf.internal.containers
 import google.protobuf.internal.enum_type_wrapper
 import google.protobuf.message
+import google.protobuf.struct_pb2
 import stablehinf_proto.v1.models_pb2
 import sys
 import typing
@@ -367,6 +368,44 @@ class Pid(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_filter", b"_filter"]) -> typing.Literal["filter"] | None: ...
 
 global___Pid = Pid
+
+@typing.final
+class MatrixPid(google.protobuf.message.Message):
+    """The same for several loops. Each gain is a list of rows, one for each of the plant's inputs."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    KP_FIELD_NUMBER: builtins.int
+    KI_FIELD_NUMBER: builtins.int
+    KD_FIELD_NUMBER: builtins.int
+    FILTER_FIELD_NUMBER: builtins.int
+    filter: builtins.float
+    """The time constant of the derivative's filter. Absent for a PI."""
+    @property
+    def kp(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """The proportional gains."""
+
+    @property
+    def ki(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """The integral gains."""
+
+    @property
+    def kd(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """The derivative gains."""
+
+    def __init__(
+        self,
+        *,
+        kp: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+        ki: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+        kd: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+        filter: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_filter", b"_filter", "filter", b"filter"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_filter", b"_filter", "filter", b"filter", "kd", b"kd", "ki", b"ki", "kp", b"kp"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_filter", b"_filter"]) -> typing.Literal["filter"] | None: ...
+
+global___MatrixPid = MatrixPid
 
 @typing.final
 class StandardPid(google.protobuf.message.Message):

@@ -99,7 +99,7 @@ global___DesignRequest = DesignRequest
 
 @typing.final
 class DesignResponse(google.protobuf.message.Message):
-    """What a design found. Only `controller` carries the guarantee on the caller's problem."""
+    """What a design found. Only `controller` or `state_space` carries the guarantee on the caller's problem."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -165,6 +165,9 @@ class DesignResponse(google.protobuf.message.Message):
     SAMPLED_FIELD_NUMBER: builtins.int
     DECIDING_CASES_FIELD_NUMBER: builtins.int
     BRITTLENESS_FIELD_NUMBER: builtins.int
+    STATE_SPACE_FIELD_NUMBER: builtins.int
+    MATRIX_PID_FIELD_NUMBER: builtins.int
+    LOOP_MARGINS_FIELD_NUMBER: builtins.int
     format_version: builtins.int
     """The version of the result format."""
     outcome: stablehinf_proto.v1.answers_pb2.Outcome.ValueType
@@ -253,6 +256,18 @@ class DesignResponse(google.protobuf.message.Message):
     def brittleness(self) -> stablehinf_proto.v1.answers_pb2.Brittleness:
         """How far the plant's gain, delay and speed may each move."""
 
+    @property
+    def state_space(self) -> stablehinf_proto.v1.models_pb2.StateSpace:
+        """With several loops, the stable controller, in place of `controller`."""
+
+    @property
+    def matrix_pid(self) -> stablehinf_proto.v1.answers_pb2.MatrixPid:
+        """With several loops, the gains of a PI or PID. `state_space` is made from just these digits."""
+
+    @property
+    def loop_margins(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.answers_pb2.Margins]:
+        """With several loops, one for each input: that loop broken there, and the others closed."""
+
     def __init__(
         self,
         *,
@@ -286,9 +301,12 @@ class DesignResponse(google.protobuf.message.Message):
         sampled: builtins.bool = ...,
         deciding_cases: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.Case] | None = ...,
         brittleness: stablehinf_proto.v1.answers_pb2.Brittleness | None = ...,
+        state_space: stablehinf_proto.v1.models_pb2.StateSpace | None = ...,
+        matrix_pid: stablehinf_proto.v1.answers_pb2.MatrixPid | None = ...,
+        loop_margins: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.Margins] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "brittleness", b"brittleness", "controller", b"controller", "cost", b"cost", "exact", b"exact", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "limits_met", b"limits_met", "margins", b"margins", "pid", b"pid", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason", "worst_case", b"worst_case"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "brittleness", b"brittleness", "controller", b"controller", "cost", b"cost", "deciding_cases", b"deciding_cases", "details", b"details", "eased_limits", b"eased_limits", "exact", b"exact", "format_version", b"format_version", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "limits_met", b"limits_met", "margins", b"margins", "message", b"message", "method", b"method", "orders", b"orders", "outcome", b"outcome", "pid", b"pid", "problem", b"problem", "sampled", b"sampled", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "stop_reason", b"stop_reason", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "version", b"version", "warnings", b"warnings", "worst_case", b"worst_case"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "brittleness", b"brittleness", "controller", b"controller", "cost", b"cost", "exact", b"exact", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "limits_met", b"limits_met", "margins", b"margins", "matrix_pid", b"matrix_pid", "pid", b"pid", "problem", b"problem", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "state_space", b"state_space", "stop_reason", b"stop_reason", "worst_case", b"worst_case"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_free_form_lower_bound", b"_free_form_lower_bound", "_gamma_opt", b"_gamma_opt", "_limits_met", b"_limits_met", "_stable_lower_bound", b"_stable_lower_bound", "_stop_reason", b"_stop_reason", "brittleness", b"brittleness", "controller", b"controller", "cost", b"cost", "deciding_cases", b"deciding_cases", "details", b"details", "eased_limits", b"eased_limits", "exact", b"exact", "format_version", b"format_version", "free_form_lower_bound", b"free_form_lower_bound", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "integrators", b"integrators", "limits_met", b"limits_met", "loop_margins", b"loop_margins", "margins", b"margins", "matrix_pid", b"matrix_pid", "message", b"message", "method", b"method", "orders", b"orders", "outcome", b"outcome", "pid", b"pid", "problem", b"problem", "sampled", b"sampled", "slowest_pole", b"slowest_pole", "stable_lower_bound", b"stable_lower_bound", "standard_pid", b"standard_pid", "state_space", b"state_space", "stop_reason", b"stop_reason", "strategy", b"strategy", "time_limit_reached", b"time_limit_reached", "version", b"version", "warnings", b"warnings", "worst_case", b"worst_case"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_cost", b"_cost"]) -> typing.Literal["cost"] | None: ...
     @typing.overload
@@ -487,6 +505,7 @@ class VerifyRequest(google.protobuf.message.Message):
     PROBLEM_FIELD_NUMBER: builtins.int
     CONTROLLER_FIELD_NUMBER: builtins.int
     RATIONAL_CONTROLLER_FIELD_NUMBER: builtins.int
+    STATE_SPACE_CONTROLLER_FIELD_NUMBER: builtins.int
     VARY_FIELD_NUMBER: builtins.int
     @property
     def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
@@ -501,6 +520,10 @@ class VerifyRequest(google.protobuf.message.Message):
         """As zeros, poles and gain, which is how Design delivers it."""
 
     @property
+    def state_space_controller(self) -> stablehinf_proto.v1.models_pb2.StateSpace:
+        """As matrices, which is how Design delivers it for several loops."""
+
+    @property
     def vary(self) -> global___ParameterRange:
         """Asks also for the intervals of one parameter in which the loop is stable."""
 
@@ -510,11 +533,12 @@ class VerifyRequest(google.protobuf.message.Message):
         problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
         controller: stablehinf_proto.v1.models_pb2.TransferFunction | None = ...,
         rational_controller: stablehinf_proto.v1.models_pb2.Rational | None = ...,
+        state_space_controller: stablehinf_proto.v1.models_pb2.StateSpace | None = ...,
         vary: global___ParameterRange | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller", "vary", b"vary"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller", "vary", b"vary"]) -> None: ...
-    def WhichOneof(self, oneof_group: typing.Literal["form", b"form"]) -> typing.Literal["controller", "rational_controller"] | None: ...
+    def HasField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller", "state_space_controller", b"state_space_controller", "vary", b"vary"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["controller", b"controller", "form", b"form", "problem", b"problem", "rational_controller", b"rational_controller", "state_space_controller", b"state_space_controller", "vary", b"vary"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["form", b"form"]) -> typing.Literal["controller", "rational_controller", "state_space_controller"] | None: ...
 
 global___VerifyRequest = VerifyRequest
 
@@ -569,6 +593,7 @@ class VerifyResponse(google.protobuf.message.Message):
     WORST_CASE_FIELD_NUMBER: builtins.int
     SAMPLED_FIELD_NUMBER: builtins.int
     BRITTLENESS_FIELD_NUMBER: builtins.int
+    LOOP_MARGINS_FIELD_NUMBER: builtins.int
     loop_stable: builtins.bool
     """Whether the closed loop is stable."""
     controller_stable: builtins.bool
@@ -627,6 +652,10 @@ class VerifyResponse(google.protobuf.message.Message):
     def brittleness(self) -> stablehinf_proto.v1.answers_pb2.Brittleness:
         """How far the plant's gain, delay and speed may each move."""
 
+    @property
+    def loop_margins(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.answers_pb2.Margins]:
+        """With several loops, one for each input: that loop broken there, and the others closed."""
+
     def __init__(
         self,
         *,
@@ -648,9 +677,10 @@ class VerifyResponse(google.protobuf.message.Message):
         worst_case: stablehinf_proto.v1.answers_pb2.Case | None = ...,
         sampled: builtins.bool = ...,
         brittleness: stablehinf_proto.v1.answers_pb2.Brittleness | None = ...,
+        loop_margins: collections.abc.Iterable[stablehinf_proto.v1.answers_pb2.Margins] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "brittleness", b"brittleness", "controller_stable", b"controller_stable", "cost", b"cost", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "problem", b"problem", "slowest_pole", b"slowest_pole", "unstable_margins", b"unstable_margins", "varied", b"varied", "worst_case", b"worst_case"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "brittleness", b"brittleness", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "problem", b"problem", "sampled", b"sampled", "slowest_pole", b"slowest_pole", "stable_intervals", b"stable_intervals", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "varied", b"varied", "warnings", b"warnings", "worst_case", b"worst_case"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_controller_stable", b"_controller_stable", "_cost", b"_cost", "_limits_met", b"_limits_met", "_loop_stable", b"_loop_stable", "brittleness", b"brittleness", "controller_stable", b"controller_stable", "controller_unstable_poles", b"controller_unstable_poles", "cost", b"cost", "integrators", b"integrators", "limits_met", b"limits_met", "loop_margins", b"loop_margins", "loop_stable", b"loop_stable", "margins", b"margins", "message", b"message", "problem", b"problem", "sampled", b"sampled", "slowest_pole", b"slowest_pole", "stable_intervals", b"stable_intervals", "unstable_margins", b"unstable_margins", "unstable_roots", b"unstable_roots", "varied", b"varied", "warnings", b"warnings", "worst_case", b"worst_case"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_controller_stable", b"_controller_stable"]) -> typing.Literal["controller_stable"] | None: ...
     @typing.overload

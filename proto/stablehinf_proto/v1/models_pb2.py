@@ -22,9 +22,10 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n stablehinf_proto/v1/models.proto\x12\x13stablehinf_proto.v1\"!\n\x07\x43omplex\x12\n\n\x02re\x18\x01 \x01(\x01\x12\n\n\x02im\x18\x02 \x01(\x01\"`\n\x04Term\x12\r\n\x05\x64\x65lay\x18\x01 \x01(\x01\x12\x14\n\x0c\x63oefficients\x18\x02 \x03(\x01\x12\x33\n\x05monic\x18\x03 \x01(\x0b\x32$.stablehinf_proto.v1.MonicPolynomial\">\n\x0fMonicPolynomial\x12+\n\x05roots\x18\x01 \x03(\x0b\x32\x1c.stablehinf_proto.v1.Complex\";\n\x0fQuasiPolynomial\x12(\n\x05terms\x18\x01 \x03(\x0b\x32\x19.stablehinf_proto.v1.Term\"\x95\x01\n\x0c\x46\x61\x63toredForm\x12\x0c\n\x04gain\x18\x01 \x01(\x01\x12\r\n\x05\x64\x65lay\x18\x02 \x01(\x01\x12\x33\n\x05\x61\x62ove\x18\x03 \x03(\x0b\x32$.stablehinf_proto.v1.QuasiPolynomial\x12\x33\n\x05\x62\x65low\x18\x04 \x03(\x0b\x32$.stablehinf_proto.v1.QuasiPolynomial\"\x90\x01\n\x06Source\x12\x12\n\nexpression\x18\x01 \x01(\t\x12?\n\nparameters\x18\x02 \x03(\x0b\x32+.stablehinf_proto.v1.Source.ParametersEntry\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xf9\x01\n\x10TransferFunction\x12\x17\n\nexpression\x18\x01 \x01(\tH\x00\x88\x01\x01\x12,\n\tnumerator\x18\x02 \x03(\x0b\x32\x19.stablehinf_proto.v1.Term\x12.\n\x0b\x64\x65nominator\x18\x03 \x03(\x0b\x32\x19.stablehinf_proto.v1.Term\x12\x32\n\x07\x66\x61\x63tors\x18\x04 \x01(\x0b\x32!.stablehinf_proto.v1.FactoredForm\x12+\n\x06source\x18\x05 \x01(\x0b\x32\x1b.stablehinf_proto.v1.SourceB\r\n\x0b_expression\"r\n\x08Rational\x12+\n\x05zeros\x18\x01 \x03(\x0b\x32\x1c.stablehinf_proto.v1.Complex\x12+\n\x05poles\x18\x02 \x03(\x0b\x32\x1c.stablehinf_proto.v1.Complex\x12\x0c\n\x04gain\x18\x03 \x01(\x01\"\xe5\x01\n\x0e\x43ontrollerForm\x12\x11\n\tstructure\x18\x01 \x01(\t\x12\x13\n\x06\x66ilter\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tsame_sign\x18\x03 \x01(\x08\x12\x18\n\x0bmin_damping\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08max_pole\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x18\n\x0bsample_time\x18\x06 \x01(\x01H\x03\x88\x01\x01\x12\x15\n\rdecentralized\x18\x07 \x01(\x08\x42\t\n\x07_filterB\x0e\n\x0c_min_dampingB\x0b\n\t_max_poleB\x0e\n\x0c_sample_time\"\"\n\x05Range\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\"\xc2\x05\n\x07Problem\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x34\n\x05plant\x18\x02 \x01(\x0b\x32%.stablehinf_proto.v1.TransferFunction\x12:\n\x07weights\x18\x03 \x03(\x0b\x32).stablehinf_proto.v1.Problem.WeightsEntry\x12@\n\nparameters\x18\x04 \x03(\x0b\x32,.stablehinf_proto.v1.Problem.ParametersEntry\x12\x38\n\x06limits\x18\x05 \x03(\x0b\x32(.stablehinf_proto.v1.Problem.LimitsEntry\x12\x37\n\ncontroller\x18\x06 \x01(\x0b\x32#.stablehinf_proto.v1.ControllerForm\x12>\n\tuncertain\x18\x07 \x03(\x0b\x32+.stablehinf_proto.v1.Problem.UncertainEntry\x12;\n\x0cother_plants\x18\x08 \x03(\x0b\x32%.stablehinf_proto.v1.TransferFunction\x1aU\n\x0cWeightsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x34\n\x05value\x18\x02 \x01(\x0b\x32%.stablehinf_proto.v1.TransferFunction:\x02\x38\x01\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bLimitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1aL\n\x0eUncertainEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.stablehinf_proto.v1.Range:\x02\x38\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n stablehinf_proto/v1/models.proto\x12\x13stablehinf_proto.v1\x1a\x1cgoogle/protobuf/struct.proto\"!\n\x07\x43omplex\x12\n\n\x02re\x18\x01 \x01(\x01\x12\n\n\x02im\x18\x02 \x01(\x01\"`\n\x04Term\x12\r\n\x05\x64\x65lay\x18\x01 \x01(\x01\x12\x14\n\x0c\x63oefficients\x18\x02 \x03(\x01\x12\x33\n\x05monic\x18\x03 \x01(\x0b\x32$.stablehinf_proto.v1.MonicPolynomial\">\n\x0fMonicPolynomial\x12+\n\x05roots\x18\x01 \x03(\x0b\x32\x1c.stablehinf_proto.v1.Complex\";\n\x0fQuasiPolynomial\x12(\n\x05terms\x18\x01 \x03(\x0b\x32\x19.stablehinf_proto.v1.Term\"\x95\x01\n\x0c\x46\x61\x63toredForm\x12\x0c\n\x04gain\x18\x01 \x01(\x01\x12\r\n\x05\x64\x65lay\x18\x02 \x01(\x01\x12\x33\n\x05\x61\x62ove\x18\x03 \x03(\x0b\x32$.stablehinf_proto.v1.QuasiPolynomial\x12\x33\n\x05\x62\x65low\x18\x04 \x03(\x0b\x32$.stablehinf_proto.v1.QuasiPolynomial\"\xbe\x01\n\x06Source\x12\x12\n\nexpression\x18\x01 \x01(\t\x12?\n\nparameters\x18\x02 \x03(\x0b\x32+.stablehinf_proto.v1.Source.ParametersEntry\x12,\n\x0bstate_space\x18\x03 \x01(\x0b\x32\x17.google.protobuf.Struct\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"A\n\x07\x45ntries\x12\x36\n\x07\x65ntries\x18\x01 \x03(\x0b\x32%.stablehinf_proto.v1.TransferFunction\"<\n\x0eTransferMatrix\x12*\n\x04rows\x18\x01 \x03(\x0b\x32\x1c.stablehinf_proto.v1.Entries\"\x8c\x03\n\x10TransferFunction\x12\x17\n\nexpression\x18\x01 \x01(\tH\x00\x88\x01\x01\x12,\n\tnumerator\x18\x02 \x03(\x0b\x32\x19.stablehinf_proto.v1.Term\x12.\n\x0b\x64\x65nominator\x18\x03 \x03(\x0b\x32\x19.stablehinf_proto.v1.Term\x12\x32\n\x07\x66\x61\x63tors\x18\x04 \x01(\x0b\x32!.stablehinf_proto.v1.FactoredForm\x12+\n\x06source\x18\x05 \x01(\x0b\x32\x1b.stablehinf_proto.v1.Source\x12\x33\n\x06matrix\x18\x06 \x01(\x0b\x32#.stablehinf_proto.v1.TransferMatrix\x12,\n\x0bstate_space\x18\x07 \x01(\x0b\x32\x17.google.protobuf.Struct\x12.\n\x08\x64iagonal\x18\x08 \x01(\x0b\x32\x1c.stablehinf_proto.v1.EntriesB\r\n\x0b_expression\"\xa8\x01\n\nStateSpace\x12%\n\x01\x61\x18\x01 \x03(\x0b\x32\x1a.google.protobuf.ListValue\x12%\n\x01\x62\x18\x02 \x03(\x0b\x32\x1a.google.protobuf.ListValue\x12%\n\x01\x63\x18\x03 \x03(\x0b\x32\x1a.google.protobuf.ListValue\x12%\n\x01\x64\x18\x04 \x03(\x0b\x32\x1a.google.protobuf.ListValue\"r\n\x08Rational\x12+\n\x05zeros\x18\x01 \x03(\x0b\x32\x1c.stablehinf_proto.v1.Complex\x12+\n\x05poles\x18\x02 \x03(\x0b\x32\x1c.stablehinf_proto.v1.Complex\x12\x0c\n\x04gain\x18\x03 \x01(\x01\"\xe5\x01\n\x0e\x43ontrollerForm\x12\x11\n\tstructure\x18\x01 \x01(\t\x12\x13\n\x06\x66ilter\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tsame_sign\x18\x03 \x01(\x08\x12\x18\n\x0bmin_damping\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08max_pole\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x18\n\x0bsample_time\x18\x06 \x01(\x01H\x03\x88\x01\x01\x12\x15\n\rdecentralized\x18\x07 \x01(\x08\x42\t\n\x07_filterB\x0e\n\x0c_min_dampingB\x0b\n\t_max_poleB\x0e\n\x0c_sample_time\"\"\n\x05Range\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\"\xc2\x05\n\x07Problem\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x34\n\x05plant\x18\x02 \x01(\x0b\x32%.stablehinf_proto.v1.TransferFunction\x12:\n\x07weights\x18\x03 \x03(\x0b\x32).stablehinf_proto.v1.Problem.WeightsEntry\x12@\n\nparameters\x18\x04 \x03(\x0b\x32,.stablehinf_proto.v1.Problem.ParametersEntry\x12\x38\n\x06limits\x18\x05 \x03(\x0b\x32(.stablehinf_proto.v1.Problem.LimitsEntry\x12\x37\n\ncontroller\x18\x06 \x01(\x0b\x32#.stablehinf_proto.v1.ControllerForm\x12>\n\tuncertain\x18\x07 \x03(\x0b\x32+.stablehinf_proto.v1.Problem.UncertainEntry\x12;\n\x0cother_plants\x18\x08 \x03(\x0b\x32%.stablehinf_proto.v1.TransferFunction\x1aU\n\x0cWeightsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x34\n\x05value\x18\x02 \x01(\x0b\x32%.stablehinf_proto.v1.TransferFunction:\x02\x38\x01\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bLimitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1aL\n\x0eUncertainEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.stablehinf_proto.v1.Range:\x02\x38\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,36 +42,42 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PROBLEM_LIMITSENTRY']._serialized_options = b'8\001'
   _globals['_PROBLEM_UNCERTAINENTRY']._loaded_options = None
   _globals['_PROBLEM_UNCERTAINENTRY']._serialized_options = b'8\001'
-  _globals['_COMPLEX']._serialized_start=57
-  _globals['_COMPLEX']._serialized_end=90
-  _globals['_TERM']._serialized_start=92
-  _globals['_TERM']._serialized_end=188
-  _globals['_MONICPOLYNOMIAL']._serialized_start=190
-  _globals['_MONICPOLYNOMIAL']._serialized_end=252
-  _globals['_QUASIPOLYNOMIAL']._serialized_start=254
-  _globals['_QUASIPOLYNOMIAL']._serialized_end=313
-  _globals['_FACTOREDFORM']._serialized_start=316
-  _globals['_FACTOREDFORM']._serialized_end=465
-  _globals['_SOURCE']._serialized_start=468
-  _globals['_SOURCE']._serialized_end=612
-  _globals['_SOURCE_PARAMETERSENTRY']._serialized_start=563
-  _globals['_SOURCE_PARAMETERSENTRY']._serialized_end=612
-  _globals['_TRANSFERFUNCTION']._serialized_start=615
-  _globals['_TRANSFERFUNCTION']._serialized_end=864
-  _globals['_RATIONAL']._serialized_start=866
-  _globals['_RATIONAL']._serialized_end=980
-  _globals['_CONTROLLERFORM']._serialized_start=983
-  _globals['_CONTROLLERFORM']._serialized_end=1212
-  _globals['_RANGE']._serialized_start=1214
-  _globals['_RANGE']._serialized_end=1248
-  _globals['_PROBLEM']._serialized_start=1251
-  _globals['_PROBLEM']._serialized_end=1957
-  _globals['_PROBLEM_WEIGHTSENTRY']._serialized_start=1696
-  _globals['_PROBLEM_WEIGHTSENTRY']._serialized_end=1781
-  _globals['_PROBLEM_PARAMETERSENTRY']._serialized_start=563
-  _globals['_PROBLEM_PARAMETERSENTRY']._serialized_end=612
-  _globals['_PROBLEM_LIMITSENTRY']._serialized_start=1834
-  _globals['_PROBLEM_LIMITSENTRY']._serialized_end=1879
-  _globals['_PROBLEM_UNCERTAINENTRY']._serialized_start=1881
-  _globals['_PROBLEM_UNCERTAINENTRY']._serialized_end=1957
+  _globals['_COMPLEX']._serialized_start=87
+  _globals['_COMPLEX']._serialized_end=120
+  _globals['_TERM']._serialized_start=122
+  _globals['_TERM']._serialized_end=218
+  _globals['_MONICPOLYNOMIAL']._serialized_start=220
+  _globals['_MONICPOLYNOMIAL']._serialized_end=282
+  _globals['_QUASIPOLYNOMIAL']._serialized_start=284
+  _globals['_QUASIPOLYNOMIAL']._serialized_end=343
+  _globals['_FACTOREDFORM']._serialized_start=346
+  _globals['_FACTOREDFORM']._serialized_end=495
+  _globals['_SOURCE']._serialized_start=498
+  _globals['_SOURCE']._serialized_end=688
+  _globals['_SOURCE_PARAMETERSENTRY']._serialized_start=639
+  _globals['_SOURCE_PARAMETERSENTRY']._serialized_end=688
+  _globals['_ENTRIES']._serialized_start=690
+  _globals['_ENTRIES']._serialized_end=755
+  _globals['_TRANSFERMATRIX']._serialized_start=757
+  _globals['_TRANSFERMATRIX']._serialized_end=817
+  _globals['_TRANSFERFUNCTION']._serialized_start=820
+  _globals['_TRANSFERFUNCTION']._serialized_end=1216
+  _globals['_STATESPACE']._serialized_start=1219
+  _globals['_STATESPACE']._serialized_end=1387
+  _globals['_RATIONAL']._serialized_start=1389
+  _globals['_RATIONAL']._serialized_end=1503
+  _globals['_CONTROLLERFORM']._serialized_start=1506
+  _globals['_CONTROLLERFORM']._serialized_end=1735
+  _globals['_RANGE']._serialized_start=1737
+  _globals['_RANGE']._serialized_end=1771
+  _globals['_PROBLEM']._serialized_start=1774
+  _globals['_PROBLEM']._serialized_end=2480
+  _globals['_PROBLEM_WEIGHTSENTRY']._serialized_start=2219
+  _globals['_PROBLEM_WEIGHTSENTRY']._serialized_end=2304
+  _globals['_PROBLEM_PARAMETERSENTRY']._serialized_start=639
+  _globals['_PROBLEM_PARAMETERSENTRY']._serialized_end=688
+  _globals['_PROBLEM_LIMITSENTRY']._serialized_start=2357
+  _globals['_PROBLEM_LIMITSENTRY']._serialized_end=2402
+  _globals['_PROBLEM_UNCERTAINENTRY']._serialized_start=2404
+  _globals['_PROBLEM_UNCERTAINENTRY']._serialized_end=2480
 # @@protoc_insertion_point(module_scope)

@@ -8,6 +8,7 @@ import collections.abc
 import google.protobuf.descriptor
 import google.protobuf.internal.containers
 import google.protobuf.message
+import google.protobuf.struct_pb2
 import typing
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
@@ -163,28 +164,76 @@ class Source(google.protobuf.message.Message):
 
     EXPRESSION_FIELD_NUMBER: builtins.int
     PARAMETERS_FIELD_NUMBER: builtins.int
+    STATE_SPACE_FIELD_NUMBER: builtins.int
     expression: builtins.str
-    """The text."""
+    """The text of a transfer function."""
     @property
     def parameters(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """The values that it was read with."""
+
+    @property
+    def state_space(self) -> google.protobuf.struct_pb2.Struct:
+        """The table of a state space."""
 
     def __init__(
         self,
         *,
         expression: builtins.str = ...,
         parameters: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        state_space: google.protobuf.struct_pb2.Struct | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["expression", b"expression", "parameters", b"parameters"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["state_space", b"state_space"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["expression", b"expression", "parameters", b"parameters", "state_space", b"state_space"]) -> None: ...
 
 global___Source = Source
+
+@typing.final
+class Entries(google.protobuf.message.Message):
+    """A row of a matrix, or its diagonal."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ENTRIES_FIELD_NUMBER: builtins.int
+    @property
+    def entries(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___TransferFunction]:
+        """Each has one input and one output."""
+
+    def __init__(
+        self,
+        *,
+        entries: collections.abc.Iterable[global___TransferFunction] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["entries", b"entries"]) -> None: ...
+
+global___Entries = Entries
+
+@typing.final
+class TransferMatrix(google.protobuf.message.Message):
+    """A matrix of transfer functions."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ROWS_FIELD_NUMBER: builtins.int
+    @property
+    def rows(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Entries]:
+        """One for each output, with an entry for each input."""
+
+    def __init__(
+        self,
+        *,
+        rows: collections.abc.Iterable[global___Entries] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["rows", b"rows"]) -> None: ...
+
+global___TransferMatrix = TransferMatrix
 
 @typing.final
 class TransferFunction(google.protobuf.message.Message):
     """A ratio of quasi-polynomials.
 
     A request gives `expression`, or `numerator` and `denominator`, or `factors`. A response has the last
-    three, and can be sent back as it is.
+    three of those, and can be sent back as it is. With several inputs or outputs, one of the last three fields stands in
+    their place.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -194,6 +243,9 @@ class TransferFunction(google.protobuf.message.Message):
     DENOMINATOR_FIELD_NUMBER: builtins.int
     FACTORS_FIELD_NUMBER: builtins.int
     SOURCE_FIELD_NUMBER: builtins.int
+    MATRIX_FIELD_NUMBER: builtins.int
+    STATE_SPACE_FIELD_NUMBER: builtins.int
+    DIAGONAL_FIELD_NUMBER: builtins.int
     expression: builtins.str
     """Text such as "2*exp(-0.5*s)/(3*s+1)". It may use the problem's parameters."""
     @property
@@ -212,6 +264,20 @@ class TransferFunction(google.protobuf.message.Message):
     def source(self) -> global___Source:
         """In a response, a plant of a set keeps its text, in which parameters can vary."""
 
+    @property
+    def matrix(self) -> global___TransferMatrix:
+        """A plant or a controller with several inputs or outputs."""
+
+    @property
+    def state_space(self) -> google.protobuf.struct_pb2.Struct:
+        """The same as the [plant] table of a problem file: "A", "B", "C" and "D", each a list of rows or of
+        {"delay", "matrix"}. In a request, an entry or a delay may be an expression in the parameters.
+        """
+
+    @property
+    def diagonal(self) -> global___Entries:
+        """A weight with an entry for each row of its channel."""
+
     def __init__(
         self,
         *,
@@ -220,12 +286,53 @@ class TransferFunction(google.protobuf.message.Message):
         denominator: collections.abc.Iterable[global___Term] | None = ...,
         factors: global___FactoredForm | None = ...,
         source: global___Source | None = ...,
+        matrix: global___TransferMatrix | None = ...,
+        state_space: google.protobuf.struct_pb2.Struct | None = ...,
+        diagonal: global___Entries | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_expression", b"_expression", "expression", b"expression", "factors", b"factors", "source", b"source"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_expression", b"_expression", "denominator", b"denominator", "expression", b"expression", "factors", b"factors", "numerator", b"numerator", "source", b"source"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_expression", b"_expression", "diagonal", b"diagonal", "expression", b"expression", "factors", b"factors", "matrix", b"matrix", "source", b"source", "state_space", b"state_space"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_expression", b"_expression", "denominator", b"denominator", "diagonal", b"diagonal", "expression", b"expression", "factors", b"factors", "matrix", b"matrix", "numerator", b"numerator", "source", b"source", "state_space", b"state_space"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_expression", b"_expression"]) -> typing.Literal["expression"] | None: ...
 
 global___TransferFunction = TransferFunction
+
+@typing.final
+class StateSpace(google.protobuf.message.Message):
+    """x' = a*x + b*e, and u = c*x + d*e. Each matrix is a list of rows of numbers."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    A_FIELD_NUMBER: builtins.int
+    B_FIELD_NUMBER: builtins.int
+    C_FIELD_NUMBER: builtins.int
+    D_FIELD_NUMBER: builtins.int
+    @property
+    def a(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """Empty for a constant gain, as b and c then are."""
+
+    @property
+    def b(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """A column for each of the plant's outputs."""
+
+    @property
+    def c(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """A row for each of the plant's inputs."""
+
+    @property
+    def d(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """The gain at infinite frequency."""
+
+    def __init__(
+        self,
+        *,
+        a: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+        b: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+        c: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+        d: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["a", b"a", "b", b"b", "c", b"c", "d", b"d"]) -> None: ...
+
+global___StateSpace = StateSpace
 
 @typing.final
 class Rational(google.protobuf.message.Message):

@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stablehinf import Problem, TransferFunction, exp, from_coefficient_matrix, from_state_space, s
+from stablehinf import (
+    Problem,
+    TransferFunction,
+    as_transfer_function,
+    exp,
+    from_coefficient_matrix,
+    from_state_space,
+    s,
+)
 from stablehinf.errors import InputError, LimitError
 
 Z = np.array([0.3 + 0.1j, 0.2 + 1.7j, 0.1 + 9j])
@@ -58,7 +66,7 @@ def test_a_static_gain_in_state_space_is_a_number():
 )
 def test_a_system_of_another_kind_is_refused(system, words):
     with pytest.raises(InputError, match=f"^plant: .*{words}"):
-        Problem(system)
+        as_transfer_function(system)
 
 
 def test_building_a_problem_imports_no_heavy_library():
