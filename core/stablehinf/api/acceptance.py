@@ -10,6 +10,7 @@ from stablehinf.api.candidates import Accepted, certified_peaks, has_form, requi
 from stablehinf.api.settings import Settings
 from stablehinf.errors import StrategyError, quoted
 from stablehinf.models.rational import Rational
+from stablehinf.problems.cases import Case
 from stablehinf.problems.methods import Method, Proposal, Task
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
@@ -50,6 +51,12 @@ class Acceptance:
             return self.table[-1]
         enough = (level or GOOD_ENOUGH * self.table[-1].cost) if order is None else self.table[-1].cost
         return next(entry for entry in self.table if entry.cost <= enough)
+
+    @property
+    def hardest_cases(self) -> list[Case]:
+        """Where the best controllers cost most, and then where others were refuted."""
+        worst = (entry.worst_case for entry in self.table[::-1][:2] if entry.worst_case is not None)
+        return list(dict.fromkeys([*worst, *self.task.cases[::-1]]))
 
     def run(self, method: Method) -> Iterator[Accepted]:
         """Fills the table, yielding each new entry."""

@@ -9,6 +9,7 @@ from stablehinf.errors import NumericalError, StrategyError
 from stablehinf.exact.checks import require_details, require_real_rational
 from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.models.rational import Rational
+from stablehinf.problems.cases import Case
 from stablehinf.problems.methods import Proposal
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
@@ -32,6 +33,7 @@ class Accepted:
     problem: Problem
     proposal: Proposal
     cost: float
+    worst_case: Case | None = None
     pid: Pid | None = None
     standard_pid: StandardPid | None = None
 
@@ -84,7 +86,7 @@ def verified(problem: Problem, proposal: Proposal) -> Accepted | Certificate:
     """For a proposal that has the problem's form. A refusal is the verifier's certificate."""
     if problem.controller.is_free or not (gains := Pid.of(proposal.controller)):
         found = certify(problem, proposal.controller)
-        return found if found.cost is None else Accepted(problem, proposal, found.cost)
+        return found if found.cost is None else Accepted(problem, proposal, found.cost, found.worst_case)
     if abs(gains.kd) <= NO_DERIVATIVE * abs(gains.kp) * (gains.filter or 0.0):
         gains = Pid(gains.kp, gains.ki)
     for digits in DIGITS:
@@ -95,7 +97,8 @@ def verified(problem: Problem, proposal: Proposal) -> Accepted | Certificate:
         if (cost := found.cost) is not None and standard:
             found = certify(problem, standard.parallel().to_rational())
         if cost is not None and found.cost is not None:
-            return Accepted(problem, replace(proposal, controller=controller), cost, pid, standard)
+            rounded = replace(proposal, controller=controller)
+            return Accepted(problem, rounded, cost, found.worst_case, pid, standard)
     return found
 
 

@@ -10,8 +10,7 @@ from stablehinf.api.bounds import Bounds
 from stablehinf.api.easing import eased_limits
 from stablehinf.api.reporter import Reporter
 from stablehinf.api.settings import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Settings
-from stablehinf.bounds.forced import plainly_unreachable
-from stablehinf.bounds.obstacles import obstacle, unverifiable
+from stablehinf.bounds.obstacles import unverifiable
 from stablehinf.bounds.pid.search import GAP, pid_bound
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
@@ -81,7 +80,7 @@ def design(
         bounds = Bounds.of(form := StandardForm.of(problem))
         _require_meaning(bounds, settings)
         reporter = Reporter(bounds, settings, deadline, progress)
-        if reason := obstacle(form.structure) or bounds.below(settings.level):
+        if reason := bounds.obstacle or bounds.below(settings.level):
             return reporter.result(Outcome.NO_STABLE_CONTROLLER, reason)
         if doubt := unverifiable(form.structure):
             return reporter.result(Outcome.NOT_FOUND, doubt)
@@ -150,7 +149,7 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
     # The best, and then the first, which is the easiest to fit.
     starts = [design.controller for design in found[-1:] + found[:-1][:1]]
     order = DEFAULT_ORDER if settings.order is None else settings.order
-    if plainly_unreachable(form):  # The search then serves only to show what can be met.
+    if bounds.plain_conflict:  # The search then serves only to show what can be met.
         order = min(order, form.least_order + FEW_ORDERS)
     share = 1.0 if form.problem.is_two_block else SEARCH_SHARE
     task = Task(form.problem, order, starts, bounds.stable, deadline.share(share))
@@ -159,29 +158,30 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
     for entry in acceptance.run(method):
         reporter.rational_step(entry, acceptance)
     if not form.problem.controller.is_free:
-        bounds = replace(bounds, structured=_search_all_gains(method, acceptance, reporter))
-    reporter.bounds = bounds.tightened(acceptance.table[-1].cost if acceptance.table else None, deadline)
+        bounds = _search_all_gains(bounds, method, acceptance, reporter)
+    cost = acceptance.table[-1].cost if acceptance.table else None
+    reporter.bounds = bounds.tightened(cost, deadline, acceptance.hardest_cases)
     reporter.eased_limits = eased_limits(method, acceptance)
     return reporter.rational_result(acceptance)
 
 
-def _search_all_gains(method: Method, acceptance: Acceptance, reporter: Reporter) -> float:
-    """A bound for every PI or PID. Better gains that its proof meets are a new start for the method."""
-    bound, task = 0.0, acceptance.task
+def _search_all_gains(bounds: Bounds, method: Method, acceptance: Acceptance, reporter: Reporter) -> Bounds:
+    """With a bound for every PI or PID. Better gains that its proof meets are a new start for the method."""
+    task = acceptance.task
     for _ in range(MOST_PROOFS):
         best = acceptance.table[-1] if acceptance.table else None
         gains, cost = (best.pid, best.cost) if best else (None, None)
-        found = pid_bound(acceptance.form, gains, cost, reporter.deadline)
-        bound = max(bound, found.bound)
+        found = pid_bound(acceptance.form, gains, cost, reporter.deadline, acceptance.hardest_cases)
+        bounds = bounds.with_structured(found)
         if not found.better:
             break
         acceptance.task = replace(task, starts=[found.better.to_rational()])
         for entry in acceptance.run(method):
             reporter.rational_step(entry, acceptance)
         reached = acceptance.table[-1].cost if acceptance.table else None
-        if reached is None or reached == cost or reached < GAP**2 * bound:
+        if reached is None or reached == cost or reached < GAP**2 * bounds.structured:
             break
-    return bound
+    return bounds
 
 
 def _starting_problem(bounds: Bounds) -> ExactProblem | None:

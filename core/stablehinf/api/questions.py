@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from stablehinf.api.advice import weight_warnings
 from stablehinf.api.bounds import Bounds
-from stablehinf.bounds.obstacles import obstacle
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
 from stablehinf.exact.assumptions import check_assumptions, kind_of
@@ -35,7 +34,7 @@ def gamma_opt(problem: Problem) -> float:
     >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
     0.810811
     """
-    relaxed = relaxation(StandardForm.of(problem))
+    relaxed = None if require_problem(problem).is_set else relaxation(StandardForm.of(problem))
     return relaxed.gamma_opt if relaxed and not problem.limits else require_gamma_opt(analyze(problem))
 
 
@@ -58,7 +57,7 @@ def analyze(problem: Problem) -> Analysis:
         bounds = Bounds.of(StandardForm.of(problem))
     except UnsupportedProblemError as error:
         return replace(analysis, obstacle=str(error), unsupported=error.field)
-    if not (reason := obstacle(structure) or bounds.pointless()) and not problem.is_two_block:
+    if not (reason := bounds.obstacle or bounds.pointless()) and not problem.is_two_block:
         bounds = bounds.tightened(None, Deadline())
     return replace(
         analysis,

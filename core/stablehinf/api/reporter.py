@@ -77,6 +77,7 @@ class Reporter:
             free_form_lower_bound=free
             if 0 < free < math.inf and not form.problem.controller.is_free
             else None,
+            deciding_cases=self.bounds.deciding_cases,
             time_limit_reached=out_of_time,
             stop_reason=self._exact_stop_reason(search) if search else StopReason.OBSTACLE,
             version=__version__,
@@ -146,7 +147,7 @@ class Reporter:
 
     def _designed(self, origin: ExactDesign | None, message: str, *warnings: str) -> Result:
         result = self.result(Outcome.DESIGNED, message, *warnings)
-        result = replace(result, strategy=DIRECT, integrators=self.bounds.form.forced.order)
+        result = replace(result, strategy=DIRECT, integrators=self.bounds.form.integrators)
         if not origin:
             return result
         return replace(result, strategy=origin.strategy, exact=origin.controller, details=origin.details)
