@@ -48,3 +48,5 @@ class Method:
     """Yields a finite, repeatable sequence, low orders first. Core stops reading when it has enough."""
     objection: Callable[[Problem], str | None] = lambda problem: None
     """Why the method cannot take this problem, or None if it can."""
+    takes_several_loops: bool = False
+    """Otherwise it is never shown a plant with several inputs or outputs."""

@@ -6,12 +6,9 @@ far from instability as its order allows; where it can follow no further, its or
 
 from dataclasses import replace
 
-import numpy as np
-
-from stablehinf.models.rational import Rational
 from stablehinf.tuning.growth import grown
 from stablehinf.tuning.loop_response import LoopResponse
-from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.sampled_problem import SampledProblem
 from stablehinf.tuning.trust_region import polish
 
 SHARPNESS = (20.0,)
@@ -23,15 +20,8 @@ SHORTEST_STEP = 0.002
 
 
 def stabilise(problem: SampledProblem, lowest: int, highest: int) -> LoopResponse | None:
-    """A stable controller with between so many poles, that seems to stabilise the plant."""
-    unstable, bias = problem.unstable_poles, problem.form.structure.neutral_gain
-    poles = problem.region.nearest(-3 * problem.scales.bandwidth * 1.5 ** np.arange(lowest, dtype=complex))
-    zeros = np.full(lowest - problem.relative_degree if bias else 0, -problem.scales.bandwidth)
-    if len(zeros):  # Integral action must have the sign of the loop that the bias has closed.
-        zeros[0] *= (
-            np.sign(1 + 1 / (bias * problem.form.structure.plant(problem.scales.slowest / 100).real)) / 10
-        )
-    nothing = Rational(zeros, poles, bias / problem.fixed.gain)
+    """A stable controller with between so many poles, that seems to stabilise the plants."""
+    unstable, nothing = problem.unstable_poles, problem.idle(lowest)
     if not len(unstable):
         return response if (response := LoopResponse.of(problem, nothing)).stable else None
     first = 1.2 * unstable.real.max() + problem.scales.bandwidth / 7

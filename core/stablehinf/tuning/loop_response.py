@@ -1,19 +1,19 @@
-"""One controller's loop on dense samples: whether it seems stable, and where each requirement peaks."""
+"""One controller's loops on dense samples: whether they seem stable, and where each requirement peaks."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
-from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import phase_steps, resonance_grid
-from stablehinf.tuning.samples import MARGIN, SampledProblem, Samples
+from stablehinf.tuning.coordinates import Controller, Coordinates
+from stablehinf.tuning.sampled_problem import SampledProblem
+from stablehinf.tuning.samples import MARGIN, Samples, merit
 from stablehinf.tuning.signs import opposition
 
 LIGHT_DAMPING = 0.06
@@ -29,8 +29,8 @@ AT_A_LIMIT, MOST_AT_A_LIMIT = 0.005, 60
 """A response that lies along its limit can pass it anywhere, so all of that stretch is watched."""
 WATCHED = 1.0
 """Samples further below their limit than this, in the logarithm, are left to the next round."""
-PINNED = 0.03
-"""So are those that keep it and that a relative change of the controller moves by less than this share."""
+SHARING = 4
+"""Where nothing happens, up to so many plants share the working set's frequencies among them."""
 HIGHEST_VERTEX = 0.003
 """Above its sample. A parabola that rises more has been laid through a jump."""
 
@@ -38,7 +38,7 @@ HIGHEST_VERTEX = 0.003
 @dataclass(frozen=True)
 class LoopResponse:
     problem: SampledProblem
-    controller: Rational
+    controller: Controller
     samples: Samples
     control: ComplexArray
     """The controller at the samples."""
@@ -46,21 +46,27 @@ class LoopResponse:
     """Lagrange's for the limits, as far as it is known: the cost's relative gain from easing them."""
 
     @classmethod
-    def of(cls, problem: SampledProblem, controller: Rational, multiplier: float = 0.0) -> LoopResponse:
+    def of(cls, problem: SampledProblem, controller: Controller, multiplier: float = 0.0) -> LoopResponse:
         samples, poles = problem.samples, controller.poles
         if len(light := poles[-poles.real < LIGHT_DAMPING * poles.imag]):
-            samples |= problem.at(resonance_grid(light))
+            samples |= problem.at(
+                np.add.outer(range(len(problem.plants)), 1j * resonance_grid(light)).ravel()
+            )
         for _ in range(REFINEMENTS):
-            response = cls(problem, controller, samples, controller(samples.s), multiplier)
+            control = problem.control(controller, samples.s)
+            response = cls(problem, controller, samples.facing(control), control, multiplier)
             # The step from the band's last sample to the centre of the ripple is no feature to resolve.
             (long,) = np.nonzero(
-                (abs(response.steps) > LONGEST_STEP) & (np.diff(samples.omega > problem.band) == 0)
+                (abs(response.steps) > LONGEST_STEP * problem.loops) & ~np.diff(samples.followed)
             )
             if not len(long) or response.log_peak == math.inf or len(samples) > 4 * len(problem.samples):
                 break
-            low, high = samples.omega[long, None], samples.omega[long + 1, None]
+            low, high = samples.places[long, None], samples.places[long + 1, None]
             samples |= problem.at((low + QUARTERS * (high - low)).ravel())
         return response
+
+    def coordinates(self, rows: IntArray) -> Coordinates:
+        return self.problem.coordinates(self.controller, self.samples[rows], self.control[rows])
 
     @cached_property
     def log_values(self) -> RealArray:
@@ -77,29 +83,29 @@ class LoopResponse:
         problem = self.problem
         if not problem.form.problem.controller.same_sign:
             return self._over_limits
-        return max(
-            self._over_limits, opposition(Pid.of(self.controller * problem.fixed), problem.scales.bandwidth)
-        )
+        return max(self._over_limits, opposition(problem.pids(self.controller), problem.scales.bandwidth))
 
     @cached_property
     def _over_limits(self) -> float:
-        """The logarithm of the highest ratio of a peak to its limit, each peak found by a parabola."""
-        if self.log_values.shape[1] == 1:
-            return -math.inf
-        values, omega = self.log_values[:, 1:], self.samples.omega
-        at, column = np.nonzero(_is_top(values) & (values[1:-1] >= values.max() - HIGHEST_VERTEX))
+        """The logarithm of the highest ratio of a peak to its limit."""
+        values = self.log_values[:, 1:]
+        return float(self.lifted(values, values.max() - HIGHEST_VERTEX).max()) if values.size else -math.inf
+
+    def lifted(self, values: RealArray, floor: float | RealArray) -> RealArray:
+        """These columns, with each local maximum above the floor raised to the top of its parabola."""
+        at, column = np.nonzero(self._is_top(values) & (values[1:-1] >= floor))
+        omega, top, values = self.samples.omega, values[at + 1, column], values.copy()
         left, right = omega[at + 1] - omega[at], omega[at + 2] - omega[at + 1]
-        top = values[at + 1, column]
         rise, fall = (top - values[at, column]) / left, (top - values[at + 2, column]) / right
         lift = (rise * right - fall * left) ** 2 / (4 * (rise + fall) * (left + right))
-        return float(max(values.max(), (top + np.fmin(lift, HIGHEST_VERTEX)).max(initial=-np.inf)))
+        values[at + 1, column] += np.fmin(lift, HIGHEST_VERTEX)
+        return values
 
     @cached_property
     def watched(self) -> np.ndarray:
         """For each sample and limit, whether it may bind. Many that cannot would blunt the soft peak."""
-        values, samples = self.log_values[:, 1:], self.samples
-        gain = ((abs(samples.centre) + samples.radius) * abs(self.control))[:, None]
-        pinned = np.where(samples.on_c[:, 1:] > 0, gain > 1 / PINNED, gain < PINNED) & (values < -MARGIN)
+        values = self.log_values[:, 1:]
+        pinned = self.samples.pinned(self.control) & (values < -MARGIN)
         return (values > min(values.max(initial=-np.inf), 0.0) - WATCHED) & ~pinned
 
     @property
@@ -115,62 +121,63 @@ class LoopResponse:
         poles = self.controller.poles
         light = poles[-poles.real < abs(poles.imag)]
         damped = Rational(light, -abs(light))(self.samples.s)
-        return (1 + self.samples.centre * self.control) * self.samples.stabiliser * damped
+        return self.samples.return_difference(self.control) * self.samples.stabiliser * damped
 
     @cached_property
     def steps(self) -> RealArray:
-        return phase_steps(self.loop)
+        return np.where(self.samples.continues, phase_steps(self.loop), 0.0)
 
     @property
     def stable(self) -> bool:
         """A loop with a pole below the first sample turns by a right angle, and does not count."""
-        return self.log_peak < math.inf and abs(self.steps.sum()) < math.pi / 4
+        turns = np.bincount(self.samples.plant[1:], self.steps)
+        return self.log_peak < math.inf and bool(abs(turns).max() < math.pi / 4)
 
-    def peaks(self, within: float) -> RealArray:
-        """The frequencies of the local maxima that are this near to the highest, or to a limit.
+    def peaks(self, within: float) -> ComplexArray:
+        """The places of the local maxima that are this near to the highest, or to a limit.
 
         Those at a limit come with their neighbours, so that they cannot slip aside.
         """
-        at, column = np.nonzero(_is_top(self._below_top) & (self._below_top[1:-1] >= -within))
-        return self.samples.omega[np.unique(np.concatenate([at + 1, at[column > 0], at[column > 0] + 2]))]
+        at, column = np.nonzero(self._is_top(self._below_top) & (self._below_top[1:-1] >= -within))
+        return self.samples.places[np.unique(np.concatenate([at + 1, at[column > 0], at[column > 0] + 2]))]
 
-    def working_rows(self, wanted: RealArray) -> IntArray:
-        """A few hundred of the samples, which show the loop's shape and include the nearest to `wanted`."""
-        omega, problem = self.samples.omega, self.problem
-        matters = (omega[1:] <= problem.band) & (self._below_top[1:].max(axis=1) > -NEAR_THE_PEAK)
+    def working_rows(self, wanted: ComplexArray) -> IntArray:
+        """A few hundred of the samples, which show the loops' shapes and include the nearest to `wanted`."""
+        samples, problem = self.samples, self.problem
+        omega, sharing = samples.omega, min(len(problem.plants), SHARING)
+        delays = np.array([plant.longest_delay for plant in problem.plants])[samples.plant[1:]]
+        matters = samples.followed[1:] & (self._below_top[1:].max(axis=1) > -NEAR_THE_PEAK)
         density = np.maximum.reduce(
             [
-                np.diff(np.log(omega)) / FREQUENCY_STEP,
-                np.diff(omega) * problem.form.structure.longest_delay * matters / RIPPLE_STEP,
-                np.hypot(self.steps, np.diff(np.log(abs(self.loop)))) / LOOP_STEP,
+                np.diff(np.log(omega)) / (FREQUENCY_STEP * sharing),
+                np.diff(omega) * delays * matters / RIPPLE_STEP,
+                np.hypot(self.steps, np.diff(np.log(abs(self.loop))) / sharing) / (LOOP_STEP * problem.loops),
             ]
         )
-        spaced = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(density)), prepend=0.0))
+        spaced = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(density * samples.continues)), prepend=0.0))
         (pressing,) = np.nonzero(((self._below_top[:, 1:] > -AT_A_LIMIT) & self.watched).any(axis=1))
-        pressing = pressing[:: 1 + len(pressing) // MOST_AT_A_LIMIT]
-        chosen = np.concatenate([[0, len(omega) - 1], spaced, pressing, np.searchsorted(omega, wanted)])
+        pressing = pressing[:: 1 + len(pressing) // (MOST_AT_A_LIMIT * sharing)]
+        ends = np.flatnonzero(np.append(~samples.continues, True))
+        chosen = np.concatenate(
+            [[0], ends, ends + 1, spaced, pressing, np.searchsorted(samples.places, wanted)]
+        )
         return np.unique(chosen.clip(max=len(omega) - 1))
 
-    def trouble(self, expected: float) -> RealArray:
+    def trouble(self, expected: float) -> ComplexArray:
         """Where ln(cost) passes what was expected, where a limit breaks, and where the loop turns fastest."""
-        omega = self.samples.omega
+        omega, places = self.samples.omega, self.samples.places
         turns = np.argsort(-abs(self.steps) * omega[1:] / np.diff(omega))[:8]
-        unbounded = omega[self.log_values[:, 0] == math.inf]
+        unbounded = places[self.log_values[:, 0] == math.inf]
         missed = max(self.log_peak - expected, self.excess)
         peaks = unbounded[:: 1 + len(unbounded) // 10] if len(unbounded) else self.peaks(missed)
-        return np.append(peaks, omega[turns])
+        return np.append(peaks, places[turns])
+
+    def _is_top(self, values: RealArray) -> np.ndarray:
+        """For each row but the first and the last."""
+        inner = (self.samples.continues[1:] & self.samples.continues[:-1])[:, None]
+        return (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]) & inner
 
     @cached_property
     def _below_top(self) -> RealArray:
         tops = np.full(self.log_values.shape[1], max(self._over_limits, 0.0))
         return self.log_values - np.append(self.log_peak, tops[1:])
-
-
-def merit(log_peak: Any, excess: Any, sharpness: float) -> Any:
-    """By which loops are compared. The sharper the search, the more a broken limit counts."""
-    return log_peak + max(3.0, sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)
-
-
-def _is_top(values: RealArray) -> np.ndarray:
-    """For each row but the first and the last."""
-    return (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])

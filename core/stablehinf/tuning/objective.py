@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.arrays import IntArray, RealArray
+from stablehinf.tuning.coordinates import Coordinates, SoftPeak, origin, soft_value
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.samples import MARGIN
 from stablehinf.tuning.signs import Signs
-from stablehinf.tuning.soft_peak import SoftPeak
 
 STIFFNESS = 4.0
 """The curvature of the penalty on the limits, in units of the sharpness."""
@@ -40,7 +40,7 @@ class Constraint:
         return gradient, shares[0] * bend + self.sharpness * (spread.T * shares) @ spread
 
     def _parts(self, point: RealArray) -> RealArray:
-        limits = [self.limits.value(point, self.sharpness)] if self.limits else []
+        limits = [soft_value(self.limits, point, self.sharpness)] if self.limits else []
         return np.append(limits, self.signs.values(point) if self.signs else [])
 
 
@@ -58,30 +58,30 @@ class Objective:
         cls,
         response: LoopResponse,
         rows: IntArray,
-        n: ComplexArray,
-        d: ComplexArray,
+        coordinates: Coordinates,
         sharpness: float,
         signs: Signs | None = None,
     ) -> Objective:
-        """Near this loop, from the rows of N and D on its working set."""
-        samples = response.samples[rows]
-        cost = SoftPeak.of(samples, n, d)
-        limits = None
-        if (watched := response.watched[rows].T.ravel()).any():
-            limits = SoftPeak(SoftPeak.of(samples, n, d, slice(1, None)).rows[:, watched])
+        """Near this loop, on its working set."""
+        cost, watched = coordinates.cost(), response.watched[rows]
+        limits = coordinates.limits(watched) if watched.any() else None
         if not (limits or signs):
             return cls(cost, sharpness)
         constraint = Constraint(limits, signs, sharpness)
         # A soft peak lies above the true one. What it is where the true one meets the limits is the aim.
-        at_limits = constraint.value(np.eye(n.shape[1])[-1]) - response.excess - MARGIN
+        at_limits = constraint.value(origin(coordinates)) - response.excess - MARGIN
         return cls(cost, sharpness, constraint, at_limits - response.multiplier / (STIFFNESS * sharpness))
 
     def multiplier(self, point: RealArray) -> float:
         """The estimate of Lagrange's, where the point is a minimum."""
         return min(self._force(point), LARGEST_MULTIPLIER)
 
+    def parts(self, point: RealArray) -> list[tuple[float, SoftPeak]]:
+        limits = self.constraint and self.constraint.limits
+        return [(1.0, self.cost), *([(self._force(point), limits)] if limits else [])]
+
     def value(self, point: RealArray) -> float:
-        return self.cost.value(point, self.sharpness) + self._force(point) ** 2 / (2 * self._stiffness)
+        return soft_value(self.cost, point, self.sharpness) + self._force(point) ** 2 / (2 * self._stiffness)
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient and the Hessian, at a point whose value is finite."""

@@ -23,3 +23,7 @@ class TuningOptions:
     second_chance: tuple[float, ...] = (120.0, 500.0)
     second_chance_rounds: int = 8
     """The best start that was screened out is then polished too, at these sharpnesses and for longer."""
+    exchanges: int = 10
+    """How often, at one order, the worst plants of a set are added and the controller is tuned again."""
+    retunings: int = 4
+    """How often an order is tuned again because the verifier has refuted it."""

@@ -1,7 +1,7 @@
 """The best controller of each order, from the lowest order up.
 
-Orders here count the poles of the free part. A PI is then of order 0, over a fixed integrator. So is a PID
-whose filter is fixed too; one whose filter is tuned is of order 1.
+Orders here leave out the integrators. A PI is then of order 0. So is a single loop's PID whose filter is
+given; any other PID has a pole for each filter.
 
 What is proposed for an order never depends on how far the search is to go, so asking for that order gives
 what any longer search lists for it.
@@ -10,83 +10,163 @@ what any longer search lists for it.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from stablehinf.arrays import RealArray
-from stablehinf.models.pid import Pid
-from stablehinf.models.rational import Rational
 from stablehinf.problems.methods import Proposal, Task
 from stablehinf.problems.standard_form import StandardForm
-from stablehinf.tuning.fitting import FitTarget
+from stablehinf.tuning.coordinates import Controller
 from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
-from stablehinf.tuning.loop_shaping import shaped
 from stablehinf.tuning.options import TuningOptions
-from stablehinf.tuning.samples import MARGIN, SampledProblem
+from stablehinf.tuning.sampled_problem import SampledProblem
+from stablehinf.tuning.samples import MARGIN
+from stablehinf.tuning.scalar.problem import ScalarProblem
 from stablehinf.tuning.signs import opposition
 from stablehinf.tuning.trust_region import finish, polish
+from stablehinf.tuning.worst_plants import first_plants, usable, with_worse_plants, without_idle_plants
+
+SMALL_MISS, LARGE_MISS = 0.01, 0.5
+"""By which new plants raise the cost or break a limit, in the logarithm. A small miss needs only the last
+polish; after a large one, the order is tuned afresh."""
+MOST_RESTARTS = 4
 
 
 def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]:
     """The proposals of the built-in method. Another method may call it with its own starts or options."""
-    problem = SampledProblem(StandardForm.of(task.problem), options or TuningOptions(), task.deadline)
-    search, form = OrderSearch(problem, task), task.problem.controller
-    if form.is_free:
-        yield from search.run(max(problem.relative_degree, 0), task.max_order - problem.fixed.order)
+    form, wanted = StandardForm.of(task.problem), task.problem.controller
+    problem = first_plants(ScalarProblem(form, options or TuningOptions(), task.deadline))
+    if wanted.is_free:
+        yield from OrderSearch(problem, task).run(problem.least_order, task.max_order - form.integrators)
         return
-    if form.same_sign:  # The signs may agree by themselves, and a search that is held to them can stall.
-        unsigned = task.problem.replace(controller=replace(form, same_sign=False))
-        yield from (found := list(tune(replace(task, problem=unsigned), options)))
-        if found and opposition(Pid.of(found[-1].controller), 1.0) < 0:
+    if wanted.same_sign:  # The signs may agree by themselves, and a search that is held to them can stall.
+        unsigned = task.problem.replace(controller=replace(wanted, same_sign=False))
+        if (yield from _tune_pid(replace(problem, form=replace(form, problem=unsigned)), task)) < 0:
             return
+    yield from _tune_pid(problem, task)
+
+
+def _tune_pid(problem: SampledProblem, task: Task) -> Generator[Proposal, None, float]:
+    """The PI, and then the PID. Returns how far the signs of the last are opposed."""
+    wanted, search = task.problem.controller, OrderSearch(problem, task)
     yield from search.run(0, 0)
-    if form.filter:
-        filtered, lead = replace(problem, filter=form.filter), Rational.from_coefficients([form.filter, 1.0])
-        pi = [LoopResponse.of(filtered, r.controller * lead) for r in search.best.values()]
-        yield from OrderSearch(filtered, task).run(0, 0, pi)
-    elif form.structure == "pid":
-        yield from search.run(1, 1)
+    if wanted.structure == "pid":
+        pi, filtered = search.best, replace(search.problem, filter=wanted.filter)
+        given = [pid for response in pi.values() for pid in filtered.with_filter(response.controller)]
+        search = OrderSearch(filtered, task) if given or wanted.filter else search
+        yield from search.run(filtered.filter_order, filtered.filter_order, given)
+    if not (last := list(search.best.values())[-1:]):
+        return math.inf
+    return opposition(search.problem.pids(last[0].controller), 1.0) if wanted.same_sign else -math.inf
 
 
 @dataclass
 class OrderSearch:
     problem: SampledProblem
+    """Its plants change as worse ones are found."""
     task: Task
     best: dict[int, LoopResponse] = field(default_factory=dict)
     fitted: bool = False
-    """Whether a fit has stabilised the plant."""
+    """Whether a fit has stabilised the plants."""
 
-    def run(self, lowest: int, highest: int, given: Sequence[LoopResponse] = ()) -> Iterator[Proposal]:
-        targets, seeds = [FitTarget.of(self.problem, start) for start in self.task.starts], list(given)
-        with suppress(LinAlgError):
-            seeds += filter(None, [shaped(self.problem, lowest)])
-            if not (seeds or self.best):
-                seeds += filter(None, [stabilise(self.problem, lowest, highest)])
-        for order in range(lowest, highest + 1):
-            if self.problem.deadline.passed:
-                return
-            with suppress(LinAlgError):  # A start that overflows costs its order, and no other.
-                starts = [seed for seed in seeds if seed.controller.order == order]
-                if starts := [*starts, *self._starts(order, targets)]:
-                    self.best[order] = self._best_of(starts)
-                    yield self._proposal(self.best[order])
+    def run(self, lowest: int, highest: int, given: Sequence[Controller] = ()) -> Iterator[Proposal]:
+        self._takes_refutations()
+        fits = self.problem.fits(self.task.starts)
+        for _ in range(MOST_RESTARTS):
+            seeds = self._seeds(lowest, highest, given)
+            for order in range(lowest, highest + 1):
+                if self.problem.deadline.passed:
+                    return
+                had_starts = bool(seeds or self.best)
+                with suppress(LinAlgError):  # A start that overflows costs its order, and no other.
+                    yield from self._proposals(order, seeds, fits)
+                seeds = self._stable(seeds)
+                self.best = {r.controller.order: r for r in self._stable(list(self.best.values())[-2:])}
+                if had_starts and not (seeds or self.best):
+                    break  # New plants have left nothing to go on from.
+            else:
+                break
         if self.problem.form.problem.controller.is_free:
             yield from map(self._proposal, seeds)  # In case the verifier has refused all that were polished.
 
-    def _starts(self, order: int, targets: Iterable[FitTarget]) -> Iterator[LoopResponse]:
-        """A fit, and the best controllers of the two orders below, grown."""
-        if fitted := next(filter(None, (target.fit(order) for target in targets)), None):
-            self.fitted = True
-            yield fitted
+    def _seeds(self, lowest: int, highest: int, given: Sequence[Controller]) -> list[LoopResponse]:
+        problem = self.problem
+        seeds = [r for r in (LoopResponse.of(problem, controller) for controller in given) if r.stable]
+        with suppress(LinAlgError):
+            for group in problem.shaped(lowest):
+                seeds += self._first_stable(c for c in group if problem.region.contains(c.poles))
+            if not (seeds or self.best):
+                seeds += filter(None, [stabilise(problem, lowest, highest)])
+        return seeds
+
+    def _proposals(
+        self, order: int, seeds: list[LoopResponse], fits: Sequence[Callable[[int], Controller]]
+    ) -> Iterator[Proposal]:
+        """One, and another whenever the verifier refutes it on a new plant."""
+        options, found = self.problem.options, None
+        if smaller := self.best.get(order - 1):
+            self.problem = without_idle_plants(self.problem, smaller.controller, self.task.cases)
+        for _ in range(1 + options.retunings):
+            for _ in range(options.exchanges):
+                if not (found := self._mended(found) or self._afresh(order, seeds, fits)):
+                    return
+                self.problem = with_worse_plants(found)
+                if self.problem is found.problem or self.problem.deadline.passed:
+                    break
+            if found and self._stable([found]):
+                self.best[order] = found
+                yield self._proposal(found)
+            if not self._takes_refutations():
+                return
+
+    def _takes_refutations(self) -> bool:
+        if new := [case for case in self.task.cases if case not in self.problem.cases]:
+            new = usable(self.problem, new)
+            self.problem = self.problem.over([*self.problem.cases, *new]) if new else self.problem
+        return bool(new)
+
+    def _mended(self, before: LoopResponse | None) -> LoopResponse | None:
+        """Tuned again with the new plants, unless it does far worse on them."""
+        if not (before and (stable := self._stable([before]))):
+            return None
+        (moved,) = stable
+        miss = max(moved.log_peak - before.log_peak, moved.excess - max(before.excess, 0.0))
+        if miss > LARGE_MISS:
+            return None
+        if miss > SMALL_MISS:
+            return finish(polish(moved, [self.problem.options.screening[-1][0]]))
+        return finish(moved, self.problem.options.polishing[-1:])
+
+    def _afresh(
+        self, order: int, seeds: list[LoopResponse], fits: Sequence[Callable[[int], Controller]]
+    ) -> LoopResponse | None:
+        """From the seeds of this order, a fit, and the best controllers of the two orders below, grown."""
+        starts = self._stable(seed for seed in seeds if seed.controller.order == order)
+        starts += (fitted := self._first_stable(fit(order) for fit in fits))
+        self.fitted |= bool(fitted)
         for count in (1, 2):
-            if smaller := self.best.get(order - count):
-                yield from grown(smaller, count)
+            for smaller in self._stable(filter(None, [self.best.get(order - count)])):
+                starts += grown(smaller, count)
+        return self._best_of(starts) if starts else None
+
+    def _stable(self, responses: Iterable[LoopResponse]) -> list[LoopResponse]:
+        """Those that stabilise the present plants."""
+        moved = (
+            r if r.problem is self.problem else LoopResponse.of(self.problem, r.controller, r.multiplier)
+            for r in responses
+        )
+        return [response for response in moved if response.stable]
+
+    def _first_stable(self, controllers: Iterable[Controller]) -> list[LoopResponse]:
+        responses = (LoopResponse.of(self.problem, controller) for controller in controllers)
+        return list(islice((response for response in responses if response.stable), 1))
 
     def _best_of(self, starts: list[LoopResponse]) -> LoopResponse:
         options, dropped = self.problem.options, []
@@ -110,7 +190,7 @@ class OrderSearch:
         return bool(smaller and far and smaller.merit(last) - found.merit(last) < options.stall)
 
     def _proposal(self, response: LoopResponse) -> Proposal:
-        return Proposal(response.controller * self.problem.fixed, from_start=self.fitted)
+        return Proposal(self.problem.delivered(response.controller), from_start=self.fitted)
 
 
 def _gaps(starts: Sequence[LoopResponse]) -> RealArray:

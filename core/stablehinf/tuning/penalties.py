@@ -15,7 +15,7 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates
 from stablehinf.tuning.pole_region import LEAST_DAMPING, PoleRegion
-from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.sampled_problem import SampledProblem
 
 FAST, SLOW = 10.0, 0.1
 """Poles are free between these multiples of the problem's fastest and slowest roots."""
@@ -37,7 +37,8 @@ class Penalties:
     """The penalty at points (z, 1) of the coordinates.
 
     A polynomial's value at R, over its value at a point x, is the product of |R − root|/|x − root|. So the
-    logarithm of that ratio grows as any root nears x, and is smooth also where roots meet.
+    logarithm of that ratio grows as any root nears x, and is smooth also where roots meet. For several loops,
+    the polynomial is a determinant.
     """
 
     coordinates: Coordinates
@@ -57,14 +58,16 @@ class Penalties:
         if not self.region.contains(poles):
             return math.inf
         lacks = np.maximum(0.0, self._lacks(poles))
-        logs = np.log(abs(self.above @ point) / abs(self.below @ point))
+        logs = np.log(_sizes(self.above, point) / _sizes(self.below, point))
         return float(self.weights @ logs**self.powers + POLE_WEIGHTS @ (lacks * lacks).sum(axis=1))
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient, and the part of the Hessian that is never negative."""
-        top, bottom = self.above @ point, self.below @ point
-        logs, below = np.log(abs(top / bottom)), (self.below[:, :-1] / bottom[:, None]).real
-        slopes = (self.above[:, :-1] / top[:, None]).real - below
+        logs, below = (
+            np.log(_sizes(self.above, point) / _sizes(self.below, point)),
+            _slopes(self.below, point),
+        )
+        slopes = _slopes(self.above, point) - below
         first = self.weights * self.powers * logs ** (self.powers - 1)
         second = self.weights * self.powers * (self.powers - 1) * logs ** (self.powers - 2)
         lack, lack_slopes, on_lack = self._pressed_poles(point)
@@ -93,10 +96,20 @@ class Penalties:
         vectors, upper = vectors.astype(complex), np.flatnonzero(poles.imag > 0)
         vectors[:, upper] += 1j * vectors[:, upper + 1]
         vectors[:, upper + 1] = vectors[:, upper].conj()
-        feeds = np.linalg.solve(vectors, self.coordinates.denominators.realization[1])
-        moves = -feeds[which, None] * (vectors[:, which].T @ self.coordinates.bottom[1:, :-1])
+        moves = self.coordinates.pole_slopes(point, vectors)[which]
         speeding, decaying = (moves / poles[which, None]).real, moves.real / poles[which, None].real
         return lacks[kind, which], speeding - (kind < 2)[:, None] * decaying, POLE_WEIGHTS[kind]
+
+
+def _sizes(rows: ComplexArray, point: RealArray) -> RealArray:
+    return abs(rows @ point if rows.ndim == 2 else np.linalg.det(rows @ point))
+
+
+def _slopes(rows: ComplexArray, point: RealArray) -> RealArray:
+    """Of the logarithms of those."""
+    if rows.ndim == 2:
+        return (rows[:, :-1] / (rows @ point)[:, None]).real
+    return np.einsum("rji,rijz->rz", np.linalg.inv(rows @ point), rows[..., :-1]).real
 
 
 def _eigen(matrix: RealArray, vectors: bool) -> tuple[ComplexArray, RealArray]:
@@ -115,26 +128,24 @@ def _ratios(
     problem: SampledProblem, coordinates: Coordinates
 ) -> Iterator[tuple[ComplexArray, ComplexArray, float, int]]:
     """The rows above and below the line of each ratio, with the weight and the power of its logarithm."""
-    form, poles = problem.form, coordinates.denominators.poles
+    poles, direct = coordinates.poles, coordinates.denominator_at_infinity
+    share = 1 / len(direct) if direct.ndim > 1 else 1  # Of a factor, for each row of a determinant.
 
     def between(s: complex, x: complex) -> complex:
         """Of the polynomial that the coordinates' N and D are divided by."""
-        return complex(np.prod((s - poles) / (x - poles)))
+        return complex(np.prod((s - poles) / (x - poles)) ** share)
 
     fast, wall, slow = FAST * problem.scales.fastest, WALL * problem.pole_limit, SLOW * problem.scales.slowest
     points = np.array([fast, wall], complex)
     d = coordinates.denominator_rows(np.append(points, [slow, 0.0]))
-    yield d[0] * np.prod(1 - poles / fast), coordinates.bottom[0], SPEED_WEIGHT, 2
-    yield d[1] * np.prod(1 - poles / wall), coordinates.bottom[0], WALL_WEIGHT, 4
+    yield d[0] * np.prod(1 - poles / fast) ** share, direct, SPEED_WEIGHT, 2
+    yield d[1] * np.prod(1 - poles / wall) ** share, direct, WALL_WEIGHT, 4
     yield d[2] * between(slow, 0), d[3], SPEED_WEIGHT, 2
     # The same for the closed loop, whose poles a needlessly high gain makes fast.
-    plant = form.structure.plant(points + problem.shift) * problem.fixed(points + problem.shift)
-    loop = d[:2] + plant[:, None] * coordinates.numerator_rows(points)
+    loop = problem.loop_rows(coordinates, points)
     yield loop[0], d[0], SPEED_WEIGHT, 2
-    if form.structure.relative_degree:
+    if problem.rolls_off:
         yield loop[1], d[1], GAIN_WEIGHT, 2
-    unstable = problem.unstable_poles
-    for pole in np.unique(unstable[(unstable.real == 0) & (unstable.imag >= 0)]):
-        beside = pole + CANCELLING * problem.scales.bandwidth
-        n = coordinates.numerator_rows(np.array([beside, pole]))
-        yield n[0] * between(beside, pole), n[1], CANCELLING_WEIGHT, 2
+    offset = CANCELLING * problem.scales.bandwidth
+    for pole, (beside, at) in problem.cancellations(coordinates, offset):
+        yield beside * between(pole + offset, pole), at, CANCELLING_WEIGHT, 2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,17 +10,20 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.pid import Pid
 from stablehinf.tuning.coordinates import Coordinates
-from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.sampled_problem import SampledProblem
 
-NODES = np.array([0, 1j, -1j])
+NODES = np.array([1, 1j, -1j])
 STEP = 1e-20
 
 
-def opposition(pid: Pid | None, bandwidth: float) -> float:
-    """The larger of −kp·ω/ki and −kd·ω²/ki at the bandwidth, which is negative where the signs agree."""
-    if not (pid and pid.ki):
-        return np.inf
-    return max(-pid.kp * bandwidth / pid.ki, -pid.kd * bandwidth**2 / pid.ki if pid.filter else -np.inf)
+def opposition(pids: Iterable[Pid | None], bandwidth: float) -> float:
+    """The largest of −kp·ω/ki and −kd·ω²/ki at the bandwidth, which is negative where the signs agree."""
+    return max(
+        max(-pid.kp * bandwidth / pid.ki, -pid.kd * bandwidth**2 / pid.ki if pid.filter else -np.inf)
+        if pid and pid.ki
+        else np.inf
+        for pid in pids
+    )
 
 
 @dataclass(frozen=True)
@@ -27,23 +31,21 @@ class Signs:
     """Those two figures at points (z, 1). s·C is a quadratic over a linear polynomial, both affine in z."""
 
     top: RealArray
+    """By power, loop and coordinate."""
     bottom: RealArray
     count: int
     """1 for a PI, which has no kd."""
 
     @classmethod
     def of(cls, problem: SampledProblem, coordinates: Coordinates) -> Signs:
-        s, poles = problem.scales.bandwidth * NODES, coordinates.denominators.poles
-        common = (1 - s[:, None] / poles).prod(axis=1)[:, None]
-        lag = 1 + (problem.filter or 0.0) * s[:, None]
-        rows = coordinates.numerator_rows(s) * common, coordinates.denominator_rows(s) * common * lag
-        top, bottom = (np.linalg.solve(np.vander(NODES), each).real for each in rows)
-        return cls(top, bottom, 2 if problem.filter or len(poles) else 1)
+        rows = np.array(problem.pid_rows(coordinates, problem.scales.bandwidth * NODES))
+        top, bottom = np.linalg.solve(np.vander(NODES), rows).real.transpose(1, 2, 0, 3)
+        return cls(top, bottom, 2 if problem.filter or len(coordinates.poles) else 1)
 
     def values(self, point: ComplexArray) -> ComplexArray:
         (a, b, ki), (_, slope, constant) = self.top @ point, self.bottom @ point
         kp = b - ki * slope / constant
-        return -np.array([kp, a - kp * slope / constant][: self.count]) / ki
+        return np.concatenate([-kp / ki, (kp * slope / constant - a) / ki][: self.count])
 
     def slopes(self, point: RealArray) -> RealArray:
         """By a complex step."""

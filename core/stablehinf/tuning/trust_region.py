@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stablehinf.arrays import IntArray, RealArray
-from stablehinf.tuning.coordinates import Coordinates
+from stablehinf.tuning.coordinates import origin
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.objective import Objective
 from stablehinf.tuning.penalties import Penalties
@@ -51,7 +51,7 @@ def polish(response: LoopResponse, sharpnesses: Sequence[float], rounds: int = 0
 
     The start itself counts only if no step is taken, so that starts of any polish can be compared.
     """
-    moves, wanted = [], np.zeros(0)
+    moves, wanted = [], np.zeros(0, complex)
     for sharpness in sharpnesses:
         for _ in range(rounds or response.problem.options.rounds):
             if response.problem.deadline.passed:
@@ -74,10 +74,10 @@ def polish(response: LoopResponse, sharpnesses: Sequence[float], rounds: int = 0
     return best.response if best else response
 
 
-def finish(response: LoopResponse) -> LoopResponse:
+def finish(response: LoopResponse, sharpnesses: Sequence[float] = ()) -> LoopResponse:
     """The last polish, with further rounds while a limit is broken and they mend it."""
     options = response.problem.options
-    response = polish(response, options.polishing)
+    response = polish(response, sharpnesses or options.polishing)
     for _ in range(options.repairs):
         if response.meets_limits:
             break
@@ -100,10 +100,9 @@ def _is_held_back(response: LoopResponse, sharpness: float) -> bool:
 
 
 def _round(response: LoopResponse, rows: IntArray, sharpness: float) -> _Move:
-    problem, samples = response.problem, response.samples[rows]
-    coordinates = Coordinates.at(problem, response.controller.poles, samples, response.control[rows])
+    problem, coordinates = response.problem, response.coordinates(rows)
     signs = Signs.of(problem, coordinates) if problem.form.problem.controller.same_sign else None
-    objective = Objective.at(response, rows, coordinates.n, coordinates.d, sharpness, signs)
+    objective = Objective.at(response, rows, coordinates, sharpness, signs)
     penalties = Penalties.of(problem, coordinates)
     point, settled = _descend(objective, penalties, problem.options.steps)
     moved = replace(response, multiplier=objective.multiplier(point))
@@ -121,7 +120,7 @@ def _descend(objective: Objective, penalties: Penalties, steps_left: int) -> tup
         cost = objective.value(point)
         return cost + firmness * penalties.value(point) if cost < to_beat else math.inf
 
-    point = np.append(np.zeros(penalties.coordinates.size), 1.0)
+    point = origin(penalties.coordinates)
     if not math.isfinite(now := value(point)):
         return point, True
     radius = min(LONGEST_STEP, 3 / math.sqrt(sharpness))

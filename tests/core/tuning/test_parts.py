@@ -8,31 +8,28 @@ from support.exact import example
 import stablehinf as sh
 from stablehinf import OrthonormalBasis, Rational
 from stablehinf.problems.standard_form import StandardForm
-from stablehinf.tuning.coordinates import Coordinates
-from stablehinf.tuning.fitting import FitTarget
+from stablehinf.tuning.coordinates import soft_value
 from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
-from stablehinf.tuning.loop_shaping import shaped
 from stablehinf.tuning.objective import Objective
 from stablehinf.tuning.penalties import Penalties
-from stablehinf.tuning.samples import SampledProblem
+from stablehinf.tuning.scalar.problem import ScalarProblem
 from stablehinf.tuning.signs import Signs
-from stablehinf.tuning.soft_peak import SoftPeak
 from stablehinf.tuning.trust_region import polish
 
 RESONANT = Rational([-0.3, -0.05 + 0.9j, -0.05 - 0.9j], [-0.9, -0.03 + 0.8j, -0.03 - 0.8j], 0.4)
 
 
 def sampled(name):
-    return SampledProblem(StandardForm.of(example(name)))
+    return ScalarProblem(StandardForm.of(example(name)))
 
 
 def linearised():
     response = LoopResponse.of(sampled("tank-level"), RESONANT)
     rows = response.working_rows(np.zeros(0))
     samples = response.samples[rows]
-    coordinates = Coordinates.at(response.problem, RESONANT.poles, samples, response.control[rows])
+    coordinates = response.coordinates(rows)
     point = np.append(np.random.default_rng(0).normal(0, 0.003, coordinates.size), 1.0)
     return response.problem, samples, coordinates, point
 
@@ -52,28 +49,28 @@ def test_the_basis_gives_back_a_function_whose_roots_are_decades_apart(seed):
 
 
 def test_the_soft_peak_has_the_derivatives_that_differences_give(monkeypatch):
-    monkeypatch.setattr("stablehinf.tuning.soft_peak.NEGLIGIBLE", 0.0)
-    _, samples, coordinates, point = linearised()
-    peak = SoftPeak.of(samples, coordinates.n, coordinates.d)
+    monkeypatch.setattr("stablehinf.tuning.scalar.soft_peak.NEGLIGIBLE", 0.0)
+    _, _, coordinates, point = linearised()
+    peak = coordinates.cost()
     gradient, hessian = peak.derivatives(point, 3.0)
-    assert gradient == pytest.approx(differences(lambda x: peak.value(x, 3.0), point), abs=1e-7)
+    assert gradient == pytest.approx(differences(lambda x: soft_value(peak, x, 3.0), point), abs=1e-7)
     assert hessian == pytest.approx(differences(lambda x: peak.derivatives(x, 3.0)[0], point), abs=1e-5)
 
 
 @pytest.mark.parametrize("filter", [None, 0.3])
 def test_the_constrained_objective_has_the_derivatives_that_differences_give(filter, monkeypatch):
-    monkeypatch.setattr("stablehinf.tuning.soft_peak.NEGLIGIBLE", 0.0)
+    monkeypatch.setattr("stablehinf.tuning.scalar.soft_peak.NEGLIGIBLE", 0.0)
     form = {"structure": "pid", "same_sign": True, "filter": filter}
     problem = sh.Problem("exp(-s)/(s + 1)", {"PS": "1/s"}, limits={"S": 1.2, "KS": 1}, controller=form)
-    problem, pid = SampledProblem(StandardForm.of(problem), filter=filter), sh.Pid(0.5, 0.4, -0.05, 0.3)
+    problem, pid = ScalarProblem(StandardForm.of(problem), filter=filter), sh.Pid(0.5, 0.4, -0.05, 0.3)
     response = LoopResponse.of(problem, (pid.to_rational() / problem.fixed).cancelled(1e-12))
     rows = response.working_rows(np.zeros(0))
-    at = Coordinates.at(problem, response.controller.poles, response.samples[rows], response.control[rows])
+    at = response.coordinates(rows)
     signs, point, w = Signs.of(problem, at), np.eye(at.size + 1)[-1], problem.scales.bandwidth
     assert signs.values(point) == pytest.approx([-0.5 * w / 0.4, 0.05 * w**2 / 0.4])
-    objective = Objective.at(response, rows, at.n, at.d, 3.0, signs)
+    objective = Objective.at(response, rows, at, 3.0, signs)
     assert objective.derivatives(point)[0] == pytest.approx(differences(objective.value, point), abs=1e-6)
-    objective = Objective.at(response, rows, at.n, at.d, 3.0)  # The signs' own curvature is left out.
+    objective = Objective.at(response, rows, at, 3.0)  # The signs' own curvature is left out.
     bend = differences(lambda x: objective.derivatives(x)[0], point)
     assert objective.derivatives(point)[1] == pytest.approx(bend, abs=1e-4)
 
@@ -96,14 +93,14 @@ def test_growth_adds_poles_that_change_nothing_until_they_are_polished():
 
 def test_the_polish_finds_the_gain_that_balances_two_constant_weights():
     # On a plant of gain 1 the cost is hypot(3, 4·k)/(1 + k), which is least at k = 9/16.
-    problem = SampledProblem(StandardForm.of(sh.Problem(1, {"S": 3, "T": 4})))
+    problem = ScalarProblem(StandardForm.of(sh.Problem(1, {"S": 3, "T": 4})))
     found = polish(LoopResponse.of(problem, Rational(gain=2)), (30.0, 500.0, 2000.0))
     assert np.exp(found.log_peak) == pytest.approx(2.4, rel=1e-4)
 
 
 def test_a_fit_gives_back_a_controller_of_its_own_order():
     problem, known = sampled("tank-level"), Rational([-0.02, -0.3], [-0.1 + 0.2j, -0.1 - 0.2j], 0.3)
-    assert FitTarget.of(problem, known).fit(2).controller(0.1j) == pytest.approx(known(0.1j), rel=1e-6)
+    assert problem.fits([known])[0](2)(0.1j) == pytest.approx(known(0.1j), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +108,7 @@ def test_a_fit_gives_back_a_controller_of_its_own_order():
 )
 def test_the_grid_gives_a_stabilising_start_with_integral_action(plant):
     form = StandardForm.of(sh.Problem(plant, {"S": "(s/2 + 0.1)/s", "KS": 0.1}))
-    assert sh.verify(plant, shaped(SampledProblem(form), 0).controller * form.forced).loop_stable
+    assert sh.verify(plant, next(next(ScalarProblem(form).shaped(0))) * form.forced).loop_stable
 
 
 def test_a_point_in_the_coordinates_is_the_controller_that_its_rows_describe():
@@ -128,7 +125,7 @@ def test_the_samples_give_the_cost_in_the_band_and_a_bound_on_it_beyond(name):
     samples = problem.samples
     seen = np.exp(samples.log_values(controller(samples.s))[:, 0])
     true = cost_curve(problem.form.problem, controller)(samples.omega)
-    inside = samples.omega <= problem.band
+    inside = samples.followed
     assert seen[inside] == pytest.approx(true[inside], rel=1e-9) and (seen >= true * (1 - 1e-9)).all()
 
 
@@ -140,6 +137,6 @@ def test_the_samples_show_where_a_delayed_integrator_turns_unstable(gain, stable
 @pytest.mark.parametrize("plant", ["exp(-0.1*s)/s^3", "exp(-1.2*s)/(s - 1)", "(s - 1)/((s - 2)*(s - 3))"])
 def test_the_homotopy_stabilises_plants_that_no_gain_does(plant):
     problem = sh.Problem(plant, {"S": "(s/2 + 0.1)/(s + 0.001)", "KS": 0.1})
-    found = stabilise(SampledProblem(StandardForm.of(problem)), 0, 8)
+    found = stabilise(ScalarProblem(StandardForm.of(problem)), 0, 8)
     verdict = sh.verify(problem, found.controller)
     assert verdict.loop_stable and verdict.controller_stable

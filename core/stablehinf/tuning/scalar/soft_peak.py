@@ -1,30 +1,28 @@
-"""A smooth stand-in for the peak of the cost, with its first two derivatives."""
+"""A smooth stand-in for a single loop's peak, with its first two derivatives."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.tuning.samples import Samples
+from stablehinf.tuning.coordinates import NEGLIGIBLE
+from stablehinf.tuning.scalar.samples import ScalarSamples
 
 ROUNDED = 1e-4
 """The corner of the ripple's size at C = 0 is rounded off over this much of the loop."""
-NEGLIGIBLE = 1e-5
-"""Samples with less of the weight than this are left out of the derivatives."""
 
 
 @dataclass(frozen=True)
-class SoftPeak:
-    """ln(Σ cost^sharpness)/sharpness, at points (z, 1)."""
-
+class ScalarPeak:
     rows: ComplexArray
     """Indexed [part, sample, coordinate]. The parts are the weighted D and N, the loop, and its ripple."""
 
     @classmethod
-    def of(cls, samples: Samples, n: ComplexArray, d: ComplexArray, columns: slice = slice(1)) -> SoftPeak:
+    def of(
+        cls, samples: ScalarSamples, n: ComplexArray, d: ComplexArray, columns: slice = slice(1)
+    ) -> ScalarPeak:
         """Over these requirements together, from the rows of N and D. The loop is scaled to be 1 at z = 0."""
         loop = d + samples.centre[:, None] * n
         scale = 1 / loop[:, -1:]
@@ -34,17 +32,9 @@ class SoftPeak:
         return cls(np.hstack([(on_s * d, on_c * n, loop, ripple) for on_s, on_c in each]))
 
     def log_costs(self, point: RealArray) -> RealArray:
-        """Infinite if the loop has turned so far that a pole may have crossed the axis."""
         return _log_costs(self.rows @ point)
 
-    def value(self, point: RealArray, sharpness: float) -> float:
-        costs = self.log_costs(point)
-        if not math.isfinite(top := costs.max()):
-            return math.inf
-        return float(top + math.log(np.exp(sharpness * (costs - top)).sum()) / sharpness)
-
     def derivatives(self, point: RealArray, sharpness: float) -> tuple[RealArray, RealArray]:
-        """The gradient and the Hessian, at a point whose value is finite."""
         values = self.rows @ point
         costs = _log_costs(values)
         shares = np.exp(sharpness * (costs - costs.max()))
