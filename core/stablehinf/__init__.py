@@ -52,6 +52,7 @@ from stablehinf.plugins.catalog import Catalog
 from stablehinf.problems.cases import Case
 from stablehinf.problems.coercion import as_transfer_function, with_parameters
 from stablehinf.problems.forms import ControllerForm
+from stablehinf.problems.interaction import Coupling, Interaction
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Requirement
 from stablehinf.problems.systems import as_system, with_delays
@@ -82,12 +83,14 @@ __all__ = [
     "Catalog",
     "ComplexArray",
     "ControllerForm",
+    "Coupling",
     "CriticalValue",
     "DelayStateSpace",
     "ExactController",
     "FactorMargin",
     "Family",
     "InputError",
+    "Interaction",
     "Interpolant",
     "Interval",
     "LimitError",

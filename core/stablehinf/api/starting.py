@@ -15,9 +15,11 @@ from stablehinf.plugins.registry import installed
 from stablehinf.problems.load_rejection import SIMPLEST_FIRST, Choice, Trial, run_trials
 from stablehinf.problems.load_starter import load_file, requirement_lines
 from stablehinf.problems.methods import Task
+from stablehinf.problems.plants import parameters_of
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.starter import tracking_file
+from stablehinf.problems.systems import written_plant
 from stablehinf.threads import one_blas_thread
 
 TRIAL_ORDER = 4
@@ -44,8 +46,9 @@ def starter_file(
     if not isinstance(goal, str) or goal not in ("tracking", "load"):
         raise InputError(f'goal: give "tracking" or "load", not {shown(goal)}', "goal")
     problem = Problem(plant, parameters=parameters)
-    text = plant if isinstance(plant, str) else str(problem.scalar_plant)
-    return load_file(problem, text, _trial_design) if goal == "load" else tracking_file(problem, text)
+    if any(problem.parameters.get(name) != value for name, value in parameters_of(problem.plant).items()):
+        problem = problem.replace(plant=written_plant(problem.plant, as_typed=False))  # Parsed with its own.
+    return load_file(problem, _trial_design) if goal == "load" else tracking_file(problem)
 
 
 def load_requirements(

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stablehinf.limits import MAX_GAIN
-from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
 from stablehinf.problems.forms import changed_form
+from stablehinf.problems.matrix_specification import BESIDE_AXIS
 from stablehinf.problems.plants import parameters_of
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.specification import SPARE_GAIN, Specification, least_gain, starting_specification
@@ -66,7 +67,8 @@ class Trials:
     """What the rules of thumb ask of a plant, and what each structure made of that."""
 
     specification: Specification
-    weights: Mapping[str, str]
+    weights: Mapping[str, Sequence[str]]
+    """Each has an entry for each output."""
     problem: Problem
     """With those weights, and the usual limits."""
     structures: Sequence[str]
@@ -76,26 +78,31 @@ class Trials:
 
 
 def run_trials(problem: Problem, structures: Sequence[str], tried: Callable[[Problem], Trial]) -> Trials:
-    specification = starting_specification(problem.scalar_plant)
-    weights = load_weights(problem.scalar_plant, specification)
-    asked = problem.replace(weights=weights, limits=usual_limits(problem.scalar_plant, specification))
+    specification = starting_specification(problem.plant)
+    weights = load_weights(problem.plant, specification)
+    asked = problem.replace(weights=weights, limits=usual_limits(problem.plant, specification))
     choices = [choice for name in structures if (choice := reachable(asked, name, tried))]
     best = min(choices, key=lambda choice: choice.price, default=Choice(structures[-1], asked.limits, np.inf))
     return Trials(specification, weights, asked, structures, choices, best)
 
 
-def load_weights(plant: TransferFunction, specification: Specification) -> dict[str, str]:
+def load_weights(plant: System, specification: Specification) -> dict[str, list[str]]:
+    if not isinstance(plant, TransferFunction):
+        # Over each output's own gain, so that none counts more for its units.
+        gains = np.linalg.norm(plant(BESIDE_AXIS * specification.bandwidth), axis=1)
+        shape = "1/{:g}" if specification.integrators < 0 else "1/({:g}*s)"
+        return {"PS": [shape.format(two_digits(gain) or 1.0) for gain in gains.tolist()]}
     if specification.integrators < 0:
-        return {"PS": "1"}  # S(0) = 1, so no controller could lower PS/s there.
+        return {"PS": ["1"]}  # S(0) = 1, so no controller could lower PS/s there.
     if plant.relative_degree or plant.delay or len(specification.unstable_zeros):
-        return {"PS": "1/s"}
+        return {"PS": ["1/s"]}
     # KS tends to 1/P as the gain rises, so its limit does not hold this loop back.
     speed = specification.fastest_crossover
     gain = least_gain(plant, np.array([speed])) / speed
-    return {"PS": "1/s", "T": f"{two_digits(ROLL_OFF * gain):g}*s/(s + {two_digits(ROLL_OFF * speed):g})"}
+    return {"PS": ["1/s"], "T": [f"{two_digits(ROLL_OFF * gain):g}*s/(s + {two_digits(ROLL_OFF * speed):g})"]}
 
 
-def usual_limits(plant: TransferFunction, specification: Specification) -> dict[str, float]:
+def usual_limits(plant: System, specification: Specification) -> dict[str, float]:
     crossover, forced = specification.fastest_crossover, specification.forced_peak
     # With integral action, KS is 1/P at frequency 0.
     lowest = crossover / 10 if specification.integrators < 0 else specification.bandwidth / 1000
@@ -108,7 +115,7 @@ def usual_limits(plant: TransferFunction, specification: Specification) -> dict[
 
 def reachable(problem: Problem, structure: str, tried: Callable[[Problem], Trial]) -> Choice | None:
     """The problem's limits, or those eased for this structure. None if no trial stabilises the plant."""
-    settings = {"min_damping": MIN_DAMPING} if structure == "free" else {"same_sign": True}
+    settings = {"min_damping": MIN_DAMPING} if structure == "free" else {"same_sign": problem.is_scalar}
     form = changed_form(problem.controller, {"structure": structure, **settings})
     trial = tried(problem := problem.replace(controller=form))
     if trial.cost is None and trial.peaks:
@@ -135,9 +142,8 @@ def with_ranges(trials: Trials, tried: Callable[[Problem], Trial]) -> Choice:
 
 def _spreads(problem: Problem, percent: float) -> dict[str, float]:
     """An error in a lag acts much as one in the gain does, so only a resonance earns a range of speed."""
-    plant = problem.scalar_plant
-    roots = undelayed_roots(*(q for q in plant.above + plant.below if q.is_polynomial))
-    is_resonant = (abs(roots.real) < RESONANT * abs(roots)).any()
+    plant = problem.plant
+    is_resonant = (abs(plant.corners.real) < RESONANT * abs(plant.corners)).any()
     spreads = {
         "gain": percent,
         "delay": percent * (not plant.is_rational),

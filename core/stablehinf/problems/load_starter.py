@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.interaction import interaction_of
 from stablehinf.problems.load_rejection import (
     MIN_DAMPING,
     SIMPLEST_FIRST,
@@ -18,9 +20,12 @@ from stablehinf.problems.load_rejection import (
 )
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.specification import SPARE_GAIN, Specification
-from stablehinf.problems.starter import comment, listed, parameter_lines, quoted
+from stablehinf.problems.starter import comment, diagonal, listed, parameter_lines, plant_lines
 
 NAMES = {"pi": "a PI", "pid": "a PID", "free": "a free-form controller"}
+ABOUT_OUTPUTS = (
+    " Each output is divided by its own gain from the inputs. Raise the weight of one that matters more."
+)
 ABOUT_FACTORS = {
     "gain": "The gain changes with the operating point. This also covers much of an error in a lag.",
     "delay": "A dead time is seldom known better, and a design for one exact value leans on it.",
@@ -28,7 +33,7 @@ ABOUT_FACTORS = {
 }
 
 
-def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Trial]) -> str:
+def load_file(problem: Problem, tried: Callable[[Problem], Trial]) -> str:
     """A weight on PS, limits and a structure for the problem's plant, and the reasons for them."""
     trials = run_trials(problem, SIMPLEST_FIRST, tried)
     chosen = with_ranges(trials, tried) if trials.choices else trials.best
@@ -37,7 +42,7 @@ def load_file(problem: Problem, plant_text: str, tried: Callable[[Problem], Tria
             "A starting point for `stablehinf design`: the best rejection of a load at the plant's input, "
             "within hard limits."
         ),
-        f"plant = {quoted(plant_text)}",
+        *plant_lines(problem),
         *(["", "[parameters]", *parameter_lines(problem)] if problem.parameters else []),
         "",
         "[uncertain]",
@@ -58,9 +63,9 @@ def requirement_lines(trials: Trials, chosen: Choice) -> list[str]:
     )
     lines = [
         "[weights]",
-        *comment(_about_loads(specification)),
-        f'PS = "{weights["PS"]}"',
-        *([*comment(_about_speed(specification)), f'T = "{weights["T"]}"'] if "T" in weights else []),
+        *comment(_about_loads(specification) + ABOUT_OUTPUTS * (len(weights["PS"]) > 1)),
+        f"PS = {diagonal(weights['PS'])}",
+        *([*comment(_about_speed(specification)), f"T = {diagonal(weights['T'])}"] if "T" in weights else []),
         "",
         "[limits]",
         *comment(_about_easing(specification, chosen, usual)),
@@ -78,16 +83,28 @@ def requirement_lines(trials: Trials, chosen: Choice) -> list[str]:
         *comment(_about_structure(trials)),
         f'structure = "{chosen.structure}"',
     ]
-    if chosen.structure != "free":
+    lines += _pairing_lines(trials.problem)
+    if chosen.structure != "free" and trials.problem.is_scalar:
         about = 'Many controllers cannot take gains of opposite signs. For "free", delete this line.'
         lines += [*comment(about), "same_sign = true"]
-    elif trials.choices:
+    elif chosen.structure == "free" and trials.choices:
         about = "Of the controller's poles. Ringing ones buy little, and need the delay to be exactly right."
         lines += [*comment(about), f"min_damping = {MIN_DAMPING}"]
     if period := trials.problem.controller.sample_time:
         about = "The design is for the loop sampled at this period. Set it to that of your controller's task."
         lines += [*comment(about), f"sample_time = {period!r}"]
     return lines
+
+
+def _pairing_lines(problem: Problem) -> list[str]:
+    if isinstance(plant := problem.plant, TransferFunction) or plant.shape[0] != plant.shape[1]:
+        return []
+    if not (order := [pair.input + 1 for pair in interaction_of(plant).pairing]):
+        return []
+    about = "Every output drives every input. For separate loops, output k to input k, "
+    if order != sorted(order):
+        about += f"put the plant's inputs in the order {', '.join(map(str, order))}, as its RGA advises, and "
+    return [*comment(about + "add:"), "# decentralized = true"]
 
 
 def _range_lines(chosen: Choice, nominal: Choice) -> list[str]:

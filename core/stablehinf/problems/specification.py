@@ -8,7 +8,9 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.errors import NumericalError
 from stablehinf.models.factors import Factors
 from stablehinf.models.polynomials import polynomial_roots
+from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems import matrix_specification as matrices
 from stablehinf.spectrum.chains import is_f_system
 from stablehinf.spectrum.half_plane import unstable_roots
 
@@ -27,8 +29,8 @@ class Specification:
 
     bandwidth: float
     peak: float
-    effort: float
-    """The bound on |KS|."""
+    efforts: RealArray
+    """The bound on |KS|, for each input."""
     unstable_poles: ComplexArray
     unstable_zeros: ComplexArray
     integrators: int
@@ -37,31 +39,43 @@ class Specification:
     """No controller keeps |T| below this."""
     fastest_crossover: float
     """About the highest that is worth asking of a PID."""
+    delay: float
 
 
-def starting_specification(plant: TransferFunction) -> Specification:
-    poles, _ = _unstable_roots(plant.below)
-    zeros, spread = _unstable_roots(plant.above)
+def starting_specification(plant: System) -> Specification:
+    if isinstance(plant, TransferFunction):
+        (poles, _), (zeros, spread) = _unstable_roots(plant.below), _unstable_roots(plant.above)
+        delay, corners = plant.delay, _corners(plant.below) or _corners(plant.above)
+        bends = [*corners, *_corners(plant.above)]
+    else:
+        poles, spread = matrices.known_unstable_poles(plant), 0.0
+        delay, corners = matrices.dead_time(plant), matrices.pole_sizes(plant)
+        bends = [*corners, *(1 / plant.delays)]
+        zeros = matrices.real_unstable_zeros(plant, poles, bends or [1.0])
     poles, zeros = poles[poles != 0], zeros[zeros != 0]
     growing = poles[poles.real > 0]
     # Unstable zeros hold the loop back as a delay does; a real one, z, like a delay of 2/z.
-    dead_time = plant.delay + spread + float(((1 + zeros.real / abs(zeros)) / abs(zeros)).sum())
-    corners = _corners(plant.below) or _corners(plant.above)
-    integrators = _integrators(plant, min([*corners, *_corners(plant.above), 1 / (dead_time or 1.0)]))
+    dead_time = delay + spread + float(((1 + zeros.real / abs(zeros)) / abs(zeros)).sum())
+    integrators = _integrators(plant, min([*bends, 1 / (dead_time or 1.0)]))
 
     limits = [BANDWIDTH_TIMES_DELAY / dead_time / max(1, integrators)] if dead_time else []
     if corners:
         limits.append(min(corners) * (SPEED_UP if integrators < 1 or dead_time else 1.0))
-    forced = _forced_peak(growing, zeros, plant.delay)
+    forced = _forced_peak(growing, zeros, delay)
     bandwidth = min(limits, default=1.0) / forced**2
     crossover = max(2 * bandwidth, 2 * float(abs(growing).sum()))
-    effort = SPARE_GAIN * forced / least_gain(plant, np.geomspace(bandwidth / 2, crossover, 40))
+    efforts = SPARE_GAIN * forced * inverse_gains(plant, np.geomspace(bandwidth / 2, crossover, 40))
     fastest = max(_fastest_crossover(plant, dead_time, integrators), 2 * float(abs(growing).sum()))
-    return Specification(bandwidth, USUAL_PEAK * forced, effort, growing, zeros, integrators, forced, fastest)
+    return Specification(
+        bandwidth, USUAL_PEAK * forced, efforts, growing, zeros, integrators, forced, fastest, delay
+    )
 
 
-def _fastest_crossover(plant: TransferFunction, dead_time: float, integrators: int) -> float:
+def _fastest_crossover(plant: System, dead_time: float, integrators: int) -> float:
     """A PID makes up for the two slowest poles. The others hold the loop back as a delay does."""
+    if not isinstance(plant, TransferFunction):  # Which poles lie in which loop is not known.
+        typical = float(np.median(matrices.pole_sizes(plant) or [1 / (dead_time or 1.0)]))
+        return 1 / max(dead_time, 1 / (SPEED_UP**2 * typical))
     poles = [0.0] * integrators + sorted(_corners(plant.below))
     lag = dead_time + sum(1 / pole for pole in poles[2:] if pole)
     limits = [1 / lag] if lag else []
@@ -93,10 +107,15 @@ def _corners(factors: Factors) -> list[float]:
     return corners
 
 
-def _integrators(plant: TransferFunction, slowest: float) -> int:
-    """From the slope far below every corner, so that (1 − exp(−s))/s has none."""
-    lower, upper = abs(plant(1j * slowest * np.array([1e-3, 1e-2])))
-    return round(float(np.log10(lower / upper))) if lower and upper else 0
+def _integrators(plant: System, slowest: float) -> int:
+    """From the slope far below every corner, so that (1 − exp(−s))/s has none.
+
+    With several loops they are those of the strongest direction, unless the weakest has a zero at 0.
+    """
+    lower, upper = singular_values(plant, 1j * slowest * np.array([1e-3, 1e-2]))
+    kept = (lower > 0) & (upper > matrices.NEGLIGIBLE**1.5 * upper[0])
+    slopes = np.log10(lower[kept] / upper[kept]).round().astype(int).tolist() or [0]
+    return int(min(slopes) if min(slopes) < 0 else max(slopes))
 
 
 def _forced_peak(poles: ComplexArray, zeros: ComplexArray, delay: float) -> float:
@@ -107,6 +126,19 @@ def _forced_peak(poles: ComplexArray, zeros: ComplexArray, delay: float) -> floa
     return float(np.fmin(peaks.max(initial=1.0), LARGEST_PEAK))
 
 
-def least_gain(plant: TransferFunction, frequencies: RealArray) -> float:
-    # A little off the axis, so that an undamped zero or pole does not count in full.
-    return float(abs(plant((0.05 + 1j) * frequencies)).min())
+def singular_values(plant: System, s: ComplexArray) -> RealArray:
+    """By point, falling."""
+    values = plant(s).reshape(len(s), *plant.shape)
+    return (
+        abs(values[:, 0]) if plant.shape == (1, 1) else np.linalg.svd(np.nan_to_num(values), compute_uv=False)
+    )
+
+
+def least_gain(plant: System, frequencies: RealArray) -> float:
+    return float(singular_values(plant, matrices.BESIDE_AXIS * frequencies).min())
+
+
+def inverse_gains(plant: System, frequencies: RealArray) -> RealArray:
+    if isinstance(plant, TransferFunction):
+        return np.array([1 / least_gain(plant, frequencies)])
+    return matrices.inverse_gains(plant, frequencies)

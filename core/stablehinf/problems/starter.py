@@ -2,23 +2,26 @@
 
 import json
 import textwrap
+from collections.abc import Sequence
 
 from stablehinf.arrays import ComplexArray
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import roots_text
+from stablehinf.problems.interaction import interaction_of
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.specification import USUAL_PEAK, Specification, starting_specification
+from stablehinf.problems.systems import written_plant
 
 WIDTH = 96
 STEADY_ERROR = 0.01
 
 
-def tracking_file(problem: Problem, plant_text: str) -> str:
+def tracking_file(problem: Problem) -> str:
     """Weights on S and KS for the problem's plant, and the reasons for them."""
-    specification = starting_specification(problem.scalar_plant)
-    bandwidth, peak, error, effort = (
-        _free(name, problem) for name in ("bandwidth", "peak", "error", "effort")
-    )
+    specification = starting_specification(problem.plant)
+    bandwidth, peak, error = (_free(name, problem) for name in ("bandwidth", "peak", "error"))
+    numbers = [""] if problem.shape[1] == 1 else range(1, problem.shape[1] + 1)
+    efforts = [_free(f"effort{number}", problem) for number in numbers]
     if specification.integrators < 0:
         sensitivity = f"1/{peak} + {bandwidth}*s/(s + {bandwidth})^2"
         steady_state = []
@@ -33,41 +36,82 @@ def tracking_file(problem: Problem, plant_text: str) -> str:
             "A starting point for `stablehinf design`. A cost of 1 or less means that every bound below "
             "is met; a cost of 1.3, that they are met to within that factor."
         ),
-        f"plant = {quoted(plant_text)}",
+        *plant_lines(problem),
         "",
         "[parameters]",
         *parameter_lines(problem),
-        *comment(_about_bandwidth(problem.scalar_plant, specification)),
+        *comment(_about_bandwidth(specification)),
         f"{bandwidth} = {specification.bandwidth:.2g}",
         *comment(_about_peak(specification)),
         f"{peak} = {specification.peak:.2g}",
         *steady_state,
         *comment(
             "The largest |KS|, in units of input per unit of output. Lower it for a gentler controller."
+            + " There is one for each input, scaled by the plant's gains." * (len(efforts) > 1)
         ),
-        f"{effort} = {specification.effort:.2g}",
+        *(f"{name} = {size or 1.0:.2g}" for name, size in zip(efforts, specification.efforts, strict=True)),
         "",
         "[weights]",
         *comment(_about_loads(specification)),
-        f'S = "{sensitivity}"',
-        f'KS = "1/{effort}"',
-        *comment("To stay stable when the model is wrong, state how wrong its delay and gain may be:"),
-        f'# T = "uncertainty_weight(delay={problem.scalar_plant.delay / 5:.2g}, gain=0.2)"',
+        *_sensitivity_lines(problem, sensitivity),
+        f"KS = {diagonal([f'1/{name}' for name in efforts])}",
+        "",
+        *comment("To keep these bounds when the model is wrong, say how wrong it may be:"),
+        "# [uncertain]",
+        '# gain = "20%"',
+        *['# delay = "20%"'] * (not problem.plant.is_rational),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _sensitivity_lines(problem: Problem, weight: str) -> list[str]:
+    outputs, inputs = problem.shape
+    if isinstance(plant := problem.plant, TransferFunction):
+        return [f"S = {quoted(weight)}"]
+    about = "Errors in all outputs are added up, so choose units in which equal errors matter alike."
+    if outputs <= inputs:
+        return [*comment(about), f"S = {quoted(weight)}"]
+    held = [pair.output for pair in interaction_of(plant).pairing] or range(inputs)
+    about += (
+        " Each input can hold one output. The others are measured, but not weighted; move the 0 as you need."
+    )
+    return [*comment(about), f"S = {diagonal([weight if k in held else '0' for k in range(outputs)])}"]
+
+
+def plant_lines(problem: Problem) -> list[str]:
+    """Text is kept as it was typed. A table starts a section, so only other sections may follow."""
+    written = written_plant(problem.plant)
+    if isinstance(written, dict):
+        return ["[plant]", *(f"{key} = {_toml(value)}" for key, value in written.items())]
+    if isinstance(written, list):
+        return ["plant = [", *(f"  {_toml(row)}," for row in written), "]"]
+    return [f"plant = {quoted(written)}"]
 
 
 def parameter_lines(problem: Problem) -> list[str]:
     return [f"{name if name.isascii() else quoted(name)} = {n!r}" for name, n in problem.parameters.items()]
 
 
-def _about_bandwidth(plant: TransferFunction, specification: Specification) -> str:
+def diagonal(weights: Sequence[str]) -> str:
+    """As a file has it."""
+    return _toml(weights[0] if len(weights) == 1 else list(weights))
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return quoted(value) if isinstance(value, str) else repr(value)
+
+
+def _about_bandwidth(specification: Specification) -> str:
     if specification.integrators < 0:
         return (
             "The plant passes no constant input, so S is 1 at frequency 0 whatever the controller. "
             "The weight asks for a small S round this frequency only, in radians per unit of time."
         )
-    limits = [f"the delay of {plant.delay:.4g}"] if plant.delay else []
+    limits = [f"the delay of {specification.delay:.4g}"] if specification.delay else []
     if len(specification.unstable_zeros):
         limits.append(f"the unstable {listed('zero', specification.unstable_zeros)}")
     reason = f" It is kept within reach of {' and '.join(limits)}." if limits else ""

@@ -9,6 +9,7 @@ from stablehinf.errors import UnsupportedProblemError
 from stablehinf.exact.assumptions import Assumption
 from stablehinf.exact.poles import UnstablePoles
 from stablehinf.models.rational import Rational
+from stablehinf.problems.interaction import Interaction
 from stablehinf.problems.problem import Problem
 
 
@@ -50,6 +51,10 @@ class Analysis(Record):
     warnings: tuple[str, ...] = ()
     unsupported: str = ""
     """For a problem outside the method's class, which `design` refuses: the field at fault."""
+    plant_poles: tuple[complex, ...] = ()
+    """With several loops: each pole once, stable or not. Empty if they are infinitely many."""
+    interaction: Interaction | None = None
+    """With several loops."""
 
     def require_supported(self) -> None:
         if self.unsupported:

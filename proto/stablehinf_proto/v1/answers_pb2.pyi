@@ -653,6 +653,109 @@ class Factors(google.protobuf.message.Message):
 global___Factors = Factors
 
 @typing.final
+class Coupling(google.protobuf.message.Message):
+    """A plant with several inputs or outputs, at one frequency."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FREQUENCY_FIELD_NUMBER: builtins.int
+    RGA_FIELD_NUMBER: builtins.int
+    SINGULAR_VALUES_FIELD_NUMBER: builtins.int
+    CONDITION_NUMBER_FIELD_NUMBER: builtins.int
+    SCALED_CONDITION_NUMBER_FIELD_NUMBER: builtins.int
+    frequency: builtins.float
+    """In radians per unit of time."""
+    condition_number: builtins.float
+    """The largest of those over the least. Absent if the plant is singular."""
+    scaled_condition_number: builtins.float
+    """The same with rows and columns balanced, so that it does not come from the choice of units."""
+    @property
+    def rga(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[google.protobuf.struct_pb2.ListValue]:
+        """The rows of the relative gain array: each entry's magnitude, with the sign of its real part."""
+
+    @property
+    def singular_values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Falling."""
+
+    def __init__(
+        self,
+        *,
+        frequency: builtins.float = ...,
+        rga: collections.abc.Iterable[google.protobuf.struct_pb2.ListValue] | None = ...,
+        singular_values: collections.abc.Iterable[builtins.float] | None = ...,
+        condition_number: builtins.float | None = ...,
+        scaled_condition_number: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_condition_number", b"_condition_number", "_scaled_condition_number", b"_scaled_condition_number", "condition_number", b"condition_number", "scaled_condition_number", b"scaled_condition_number"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_condition_number", b"_condition_number", "_scaled_condition_number", b"_scaled_condition_number", "condition_number", b"condition_number", "frequency", b"frequency", "rga", b"rga", "scaled_condition_number", b"scaled_condition_number", "singular_values", b"singular_values"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_condition_number", b"_condition_number"]) -> typing.Literal["condition_number"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_scaled_condition_number", b"_scaled_condition_number"]) -> typing.Literal["scaled_condition_number"] | None: ...
+
+global___Coupling = Coupling
+
+@typing.final
+class Pair(google.protobuf.message.Message):
+    """One loop of a decentralized controller."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    OUTPUT_FIELD_NUMBER: builtins.int
+    INPUT_FIELD_NUMBER: builtins.int
+    output: builtins.int
+    """The plant's output, from 0."""
+    input: builtins.int
+    """The plant's input, from 0."""
+    def __init__(
+        self,
+        *,
+        output: builtins.int = ...,
+        input: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["input", b"input", "output", b"output"]) -> None: ...
+
+global___Pair = Pair
+
+@typing.final
+class Interaction(google.protobuf.message.Message):
+    """How the loops of a plant interact."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STEADY_FIELD_NUMBER: builtins.int
+    CROSSOVER_FIELD_NUMBER: builtins.int
+    PAIRING_FIELD_NUMBER: builtins.int
+    NIEDERLINSKI_FIELD_NUMBER: builtins.int
+    niederlinski: builtins.float
+    """The Niederlinski index of that pairing, for a stable plant."""
+    @property
+    def steady(self) -> global___Coupling:
+        """At frequency 0, or just above it where the plant has a pole or a zero there."""
+
+    @property
+    def crossover(self) -> global___Coupling:
+        """At a crossover that the plant's delays and lags allow, by rule of thumb."""
+
+    @property
+    def pairing(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Pair]:
+        """The pairs whose relative gains are nearest 1. Empty if the plant is singular, or no pairing suits."""
+
+    def __init__(
+        self,
+        *,
+        steady: global___Coupling | None = ...,
+        crossover: global___Coupling | None = ...,
+        pairing: collections.abc.Iterable[global___Pair] | None = ...,
+        niederlinski: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_niederlinski", b"_niederlinski", "crossover", b"crossover", "niederlinski", b"niederlinski", "steady", b"steady"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_niederlinski", b"_niederlinski", "crossover", b"crossover", "niederlinski", b"niederlinski", "pairing", b"pairing", "steady", b"steady"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_niederlinski", b"_niederlinski"]) -> typing.Literal["niederlinski"] | None: ...
+
+global___Interaction = Interaction
+
+@typing.final
 class UnstablePoles(google.protobuf.message.Message):
     """The unstable poles of a controller: none, finitely many, or infinitely many."""
 

@@ -438,6 +438,8 @@ class AnalyzeResponse(google.protobuf.message.Message):
     OBSTACLE_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
     UNSUPPORTED_FIELD_NUMBER: builtins.int
+    PLANT_POLES_FIELD_NUMBER: builtins.int
+    INTERACTION_FIELD_NUMBER: builtins.int
     gamma_opt: builtins.float
     """The least cost of any controller, stable or not."""
     gamma_opt_is_bound: builtins.bool
@@ -472,6 +474,14 @@ class AnalyzeResponse(google.protobuf.message.Message):
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """Where the weights ask for what the plant forbids, and the like."""
 
+    @property
+    def plant_poles(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.models_pb2.Complex]:
+        """With several loops: each pole once, stable or not. Empty if they are infinitely many."""
+
+    @property
+    def interaction(self) -> stablehinf_proto.v1.answers_pb2.Interaction:
+        """With several loops: the relative gains, the conditioning and a pairing."""
+
     def __init__(
         self,
         *,
@@ -486,9 +496,11 @@ class AnalyzeResponse(google.protobuf.message.Message):
         obstacle: builtins.str = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
         unsupported: builtins.str = ...,
+        plant_poles: collections.abc.Iterable[stablehinf_proto.v1.models_pb2.Complex] | None = ...,
+        interaction: stablehinf_proto.v1.answers_pb2.Interaction | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "factors", b"factors", "gamma_opt", b"gamma_opt", "optimal_controller", b"optimal_controller", "problem", b"problem", "stable_lower_bound", b"stable_lower_bound"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "assumptions", b"assumptions", "factors", b"factors", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "obstacle", b"obstacle", "optimal_controller", b"optimal_controller", "plant_unstable_poles", b"plant_unstable_poles", "problem", b"problem", "stable_lower_bound", b"stable_lower_bound", "unsupported", b"unsupported", "warnings", b"warnings"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "factors", b"factors", "gamma_opt", b"gamma_opt", "interaction", b"interaction", "optimal_controller", b"optimal_controller", "problem", b"problem", "stable_lower_bound", b"stable_lower_bound"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_gamma_opt", b"_gamma_opt", "_stable_lower_bound", b"_stable_lower_bound", "assumptions", b"assumptions", "factors", b"factors", "gamma_opt", b"gamma_opt", "gamma_opt_is_bound", b"gamma_opt_is_bound", "interaction", b"interaction", "obstacle", b"obstacle", "optimal_controller", b"optimal_controller", "plant_poles", b"plant_poles", "plant_unstable_poles", b"plant_unstable_poles", "problem", b"problem", "stable_lower_bound", b"stable_lower_bound", "unsupported", b"unsupported", "warnings", b"warnings"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_gamma_opt", b"_gamma_opt"]) -> typing.Literal["gamma_opt"] | None: ...
     @typing.overload
