@@ -55,15 +55,38 @@ def export(
     file: ResultFile,
     format: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(FORMATS)}.")],
     sample_time: Annotated[
-        float | None, Option(metavar="T", help="For a discrete controller, in the plant's unit of time.")
+        float | None,
+        Option(
+            metavar="T", help="In the plant's unit of time. By default the problem's; 0 for continuous time."
+        ),
     ] = None,
-    prefix: Annotated[str, Option(metavar="NAME", help="Starts the names in a C header.")] = "controller",
+    overshoot: Annotated[
+        float | None, Option(metavar="PERCENT", help="Allowed after a step in the setpoint. By default 5.")
+    ] = None,
+    prefix: Annotated[
+        str, Option(metavar="NAME", help="Starts the names in C, and names the function block.")
+    ] = "controller",
+    precision: Annotated[
+        str, Option(metavar="NAME", help="'double', or 'single' for C's float and a PLC's REAL.")
+    ] = "double",
+    time_unit: Annotated[
+        str, Option(metavar="UNIT", help="The plant's, for PID settings: ms, s, min or h.")
+    ] = "s",
     output: OptionalOutput = None,
 ) -> None:
-    """Write the controller for another tool."""
+    """Write the controller for another tool, a processor or a PLC."""
     result = load_result(file)
     require_writable(output, file)
-    exported = export_controller(result, format, sample_time=sample_time, prefix=prefix, output=output)
+    exported = export_controller(
+        result,
+        format,
+        sample_time=sample_time,
+        overshoot=None if overshoot is None else overshoot / 100,
+        prefix=prefix,
+        precision=precision,
+        time_unit=time_unit,
+        output=output,
+    )
     if output is None:
         emit_file(exported.text)
     for remark in exported.notes:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.matrices import from_state_space
+from stablehinf.models.multivariable import StateSpace
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
-from stablehinf.models.realization import StateSpace, in_series, sections
+from stablehinf.models.realization import sections
 
 
 def bilinear(controller: Rational, sample_time: float) -> RealArray:
@@ -41,15 +43,15 @@ def rounding_error(controller: Rational, sample_time: float) -> float:
     return float(np.finfo(float).eps / max(min(closeness, default=1.0), np.finfo(float).tiny))
 
 
-def section_order(row: RealArray) -> int:
-    return 2 if row[2] or row[5] else 1 if row[1] or row[4] else 0
+def entries(controller: StateSpace) -> list[list[Rational]]:
+    """Each path from an input to an output, without the states that lie on no chain between the two."""
+    a, b, c, d = controller.parts
+    links = np.linalg.matrix_power((a != 0) | np.eye(len(a), dtype=bool), len(a))
 
+    def entry(row: int, column: int) -> Rational:
+        kept = (links @ (b[:, column] != 0)) & ((c[row] != 0) @ links)
+        if not kept.any():
+            return Rational(gain=d[row, column])
+        return from_state_space(a[kept][:, kept], b[kept, column], c[row, kept], d[row, column]).to_rational()
 
-def direct_form(biquads: RealArray) -> StateSpace:
-    """The state space whose states are those of the sections in transposed direct form II."""
-    parts = []
-    for row in biquads:
-        order = section_order(row)
-        b, a, first = row[1 : 1 + order, None], row[4 : 4 + order, None], np.eye(1, order)
-        parts.append(StateSpace(np.eye(order, k=1) - a @ first, b - a * row[0], first, row[None, :1]))
-    return in_series(parts)
+    return [[entry(row, column) for column in range(d.shape[1])] for row in range(len(d))]

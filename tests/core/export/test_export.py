@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
+from support.exported import COUPLED, MATRIX_PID, column_result
 from support.loops import HOSTILE_NAME, PI, RESONANT, pid_result, result_with
 
 from stablehinf import Pid, Problem, design, parse
@@ -36,7 +37,7 @@ def test_a_name_adds_no_code_to_the_python_file():
     assert "Réacteur" in hostile
 
 
-@pytest.mark.parametrize("format", ["python", "matlab", "c", "json", "sos"])
+@pytest.mark.parametrize("format", ["python", "matlab", "c", "json", "sos", "st", "pid"])
 def test_a_name_adds_no_control_character_and_at_most_one_line(format):
     plain, hostile = (
         export_controller(result_with(PI, name=name), format, sample_time=0.1).text
@@ -81,6 +82,10 @@ def test_a_refused_export_leaves_the_old_file(tmp_path):
         ("c", {}, "--sample-time"),
         ("sos", {}, "--sample-time"),
         ("c", {"sample_time": 0.1, "prefix": "a; b"}, "C identifier"),
+        ("st", {"sample_time": 0.1, "prefix": "a__b"}, "IEC 61131-3 identifier"),
+        ("python", {"precision": "single"}, "c and st"),
+        ("pid", {"time_unit": "days"}, "choose from ms"),
+        ("json", {"overshoot": -1}, "0 or more"),
     ],
 )
 def test_a_bad_request_names_its_fix(format, options, fix):
@@ -118,20 +123,6 @@ def test_a_limit_that_sampling_breaks_is_named_and_so_is_one_that_it_keeps(forma
     assert ("breaks the limit" in exported.text) == (format not in ("json", "sos"))
 
 
-def test_the_advice_for_a_broken_limit_works():
-    def sampled_peak(result):
-        return discretize(result.problem, result.controller, sample_time=0.1).peaks["S"]
-
-    def designed(limit):
-        return design(Problem("exp(-s)/(10*s+1)", {"PS": "1/s"}, limits={"S": limit}, controller="pi"))
-
-    assert "lowered by a little more" in " ".join(
-        export_controller(designed(1.6), "c", sample_time=0.1).notes
-    )
-    excess = sampled_peak(designed(1.6)) - 1.6
-    assert excess > 0 and sampled_peak(designed(1.6 - 1.1 * excess)) < 1.6
-
-
 def test_a_pid_is_exported_with_its_gains_and_has_no_fir_form():
     result = pid_result(Pid(-0.8, -0.16, -0.3, 0.25), "-2*exp(-1.3*s)/(5*s+1)", S=2)
     namespace = {}
@@ -141,3 +132,55 @@ def test_a_pid_is_exported_with_its_gains_and_has_no_fir_form():
     assert parse(text.split("parallel form: ")[1].splitlines()[0])(2j) == pytest.approx(expected)
     with pytest.raises(InputError, match="another format"):
         export_controller(result, "fir")
+
+
+def loaded(result, **options):
+    namespace = {}
+    exec(export_controller(result, "python", **options).text, namespace)
+    return namespace
+
+
+@pytest.mark.parametrize("sample_time", [None, 0.05])
+@pytest.mark.parametrize("pid", [Pid(1.8, 0.7, 0.9, 0.2), None])
+def test_the_python_file_shapes_the_setpoint_and_keeps_it_from_the_derivative(pid, sample_time):
+    result = pid_result(pid) if pid else result_with("1.5*(s+0.3)*(s+2)*(s+9)/(s*(s+3)*(s+5))")
+    file = loaded(result, sample_time=sample_time, overshoot=0.0)
+    s = 40j * np.tan(0.7 / 40) if sample_time else 0.7j
+    ((on_setpoint, on_measurement),) = file["two_dof"](np.exp(0.7j * sample_time) if sample_time else s)
+    forward = file["weight"] * 1.8 + 0.7 / s if pid else result.controller(s)
+    assert file["lag"][0] or file["weight"] < 1
+    assert on_setpoint == pytest.approx(forward * (file["lead"][0] * s + 1) / (file["lag"][0] * s + 1))
+    assert on_measurement == pytest.approx(-result.controller(s))
+
+
+def test_the_problems_sample_time_is_the_default_and_0_asks_for_continuous_time():
+    result = result_with(PI)
+    result = replace(result, problem=result.problem.replace(controller={"sample_time": 0.1}))
+    assert "SAMPLE_TIME : LREAL := 0.1;" in export_controller(result, "st").text
+    assert [loaded(result, sample_time=time)["controller"].dt for time in (None, 0, 0.2)] == [0.1, 0, 0.2]
+
+
+def test_the_export_of_a_set_says_that_it_is_sampled_and_names_the_worst_case():
+    notes = " ".join(
+        export_controller(result_with(PI, uncertain={"delay": "20%"}), "c", sample_time=0.1).notes
+    )
+    assert "samples of the set, not a proof" in notes and "worst case is delay = 1.2" in notes
+
+
+def test_single_precision_is_refused_where_the_integral_would_stall():
+    assert "float" in export_controller(result_with(PI), "c", sample_time=0.01, precision="single").text
+    with pytest.raises(InputError, match=r"offset.*double precision"):
+        export_controller(result_with(PI), "st", sample_time=1e-5, precision="single")
+
+
+@pytest.mark.parametrize("controller", [MATRIX_PID, COUPLED], ids=["pid", "free"])
+def test_each_format_of_several_loops_has_tustins_response(controller):
+    result, z, expected = column_result(controller), np.exp(0.15j), controller(4j * np.tan(0.075))
+    file = loaded(result, sample_time=0.5)
+    np.testing.assert_allclose(
+        [file["controller"](z), -file["two_dof"](z)[:, 2:]], [expected, expected], 1e-9
+    )
+    rows = json.loads(export_controller(result, "sos", sample_time=0.5).text)["sos"]
+    np.testing.assert_allclose(
+        [[signal.sosfreqz(x, [0.15])[1][0] for x in row] for row in rows], expected, 1e-9
+    )

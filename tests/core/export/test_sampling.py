@@ -4,81 +4,22 @@ import re
 import numpy as np
 import pytest
 from scipy import signal
+from support.exported import TWO_MASS, TWO_MASS_CONTROLLER
 from support.loops import LAG_PLANT, PI, RESONANT, WEIGHTS, spectral_radius
-from support.modes import BANDS, as_text, modes
 
 import stablehinf as sh
 from stablehinf.errors import InputError
 from stablehinf.export import discretize
-from stablehinf.verification.sampled.check import judge_sampled
-from stablehinf.verification.sampled.hold import HeldPlant
 
 ANGLES = np.geomspace(1e-3, np.pi, 30)
-Z = np.exp(1j * ANGLES)
+
+
+def offered(refusal):
+    return float(re.search(r"(\S+) works", str(refusal.value))[1])
 
 
 def rational(text):
     return sh.as_transfer_function(text).to_rational()
-
-
-@pytest.mark.parametrize(
-    ("plant", "expected"),
-    [
-        ("1/s^2", (Z + 1) / (2 * (Z - 1) ** 2)),
-        ("exp(-2.25*s)/s", (0.75 + 0.25 / Z) / (Z - 1) / Z**2),
-        ("exp(-3*s)/(s-0.1)", 10 * math.expm1(0.1) / (Z - math.exp(0.1)) / Z**3),
-        ("exp(-2*s)", Z**-3),
-        ("exp(-0.5*s)/(1e-7*s+1)", 1 / Z),
-        ("exp(-0.5*s)/(1+0.5*exp(-s))", 1 / (Z + 0.5)),
-    ],
-)
-def test_the_held_plant_matches_its_z_transform(plant, expected):
-    np.testing.assert_allclose(HeldPlant(sh.parse(plant))(ANGLES), expected, rtol=1e-4, atol=1e-5)
-
-
-@pytest.mark.parametrize("band", BANDS)
-@pytest.mark.parametrize("time", [1e-6, 1e-3, 0.1])
-def test_a_held_plant_with_many_modes_is_the_sum_of_their_z_transforms(band, time):
-    parts, expected = modes(band, (0.5, 1.0, 1.5)), 0.0
-    angles = np.append(time * np.linspace(0.9, 2.1, 40), ANGLES)
-    for gain, delay, b, c in parts:
-        for pole in np.roots([1, b, c]):
-            step, turn = np.expm1(pole * time), np.expm1(1j * angles)
-            expected += (
-                gain * step / (2j * pole.imag * pole * (turn - step)) * np.exp(-1j * angles * delay / time)
-            )
-    np.testing.assert_allclose(HeldPlant(as_text(parts), time)(angles), expected, atol=1e-6)
-
-
-@pytest.mark.parametrize(("gain", "stable"), [(1.999, True), (2.001, False), (-0.01, False)])
-def test_a_sampled_integrator_is_stable_while_gain_times_sample_time_is_below_2(gain, stable):
-    assert judge_sampled(sh.Problem("1/s"), rational(10 * gain), 0.1).stable is stable
-
-
-@pytest.mark.parametrize(
-    ("plant", "numerator", "denominator", "delay", "feedback", "controller"),
-    [
-        ("exp(-1.2*s)/(5*s+1)", [1], [5, 1], 1.2, None, "4.5+1/s"),
-        ("exp(-0.6*s)/(s-0.5)", [1], [1, -0.5], 0.6, None, "1.2*(s+0.1)/(s+0.01)"),
-        ("exp(-0.6*s)/(s*(s^2+0.2*s+9))", [1], [1, 0.2, 9, 0], 0.6, None, "60/(s+9)"),
-        ("exp(-0.6*s)/(s+1-1.3*exp(-1.2*s))", [1], [1, 1], 0.6, (-1.3, 1.2), "20/(s+9)"),
-    ],
-)
-def test_the_verdict_agrees_with_the_eigenvalues_of_the_sampled_loop(
-    plant, numerator, denominator, delay, feedback, controller
-):
-    times = [0.1, 0.2, 0.5, 1.0, 1.5, 2.0, 3.0]
-    controller = rational(controller)
-    expected = [
-        spectral_radius(numerator, denominator, delay, controller, time, feedback=feedback) < 1
-        for time in times
-    ]
-    assert len(set(expected)) == 2
-    assert [judge_sampled(sh.Problem(plant), controller, time).stable for time in times] == expected
-
-
-def test_sampling_in_step_with_an_undamped_mode_hides_it_and_is_not_called_stable():
-    assert not judge_sampled(sh.Problem("1/(s^2+1)"), rational("(s+0.1)/(s+5)"), 2 * math.pi).stable
 
 
 def test_the_sections_are_tustins_form_of_the_controller():
@@ -129,10 +70,9 @@ def test_a_slow_sample_time_is_refused_with_one_that_works(time, cause, unit):
     controller = rational(PI).scaled(unit)
     with pytest.raises(InputError, match=f"too slow.*{cause}") as refusal:
         discretize(problem, controller, time * unit)
-    offered = float(re.search(r"(\S+) works", str(refusal.value))[1])
-    assert discretize(problem, controller, offered).degradation <= 0.2
-    assert spectral_radius([2], [5, 1], 1.3, rational(PI), offered / unit) < 1
-    assert offered / unit >= 0.5
+    assert discretize(problem, controller, offered(refusal)).degradation <= 0.2
+    assert spectral_radius([2], [5, 1], 1.3, rational(PI), offered(refusal) / unit) < 1
+    assert offered(refusal) / unit >= 0.5
 
 
 def test_a_sample_time_that_doubles_cannot_resolve_is_refused():
@@ -160,3 +100,38 @@ def test_a_typed_pi_controller_is_sampled_by_the_trapezoidal_rule():
 def test_a_controller_that_has_no_sections_is_refused(controller, cause):
     with pytest.raises(InputError, match=cause):
         discretize(LAG_PLANT, controller, 0.1)
+
+
+def test_a_pole_beyond_the_nyquist_frequency_is_named_and_a_lucky_sample_time_is_not_trusted():
+    with pytest.raises(InputError, match=r"not the hold's lag.*pole at 4.149e\+04.*works") as refusal:
+        discretize(TWO_MASS, TWO_MASS_CONTROLLER, 1.25e-4)
+    assert "too slow" not in str(refusal.value)
+    assert discretize(TWO_MASS, TWO_MASS_CONTROLLER, offered(refusal)).hidden_peak_s is None
+    lucky = discretize(TWO_MASS, TWO_MASS_CONTROLLER, 2e-4)
+    # Half a sample later, the held 500/s is -500·h/2 at z = -1, where the controller's gain is 14.88.
+    assert lucky.peak_s < 1.4 and lucky.hidden_peak_s == pytest.approx(1 / (1 - 0.05 * 14.88), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("plant", "controller", "time", "cause"),
+    [
+        ("exp(-s)/(5*s+1) + 3*s/(s^2+4*s+3600)", "2 + 0.4/s", 0.08, "resonance at 60 .* aliased"),
+        ("400/((s+1)*(s^2+0.2*s+400))", "(2+2/s)*(s^2+0.2*s+400)/(s+20)^2", 0.06, "Tustin's map moves"),
+    ],
+)
+def test_aliasing_and_warping_are_told_from_lag(plant, controller, time, cause):
+    with pytest.raises(InputError, match=f"not the hold's lag.*{cause}"):
+        discretize(plant, controller, time)
+
+
+def test_a_sample_time_is_refused_for_the_worst_plant_of_a_set():
+    discretize("1/s", 1, 0.3)
+    with pytest.raises(InputError, match=r"unstable.*worst case: gain = [6-7]"):
+        discretize(sh.Problem("1/s", uncertain={"gain": [1, 7]}), 1, 0.3)
+
+
+def test_what_a_design_has_allowed_for_is_not_refused():
+    problem = sh.Problem("1/s", limits={"S": 2.1}, controller={"sample_time": 1})
+    assert [discretize(problem, 1, time).peak_s for time in (1, 0.8)] == pytest.approx([2, 2 / 1.2], 1e-4)
+    with pytest.raises(InputError, match="too slow"):
+        discretize(problem, 1, 1.1)

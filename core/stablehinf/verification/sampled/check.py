@@ -2,63 +2,74 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache, lru_cache
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
 
 from stablehinf.errors import InputError
+from stablehinf.models.multivariable import MatrixPid
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
-from stablehinf.problems.cases import Case, grid, nominal_cases
+from stablehinf.problems.cases import Case
 from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.sampled.loop import SampledLoop, judge_loop
+from stablehinf.verification.sampled.loop import FIGURES, Controller, HeldLoop
+from stablehinf.verification.worst_cases import Figures, worst_cases
 
-POINTS = {0: 2, 1: 17, 2: 5, 3: 3, 4: 2}
-"""Along each range, by the number of ranges."""
+CASES_REFINED = 2
+"""For each figure: those that are worst on their grids of frequencies."""
 HALVINGS = 3
-"""Of that spacing, in the search round the worst case of the grid."""
+
+
+@dataclass(frozen=True)
+class SampledLoop:
+    """What sampling leaves of a loop. The figures are infinite unless it is stable."""
+
+    stable: bool
+    peaks: Mapping[str, float]
+    """Of the discrete S, KS and T."""
+    cost: float
+    """The cost up to the Nyquist frequency, from each signal's component at the frequency of the input."""
+    worst_case: Case | None = None
+    """Of a set of plants: where the loop is unstable, or nearest to a limit, or else has its peak of S."""
 
 
 @lru_cache(maxsize=8)
-def judge_sampled(problem: Problem, controller: Rational, sample_time: float) -> SampledLoop:
-    """The worst of each figure: on a grid over the ranges, refined where S or a limited channel peaks."""
-    if not problem.is_set:
-        return judge_loop(problem, controller, sample_time)
-    loops: dict[Case, SampledLoop] = {}
+def judge_sampled(problem: Problem, controller: Controller | MatrixPid, sample_time: float) -> SampledLoop:
+    """The worst of each figure, on samples of the problem's plants."""
+    system = controller.to_state_space() if isinstance(controller, MatrixPid) else controller
+    loops: dict[Case, HeldLoop] = {}
 
-    @cache
-    def judge(case: Case) -> SampledLoop:
-        return loops.setdefault(case, judge_loop(problem.at(case), controller, sample_time))
+    def measure(case: Case) -> Figures | None:
+        loop = loops[case] = HeldLoop(problem.at(case) if problem.is_set else problem, system, sample_time)
+        return dict(zip(FIGURES, loop.sizes.max(axis=1).tolist(), strict=True)) if loop.stable else None
 
-    limits = problem.limits or {"S": 1.0}
-    if all(judge(case).stable for case in [*nominal_cases(problem), *grid(problem, _points(problem))]):
-        for key in limits:
-            _climb(problem, lambda case, key=key: judge(case).peaks[key], list(loops))  # type: ignore[misc]
-    worst = max(loops, key=lambda case: max(loops[case].peaks[key] / limits[key] for key in limits))
-    peaks = {key: max(loop.peaks[key] for loop in loops.values()) for key in LIMIT_KEYS}
-    return SampledLoop(loops[worst].stable, peaks, max(loop.cost for loop in loops.values()), worst)
-
-
-def _points(problem: Problem) -> int:
-    return POINTS[len(problem.uncertain)]
-
-
-def _climb(problem: Problem, height: Callable[[Case], float], starts: list[Case]) -> None:
-    """A compass search from the highest start. It is run for the cases that it visits."""
-    best = max(starts, key=height)
-    for halving in range(1, HALVINGS + 1):
-        for name, (low, high) in problem.uncertain.items():
-            step = (high - low) / (_points(problem) - 1) / 2**halving
-            values = (min(max(best.parameters[name] + move, low), high) for move in (0.0, -step, step))
-            best = max((Case(best.plant, {**best.parameters, name: x}) for x in values), key=height)
+    found = worst_cases(problem, measure, halvings=HALVINGS)
+    if found.unstable is not None:
+        unbounded = dict.fromkeys(LIMIT_KEYS, math.inf)
+        return SampledLoop(False, unbounded, math.inf, found.unstable if problem.is_set else None)
+    cases = list(found.figures)
+    rough = np.array([list(figures.values()) for figures in found.figures.values()])
+    finalists = [cases[index] for index in np.unique(rough.argsort(axis=0)[-CASES_REFINED:])]
+    peaks = dict(zip(FIGURES, np.transpose([loops[case].peaks for case in finalists]), strict=True))
+    nearness = np.max([peaks[key] / limit for key, limit in (problem.limits or {"S": 1.0}).items()], axis=0)
+    return SampledLoop(
+        True,
+        {key: float(peaks[key].max()) for key in LIMIT_KEYS},
+        float(peaks["cost"].max()),
+        finalists[int(nearness.argmax())] if problem.is_set else None,
+    )
 
 
 def broken_limits(problem: Problem, loop: SampledLoop) -> dict[str, float]:
     return {key: limit for key, limit in problem.limits.items() if loop.peaks[key] > limit}
 
 
-def sampling_refutation(problem: Problem, controller: Rational) -> Case | None:
+def sampling_refutation(problem: Problem, controller: Controller | MatrixPid) -> Case | None:
     """A plant whose loop is unstable or breaks a limit at the problem's sample time, if it has one."""
     if (sample_time := problem.controller.sample_time) is None:
         return None
@@ -66,7 +77,7 @@ def sampling_refutation(problem: Problem, controller: Rational) -> Case | None:
     return None if loop.stable and not broken_limits(problem, loop) else loop.worst_case or Case()
 
 
-def sampling_warnings(problem: Problem, controller: Rational | TransferFunction) -> list[str]:
+def sampling_warnings(problem: Problem, controller: Controller | MatrixPid | TransferFunction) -> list[str]:
     """What the problem's sample time, if it has one, spoils of a loop that is stable in continuous time."""
     if (sample_time := problem.controller.sample_time) is None:
         return []
@@ -74,7 +85,7 @@ def sampling_warnings(problem: Problem, controller: Rational | TransferFunction)
         rational = controller.to_rational() if isinstance(controller, TransferFunction) else controller
     except InputError:
         return ["The sampled loop was not checked, since the controller has a delay."]
-    if rational.relative_degree < 0:
+    if isinstance(rational, Rational) and rational.relative_degree < 0:
         return ["The sampled loop was not checked, since the controller is improper."]
     loop = judge_sampled(problem, rational, sample_time)
     subject = f"Held and sampled every {sample_time:g}, the loop"

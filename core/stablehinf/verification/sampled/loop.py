@@ -1,115 +1,156 @@
-"""A discrete controller, with its sampler and zero-order hold, in a loop with the exact plant.
+"""Tustin's form of a controller, with its sampler and zero-order hold, in a loop with one exact plant.
 
-The plant is sampled just before the hold changes. Inside this module, time is counted in samples.
+Frequencies are angles of z. Every response is an array of matrices, which are 1 × 1 in a single loop.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.corners import undelayed_roots
-from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.multivariable import StateSpace
 from stablehinf.models.rational import Rational
-from stablehinf.problems.cases import Case
-from stablehinf.problems.channels import numerators, responses
+from stablehinf.models.scaling import System
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.channels import matrix_responses
 from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.half_plane import unstable_roots
-from stablehinf.verification.sampled.hold import HeldPlant
+from stablehinf.verification.sampled.hold import HeldPlant, hold
 
-LARGEST_TURN = 0.5
-"""Radians between neighbouring frequencies, wherever the loop gain is near 1 or above."""
+FIGURES = ("cost", *LIMIT_KEYS)
+LARGEST_STEP = 0.5
+"""Of ln det(I + P·C) between neighbouring frequencies, wherever the loop gain is near 1 or above."""
 MAX_REFINEMENTS, MAX_FREQUENCIES = 40, 20_000
 RIPPLE_POINTS, POINTS_PER_RADIAN, POINTS_PER_DECADE = 2000, 6, 60
 PEAKS_REFINED, ZOOMS, ZOOM_POINTS = 4, 3, 9
 
-
-@dataclass(frozen=True)
-class SampledLoop:
-    """What sampling leaves of a loop. The figures mean something only if it is stable."""
-
-    stable: bool
-    """False also where a root lies too near the unit circle to tell."""
-    peaks: Mapping[str, float]
-    """Of the discrete S, KS and T."""
-    cost: float
-    """The cost up to the Nyquist frequency, from each signal's component at the frequency of the input."""
-    worst_case: Case | None = None
-    """Of a set of plants: where the loop is unstable, or nearest to a limit, or else has its peak of S."""
+Controller: TypeAlias = Rational | StateSpace
 
 
-def judge_loop(problem: Problem, controller: Rational, sample_time: float) -> SampledLoop:
-    """Judge the loop round Tustin's form of the controller, by the argument principle on the unit circle."""
-    plant, controller = problem.scalar_plant, controller.scaled(1 / sample_time)
-    held = HeldPlant(plant, sample_time)
-    plant_poles = sample_time * np.concatenate([[], *map(_poles_to_remove, plant.below)])
-    own_poles = controller.poles[controller.poles.real >= 0]
-    removed = np.append(plant_poles, 2 * np.arctanh(own_poles / 2))
+class HeldLoop:
+    """The loop on a grid of angles that resolves it, judged by the argument principle on the unit circle."""
 
-    def discrete(angles: RealArray) -> ComplexArray:
-        return controller(2j * np.tan(angles / 2))
+    def __init__(self, problem: Problem, controller: Controller, sample_time: float) -> None:
+        self.problem, self.controller, self.sample_time = problem, controller, sample_time
+        self.held = HeldPlant(problem.plant, sample_time)
+        poles = sample_time * _poles_to_remove(problem.plant)
+        own = controller.roots if isinstance(controller, Rational) else controller.poles
+        unstable = controller.poles[controller.poles.real >= 0]
+        self._removed = np.append(poles, 2 * np.arctanh(sample_time * unstable / 2))
+        self._weights = problem.requirements[0].diagonals(problem.shape)
+        weights = undelayed_roots(*(q for row in self._weights.values() for w in row for q in w.below))
+        features = [sample_time * problem.plant.corners, sample_time * weights, poles]
+        features.append(2 * np.arctanh(sample_time * own / 2 + 1e-300j))
+        self.angles = _first_grid(np.concatenate(features), longest_delay(problem.plant) / sample_time)
+        self.aliases = matrices(self.held.aliases(self.angles))
+        self.stable = self._resolve()
+        """False also where a root lies too near the unit circle to tell."""
 
-    def turns(angles: RealArray, loop: ComplexArray) -> RealArray:
-        # Without its unstable poles, 1 + L is analytic outside the circle and 1 at infinity: each zero
-        # there, an unstable root, takes one turn from it.
-        phase = np.angle(1 + loop) + np.angle(-np.expm1(removed - 1j * angles[:, None])).sum(axis=1)
-        return (np.diff(phase, prepend=0.0) + np.pi) % (2 * np.pi) - np.pi
+    def control(self, angles: RealArray) -> ComplexArray:
+        return matrices(self.controller(1j * self.held.warp(angles / self.sample_time)))
 
-    of_weights = sample_time * undelayed_roots(*(q for w in problem.scalar_weights.values() for q in w.below))
-    of_controller = 2 * np.arctanh(controller.roots / 2 + 1e-300j)
-    features = np.concatenate([held.roots, plant_poles, of_weights, of_controller])
-    angles = _first_grid(features, (plant.numerator.delays[-1] + plant.denominator.span) / sample_time)
-    loop = held(angles) * discrete(angles)
-    resolved = False
-    for _ in range(MAX_REFINEMENTS):
-        steps = abs(turns(angles, loop))[1:]
-        large = np.maximum(abs(loop[1:]), abs(loop[:-1])) > 0.9
-        (coarse,) = (steps > np.where(large, LARGEST_TURN, 0.8 * np.pi)).nonzero()
-        if (resolved := not len(coarse)) or len(angles) > MAX_FREQUENCIES:
-            break
-        middles = (angles[coarse] + angles[coarse + 1]) / 2
-        angles = np.insert(angles, coarse + 1, middles)
-        loop = np.insert(loop, coarse + 1, held(middles) * discrete(middles))
+    def plant(self, angles: RealArray) -> ComplexArray:
+        """Without the hold."""
+        return matrices(self.problem.plant(1j * angles / self.sample_time))
 
-    def sizes(angles: RealArray) -> RealArray:
-        """A row for the cost, and then one for each channel that a limit may cap."""
-        s, own, aliases = 1j * angles, discrete(angles), held.aliases(angles)
-        hold, gain = -np.expm1(-s) / s, held.plant(s)
-        sampled = responses(hold * gain + aliases, own)
-        # The error is 1 − T, written so that nothing cancels where a weight with an integrator is large.
-        signals = numerators(gain, s**0, hold * sampled["KS"], sampled["S"] + aliases * sampled["KS"])
-        parts = [abs(w(s / sample_time) * signals[key]) for key, w in problem.scalar_weights.items()]
-        return np.array([np.hypot.reduce([0 * angles, *parts]), *(abs(sampled[key]) for key in LIMIT_KEYS)])
+    @cached_property
+    def sizes(self) -> RealArray:
+        """On the grid, a row for each of `FIGURES`."""
+        return self._sizes(self.angles, self.aliases)
 
-    steps = turns(angles, loop)
-    if not (resolved and abs(steps[0]) < np.pi / 2 and abs(steps.sum()) < np.pi / 2):
-        return SampledLoop(False, dict.fromkeys(LIMIT_KEYS, math.inf), math.inf)
-    cost, *peaks = _peaks(sizes, angles).tolist()
-    return SampledLoop(True, dict(zip(LIMIT_KEYS, peaks, strict=True)), cost)
+    @cached_property
+    def peaks(self) -> RealArray:
+        """Of each row, sought between the angles too: a design's peaks lie on its limits, several at once."""
+        angles, values = self.angles, self.sizes
+        for _ in range(ZOOMS):
+            padded = np.pad(values, ((0, 0), (1, 1)))
+            is_top = (values >= padded[:, :-2]) & (values >= padded[:, 2:])
+            tops = np.unique(np.argsort(values * is_top)[:, -PEAKS_REFINED:])
+            left, right = angles.take([tops - 1, tops + 1], mode="clip")
+            between = np.linspace(left, right, ZOOM_POINTS).ravel()
+            angles, kept = np.unique(np.append(angles, between), return_index=True)
+            values = np.hstack([values, self._sizes(between, matrices(self.held.aliases(between)))])[:, kept]
+        return values.max(axis=1)
+
+    def _resolve(self) -> bool:
+        """Refines the grid, and says whether the loop is stable."""
+        gain = self._gain(self.angles, self.aliases)
+        for _ in range(MAX_REFINEMENTS):
+            # Without its unstable poles, det(I + L) is analytic outside the circle and 1 at infinity: each
+            # zero there, an unstable root, takes one turn from it.
+            sign, size = np.linalg.slogdet(np.eye(gain.shape[1]) + gain)
+            phase = np.angle(sign) + np.angle(-np.expm1(self._removed - 1j * self.angles[:, None])).sum(
+                axis=1
+            )
+            turns = (np.diff(phase, prepend=0.0) + np.pi) % (2 * np.pi) - np.pi
+            large = abs(gain).sum(axis=(1, 2)) > 0.9
+            # A double root, which like loops have, can turn the phase full circle unseen, but not the size.
+            rises = np.diff(
+                size + np.log(abs(np.expm1(self._removed - 1j * self.angles[:, None]))).sum(axis=1)
+            )
+            steps = np.hypot(turns[1:], rises * (gain.shape[1] > 1))
+            (coarse,) = (steps > np.where(large[1:] | large[:-1], LARGEST_STEP, 0.8 * np.pi)).nonzero()
+            if not len(coarse):
+                return bool(abs(turns[0]) < np.pi / 2 and abs(turns.sum()) < np.pi / 2)
+            if len(self.angles) > MAX_FREQUENCIES:
+                break
+            middles = (self.angles[coarse] + self.angles[coarse + 1]) / 2
+            aliases = matrices(self.held.aliases(middles))
+            self.angles = np.insert(self.angles, coarse + 1, middles)
+            self.aliases = np.insert(self.aliases, coarse + 1, aliases, axis=0)
+            gain = np.insert(gain, coarse + 1, self._gain(middles, aliases), axis=0)
+        return False
+
+    def _gain(self, angles: RealArray, aliases: ComplexArray) -> ComplexArray:
+        return (matrices(self.held.fundamental(angles)) + aliases) @ self.control(angles)
+
+    def _sizes(self, angles: RealArray, aliases: ComplexArray) -> RealArray:
+        plant, held = self.plant(angles), matrices(hold(angles))
+        discrete = matrix_responses(held * plant + aliases, self.control(angles))
+        # The cost takes each continuous signal's component at the frequency of the input. The error is I − T,
+        # written so that nothing cancels where a weight with an integrator is large.
+        effort, error = held * discrete["KS"], discrete["S"] + aliases @ discrete["KS"]
+        signals = {"S": error, "PS": error @ plant, "KS": effort, "T": plant @ effort}
+        s = 1j * angles / self.sample_time
+        weighted = [
+            np.transpose([weight(s) for weight in diagonal])[..., None] * signals[key]
+            for key, diagonal in self._weights.items()
+        ]
+        cost = largest_gain(np.hstack(weighted)) if weighted else 0 * angles
+        return np.array([cost, *(largest_gain(discrete[key]) for key in LIMIT_KEYS)])
 
 
-def _peaks(sizes: Callable[[RealArray], RealArray], angles: RealArray) -> RealArray:
-    """Of each row, sought between the angles too: a design's peaks lie on their limits, several at once."""
-    values = sizes(angles)
-    for _ in range(ZOOMS):
-        padded = np.pad(values, ((0, 0), (1, 1)))
-        is_top = (values >= padded[:, :-2]) & (values >= padded[:, 2:])
-        tops = np.unique(np.argsort(values * is_top)[:, -PEAKS_REFINED:])
-        left, right = angles.take([tops - 1, tops + 1], mode="clip")
-        between = np.linspace(left, right, ZOOM_POINTS).ravel()
-        angles, kept = np.unique(np.append(angles, between), return_index=True)
-        values = np.hstack([values, sizes(between)])[:, kept]
-    return values.max(axis=1)
+def matrices(values: ComplexArray) -> ComplexArray:
+    """A response at several points, with a single loop's numbers as 1 × 1."""
+    return values[:, None, None] if values.ndim == 1 else values
 
 
-def _poles_to_remove(q: QuasiPolynomial) -> ComplexArray:
+def largest_gain(values: ComplexArray) -> RealArray:
+    """The largest singular value of each matrix."""
+    if 1 in values.shape[1:]:
+        return np.hypot.reduce(abs(values).reshape(len(values), -1), axis=1)
+    return np.linalg.svd(values, compute_uv=False)[:, 0]
+
+
+def longest_delay(plant: System) -> float:
+    if isinstance(plant, TransferFunction):
+        return float(plant.numerator.delays[-1] + plant.denominator.span)
+    return float(plant.delays.max(initial=0.0))
+
+
+def _poles_to_remove(plant: System) -> ComplexArray:
     """Removing a stable pole changes no count, so a polynomial's need not be told from its unstable ones."""
-    return unstable_roots(q) if q.span else undelayed_roots(q)
+    if not isinstance(plant, TransferFunction):
+        from stablehinf.spectrum.matrix_poles import unstable_poles  # It imports flint.
+
+        return unstable_poles(plant)
+    return np.concatenate([[], *(unstable_roots(q) if q.span else undelayed_roots(q) for q in plant.below)])
 
 
 def _first_grid(roots: ComplexArray, delay: float) -> RealArray:

@@ -1,0 +1,97 @@
+"""What an export says of itself: in the heading of its file, and to the person who asked for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+from stablehinf.export.discrete import DiscreteController
+from stablehinf.export.subject import Subject
+from stablehinf.models.pid import Pid
+from stablehinf.notation import ceiling
+from stablehinf.simulate import Setpoint
+
+LONGEST_PLANT = 400
+"""Characters. A longer model is left to the result's file."""
+
+
+def heading(subject: Subject) -> list[str]:
+    """Lines for a comment. The name comes late: Python reads an encoding from the first two."""
+    result, problem = subject.result, subject.result.problem
+    limits = ", ".join(f"{key} {limit:g}" for key, limit in problem.limits.items())
+    ranges = [f"{_inert(name)} from {low:g} to {high:g}" for name, (low, high) in problem.uncertain.items()]
+    ranges += [f"{len(problem.other_plants)} other plants"] * bool(problem.other_plants)
+    plant = " ".join(str(problem.plant).split())
+    basis = "on samples of the plants, " * result.sampled
+    return [
+        f"A controller of order {subject.controller.order}, designed by stablehinf.",
+        "Negative feedback: its input is reference - measurement.",
+        *([f"Problem: {_inert(problem.name)}"] if problem.name else []),
+        *([f"Plant: {plant}"] if len(plant) <= LONGEST_PLANT else []),
+        *([f"Designed for: {', '.join(ranges)}"] if ranges else []),
+        *([_formula(subject.pid)] if isinstance(subject.pid, Pid) else []),
+        *([] if result.cost is None else [f"Verified cost {basis}in continuous time: {result.cost:.6g}"]),
+        *([f"Limits on peaks, proved {basis}in continuous time: {limits}"] if result.limits_met else []),
+        *notes(subject),
+    ]
+
+
+def notes(subject: Subject) -> Iterator[str]:
+    if subject.discrete:
+        yield from _sampling(subject.discrete, subject.result.problem.limits)
+    for number, setpoint in enumerate(subject.setpoints, 1):
+        name = f"setpoint {number}" if len(subject.setpoints) > 1 else "the setpoint"
+        if setpoint.overshoot is not None:
+            yield _shaping(setpoint, name)
+    if subject.shaping_fault:
+        yield f"Warning: the setpoint is not shaped. Its simulation said: {_inert(subject.shaping_fault)}"
+
+
+def _formula(pid: Pid) -> str:
+    derivative = f" + {pid.kd!r}*s/({pid.filter!r}*s + 1)" if pid.kd else ""
+    return f"In parallel form: {pid.kp!r} + {pid.ki!r}/s{derivative}".replace("+ -", "- ")
+
+
+def _shaping(setpoint: Setpoint, name: str) -> str:
+    lead = f"({setpoint.lead:g}*s + 1)" if setpoint.lead else "1"
+    means = [f"the weight {setpoint.weight:g}"] if setpoint.weight is not None else []
+    means += [f"the filter {lead}/({setpoint.lag:g}*s + 1)"] if setpoint.lag else []
+    step = f"A simulated step in {name} overshoots by {setpoint.overshoot:.1%}"
+    if not means:
+        return f"{step}, and needs no filter."
+    return f"{step} with {' and '.join(means)}; on the error alone, by {setpoint.unshaped_overshoot:.1%}."
+
+
+def _sampling(discrete: DiscreteController, limits: Mapping[str, float]) -> Iterator[str]:
+    cost = "" if discrete.cost is None else f"cost {discrete.cost:.4g}, "
+    plants = "each plant tried: samples of the set, not a proof" if discrete.worst_case else "the exact plant"
+    yield f"Held and sampled every {discrete.sample_time:g}, the loop is stable on {plants}."
+    yield (
+        f"Sampled loop: {cost}peak of S {discrete.peak_s:.4g}; "
+        f"at most {discrete.degradation:.1%} worse than in continuous time."
+    )
+    if discrete.worst_case:
+        yield f"Its worst case is {discrete.worst_case}."
+    if peak := discrete.hidden_peak_s:
+        harm = f"raise the peak of S to about {peak:.2g}" if math.isfinite(peak) else "make the loop unstable"
+        yield (
+            "Warning: this holds only as the delay happens to fall between samples. The loop gain is high at "
+            f"the Nyquist frequency, where a change of less than one sample in the delay can {harm}. Sample "
+            "faster, or design with --sample-time and a range for the delay."
+        )
+    for key, limit in limits.items():
+        peak = ceiling(discrete.peaks[key], 5)
+        if key in discrete.broken_limits:
+            yield f"Warning: the sampled loop breaks the limit of {limit:g} on {key}: its peak is {peak:g}."
+        else:
+            yield f"The sampled loop keeps the limit of {limit:g} on {key}: its peak is {min(peak, limit):g}."
+    if limits:
+        yield "These peaks are from a grid of frequencies, and not proved."
+    if discrete.broken_limits:
+        yield f"To keep the limits, design with --sample-time {discrete.sample_time:g}."
+
+
+def _inert(text: str) -> str:
+    """Quoted, with nothing left that could end or continue a comment in any of the formats."""
+    kept = (c if c.isprintable() and c not in '*?\\"' else f"\\u{ord(c):04x}" for c in text)
+    return f'"{"".join(kept)}"'
