@@ -115,7 +115,7 @@ def test_a_pole_beyond_the_nyquist_frequency_is_named_and_a_lucky_sample_time_is
 @pytest.mark.parametrize(
     ("plant", "controller", "time", "cause"),
     [
-        ("exp(-s)/(5*s+1) + 3*s/(s^2+4*s+3600)", "2 + 0.4/s", 0.08, "resonance at 60 .* aliased"),
+        ("exp(-s)/(5*s+1) + 6*s/(s^2+s+3600)", "2 + 0.4/s", 0.08, "resonance at 60 .* aliased"),
         ("400/((s+1)*(s^2+0.2*s+400))", "(2+2/s)*(s^2+0.2*s+400)/(s+20)^2", 0.06, "Tustin's map moves"),
     ],
 )
