@@ -12,6 +12,7 @@ from stablehinf.errors import NumericalError
 from stablehinf.limits import MAX_UNSTABLE_ROOTS
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant, TransferMatrix
 from stablehinf.models.multivariable.exact import (
+    ORIGIN,
     Entries,
     Factor,
     exact_entries,
@@ -93,6 +94,35 @@ def eigenvalues(a: RealArray) -> ComplexArray:
         coefficients = exact_matrix(a).charpoly().coeffs()
         values[np.argsort(sizes)[: next(k for k, c in enumerate(coefficients) if c)]] = 0.0
     return np.where(abs(values.real) <= ON_THE_AXIS * sizes.max(initial=0.0), 1j * values.imag + 0.0, values)
+
+
+def closed_loop_determinant(plant: MatrixPlant, controller: MatrixPlant) -> Determinant:
+    """det(I + P·C), times the functions whose roots are the poles of the two: its roots are the loop's."""
+    parts = [_open_loop_determinant(system) for system in (plant, controller)]
+
+    def logarithm(s: ComplexArray) -> ComplexArray:
+        sign, size = np.linalg.slogdet(np.eye(plant.shape[0]) + plant.response(s) @ controller.response(s))
+        return size + 1j * np.angle(sign) + sum(part.logarithm(s) for part in parts)
+
+    return Determinant(logarithm, sum(p.degree for p in parts), np.concatenate([p.corners for p in parts]))
+
+
+def _open_loop_determinant(system: MatrixPlant) -> Determinant:
+    corners = np.append(system.corners, 1 / system.delays)
+    if isinstance(system, DelayStateSpace):
+        return Determinant(system.log_determinant, system.order, corners)
+    entries, degrees = exact_entries(system), Counter[Factor]()
+    for factor in denominators(entries).keys() - {ORIGIN}:
+        try:
+            degrees[factor] = mcmillan_degree(entries, factor)
+        except NumericalError:  # Too many roots do less harm to a search than a pole.
+            degrees[factor] = sum(max(entry.below[factor] for entry in row) for row in entries)
+    degrees[ORIGIN] = degree_at_origin(entries) - roots_at_origin(degrees)
+
+    def logarithm(s: ComplexArray) -> ComplexArray:
+        return sum((n * np.log(factor.rounded(s)) for factor, n in degrees.items() if n), 0 * s)
+
+    return Determinant(logarithm, sum(n * factor.degree for factor, n in degrees.items()), corners)
 
 
 def _delayed_modes(plant: DelayStateSpace) -> ComplexArray:

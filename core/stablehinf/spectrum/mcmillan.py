@@ -57,15 +57,16 @@ def degree_at_origin(entries: Entries) -> int:
     return int(hankel.rank())
 
 
-def mcmillan_degree(entries: Entries, factor: Factor, root: complex) -> int:
-    """That of the roots of a factor, such as this one, which is not 0."""
+def mcmillan_degree(entries: Entries, factor: Factor, root: complex | None = None) -> int:
+    """That of the roots of a factor, 0 aside. Given one of them, it is checked not to rest on rounding."""
+    place = complex(0.0 if root is None else root)
     orders = np.array([[max(e.below[factor] - e.above[factor], 0) for e in row] for row in entries])
     # A minor expands along a row or column without the pole into smaller ones, so those add nothing.
     rows, columns = np.flatnonzero(orders.any(axis=1)), np.flatnonzero(orders.any(axis=0))
     if min(len(rows), len(columns)) <= 1:
         return int(orders.max())
     if len(factor.terms) > 1 and any(len(p) > factor.degree for _, p in factor.terms[1:]):
-        raise undecided(root, "their denominator is of neutral type")
+        raise undecided(place, "their denominator is of neutral type")
 
     block = [[entries[i][j] for j in columns] for i in rows]
     ring = _Ring(entry for row in block for entry in row)
@@ -74,19 +75,21 @@ def mcmillan_degree(entries: Entries, factor: Factor, root: complex) -> int:
         [(e, e.above + (d - e.below)) for e in row] for row, d in zip(block, denominators, strict=True)
     ]
     numerators = [[ring.product(entry, above) for entry, above in row] for row in cleared]
-    sizes = [[_size(entry, above, root) for entry, above in row] for row in cleared]
-    divisor, unit = ring.factor(factor), _factor_size(factor, root)
+    sizes = [[_size(entry, above, place) for entry, above in row] for row in cleared]
+    divisor, unit = ring.factor(factor), _factor_size(factor, place)
 
     degree = certain = 0
-    for chosen, minor, size in _minors(numerators, sizes, root):
+    for chosen, minor, size in _minors(numerators, sizes, place):
         order = most = sum(denominators[i][factor] for i in chosen)
         while order > certain and (division := divmod(minor, divisor))[1] == 0:
             minor, order = division[0], order - 1
         degree = max(degree, order)
-        if order > certain and abs(ring.value(minor, root)) * unit ** (most - order) > ROUNDING * size:
+        if order > certain and (
+            root is None or abs(ring.value(minor, root)) * unit ** (most - order) > ROUNDING * size
+        ):
             certain = order
     if certain < degree:
-        raise undecided(root)
+        raise undecided(place)
     return degree
 
 

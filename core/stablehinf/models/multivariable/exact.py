@@ -131,7 +131,10 @@ class Entry:
         above, below = (Counter(f for q in side for f in split(q)) for side in (model.above, model.below))
         return cls(exact(model.gain), exact(model.delay), above, below)
 
-    @property
+    def __neg__(self) -> Entry:
+        return Entry(-self.gain, self.delay, self.above, self.below)
+
+    @cached_property
     def relative_degree(self) -> int:
         return sum(f.degree for f in self.below.elements()) - sum(f.degree for f in self.above.elements())
 

@@ -16,7 +16,7 @@ def matrix_of_system(system: Any) -> TransferMatrix | DelayStateSpace:
         raise InputError("the system is in discrete time; give the continuous-time model")
     if hasattr(system, "A"):
         return DelayStateSpace(system.A, system.B, system.C, system.D)
-    if hasattr(system, "to_tf"):  # scipy's have one input, and one denominator.
+    if hasattr(system, "to_zpk"):  # scipy's have one input, and one denominator.
         transfer = system.to_tf()
         rows = [[(top, transfer.den)] for top in np.atleast_2d(transfer.num)]
     elif hasattr(system, "num"):

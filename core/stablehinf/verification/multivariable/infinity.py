@@ -1,0 +1,71 @@
+"""What a loop does at infinite frequency, where its direct feedthrough rules the roots."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray
+from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
+from stablehinf.models.multivariable.exact import exact_matrix
+from stablehinf.models.quasipolynomial import QuasiPolynomial
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.spectrum.axis import phase_steps
+from stablehinf.verification.multivariable.cells import Sampler
+from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.tail import Tail
+
+DRAWS = 64
+CIRCLE = np.exp(2j * np.pi * np.arange(513) / 512)
+RADII = (1 - 1e-9, 0.99, 0.9, 0.5)
+MAX_PHASE_STEP = 2.0
+
+
+def is_ill_posed(plant: MatrixPlant, controller: MatrixPlant) -> bool:
+    """Whether I + P·C tends to a singular matrix, the delayed terms aside."""
+    first, second = (exact_matrix(_feedthrough(system, lambda h: 0.0).real) for system in (plant, controller))
+    return bool((first * second + exact_matrix(np.eye(plant.shape[0]))).det() == 0)
+
+
+@np.errstate(all="ignore")
+def tail_of(loop: Loop) -> Tail:
+    """Stable if M is regular whatever the phases of the delays, and fragile if some make it singular."""
+    if loop.solved(Sampler(loop.far_cells)).is_regular.any():
+        return Tail.STABLE
+    systems = loop.plant.system, loop.controller.system
+    for draw in range(DRAWS):
+        # With the phases drawn, the determinant is a function of one more factor on all delays. A turn
+        # about 0 as that goes round a circle shows a root inside it.
+        noise, phases = np.random.default_rng(draw), dict[float, complex]()
+        factor = RADII[draw % len(RADII)] * CIRCLE
+
+        def turn(delay: float, noise: Any = noise, phases: Any = phases, factor: Any = factor) -> Any:
+            return phases.setdefault(delay, np.exp(2j * np.pi * noise.random())) * factor
+
+        plant, controller = (_feedthrough(system, turn) for system in systems)
+        values = np.linalg.det(np.eye(loop.shape[0]) + plant @ controller) * np.ones(len(CIRCLE))
+        steps = phase_steps(values)
+        if abs(steps).max() < MAX_PHASE_STEP and steps.sum() > np.pi:
+            return Tail.FRAGILE
+    return Tail.UNDECIDED
+
+
+def _feedthrough(system: MatrixPlant, turn: Callable[[float], Any]) -> ComplexArray:
+    """The limit at infinity, with these values for the exponentials."""
+    if isinstance(system, DelayStateSpace):
+        return np.asarray(sum(np.multiply.outer(turn(h) if h else 1.0, m) for h, m in system.d.terms()))
+
+    def leading(q: QuasiPolynomial) -> Any:
+        return sum(
+            c * (turn(h) if h else 1.0) for h, c in zip(q.delays.tolist(), q.coefficients[:, 0], strict=True)
+        )
+
+    def limit(entry: TransferFunction) -> Any:
+        value = entry.gain * (entry.relative_degree == 0) * (turn(entry.delay) if entry.delay else 1.0)
+        for side, power in ((entry.above, 1), (entry.below, -1)):
+            for q in side:
+                value = value * leading(q) ** power
+        return value
+
+    values = np.stack(np.broadcast_arrays(*map(limit, system.entries())), axis=-1)
+    return values.reshape(*values.shape[:-1], *system.shape)

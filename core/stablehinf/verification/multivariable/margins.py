@@ -1,0 +1,135 @@
+"""Gain, phase and delay margins of each loop, broken at the plant's input with the others closed.
+
+They are computed from samples, on a grid that the proof of stability has fitted to the loop.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
+from stablehinf.verification.margins import UNLIMITED
+from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.multivariable.winding import Partition
+from stablehinf.verification.verdict import Margins
+
+IN_A_CELL = np.linspace(-0.9, 0.9, 5)[:, None]
+TURNS = np.arange(0.1, 120.0, 0.2)
+"""Of the longest delay in the loop, at which it is sampled too: from 0, and again at high frequency."""
+FAR = 1e4
+BISECTIONS = 30
+
+
+@np.errstate(all="ignore")
+def loop_margins(loop: Loop, partition: Partition) -> tuple[Margins, ...]:
+    plant, controller = loop.plant.system, loop.controller.system
+    outputs, inputs = loop.shape
+
+    def sensitivities(omega: RealArray) -> ComplexArray:
+        """S and T of each loop, by frequency. Neither is taken from the other, which would lose digits."""
+        gain = np.nan_to_num(controller.response(1j * omega) @ plant.response(1j * omega))
+        inverse = np.linalg.inv(np.eye(inputs) + gain)
+        return np.diagonal(np.array([inverse, inverse @ gain]), axis1=2, axis2=3)
+
+    omega = partition.cells.frequencies(IN_A_CELL).ravel()
+    top = FAR * omega[np.isfinite(omega)].max()
+    delay = plant.delays.max(initial=0.0) + controller.delays.max(initial=0.0)
+    omega = np.unique(
+        np.concatenate([omega, [top], *([TURNS / delay, top + TURNS / delay] if delay else [])])
+    )
+    omega = omega[(omega > 0) & np.isfinite(omega)]
+    values = sensitivities(omega)
+    # The loop gain T/S is real where S is, and has magnitude 1 where Re S is ½.
+    real = _crossings(sensitivities, lambda both: both[0].imag, omega, values)
+    unit = _crossings(sensitivities, lambda both: both[0].real - 0.5, omega, values)
+    at_zero = partition.signals.coefficients[0, partition.cells.low[:, 0].argmin(), outputs:, outputs:]
+
+    found = []
+    for index, (phase_crossovers, (s, t)), (gain_crossovers, gains) in zip(
+        range(inputs), real, unit, strict=True
+    ):
+        ends = [-1 - 1 / at_zero[index, index], -values[0, -1, index] / values[1, -1, index]][
+            : 1 if delay else 2
+        ]
+        factors = np.append(-s / t, ends).real
+        frequencies = np.append(phase_crossovers, [0.0, np.inf][: len(ends)])
+        is_steep = bool((values[0, omega >= top, index].real <= 0.5).any())
+        lags = np.angle(-gains[1] / gains[0]) % (2 * np.pi)
+        found.append(
+            _margins(factors, frequencies, lags, gain_crossovers, is_steep, _input_delay(plant, index))
+        )
+    return tuple(found)
+
+
+def worst_margins(loops: Sequence[Margins]) -> Margins:
+    """What holds for each loop by itself."""
+
+    def least(name: str, size: Callable[[float], float] = float) -> Margins:
+        having = [each for each in loops if getattr(each, name) is not None]
+        return min(having, key=lambda each: size(getattr(each, name)), default=Margins())
+
+    up, down, phase = least("gain_up"), least("gain_down", lambda gain: -gain), least("phase_deg")
+    is_up_nearer = (up.gain_up or np.inf) * (down.gain_down or 1 / UNLIMITED) <= 1
+    return Margins(
+        gain_up=up.gain_up,
+        gain_down=down.gain_down,
+        phase_deg=phase.phase_deg,
+        delay=least("delay").delay,
+        delay_down=least("delay_down").delay_down,
+        gain_crossover=phase.gain_crossover,
+        phase_crossover=(up if is_up_nearer else down).phase_crossover,
+    )
+
+
+def _crossings(
+    sample: Callable[[RealArray], ComplexArray],
+    measure: Callable[[ComplexArray], RealArray],
+    omega: RealArray,
+    values: ComplexArray,
+) -> list[tuple[RealArray, ComplexArray]]:
+    """For each loop, the frequencies at which the measure changes its sign, and the samples there."""
+    signs = measure(values) > 0
+    places, loops = np.nonzero(signs[1:] != signs[:-1])
+    low, high, each = omega[places], omega[places + 1], np.arange(len(places))
+    for _ in range(BISECTIONS):
+        there = sample(middle := (low + high) / 2)[:, each, loops]
+        is_before = (measure(there) > 0) == signs[places, loops]
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    return [(middle[loops == index], there[:, loops == index]) for index in range(signs.shape[1])]
+
+
+def _margins(
+    factors: RealArray,
+    phase_crossovers: RealArray,
+    lags: RealArray,
+    crossovers: RealArray,
+    is_steep: bool,
+    room: float,
+) -> Margins:
+    """From the factors on the gain, and the lags, that put a pole on the axis."""
+    is_limit = (factors > 1 / UNLIMITED) & (factors < UNLIMITED)
+    factors, phase_crossovers = factors[is_limit], phase_crossovers[is_limit]
+    nearest = float(phase_crossovers[abs(np.log(factors)).argmin()]) if len(factors) else np.inf
+    angles = np.minimum(lags, 2 * np.pi - lags)
+    delay = 0.0 if is_steep else float((lags / crossovers).min(initial=np.inf))
+    return Margins(
+        gain_up=min(factors[factors > 1].tolist(), default=None),
+        gain_down=max(factors[factors < 1].tolist(), default=None),
+        phase_deg=float(np.degrees(angles.min())) if len(lags) else None,
+        delay=delay if delay < np.inf else None,
+        delay_down=float(((2 * np.pi - lags) / crossovers).min(initial=room)) * (not is_steep)
+        if room
+        else None,
+        gain_crossover=float(crossovers[angles.argmin()]) if len(lags) else None,
+        phase_crossover=nearest if nearest < np.inf else None,
+    )
+
+
+def _input_delay(plant: MatrixPlant, index: int) -> float:
+    """The delay that all paths from an input have."""
+    if isinstance(plant, DelayStateSpace):
+        return min(
+            (h for part in (plant.b, plant.d) for h, m in part.terms() if m[:, index].any()), default=0.0
+        )
+    return min((row[index].delay for row in plant.rows if row[index].gain), default=0.0)
