@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from stablehinf import InputError, Rational, Result
+from stablehinf import InputError, Rational, Result, StateSpace
 
 NUMBER_SLIPS = (
     ("=", "repeat the flag for each name"),
@@ -66,15 +66,15 @@ def load_result(file: Path) -> Result:
         raise
 
 
-def controller_or_result(text: str) -> str | Rational:
+def controller_or_result(text: str) -> str | Rational | StateSpace:
     """An expression as it stands, or the controller in the result file of that name."""
     if not text.lower().endswith(".json") and not os.path.exists(text):  # noqa: PTH110 (too long for a Path)
         return text
     result = load_result(Path(text))
-    if result.controller is None:
+    if result.delivered is None:
         cause = "it was designed with --exact-only" if result.exact else "its design found none"
         raise InputError(f"{text} holds no rational controller: {cause}", "controller")
-    return result.controller
+    return result.delivered
 
 
 def require_writable(output: Path | None, *sources: Path | None) -> None:

@@ -1,13 +1,16 @@
 """The rows of a summary that give a controller, in digits with which it is verified, and how good it is."""
 
-from stablehinf import Pid, Problem, Rational, Result, StandardPid, verify
+from stablehinf import Pid, Problem, Rational, Result, StandardPid, StateSpace, verify
 from stablehinf_cli.formatting import DIGITS, factored, in_full, rounded_up
+from stablehinf_cli.several_loops import matrix_controller_rows
 from stablehinf_cli.sheet import Row
 
 ALL_DIGITS = 17
 
 
-def controller_rows(controller: Rational, result: Result) -> list[Row]:
+def controller_rows(controller: Rational | StateSpace, result: Result) -> list[Row]:
+    if isinstance(controller, StateSpace):
+        return matrix_controller_rows(controller, result)
     if result.pid is None:
         return [("Controller", _within_limits(controller, result.problem))]
     return [("Parallel form", _parallel(result.pid)), ("Standard form", _standard(result.standard_pid))]
@@ -55,7 +58,7 @@ def merit_rows(cost: float | None, result: Result) -> list[Row]:
     bound, free = result.stable_lower_bound, result.free_form_lower_bound
     if not cost:
         return []
-    if result.problem.controller.is_free:
+    if result.problem.controller.is_free or not result.problem.is_scalar:
         return [("How good", _distance(cost, bound, result.problem) if bound else "")]
     return [
         (

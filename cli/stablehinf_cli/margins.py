@@ -3,28 +3,29 @@
 import math
 from collections.abc import Mapping
 
-from stablehinf import Margins, UnstableMargins
+from stablehinf import Margins, Problem, UnstableMargins
 from stablehinf_cli.formatting import figure, in_full, point
 from stablehinf_cli.sheet import Row
 
 DIGITS = 4
 
 
-def loop_rows(
-    margins: Margins | None, slowest_pole: complex | None, limits: Mapping[str, float]
-) -> list[Row]:
+def loop_rows(margins: Margins | None, slowest_pole: complex | None, problem: Problem) -> list[Row]:
     rows: list[Row] = []
     if margins is not None:
         rise = f"by a factor of {_factor(margins.gain_up)}" if margins.gain_up else "without limit"
         fall = f"a factor of {_factor(margins.gain_down)}" if margins.gain_down else "zero"
-        rows += [
-            ("Gain margin", f"the gain may rise {rise}, or fall to {fall}"),
-            ("Phase margin", _degrees(margins.phase_deg) or "unlimited"),
-            ("Delay margin", _delay(margins)),
-            ("Disk margin", _disk(margins)),
-            ("Crossovers", _crossovers(margins)),
-            ("Peaks", _peaks(margins, limits)),
-        ]
+        if problem.is_scalar:
+            rows += [
+                ("Gain margin", f"the gain may rise {rise}, or fall to {fall}"),
+                ("Phase margin", _degrees(margins.phase_deg) or "unlimited"),
+                ("Delay margin", _delay(margins)),
+                ("Disk margin", _disk(margins)),
+                ("Crossovers", _crossovers(margins)),
+            ]
+        elif margins.disk is not None:
+            rows.append(("Disk margin", f"{_disk(margins)}, at all inputs at once"))
+        rows.append(("Peaks", _peaks(margins, problem.limits)))
     if slowest_pole is not None:
         rows.append(("Slowest pole", f"{point(slowest_pole)}, of the closed loop"))
     return rows

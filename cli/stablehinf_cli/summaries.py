@@ -24,6 +24,7 @@ from stablehinf_cli.formatting import (
 )
 from stablehinf_cli.margins import loop_rows, unstable_rows
 from stablehinf_cli.robustness import cost_rows, order_rows, set_rows, tolerance_rows
+from stablehinf_cli.several_loops import interaction_rows, loop_margin_rows
 from stablehinf_cli.sheet import Row, sheet, table
 from stablehinf_cli.variations import variation_rows
 
@@ -34,15 +35,16 @@ LONGEST_U_SHOWN = 2
 
 def design_summary(result: Result) -> str:
     rows: list[Row] = [("Problem", result.problem.name), *set_rows(result.problem)]
-    if result.controller is not None:
-        rows += controller_rows(result.controller, result)
+    if result.delivered is not None:
+        rows += controller_rows(result.delivered, result)
         rows += [*cost_rows(result, result.problem), *merit_rows(result.cost, result)]
     elif result.exact is not None:
         rows += _exact_rows(result.exact, result)
     rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
     rows.append(("Decided by", [str(case) for case in result.deciding_cases]))
     rows.append(("Try", " ".join(f"--limit {k}={in_full(x)}" for k, x in result.eased_limits.items())))
-    rows += loop_rows(result.margins, result.slowest_pole, result.problem.limits)
+    rows += loop_rows(result.margins, result.slowest_pole, result.problem)
+    rows += loop_margin_rows(result.loop_margins)
     rows += [*tolerance_rows(result.brittleness), *order_rows(result), ("Strategy", _strategy(result))]
     rows.append(("Method", "" if result.method == DEFAULT_METHOD else result.method))
     if result.time_limit_reached:
@@ -58,14 +60,15 @@ def _design_verdict(result: Result) -> str:
         return f"No {result.problem.controller.kind} meets these limits. {result.message}"
     if result.outcome is Outcome.NOT_FOUND:
         return f"No {result.problem.controller.kind} was found. {result.message}"
-    if result.controller is None:
+    if result.delivered is None:
         return "Designed an exact stable controller, of infinite order."
     meets = " It meets its limits on the samples." if result.sampled else " It is proved to meet its limits."
     ending = "for negative feedback." + meets * bool(result.limits_met)
-    if result.pid:
-        return f"Designed a {'PID' if result.pid.kd else 'PI'} {ending}"
+    if pid := result.pid or result.matrix_pid:
+        kind = "decentralized " * result.problem.controller.decentralized + ("PID" if pid.filter else "PI")
+        return f"Designed a {kind} {ending}"
     but_for = f" (but for {counted(result.integrators, 'integrator')})" if result.integrators else ""
-    return f"Designed a stable controller{but_for} of order {result.controller.order}, {ending}"
+    return f"Designed a stable controller{but_for} of order {result.delivered.order}, {ending}"
 
 
 def _exact_rows(exact: ExactController, result: Result) -> list[Row]:
@@ -117,23 +120,30 @@ def analysis_summary(analysis: Analysis) -> str:
         ("Problem", problem.name),
         ("Plant", shortened(problem.plant)),
         *set_rows(problem),
-        *((f"Weight on {key}", shortened(weight)) for key, weight in problem.weights.items()),
+        *((f"Weight on {key}", _weight(weight)) for key, weight in problem.weights.items()),
         ("Limits", ", ".join(f"|{key}| at most {in_full(limit)}" for key, limit in problem.limits.items())),
     ]
     fails = "fails" if analysis.obstacle else "fails, which does not prevent a design"
     for each in analysis.assumptions:
         rows.append((each.name, f"{'holds' if each.holds else fails}: {each.finding}"))
-    if analysis.plant_unstable_poles or analysis.factors:
+    if analysis.plant_unstable_poles or analysis.factors or analysis.interaction:
         rows.append(("Unstable poles", points(analysis.plant_unstable_poles) or "none"))
     if analysis.factors:
         rows += _factor_rows(analysis.factors)
-    rows.append(("Lower bound", _stable_bound(analysis)))
+    rows += [*interaction_rows(analysis), ("Lower bound", _stable_bound(analysis))]
     return sheet(_analysis_verdict(analysis), rows, analysis.warnings)
+
+
+def _weight(weight: object) -> str:
+    return f"diag({', '.join(map(shortened, weight))})" if isinstance(weight, tuple) else shortened(weight)
 
 
 def _analysis_verdict(analysis: Analysis) -> str:
     if analysis.unsupported:
         return "The problem is outside the method's class."
+    if not (analysis.problem.is_scalar or analysis.obstacle):
+        outputs, inputs = analysis.problem.shape
+        return f"The plant has {counted(inputs, 'input')} and {counted(outputs, 'output')}."
     if not _optimum(analysis):
         fine = (
             "This problem has no gamma_opt. "
@@ -177,7 +187,8 @@ def verification_summary(verdict: Verification, problem: Problem) -> str:
         ("Unstable roots", points(verdict.unstable_roots)),
         ("Controller", _controller_stability(verdict)),
         *cost_rows(verdict, problem),
-        *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None, problem.limits),
+        *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None, problem),
+        *loop_margin_rows(verdict.loop_margins),
         *tolerance_rows(verdict.brittleness),
         *unstable_rows(verdict.unstable_margins),
         *variation_rows(verdict),

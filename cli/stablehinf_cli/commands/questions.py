@@ -137,10 +137,10 @@ def _save(result: Result, output: Path) -> None:
 
 def _would_lose(output: Path, result: Result) -> bool:
     """Whether the file may hold a kind of controller that this result lacks."""
-    if result.controller is not None or not output.is_file() or not output.stat().st_size:
+    if result.delivered is not None or not output.is_file() or not output.stat().st_size:
         return False
     try:
         old = Result.load(output)
     except InputError:
         return True
-    return old.controller is not None or (old.exact is not None and result.exact is None)
+    return old.delivered is not None or (old.exact is not None and result.exact is None)

@@ -129,9 +129,9 @@ def _ending(entry: "Entry") -> dict[str, str]:
     bound = {"gamma_opt": figure(result.gamma_opt)} if result.gamma_opt else {}
     if result.stable_lower_bound and not result.problem.is_two_block:
         bound["bound"] = figure(result.stable_lower_bound)
-    if result.controller is not None and result.cost is not None:
+    if result.delivered is not None and result.cost is not None:
         gains = {name: in_full(x) for name, x in vars(result.pid).items() if x} if result.pid else {}
-        return bound | {"cost": rounded_up(result.cost)} | (gains or {"order": str(result.controller.order)})
+        return bound | {"cost": rounded_up(result.cost)} | (gains or {"order": str(result.delivered.order)})
     if result.exact is not None:
         return bound | {"cost": figure(result.exact.level), "order": "exact"}
     return bound | {"cost": SETBACKS[result.outcome]}
