@@ -18,6 +18,14 @@ from stablehinf_client import AsyncClient, CallError, Client
 
 FUNCTIONS = ["design", "analyze", "gamma_opt", "verify", "roots", "list_strategies"]
 OUTSIDE_THE_CLASS = sh.Problem("1/(s + 1 + (s + 1)*exp(-s))", {"S": "1/(s+1)", "T": 0.5})
+RANGES = sh.Problem(
+    "exp(-h*s)/(5*s + 1)",
+    {"PS": "1/s"},
+    uncertain={"h": [0.8, 1.3]},
+    other_plants=[exp(-s) / (4 * s + 1)],
+    limits={"S": 1.6},
+    controller="pi",
+)
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +75,7 @@ def test_a_method_has_the_parameters_of_its_function_and_a_timeout(kind, name):
         ("analyze", [PROBLEM]),
         ("analyze", [OUTSIDE_THE_CLASS]),
         ("gamma_opt", [PROBLEM]),
+        ("verify", [RANGES, "6.5"]),
         ("verify", [PROBLEM, "2 + 0.5/s"]),
         ("verify", [PROBLEM, 0.5]),
         ("verify", [PROBLEM, sh.Rational([-1], [-3 + 4j, -3 - 4j], 50)]),

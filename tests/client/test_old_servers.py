@@ -1,4 +1,4 @@
-"""Against a server that acts as release 0.1.0 does: it passes over what it does not know, and refuses PS."""
+"""Against a server that acts as release 0.1.0 does: it passes over new fields, or refuses what is left."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -38,7 +38,7 @@ class OldServer(service.DesignServiceServicer):
         return pb.VerifyResponse(loop_stable=True)
 
     def _read(self, request, context):
-        if "PS" in request.problem.weights:
+        if "PS" in request.problem.weights or not request.problem.plant.HasField("factors"):
             status = status_pb2.Status(code=code_pb2.INVALID_ARGUMENT, message="unknown key 'PS'")
             status.details.add().Pack(error_details_pb2.ErrorInfo(reason="BAD_INPUT", domain="stablehinf"))
             context.abort_with_status(rpc_status.to_status(status))
@@ -63,6 +63,8 @@ def client(request):
         ({"controller": {"max_pole": 10}}, "a form of controller"),
         ({"weights": {"PS": 1}}, "a weight on PS"),
         ({"uncertain": {"gain": "10%"}}, "ranges"),
+        ({"plant": [["1/s", "2/s"]]}, "several loops"),
+        ({"plant": {"A": -1, "B": [[1, 2]], "C": 1}}, "several loops"),
         ({"other_plants": ["1/s"]}, "other plants"),
         ({"controller": {"sample_time": 0.1}}, "a form of controller or a sample time"),
     ],

@@ -71,7 +71,8 @@ def test_a_number_keeps_every_bit(number):
 
 
 def test_every_example_problem_arrives_equal(pytestconfig):
-    paths = list((pytestconfig.rootpath / "examples").glob("*.toml"))
+    paths = list((pytestconfig.rootpath / "examples").rglob("*.toml"))
+    paths = [path for path in paths if path.name != "pyproject.toml"]
     assert paths
     for problem in map(Problem.load, paths):
         assert requests.problem_of(requests.analyze_request(problem)) == problem
@@ -136,3 +137,24 @@ def test_a_plant_with_many_resonances_and_delays_arrives_with_all_its_digits():
     sent = over_the_wire(pb.AnalyzeRequest, {"problem": problem.to_json()})
     assert problem.plant.above[0].is_factored
     assert Problem.from_json(sent["problem"]) == problem
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [[["exp(-h*s)/s", 0], [1, "1/s"]], {"A": [{"delay": "h", "matrix": -1}], "B": [[1, 0]], "C": [[1], [0]]}],
+)
+def test_ranges_and_matrices_arrive_whole_and_open_as_protobuf_json(plant, tmp_path):
+    pid = sh.MatrixPid([[1, 0], [0, 1 / 3]], [[0.1, 0], [0, 0.2]])
+    result = Result(
+        outcome=Outcome.DESIGNED,
+        problem=Problem(plant, {"S": ["1/s", 0]}, uncertain={"h": [0, 1]}, other_plants=[plant]),
+        state_space=pid.to_state_space(),
+        matrix_pid=pid,
+        worst_case=sh.Case(0, {"h": 0}),
+        loop_margins=(Margins(gain_up=2.0), Margins()),
+    )
+    assert Result.from_json(over_the_wire(pb.DesignResponse, result.to_json())) == result
+    message = to_message(pb.DesignResponse, result.to_json())
+    assert json_format.Parse(json.dumps(result.to_json()), pb.DesignResponse()) == message
+    (tmp_path / "reply.json").write_text(json_format.MessageToJson(message))
+    assert Result.load(tmp_path / "reply.json") == result

@@ -372,7 +372,8 @@ def _from_stored_factors(document: object) -> TransferFunction:
         checks.require_factor_count(len(stored))
         tables = [require_keys(factor, ("terms",), "a factor") for factor in stored]
         sides.append([read_terms(table.get("terms"), "factor") for table in tables])
-    gain = checks.real_number(fields.get("gain"), "factors.gain")
+    # Protobuf's JSON leaves nothing of the function 0.
+    gain = checks.real_number(fields.get("gain") if fields else 0.0, "factors.gain")
     return TransferFunction(gain, checks.delay_value(fields.get("delay", 0.0), "factors.delay"), *sides)
 
 

@@ -164,7 +164,7 @@ def entry_place(row: int, column: int) -> str:
 def _from_document(document: Mapping[str, Any], field: str, parameters: Mapping[str, float]) -> System:
     if is_state_table(document):
         return read_state_table(document, parameters, field)
-    given = {key: value for key, value in document.items() if value}
+    given = _given(document)
     if "matrix" in given:
         rows = entries_of(require_keys(given, ("matrix",), "a matrix")["matrix"], "rows")
         return _matrix([entries_of(row) for row in rows], field, parameters)
@@ -176,8 +176,15 @@ def _from_document(document: Mapping[str, Any], field: str, parameters: Mapping[
     stored = read_state_table(given["state_space"], parameters, field)
     if "source" not in given:
         return stored
-    source = require_keys(given["source"], ("state_space", "parameters", "expression"), "source")
+    source = _given(
+        require_keys(given["source"], ("state_space", "stateSpace", "parameters", "expression"), "source")
+    )
     model = read_state_table(source.get("state_space"), checked_parameters(source.get("parameters")), field)
     if format(model, ".9g") != format(stored, ".9g") and model != stored:
         raise InputError(STALE_SOURCE)
     return model
+
+
+def _given(document: Mapping[str, Any]) -> Json:
+    """Without the empty fields of a message, and with the names that protobuf's JSON changes."""
+    return {"state_space" if key == "stateSpace" else key: value for key, value in document.items() if value}

@@ -12,6 +12,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from stablehinf.api import Settings
 from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import nearest, spelled_out
@@ -124,9 +126,14 @@ def _read(source: Source, changes: Sequence[object]) -> tuple[Subject, str]:
 def _series(
     subject: Subject, file: str, varied: Sequence[str], fixed: Mapping[str, float], settings: Settings
 ) -> Series:
-    content = json.dumps([_content(subject, varied, fixed), _chosen(settings)], sort_keys=True, default=str)
+    plain = json.loads(json.dumps([_content(subject, varied, fixed), _chosen(settings)], default=_plain))
+    content = json.dumps(plain, sort_keys=True)  # Only now are all keys text, which can be sorted.
     fingerprint = hashlib.blake2b(content.encode(), digest_size=FINGERPRINT_BYTES).hexdigest()
     return Series(subject, file, fixed, settings, fingerprint)
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray) else str(value)
 
 
 def _content(subject: Subject, varied: Sequence[str], fixed: Mapping[str, float]) -> object:

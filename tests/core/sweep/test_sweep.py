@@ -3,8 +3,10 @@
 import json
 import multiprocessing
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.sweeps import GAMMA_OPT, PROBLEM, assert_each_has_its_own_result, lines_of
 
@@ -18,7 +20,9 @@ from stablehinf import (
     ServiceError,
     design,
 )
+from stablehinf.api import Settings
 from stablehinf.sweep import read_sweep, sweep
+from stablehinf.sweep.points import points_of
 
 FILE, OUTPUT = Path("problem.toml"), Path("sweep.jsonl")
 
@@ -270,3 +274,35 @@ def test_varying_what_no_expression_uses_is_refused_before_any_work():
     with pytest.raises(InputError, match="no expression uses k"):
         run(problems=declared)
     assert not OUTPUT.exists()
+
+
+def test_a_sweep_varies_the_width_of_a_range():
+    template = ProblemTemplate(
+        "exp(-s)/(5*s + 1)", {"PS": "1/s"}, limits={"S": 1.6}, controller={"structure": "pi"}
+    )
+    sweep(template, OUTPUT, vary={"w": [10, 40]}, uncertain={"delay": "w%"}, executor=Inline())
+    narrow, wide = (entry.result for entry in read_sweep(OUTPUT))
+    assert (narrow.problem.uncertain, wide.problem.uncertain) == (
+        {"delay": (0.9, 1.1)},
+        {"delay": (0.6, 1.4)},
+    )
+    assert narrow.cost < wide.stable_lower_bound
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_same"),
+    [
+        ({"uncertain": {"h": "0.1:0.3"}}, True),
+        ({"uncertain": {"h": [0.1, 0.4]}}, False),
+        ({"uncertain": {}}, False),
+        ({"other_plants": ["1/s"]}, False),
+        ({"controller": {"sample_time": 0.1}}, False),
+        ({"plant": {"A": {0: np.ones((1, 1)), "h": -2}, "B": [[1, 2]], "C": 1}}, False),
+    ],
+)
+def test_a_stored_result_belongs_to_its_own_set_of_plants(changes, is_same):
+    template = replace(ProblemTemplate.load(FILE), uncertain={"h": [0.1, 0.3]})
+    first, second = (
+        points_of(t, {}, {}, Settings(), ())[0] for t in (template, replace(template, **changes))
+    )
+    assert (first.series.fingerprint == second.series.fingerprint) == is_same
