@@ -1,0 +1,104 @@
+"""The proof over ranges, on seeded random loops against dense samples and closed forms; and its speed.
+
+    python benchmarks/drawn_ranges.py [--count 1000] [--first 0]
+
+The dense check shares no code with the verifier: it has each plant as a Python function.
+"""
+
+from __future__ import annotations
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # BLAS reads it when numpy is imported.
+
+import argparse
+import time
+from collections import Counter, defaultdict
+from functools import partial
+
+import numpy as np
+from measures import print_table, span, timed
+from range_loops import DrawnLoop, drawn_loop, faults_of
+
+import stablehinf as sh
+from stablehinf.verification.certify import certify
+from stablehinf.verification.set_proof import proof_of
+
+PID = sh.Pid(0.55, 0.028, 3.0, 1.5).to_rational()
+RANGES = {"theta": [12, 18], "K": [0.8, 1.2], "tau": [17, 26], "lag": [1, 3]}
+INSIDE = 1e-4
+"""How far the peaks lie inside their limits, as they do in a design."""
+
+
+def judged(loop: DrawnLoop) -> tuple[str, list[str], float]:
+    began = time.process_time()
+    verdict = sh.verify(loop.problem, loop.controller)
+    seconds = time.process_time() - began
+    is_loose = verdict.cost is None or any("loose" in warning for warning in verdict.warnings)
+    if verdict.loop_stable is None or (verdict.loop_stable and verdict.limits_met is None):
+        outcome = "undecided"
+    else:
+        outcome = "unstable" if not verdict.loop_stable else "loose" if is_loose else "stable"
+    return outcome, faults_of(loop, verdict), seconds
+
+
+def verdicts(seeds: range) -> None:
+    outcomes: dict[str, Counter[str]] = defaultdict(Counter)
+    times: dict[str, list[float]] = defaultdict(list)
+    for seed in seeds:
+        outcome, faults, seconds = judged(loop := drawn_loop(seed))
+        if faults or outcome in ("undecided", "loose"):
+            print(f"{seed}: {outcome} {faults} {loop.problem!r}, {loop.controller!r}", flush=True)
+        for kind in (loop.kind, "All"):
+            outcomes[kind].update([outcome, *["wrong"] * bool(faults)])
+            times[kind].append(seconds)
+    columns = ("stable", "loose", "unstable", "undecided", "wrong")
+    print_table(
+        ["Loops", "Stable", "Stable, a bound loose", "Unstable", "Undecided", "Wrong", "Median", "Slowest"],
+        [
+            [kind, *(str(outcomes[kind][c]) for c in columns), span(float(np.median(t))), span(max(t))]
+            for kind, t in sorted(times.items(), key=lambda row: row[0] == "All")
+        ],
+    )
+
+
+def heat_exchanger(parameters: int, plants: int) -> sh.Problem:
+    """With limits just above the peaks of `PID`."""
+    text = "K*exp(-theta*s)/(tau*s + 1)/(lag*s + 1)"
+    problem = sh.Problem(
+        text,
+        {"PS": "1/s"},
+        parameters={"K": 1, "tau": 21.3, "theta": 14.7, "lag": 2},
+        uncertain=dict([*RANGES.items()][:parameters]),
+        other_plants=[f"{text}/({k / plants}*s + 1)" for k in range(1, plants)],
+    )
+    costs = {name: proof_of(problem.replace(weights={name: 1}), PID).requirements[0] for name in ("S", "T")}
+    return problem.replace(limits={name: cost.reached * (1 + INSIDE) for name, cost in costs.items()})
+
+
+def growth() -> None:
+    def afresh(question: object, problem: sh.Problem) -> None:
+        proof_of.cache_clear()
+        assert callable(question)
+        question(problem, PID)
+
+    rows = []
+    for parameters, plants in ((1, 1), (2, 1), (3, 1), (4, 1), (3, 2), (3, 4), (3, 8), (0, 8), (0, 32)):
+        problem = heat_exchanger(parameters, plants)
+        jobs = (partial(afresh, question, problem) for question in (certify, sh.verify))
+        seconds = timed(*jobs, repeats=3, clock=time.process_time)
+        proved = "yes" if sh.verify(problem, PID).limits_met else "no"
+        rows.append([str(parameters), str(plants), *map(span, seconds), proved])
+    print_table(["Parameters", "Plants", "A design's proof", "`verify`", "Limits proved"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--growth", action=argparse.BooleanOptionalAction, default=True)
+    arguments = parser.parse_args()
+    if arguments.count:
+        verdicts(range(arguments.first, arguments.first + arguments.count))
+    if arguments.growth:
+        growth()
