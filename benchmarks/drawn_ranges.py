@@ -1,6 +1,6 @@
 """The proof over ranges, on seeded random loops against dense samples and closed forms; and its speed.
 
-    python benchmarks/drawn_ranges.py [--count 1000] [--first 0]
+    python benchmarks/drawn_ranges.py [--count 1000] [--first 0] [--no-growth]
 
 The dense check shares no code with the verifier: it has each plant as a Python function.
 """
@@ -8,17 +8,21 @@ The dense check shares no code with the verifier: it has each plant as a Python 
 from __future__ import annotations
 
 import os
+import sys
+from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # BLAS reads it when numpy is imported.
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import argparse
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from measures import print_table, span, timed
-from range_loops import DrawnLoop, drawn_loop, faults_of
+from support.range_loops import DrawnLoop, drawn_loop, faults_of
 
 import stablehinf as sh
 from stablehinf.verification.certify import certify
@@ -34,8 +38,10 @@ def judged(loop: DrawnLoop) -> tuple[str, list[str], float]:
     began = time.process_time()
     verdict = sh.verify(loop.problem, loop.controller)
     seconds = time.process_time() - began
-    is_loose = verdict.cost is None or any("loose" in warning for warning in verdict.warnings)
-    if verdict.loop_stable is None or (verdict.loop_stable and verdict.limits_met is None):
+    is_loose = any("loose" in warning or "cannot bound" in warning for warning in verdict.warnings)
+    if verdict.loop_stable is None or (
+        verdict.margins and loop.problem.limits and verdict.limits_met is None
+    ):
         outcome = "undecided"
     else:
         outcome = "unstable" if not verdict.loop_stable else "loose" if is_loose else "stable"
@@ -77,9 +83,8 @@ def heat_exchanger(parameters: int, plants: int) -> sh.Problem:
 
 
 def growth() -> None:
-    def afresh(question: object, problem: sh.Problem) -> None:
+    def afresh(question: Callable[..., object], problem: sh.Problem) -> None:
         proof_of.cache_clear()
-        assert callable(question)
         question(problem, PID)
 
     rows = []

@@ -80,13 +80,11 @@ class SetProof:
     @cached_property
     def stability(self) -> tuple[bool | None, Case | None]:
         """Whether every loop is stable; and one that is not, or of which that is undecided."""
-        undecided = []
-        for model in self._models:
-            if (stable := self.is_stable_at(model.generic)) is False:
-                return False, model.generic
-            if stable is None:
-                undecided.append(model.generic)
-        is_complete = not undecided
+        verdicts = {model.generic: self.is_stable_at(model.generic) for model in self._models}
+        for verdict in (False, None):
+            if verdict in verdicts.values():
+                return verdict, next(case for case, stable in verdicts.items() if stable is verdict)
+        is_complete = True
         for model in self._models:
             if (clear := model.has_no_crossing()) is False:
                 return False, next(case for case, stable in self._verdicts.items() if stable is False)
@@ -177,10 +175,10 @@ class _Model:
     def family(self) -> Family | None:
         """None if it is too large to be read with symbols."""
         problem = self.proof.problem
-        factors = [*filter(problem.is_factor, self.ranges)]
+        plant, factors = problem.at(Case(self.index)).scalar_plant, [*filter(problem.is_factor, self.ranges)]
         with blaming("uncertain"):
             try:
-                family = Family.of(problem.plants[self.index], self.proof.controller, self.ranges, factors)
+                family = Family.of(plant, self.proof.controller, self.ranges, factors)
                 family.require_agreement(self.proof.loop(self.generic))
             except LimitError:
                 return None

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, chain, count, pairwise
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import IntArray, RealArray
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.parametric.boxes import Boxes, cuts_for
+from stablehinf.verification.parametric.affine import ROUNDING
+from stablehinf.verification.parametric.boxes import Boxes
 from stablehinf.verification.parametric.family import Family
+from stablehinf.verification.parametric.pool import empty_pool
 from stablehinf.verification.parametric.sensitivity import Bound
+from stablehinf.verification.products import Mask
 from stablehinf.verification.supremum import Supremum
 
 EFFORT = 4e8
@@ -23,7 +26,6 @@ SLACK_GROWTH = 1e4
 """From then until the effort ends."""
 TOO_NEAR = 1e-8
 """A value this near to its limit leaves no room for a proof."""
-BATCH = 1_500
 PROBES = 4
 """Cells of which a corner and the centre are measured, for each peak in each round."""
 SINGLE_PLANT_ROUNDS = 4
@@ -68,63 +70,63 @@ def bound_peaks(
     channels = [[each for each in peak.weights.items() if family.carries(each[0])] for peak in peaks]
     products = family.products([*chain(*channels)])
     rows = [range(*ends) for ends in pairwise(accumulate(map(len, channels), initial=0))]
-    effort, probes, rounds = Effort(EFFORT), cells[:0], 0
-    waiting, blame, highest = cells[:0], np.zeros((len(cells.low), 0)), np.zeros((len(peaks), 0))
+    effort, pool, probes = Effort(EFFORT), empty_pool(cells, marks=len(peaks)), cells[np.arange(0)]
     bounds, given_up = np.full(len(peaks), np.inf), np.full(len(peaks), -np.inf)
-    while True:
-        cells, rounds = Boxes.joined([probes, cells]), rounds + 1
+    for attempt in count(1):
+        cells = Boxes.joined([probes, cells])
         loop, _ = family.on(cells, products, effort)
         found = [loop.bound(each) for each in rows]
         for peak, bound in zip(peaks, found, strict=True) if len(probes) else ():
-            values = np.where(bound.is_sharp, bound.estimate, -np.inf)[: len(probes)]
-            peak.note(float(np.exp(values.max())), case_at(probes.low[1:, values.argmax()]))
+            best = bound.lowest[: len(probes)].argmax()
+            peak.note(float(np.exp(bound.lowest[best])), case_at(probes.low[1:, best]))
         if any(peak.is_broken for peak in peaks):
             return
 
-        levels = _levels(peaks, effort)
-        own_highest = np.array([bound.highest for bound in found])
-        own_highest[:, : len(probes)] = -np.inf
-        own = cells.cuttable(_blame(found, own_highest, levels, loop.blame_for_phase))
-        is_open = (own_highest - levels).max(axis=0) > 0
-        sides = []
-        for peak, bound, is_above in zip(peaks, found, own_highest > levels, strict=True):
-            (chosen,) = is_above.nonzero()
-            chosen = chosen[np.argsort(-np.where(loop.gap > 0, bound.estimate, -np.inf)[chosen])[:PROBES]]
-            sides += [cells[chosen].points(bound.slopes[:, chosen] * side) for side in (1, 0)]
-            is_dense = loop.angle_reach[chosen[:1]] > np.pi
-            if rounds % SINGLE_PLANT_ROUNDS == 0 and (is_dense | cells.is_end[chosen[:1]]).any():
+        levels, highest = _levels(peaks, effort), np.array([bound.highest for bound in found])
+        highest[:, : len(probes)] = -np.inf
+        likeliest = [
+            _likeliest(bound, (each > level) & (loop.gap > 0))
+            for bound, each, level in zip(found, highest, levels, strict=True)
+        ]
+        # Where a parameter shows no slope, its two ends take turns.
+        side = 1 if attempt // SINGLE_PLANT_ROUNDS % 2 == 0 else -1
+        corners = [
+            cells[chosen].points(np.where(slopes := bound.slopes[:, chosen], slopes, side))
+            for bound, chosen in zip(found, likeliest, strict=True)
+        ]
+        probes = Boxes.joined([*corners, cells[np.concatenate(likeliest)].points(np.zeros(1))])
+        is_dense = (loop.angle_reach > np.pi) | cells.is_end
+        for peak, chosen, corner in zip(peaks, likeliest, corners, strict=True):
+            if attempt % SINGLE_PLANT_ROUNDS == 0 and is_dense[chosen[:1]].any():
                 effort.spend(SINGLE_PLANT_EFFORT)
-                case = case_at(sides[-2].low[1:, 0])
+                case = case_at(corner.low[1:, 0])
                 peak.note(peak_at(case, peak.weights).reached, case)
-        probes = Boxes.joined(sides)
 
-        given_up = np.maximum(given_up, own_highest[:, is_open & (own[0] == 0)].max(axis=1, initial=-np.inf))
-        is_open &= own[0] > 0
-        waiting = Boxes.joined([waiting, cells[is_open]])
-        blame, highest = np.hstack([blame, own[:, is_open]]), np.hstack([highest, own_highest[:, is_open]])
+        blame = _blame(found, highest, levels, loop.blame_for_phase)
+        lost = pool.add(cells, blame, highest, np.any(highest > levels, axis=0))
+        given_up = np.maximum(given_up, highest[:, lost].max(axis=1, initial=-np.inf))
         bounds = np.fmin(
-            bounds, np.max([levels[:, 0], given_up, highest.max(axis=1, initial=-np.inf)], axis=0)
+            bounds, np.max([levels[:, 0], given_up, pool.marks.max(axis=1, initial=-np.inf)], axis=0)
         )
-        excess = (highest - levels).max(axis=0)
-        order = np.argsort(-excess, kind="stable")[: (excess > 0).sum()]
-        if not len(order) or effort.left <= 0:
+        if not len(cells := pool.cut(np.fmax.reduce(pool.marks - levels), effort)) or effort.left <= 0:
             break
-        first, rest = np.split(order, [BATCH])
-        cells = waiting[first].cut(blame[:, first], cuts_for(len(first)))
-        waiting, blame, highest = waiting[rest], blame[:, rest], highest[:, rest]
     for peak, proved, level in zip(peaks, bounds, levels[:, 0], strict=True):
         is_met = peak.limit is not None and proved <= level
-        peak.bound = (
-            peak.limit if peak.limit is not None and is_met else float(np.exp(proved)) * (1 + TOO_NEAR)
-        )
+        peak.bound = peak.limit if peak.limit and is_met else float(np.exp(proved)) * (1 + TOO_NEAR)
+
+
+def _likeliest(bound: Bound, is_open: Mask) -> IntArray:
+    """The open cells that promise the highest values, the highest first."""
+    (chosen,) = is_open.nonzero()
+    return chosen[np.argsort(-bound.estimate[chosen])[:PROBES]]
 
 
 def _levels(peaks: Sequence[Peak], effort: Effort) -> RealArray:
     """A column of the logarithms that the cells must keep below. They never fall."""
     growth = SLACK_GROWTH ** np.clip((effort.spent / effort.limit - PATIENCE) / (1 - PATIENCE), 0, 1)
     levels = [p.reached * (1 + p.slack * growth) if p.limit is None else p.limit for p in peaks]
-    logarithms: RealArray = np.log(np.maximum(levels, np.finfo(float).tiny))[:, None]
-    return logarithms
+    logarithms = np.log(np.maximum(levels, np.finfo(float).tiny))[:, None]
+    return logarithms - ROUNDING * (1 + np.nan_to_num(abs(logarithms)))
 
 
 def _blame(found: Sequence[Bound], highest: RealArray, levels: RealArray, for_phase: RealArray) -> RealArray:

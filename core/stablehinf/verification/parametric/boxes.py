@@ -20,13 +20,7 @@ END_STEP = 30.0
 RESOLUTION = 1e-12
 """A cell this narrow, relative to its ends, is not cut again in that direction."""
 TIE = 1e-14
-FEW = 600
-"""So many cells cost about as much as the calls that enclose them."""
-
-
-def cuts_for(cells: int) -> int:
-    """While the cells are few, several cuts at once save rounds."""
-    return int(np.clip(np.log2(FEW / cells), 1, 3))
+"""Where no variable has more blame than this, a cell is cut where it is widest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +50,8 @@ class Boxes:
     def __len__(self) -> int:
         return int(self.low.shape[1])
 
-    def __getitem__(self, chosen: Mask | IntArray | slice) -> Boxes:
-        return Boxes(self.low[:, chosen], self.high[:, chosen], self.ranges)
+    def __getitem__(self, chosen: IntArray) -> Boxes:
+        return Boxes(self.low.take(chosen, axis=1), self.high.take(chosen, axis=1), self.ranges)
 
     @cached_property
     def is_logarithmic(self) -> Mask:

@@ -19,7 +19,6 @@ from stablehinf.verification.products import Mask
 
 LOOP, COMMON, NUMERATORS = 0, 1, 2
 """The rows of the logarithms: b/a, the factors of both, and then N/a and N/b for each N in turn."""
-SHARP = 1e-5
 LARGEST_WEIGHT = 1e3
 """Of one error against another, in choosing a cut."""
 
@@ -36,8 +35,8 @@ class Bound:
     """By variable, for all errors but those of following the phase of the loop."""
     with_any_phase: RealArray
     """The estimate at the worst phase on the cell."""
-    is_sharp: Mask
-    """Whether the errors are so small that the estimate is a value."""
+    lowest: RealArray
+    """On a cell that is a point, the value less its errors."""
 
 
 class Sensitivity:
@@ -124,9 +123,16 @@ class Sensitivity:
         )
         with_any = top.centre + with_any_phase.centre + abs(top.slopes + with_any_phase.slopes).sum(axis=0)
         blame = top.blame + closing.blame
-        is_sharp = (self.u.radius + self.angle.radius < SHARP * self.gap) & (linear - estimate < SHARP)
+        lowest = 2 * estimate - linear - self._derivatives[0] * (self.u.radius + self.angle.radius)
         highest = np.where(np.isnan(highest), np.inf, highest)
-        return Bound(highest, np.fmin(estimate, highest), slopes, blame, with_any, is_sharp)
+        return Bound(
+            highest,
+            np.fmin(estimate, highest),
+            slopes,
+            blame,
+            with_any,
+            np.where(lowest < highest, lowest, -np.inf),
+        )
 
     def _numerator(self, numerators: range) -> tuple[Linear, RealArray]:
         """ln √Σ|N|² over a or b, bounded from above: by a linear function, and by a constant."""

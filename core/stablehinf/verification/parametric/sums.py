@@ -1,7 +1,7 @@
 """Enclosures of a factor that is a sum of terms, on cells of frequency × parameters."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import TypeAlias
@@ -50,14 +50,13 @@ def enclose_sum(factor: Sum, cells: Boxes, parts: Enclosures, is_below: bool) ->
         blame = np.where(better, near_blame, blame)
     least = value.clearance
     if factor.is_lag and is_below:
-        # Where a may vanish, |a·s + b| ≥ b is all that holds at infinity.
+        # Where a may vanish, |a·s + b| ≥ b is the most that holds at high frequency.
         a, b = polynomials[()][1], polynomials[()].get(0, parts.zero)
-        drops = cells.at_infinity & (a.clearance <= 0) & (b.clearance > 0) & (b.centre.real > 0)
+        drops = (power == 1) & (value.reach >= abs(value.centre)) & (b.clearance > 0) & (b.centre.real > 0)
+        size = (a.size * cells.high[0] + b.size) * (1 + ROUNDING)
         power, least = np.where(drops, 0, power), np.where(drops, b.clearance, least)
-        value, blame = (
-            Affine(value.centre, value.slopes, np.where(drops, np.inf, value.radius)),
-            blame * ~drops,
-        )
+        value = replace(parts.zero, radius=size).where(drops, value)
+        blame = blame * ~(drops & cells.at_infinity & (a.clearance <= 0))
     return EnclosedSum(power, value, least, blame)
 
 

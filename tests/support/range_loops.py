@@ -102,7 +102,7 @@ def drawn_loop(seed: int) -> DrawnLoop:
     rng = np.random.default_rng(seed)
     kinds = [*PLANTS, _damping_pocket, _delay_pocket]
     if not isinstance(kind := kinds[seed % len(kinds)], str):
-        return kind(rng)  # type: ignore[operator, no-any-return]
+        return kind(rng)
     text, degree, parts = PLANTS[kind]
     nominal = {name: _between(rng, 0.7, 1.4) for name in "Khpq"}
     names = rng.choice([*nominal, "gain", "delay", "speed"], rng.integers(1, 5), replace=False).tolist()
