@@ -5,4 +5,5 @@ from stablehinf.plugins import Method, hookimpl, tune
 
 @hookimpl
 def stablehinf_methods() -> list[Method]:
-    return [Method("tuner", "Newton's method on all poles and zeros at once, one order after another.", tune)]
+    summary = "Newton's method on all poles and zeros at once, one order after another."
+    return [Method("tuner", summary, tune, takes_several_loops=True)]

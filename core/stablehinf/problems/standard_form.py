@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Self
@@ -41,22 +41,18 @@ class StandardForm:
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        if not require_problem(problem).weights:
-            raise InputError(
-                "a weight is needed: a weight on S, such as (s/2 + 1)/(s + 0.001), or one on PS, such as 1/s",
-                "weights.S",
-            )
+        require_weights(problem)
         weights = dict.fromkeys(CHANNELS, Rational(gain=0.0))
         for name, weight in problem.scalar_weights.items():
-            weights[name] = minimum_phase(as_rational(weight.gain, weight.above, weight.below))
+            weights[name] = magnitude(weight)
         cases, factors = {}, []
         for case in first_cases(problem):
             with blaming_case(problem, case):
                 cases[case] = _supported(problem.at(case) if problem.is_set else problem)
                 factors.append(_forced_factor(cases[case], weights))
-        structure, *others = cases.values()
-        scales = Scales(structure, weights, problem.limits, not problem.controller.is_free, tuple(others))
-        form = cls(problem, structure, weights, _common_factor(factors), scales, cases)
+        structures, diagonals = tuple(cases.values()), {name: [weight] for name, weight in weights.items()}
+        scales = Scales(structures, diagonals, problem.limits, not problem.controller.is_free)
+        form = cls(problem, structures[0], weights, _common_factor(factors), scales, cases)
         _require_moderate_numbers(form)
         return form if problem.controller.is_free else replace(form, forced=_integrator_of_pid(form))
 
@@ -67,7 +63,7 @@ class StandardForm:
         problem = self.problem.at(case)
         with blaming_case(self.problem, case):
             structure = self.cases.get(case) or _supported(problem)
-        scales = replace(self.scales, structure=structure, others=())
+        scales = replace(self.scales, plants=(structure,))
         return replace(self, problem=problem, structure=structure, scales=scales, cases={Case(): structure})
 
     @property
@@ -84,12 +80,37 @@ class StandardForm:
     def relative_degree(self) -> int:
         """The least that a controller needs, to be proper and to have a finite cost."""
         plant = min(structure.relative_degree for structure in self.cases.values())
-        needs = (
-            -weight.relative_degree - channel.through_plant * plant
-            for name, channel in CHANNELS.items()
-            if channel.through_controller and (weight := self.weights[name]).gain
+        return needed_relative_degree(self.weights.items(), plant)
+
+
+def require_weights(problem: Problem) -> None:
+    if not require_problem(problem).weights:
+        raise InputError(
+            "a weight is needed: a weight on S, such as (s/2 + 1)/(s + 0.001), or one on PS, such as 1/s",
+            "weights.S",
         )
-        return max([0, *needs])
+
+
+def magnitude(weight: TransferFunction) -> Rational:
+    """The minimum-phase function with its gain."""
+    if weight.is_zero:
+        return Rational(gain=0.0)
+    return minimum_phase(as_rational(weight.gain, weight.above, weight.below))
+
+
+def needed_relative_degree(weights: Iterable[tuple[str, Rational]], plant: int) -> int:
+    """Of the controller, from weights by channel and the plant's own relative degree."""
+    needs = [0]
+    for name, weight in weights:
+        need = -weight.relative_degree - CHANNELS[name].through_plant * plant if weight.gain else 0
+        if need > 0 and name == "S":
+            raise no_finite_cost(
+                "S", "grows without bound at high frequency, where S cannot fall; make it proper"
+            )
+        if need > 0 and name == "PS":
+            raise no_finite_cost("PS", "grows faster at high frequency than the plant falls; make it proper")
+        needs.append(need)
+    return max(needs)
 
 
 def first_cases(problem: Problem) -> list[Case]:
@@ -136,12 +157,7 @@ def _forced_factor(structure: PlantStructure, weights: Mapping[str, Rational]) -
 
     A pole of a weight must be met by a zero of what it weights, which the plant or the controller supplies.
     """
-    if weights["S"].relative_degree < 0:
-        raise _no_finite_cost(
-            "S", "grows without bound at high frequency, where S cannot fall; make it proper"
-        )
-    if weights["PS"].gain and weights["PS"].relative_degree < -structure.relative_degree:
-        raise _no_finite_cost("PS", "grows faster at high frequency than the plant falls; make it proper")
+    needed_relative_degree(weights.items(), structure.relative_degree)
     zeros: list[complex] = []
     integrators = 0
     all_poles = np.concatenate([weight.poles for weight in weights.values()])
@@ -153,11 +169,11 @@ def _forced_factor(structure: PlantStructure, weights: Mapping[str, Rational]) -
         asks = "PS" if on_ps and on_ps + plant > on_s else "S"
         on_s = on_ps + plant if asks == "PS" else on_s
         if on_s and plant < 0:
-            raise _no_finite_cost(asks, f"{where}, where the plant has a zero and so S = 1; {move}")
+            raise no_finite_cost(asks, f"{where}, where the plant has a zero and so S = 1; {move}")
         if on_t and (on_s or plant > 0):
-            raise _no_finite_cost("T", f"{where}, where S must vanish and so T = 1; {move}")
+            raise no_finite_cost("T", f"{where}, where S must vanish and so T = 1; {move}")
         if on_ks > plant and (on_s or plant > 0):
-            raise _no_finite_cost("KS", f"{where}, where S must vanish and so KS = 1/P; {move}")
+            raise no_finite_cost("KS", f"{where}, where S must vanish and so KS = 1/P; {move}")
         if on_s > plant and on_s and point:
             raise UnsupportedProblemError(
                 f"the weight on {asks} {where}, which only an undamped controller could meet; {move}",
@@ -185,13 +201,13 @@ def _integrator_of_pid(form: StandardForm) -> Rational:
     raise UnsupportedProblemError(f"no {name} suits this problem: {reason}", "controller.structure")
 
 
-def _no_finite_cost(key: str, reason: str) -> UnsupportedProblemError:
+def no_finite_cost(key: str, reason: str) -> UnsupportedProblemError:
     message = f"no proper controller has a finite cost: the weight on {key} {reason}"
     return UnsupportedProblemError(message, f"weights.{key}")
 
 
-def _require_moderate_numbers(form: StandardForm) -> None:
-    sizes = abs(form.scales.corners)
+def require_moderate_spread(scales: Scales) -> None:
+    sizes = abs(scales.corners)
     if sizes.max() > MAX_SPREAD * sizes.min():
         raise LimitError(
             f"the problem's roots and 1/delays run from {sizes.min():.3g} to {sizes.max():.3g}, past the "
@@ -199,7 +215,11 @@ def _require_moderate_numbers(form: StandardForm) -> None:
             "the round-off of control.tf(ss) or ss2tf, pass the state space itself",
             "plant",
         )
-    points = np.geomspace(sizes.min(), sizes.max(), 9) * np.exp(1.5j)
+
+
+def _require_moderate_numbers(form: StandardForm) -> None:
+    require_moderate_spread(form.scales)
+    points = np.geomspace(form.scales.slowest, form.scales.fastest, 9) * np.exp(1.5j)
     plant = form.structure.plant
     functions = {"plant": TransferFunction(plant.gain, 0.0, plant.above, plant.below)}
     for name, function in (

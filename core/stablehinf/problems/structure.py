@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.errors import LimitError
 from stablehinf.limits import MAX_UNSTABLE_ROOTS
 from stablehinf.models.quasipolynomial import QuasiPolynomial
@@ -151,6 +151,17 @@ class PlantStructure:
         delays = np.concatenate([[self.plant.delay], *(q.delays for q in factors)])
         roots = joined(own for q in factors for own in q.term_roots)
         return np.append(roots[roots != 0], -1 / delays[delays > 0])
+
+    def gains(self, omega: RealArray) -> tuple[RealArray, RealArray]:
+        return (gain := abs(self.plant(1j * omega))), gain
+
+    def dead_time(self, omega: RealArray, has_pid: bool) -> float:
+        """The delay, with the unstable zeros. Nor can a PID win back half a turn that the plant has lost."""
+        delay = self.plant.delay + (1 / self.zeros[self.zeros.real > 0]).real.sum()
+        if not has_pid:
+            return float(delay)
+        phase = np.unwrap(np.angle(self.plant(1j * omega)))
+        return float(max(delay, 1 / omega[phase < phase[0] - np.pi].min(initial=np.inf)))
 
 
 def joined(parts: Iterable[ComplexArray]) -> ComplexArray:

@@ -19,12 +19,13 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from stablehinf.arrays import RealArray
+from stablehinf.problems.matrix_form import MatrixForm, form_of
 from stablehinf.problems.methods import Proposal, Task
-from stablehinf.problems.standard_form import StandardForm
 from stablehinf.tuning.coordinates import Controller
 from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.matrix.problem import MatrixProblem
 from stablehinf.tuning.options import TuningOptions
 from stablehinf.tuning.sampled_problem import SampledProblem
 from stablehinf.tuning.samples import MARGIN
@@ -41,14 +42,17 @@ MOST_RESTARTS = 4
 
 def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]:
     """The proposals of the built-in method. Another method may call it with its own starts or options."""
-    form, wanted = StandardForm.of(task.problem), task.problem.controller
-    problem = first_plants(ScalarProblem(form, options or TuningOptions(), task.deadline))
+    form, wanted = form_of(task.problem), task.problem.controller
+    given = options or TuningOptions(), task.deadline
+    problem: SampledProblem = first_plants(
+        MatrixProblem(form, *given) if isinstance(form, MatrixForm) else ScalarProblem(form, *given)
+    )
     if wanted.is_free:
         yield from OrderSearch(problem, task).run(problem.least_order, task.max_order - form.integrators)
         return
     if wanted.same_sign:  # The signs may agree by themselves, and a search that is held to them can stall.
         unsigned = task.problem.replace(controller=replace(wanted, same_sign=False))
-        if (yield from _tune_pid(replace(problem, form=replace(form, problem=unsigned)), task)) < 0:
+        if (yield from _tune_pid(replace(problem, form=form_of(unsigned)), task)) < 0:
             return
     yield from _tune_pid(problem, task)
 

@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.scaling import System
 from stablehinf.spectrum.axis import frequency_grid
 from stablehinf.verification.sampled.hold import HeldPlant
 
@@ -28,6 +29,9 @@ class SampledPlant(ABC):
     RIPPLE_STEP: ClassVar[float] = 0.08
     """In radians of the longest delay."""
 
+    model: System
+    units: float | RealArray
+    """Times which the model is in the tuner's units."""
     shift: float
     poles: ComplexArray
     """Those with Re s ≥ 0, before the shift."""
@@ -37,9 +41,9 @@ class SampledPlant(ABC):
     band: float
     """The frequency up to which the ripple is followed."""
 
-    @abstractmethod
     def response(self, s: ComplexArray) -> ComplexArray:
         """Without the shift."""
+        return self.model.response(s) * self.units
 
     @abstractmethod
     def tail(self, omega: RealArray) -> tuple[ComplexArray, RealArray]:
@@ -82,17 +86,28 @@ class SampledHold(SampledPlant):
     held: HeldPlant
 
     @classmethod
-    def of(cls, plant: SampledPlant, held: HeldPlant) -> SampledHold:
+    def of(cls, plant: SampledPlant, sample_time: float) -> SampledHold:
+        held = HeldPlant(plant.model, sample_time)
         band = float(held.warp(np.array(plant.band))) if plant.band * held.sample_time < np.pi else math.inf
         delay = plant.longest_delay + held.sample_time / 2
-        return cls(0.0, held.warp_poles(plant.poles), plant.corners, delay, band, plant, held)
+        return cls(
+            plant.model,
+            plant.units,
+            0.0,
+            held.warp_poles(plant.poles),
+            plant.corners,
+            delay,
+            band,
+            plant,
+            held,
+        )
 
     def response(self, s: ComplexArray) -> ComplexArray:
-        return self.held.response(s.imag)
+        return self.held.response(s.imag) * self.units
 
     def tail(self, omega: RealArray) -> tuple[ComplexArray, RealArray]:
         centre, radius = self.plant.tail(frequency := self.frequency(omega))
-        hold = np.nan_to_num(self.held.response(omega) / self.plant.response(1j * frequency))
+        hold = np.nan_to_num(self.response(1j * omega) / self.plant.response(1j * frequency))
         return centre * hold, radius * abs(hold)
 
     def frequency(self, omega: RealArray) -> RealArray:

@@ -15,14 +15,13 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.clock import Deadline
 from stablehinf.models.rational import Rational
 from stablehinf.problems.cases import Case
+from stablehinf.problems.matrix_form import Form
 from stablehinf.problems.scales import Scales
-from stablehinf.problems.standard_form import StandardForm
 from stablehinf.tuning.coordinates import Controller, Coordinates
 from stablehinf.tuning.options import TuningOptions
 from stablehinf.tuning.pole_region import PoleRegion
 from stablehinf.tuning.sampled_plant import SampledHold, SampledPlant
 from stablehinf.tuning.samples import MARGIN, Samples
-from stablehinf.verification.sampled.hold import HeldPlant
 
 FASTEST_POLE = 900.0
 """Relative to the problem's fastest root or 1/delay."""
@@ -43,7 +42,7 @@ class SampledProblem(ABC):
     The cost then says how near the loop is to instability: the size of S, T and P·S, with KS made cheap.
     """
 
-    form: StandardForm
+    form: Form
     options: TuningOptions = field(default_factory=TuningOptions)
     deadline: Deadline = field(default_factory=Deadline)
     shift: float = 0.0
@@ -111,7 +110,7 @@ class SampledProblem(ABC):
             form = self.form.at(case)
             plants = [self._plant(form)]
             if (sample_time := form.problem.controller.sample_time) and not self.shift:
-                plants.append(SampledHold.of(plants[0], self._held(plants[0], sample_time)))
+                plants.append(SampledHold.of(plants[0], sample_time))
             with np.errstate(all="ignore"):
                 found = [(plant, self._usable(self._at(plant, self._grid(plant)))) for plant in plants]
         if len(self._kept) >= MOST_KEPT:
@@ -139,9 +138,6 @@ class SampledProblem(ABC):
     @abstractmethod
     def _plant(self, form: Any) -> SampledPlant:
         """From the form of one case."""
-
-    @abstractmethod
-    def _held(self, plant: Any, sample_time: float) -> HeldPlant: ...
 
     @abstractmethod
     def _at(self, plant: SampledPlant, omega: RealArray) -> Samples:

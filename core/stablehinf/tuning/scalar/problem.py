@@ -21,7 +21,6 @@ from stablehinf.tuning.scalar.coordinates import Numerators, ScalarCoordinates
 from stablehinf.tuning.scalar.fitting import FitTarget
 from stablehinf.tuning.scalar.loop_shaping import shaped
 from stablehinf.tuning.scalar.samples import ScalarPlant, ScalarSamples
-from stablehinf.verification.sampled.hold import HeldPlant
 
 OVERFLOWING = 1e140
 
@@ -60,9 +59,6 @@ class ScalarProblem(SampledProblem):
 
     def _plant(self, form: StandardForm) -> ScalarPlant:
         return ScalarPlant.of(form, self.shift, self.scales.bandwidth)
-
-    def _held(self, plant: ScalarPlant, sample_time: float) -> HeldPlant:
-        return HeldPlant(plant.model, sample_time)
 
     def _at(self, plant: SampledPlant, omega: RealArray) -> ScalarSamples:
         s, (centre, radius) = 1j * omega, plant.disc(omega)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.tuning.sampled_plant import INPUT_RIPPLES, SampledPlant, within_ripples
 from stablehinf.tuning.samples import PINNED, Samples
@@ -20,7 +19,6 @@ SMALLEST = 1e-3
 
 @dataclass(frozen=True)
 class ScalarPlant(SampledPlant):
-    model: TransferFunction
     ripple: Tail
 
     @classmethod
@@ -32,10 +30,7 @@ class ScalarPlant(SampledPlant):
             deep = [omega[ripple(q, omega) > (1 + ripple(q, 1e6 * omega[-1:])) / 2] for q in tail.below]
             turns = 2 * np.pi * INPUT_RIPPLES / (structure.plant.delay or math.inf)
             band = within_ripples(np.concatenate([[10 * bandwidth, turns], *deep]).max(), delay)
-        return cls(shift, structure.poles, form.scales.corners, delay, band, structure.plant, tail)
-
-    def response(self, s: ComplexArray) -> ComplexArray:
-        return self.model(s)
+        return cls(structure.plant, 1.0, shift, structure.poles, form.scales.corners, delay, band, tail)
 
     def tail(self, omega: RealArray) -> tuple[ComplexArray, RealArray]:
         return self.ripple.disc(omega)

@@ -1,0 +1,216 @@
+"""The coordinates of a controller for several loops: C = N·D⁻¹, with [N; D] = Θ·X(s).
+
+X stacks the fixed functions times I, then I, then the given controller's (sI − a)⁻¹·b. So D is a feedback
+from the states, which moves the poles. Each structure is a subspace of Θ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.tuning.coordinates import Coordinates, Smooth, origin, promise
+from stablehinf.tuning.matrix.controller import MatrixController
+from stablehinf.tuning.matrix.pattern import Pattern
+from stablehinf.tuning.matrix.samples import MatrixSamples, Stack, adjoint, largest_square
+from stablehinf.tuning.matrix.soft_peak import MatrixPeak, kronecker_sum
+
+INDEPENDENT = 1e-6
+"""A direction that changes the samples less than this, relatively, is held back."""
+SMALLEST = 1e-3
+"""Of the peak. The cost is taken as at least this, since one with no weight on S vanishes with C."""
+SHORTLIST, APART = 5, 0.3
+"""So many trial poles are judged by Newton's method, each so far from the others, relative to its size."""
+
+
+@dataclass(frozen=True)
+class MatrixCoordinates:
+    pattern: Pattern
+    given: MatrixController
+    samples: MatrixSamples
+    control: ComplexArray
+
+    @property
+    def size(self) -> int:
+        return int(self.theta.shape[2]) - 1
+
+    @property
+    def poles(self) -> ComplexArray:
+        return self.given.poles
+
+    @cached_property
+    def theta(self) -> RealArray:
+        """From (z, 1) to Θ, along its last axis."""
+        given, (inputs, outputs) = self.given, self.given.d.shape
+        now = np.zeros((inputs + outputs, len(self._basis)))
+        now[:inputs] = np.hstack([*given.fixed, given.d, given.c])
+        now[inputs:, self._direct] = np.eye(outputs)
+        x, drift = self._rows(self.samples.s), np.diag(np.arange(len(now)) >= inputs)
+        scaled, errors = (
+            self._basis.swapaxes(0, 1),
+            np.concatenate([_identities(self.control), -self.control], 2),
+        )
+        metric = np.kron(drift, np.tensordot(x.conj(), x, ([0, 2], [0, 2])).real)
+        for left, right in self._leverage:
+            left, right = left @ errors, scaled @ right
+            metric += kronecker_sum(adjoint(left) @ left, right.conj() @ right.swapaxes(1, 2))
+        metric /= len(x)
+        span = self.pattern.span(given, np.sqrt(metric.diagonal()).reshape(now.shape))
+        triangle = np.linalg.cholesky(span.T @ metric @ span + INDEPENDENT**2 * np.eye(span.shape[1]))
+        return np.column_stack([np.linalg.solve(triangle, span.T).T, now.ravel()]).reshape(*now.shape, -1)
+
+    @cached_property
+    def _leverage(self) -> list[tuple[ComplexArray, ComplexArray]]:
+        """Pairs for which left·ΔC·S·right is the relative change of the loop, or of a requirement."""
+        samples, d = self.samples, self._sensitivity
+        identity, n = _identities(d), self.control @ d
+        pairs = [(samples.worst, identity)]
+        for index, stack in enumerate(samples.stacks):
+            sizes = np.sqrt(largest_square(samples.excited(stack, samples.stacked(stack, n, d))))
+            # A limit counts only as far as it is approached, or a channel near 0 would outweigh the rest.
+            sizes = np.maximum(sizes, 1.0 if index else SMALLEST * sizes.max() or 1.0)
+            left = samples.stacked(stack, _identities(n) - n @ samples.worst, -d @ samples.worst)
+            pairs.append((left / sizes[:, None, None], samples.excited(stack, identity)))
+        return pairs
+
+    @cached_property
+    def _sensitivity(self) -> ComplexArray:
+        return np.linalg.inv(_identities(self.samples.worst) + self.samples.worst @ self.control)
+
+    @cached_property
+    def _basis(self) -> ComplexArray:
+        return np.ascontiguousarray((self._rows(self.samples.s) @ self._sensitivity).swapaxes(0, 1))
+
+    @property
+    def _direct(self) -> slice:
+        """The columns of Θ that multiply I."""
+        count, _, outputs = self.given.fixed.shape
+        return slice(count * outputs, (count + 1) * outputs)
+
+    def _rows(self, s: ComplexArray) -> ComplexArray:
+        """X at each point."""
+        functions = np.column_stack([self.pattern.functions(s), np.ones(len(s))])
+        return np.hstack([np.kron(functions[:, :, None], np.eye(self.given.d.shape[1])), self._states(s)])
+
+    def _states(self, s: ComplexArray) -> ComplexArray:
+        return self.given.observed(np.eye(self.given.order), s)
+
+    @property
+    def _bottom(self) -> RealArray:
+        """The rows of Θ that give D, from the columns of I on."""
+        return self.theta[len(self.given.d) :, self._direct.start :]
+
+    @property
+    def denominator_at_infinity(self) -> ComplexArray:
+        return self.theta[len(self.given.d) :, self._direct]
+
+    def numerator_rows(self, s: ComplexArray) -> ComplexArray:
+        return self._rows(s).swapaxes(1, 2)[:, None] @ self.theta[: len(self.given.d)]
+
+    def denominator_rows(self, s: ComplexArray) -> ComplexArray:
+        feedback = self.theta[len(self.given.d) :, self._direct.stop :]
+        return self.denominator_at_infinity + self._states(s).swapaxes(1, 2)[:, None] @ feedback
+
+    def cost(self) -> MatrixPeak:
+        return self._peak(self.samples.stacks[:1], np.ones((len(self.samples), 1), bool))
+
+    def limits(self, watched: np.ndarray) -> MatrixPeak:
+        return self._peak(self.samples.stacks[1:], watched)
+
+    def _peak(self, stacks: tuple[Stack, ...], watched: np.ndarray) -> MatrixPeak:
+        samples, (inputs, outputs) = self.samples, self.given.d.shape
+        n, d = np.split(np.eye(inputs + outputs), [inputs])
+        weights = [samples.stacked(each, n, d) for each in stacks]
+        most = max(each.shape[1] for each in weights)
+        padded = np.array(
+            [np.pad(each, ((0, 0), (0, most - each.shape[1]), (0, 0))) for each in weights], complex
+        )
+        excitations = np.array([samples.excited(each, np.eye(outputs)) for each in stacks], complex)
+        rows, which = np.nonzero(watched)
+        loop = samples.worst[rows] @ n + d
+        return MatrixPeak(
+            self.theta, self._basis[:, rows], loop, padded[which, rows], excitations[which, rows], rows
+        )
+
+    def _feedback(self, point: RealArray) -> tuple[RealArray, RealArray]:
+        """The d and the c of D⁻¹."""
+        direct, feedback = np.split(self._bottom @ point, [self.given.d.shape[1]], axis=1)
+        inverse = np.linalg.inv(direct)
+        return inverse, -inverse @ feedback
+
+    def pole_matrix(self, point: RealArray) -> RealArray:
+        return self.given.a + self.given.b @ self._feedback(point)[1]
+
+    def pole_slopes(self, point: RealArray, vectors: ComplexArray) -> ComplexArray:
+        d, c = self._feedback(point)
+        feeds, signals = np.linalg.solve(vectors, self.given.b @ d), np.vstack([c @ vectors, vectors])
+        return -np.tensordot(feeds[:, :, None] * signals.T[:, None], self._bottom[..., :-1], 2)
+
+    def controller(self, point: RealArray) -> MatrixController:
+        given, (d, c) = self.given, self._feedback(point)
+        a, b = given.a + given.b @ c, given.b @ d
+        top = self.theta[: len(given.d)] @ point
+        direct, fixed, rest = top[:, self._direct], np.empty_like(given.fixed), 0 * given.c
+        # Partial fractions of each power of 1/s times D⁻¹, from the highest down.
+        for k in reversed(range(len(fixed))):
+            gain = top[:, k * len(d) : (k + 1) * len(d)]
+            rest = np.linalg.solve(a.T + self.pattern.shift * np.eye(len(a)), (rest + gain @ c).T).T
+            fixed[k] = (gain @ d - rest @ b) * self.pattern.fixed[k]
+        output = top[:, self._direct.stop :] + direct @ c + rest
+        return replace(given, a=a, b=b, c=output, d=direct @ d, fixed=fixed).normalised()
+
+    def additions(
+        self, trials: ComplexArray, objective: Callable[[Coordinates], Smooth]
+    ) -> Iterator[tuple[complex, MatrixController]]:
+        """The gradient picks a few, and the errors that should excite each. Newton's method ranks those."""
+        gains, residues = self._best_residues(trials, objective(self))
+        chosen: list[tuple[complex, MatrixController]] = []
+        for k in np.argsort(-gains, kind="stable"):
+            pole = complex(trials[k])
+            if len(chosen) < SHORTLIST and all(abs(pole / other - 1) > APART for other, _ in chosen):
+                loop, direction = self.pattern.excitation(residues[k], bool(pole.imag))
+                chosen.append((pole, self.given.with_mode(pole, direction, loop).normalised()))
+
+        def promised(controller: MatrixController) -> float:
+            wider = replace(self, given=controller)
+            return float(promise(*objective(wider).derivatives(origin(wider))))
+
+        yield from sorted(chosen, key=lambda each: -promised(each[1]))
+
+    def _best_residues(self, trials: ComplexArray, objective: Smooth) -> tuple[RealArray, ComplexArray]:
+        """For each trial, the residue of any rank that falls most steeply, and the square of that slope."""
+        s, point, pull = self.samples.s, origin(self), np.zeros_like(self.control)
+        for share, peak in objective.parts(point):
+            assert isinstance(peak, MatrixPeak)
+            rows, each = peak.pull(point, objective.sharpness)
+            np.add.at(
+                pull, rows, share * each[:, : len(self.given.d)] @ self._sensitivity[rows].swapaxes(1, 2)
+            )
+        shapes, mirrored = (1 / (s - poles[:, None]) for poles in (trials, trials.conj()))
+        slopes = (np.tensordot(shapes, pull, 1).conj() + np.tensordot(mirrored, pull, 1))[
+            :, self.pattern.entries
+        ]
+        metrics = np.zeros((len(trials), *slopes.shape[1:] * 2), complex)
+        i, j = np.nonzero(self.pattern.entries)
+        for left, right in self._leverage:
+            right = self._sensitivity @ right
+            each = (adjoint(left) @ left)[:, i[:, None], i] * (right.conj() @ right.swapaxes(1, 2))[
+                :, j[:, None], j
+            ]
+            metrics += (
+                np.tensordot(abs(shapes) ** 2, each, 1) + np.tensordot(abs(mirrored) ** 2, each, 1).conj()
+            )
+        ridge = INDEPENDENT * np.trace(metrics, axis1=1, axis2=2)[:, None, None] * np.eye(len(i))
+        best = np.linalg.solve(metrics + ridge, slopes[..., None])[..., 0]
+        residues = np.zeros((len(trials), *self.pattern.entries.shape), complex)
+        residues[:, i, j] = best * np.sqrt(metrics.diagonal(0, 1, 2).real) ** self.pattern.is_diagonal
+        return (best.conj() * slopes).real.sum(axis=1), residues
+
+
+def _identities(matrices: ComplexArray) -> ComplexArray:
+    """One for each, with as many rows."""
+    return np.broadcast_to(np.eye(matrices.shape[1]), (*matrices.shape[:2], matrices.shape[1]))
