@@ -29,7 +29,9 @@ SEARCH_HALVINGS = 12
 """Where the proof is undecided, the samples follow a rising peak this far, since it may lead to a pocket."""
 
 
-def certify_set(problem: Problem, controller: Rational) -> tuple[float | None, Case | None]:
+def certify_set(
+    problem: Problem, controller: TransferFunction | Rational
+) -> tuple[float | None, Case | None]:
     """The cost and where it peaks; or no cost, and a plant that shows why if there is one."""
     proof = proof_of(problem, controller)
     stable, case = proof.stability

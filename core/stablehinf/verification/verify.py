@@ -1,8 +1,14 @@
-"""Judges any controller on the exact plant, or on every plant of a set."""
+"""Judges any controller on the exact plant, or on every plant of a set.
+
+What needs flint is imported late, since the verdict on one scalar plant should not wait for it.
+"""
 
 from dataclasses import replace
 
+from stablehinf.errors import UnsupportedProblemError
 from stablehinf.models.checks import blaming
+from stablehinf.models.multivariable import MatrixPid, StateSpace
+from stablehinf.models.multivariable.realization import realization
 from stablehinf.models.rational import Rational
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
@@ -33,17 +39,15 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
     problem = problem if isinstance(problem, Problem) else Problem(problem)
     if vary is not None:
         return _verify_varied(problem, controller, vary)
+    if not problem.is_scalar:
+        return _verify_several_loops(problem, controller)
     model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
     # Zeros and poles stay as they were given, so that the cost is the very one that a design reports.
     given = controller if isinstance(controller, Rational) else model
     if problem.is_set:
-        from stablehinf.verification.sets import (
-            verify_set,  # It imports flint, which one plant need not wait for.
-        )
+        from stablehinf.verification.sets import verify_set
 
-        verdict = verify_set(problem, given)
-    else:
-        verdict = verify_single(problem, given)
+    verdict = verify_set(problem, given) if problem.is_set else verify_single(problem, given)
     if not verdict.loop_stable:
         return verdict
     return replace(
@@ -53,11 +57,34 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
     )
 
 
+def _verify_several_loops(problem: Problem, controller: object) -> Verification:
+    from stablehinf.verification.matrix_sets import verify_matrix_set
+    from stablehinf.verification.multivariable.controllers import as_matrix_controller
+    from stablehinf.verification.multivariable.verify import verify_matrix
+
+    system = as_matrix_controller(problem, controller)
+    verdict = verify_matrix_set(problem, system) if problem.is_set else verify_matrix(problem, system)
+    if not verdict.loop_stable:
+        return verdict
+    warnings = [*verdict.warnings]
+    if isinstance(controller, StateSpace | MatrixPid):
+        warnings += sampling_warnings(problem, controller)
+    elif problem.controller.sample_time and system.is_rational:
+        states = StateSpace(*(part.matrices[0] for part in realization(system).parts))
+        warnings += sampling_warnings(problem, states)
+    elif problem.controller.sample_time:
+        warnings.append("The sampled loop was not checked, since the controller has a delay.")
+    return replace(verdict, brittleness=brittleness(problem.plant, system), warnings=tuple(warnings))
+
+
 def _verify_varied(problem: Problem, controller: object, vary: object) -> Verification:
-    # These import flint and lark, which an ordinary verdict should not wait for.
     from stablehinf.verification.parametric.intervals import stable_intervals
     from stablehinf.verification.parametric.variation import VariedLoop
 
+    if not problem.is_scalar:
+        raise UnsupportedProblemError(
+            "vary: this takes a single loop; with several, give the range under [uncertain]", "vary"
+        )
     model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
     name, whole = read_range(vary)
     with blaming("vary"):

@@ -73,8 +73,10 @@ def on_plant(case: Case, sentence: str) -> str:
     )
 
 
-def stable_set_message(problem: Problem, meets_limits: bool) -> str:
+def stable_set_message(problem: Problem, meets_limits: bool, samples: int | None = None) -> str:
     plants = "every plant in the ranges" if problem.uncertain else f"all {len(problem.plants)} plants"
+    if samples is not None:
+        plants = f"the worst of {samples} samples of the ranges; nothing is proved between them"
     return f"The loop is stable{', and meets its limits,' * meets_limits} on {plants}."
 
 
