@@ -73,7 +73,10 @@ def designed(plant: str, turn: int) -> sh.Result:
 
 
 def delays_in_recovery(plant: str, result: sh.Result) -> RealArray:
-    """Settling times over the unavoidable: with the anti-windup, and clipped without the code's knowledge."""
+    """Settling times with the anti-windup, and clipped without the code's knowledge.
+
+    Each is relative to the linear loop's, plus the time in which the limited input can first get there.
+    """
     rational = sh.parse(plant).to_rational()
     held = rational.to_scipy().to_discrete(1 / DELAY_SAMPLES)
     with tempfile.TemporaryDirectory() as folder:
@@ -106,8 +109,8 @@ def delays_in_recovery(plant: str, result: sh.Result) -> RealArray:
     for limit, setpoints in trials:
         with np.errstate(all="ignore"):
             flat_out = signal.lfilter(*_coefficients(held), limit * step)
-        unavoidable = settling(linear) + np.argmax(flat_out > 1 - BAND)
-        ratios.append([settling(run(limit, setpoints, knows)[0]) / unavoidable for knows in (True, False)])
+        allowance = settling(linear) + np.argmax(flat_out > 1 - BAND)
+        ratios.append([settling(run(limit, setpoints, knows)[0]) / allowance for knows in (True, False)])
     return np.array(ratios)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from stablehinf.arrays import RealArray
 from stablehinf.models.polynomials import typical_size
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.sampled.loop import Controller, longest_delay, matrices
+from stablehinf.verification.sampled.controllers import Controller
+from stablehinf.verification.sampled.loop import longest_delay, matrices
 
 
 class Crossover(NamedTuple):

@@ -8,14 +8,9 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray
 from stablehinf.problems.problem import Problem
+from stablehinf.verification.sampled.controllers import Controller
 from stablehinf.verification.sampled.hold import hold
-from stablehinf.verification.sampled.loop import (
-    FIGURES,
-    Controller,
-    HeldLoop,
-    largest_gain,
-    matrices,
-)
+from stablehinf.verification.sampled.loop import FIGURES, HeldLoop, largest_gain, matrices
 
 RINGS = 0.3
 """A root with less damping is a resonance or a notch."""

@@ -15,14 +15,11 @@ from stablehinf.errors import InputError
 from stablehinf.export.biquads import bilinear, rounding_error
 from stablehinf.export.crossover import Crossover
 from stablehinf.export.diagnosis import cause, peak_at_nyquist
-from stablehinf.models.checks import blaming
-from stablehinf.models.multivariable import MatrixPid, StateSpace
 from stablehinf.models.rational import Rational
 from stablehinf.problems.cases import Case
-from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.sampled.check import SampledLoop, broken_limits, judge_sampled
-from stablehinf.verification.sampled.loop import Controller
+from stablehinf.verification.sampled.controllers import Controller, finite_controller
 from stablehinf.verification.verdict import Margins
 from stablehinf.verification.verify import verify
 
@@ -65,7 +62,7 @@ def discretize(problem: object, controller: object, sample_time: float) -> Discr
     """
     require_sample_time(sample_time)
     problem = problem if isinstance(problem, Problem) else Problem(problem)
-    return Sampling.verified(problem, _proper(controller, problem)).at(sample_time)
+    return Sampling.verified(problem, finite_controller(problem, controller)).at(sample_time)
 
 
 def require_sample_time(sample_time: float) -> None:
@@ -178,18 +175,6 @@ class Sampling:
         trials = (trial for trial in _round_numbers_below(below) if self._passes(trial))
         fix = next((trial for trial in trials if not self._hidden_peak(trial)), None)
         return f"{fix:g} works" if fix else "none was found that works, so design for more roll-off"
-
-
-def _proper(controller: object, problem: Problem) -> Controller:
-    if isinstance(controller, StateSpace | MatrixPid):
-        return controller.to_state_space() if isinstance(controller, MatrixPid) else controller
-    if not isinstance(controller, Rational):
-        model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
-        with blaming("controller"):
-            controller = model.to_rational()
-    if controller.relative_degree < 0:
-        raise InputError("an improper controller cannot be sampled; filter its derivative", "controller")
-    return controller
 
 
 def _round_numbers_below(limit: float) -> Iterator[float]:

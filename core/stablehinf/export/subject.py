@@ -19,7 +19,7 @@ from stablehinf.models.rational import Rational
 from stablehinf.models.realization import StateSpace, state_space
 from stablehinf.results.result import Outcome, Result
 from stablehinf.simulate import OVERSHOOT, Setpoint, shape_setpoints
-from stablehinf.verification.sampled.loop import Controller
+from stablehinf.verification.sampled.controllers import Controller
 
 
 @dataclass(frozen=True)

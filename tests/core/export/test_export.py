@@ -8,7 +8,7 @@ from scipy import signal
 from support.exported import COUPLED, MATRIX_PID, column_result
 from support.loops import HOSTILE_NAME, PI, RESONANT, pid_result, result_with
 
-from stablehinf import Pid, Problem, design, parse
+from stablehinf import Pid, Problem, design, parse, verify
 from stablehinf.errors import InputError
 from stablehinf.export import discretize, export_controller
 from stablehinf.results.result import Outcome
@@ -184,3 +184,15 @@ def test_each_format_of_several_loops_has_tustins_response(controller):
     np.testing.assert_allclose(
         [[signal.sosfreqz(x, [0.15])[1][0] for x in row] for row in rows], expected, 1e-9
     )
+
+
+@pytest.mark.parametrize(("form", "order"), [("pid", None), ("free", 2)])
+def test_a_design_for_a_sample_time_keeps_its_limits_in_the_discrete_loop(form, order):
+    form = {"structure": form, "sample_time": 0.5}
+    problem = Problem("exp(-s)/(10*s+1)", {"PS": "1/s"}, limits={"S": 1.6, "KS": 10}, controller=form)
+    result = design(problem, order=order)
+    z, decay = np.exp(1j * np.linspace(1e-4, np.pi, 20_000)), np.exp(-0.05)
+    controller = signal.sosfreqz(json.loads(export_controller(result, "sos").text)["sos"], np.angle(z))[1]
+    sensitivity = 1 / (1 + controller * (1 - decay) / (z - decay) / z**2)
+    assert 1.59 < abs(sensitivity).max() <= 1.6 and abs(controller * sensitivity).max() <= 10
+    assert verify(problem, result.controller).cost == result.cost

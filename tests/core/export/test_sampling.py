@@ -135,3 +135,11 @@ def test_what_a_design_has_allowed_for_is_not_refused():
     assert [discretize(problem, 1, time).peak_s for time in (1, 0.8)] == pytest.approx([2, 2 / 1.2], 1e-4)
     with pytest.raises(InputError, match="too slow"):
         discretize(problem, 1, 1.1)
+
+
+def test_a_typed_controller_for_several_loops_is_sampled_and_checked():
+    plant, lag = [[LAG_PLANT, 0], [0, "exp(-s)/s"]], discretize(LAG_PLANT, PI, 0.2)
+    both = discretize(plant, [PI, "0.3"], 0.2)
+    assert both.peak_s == pytest.approx(max(lag.peak_s, discretize("exp(-s)/s", 0.3, 0.2).peak_s), rel=1e-5)
+    with pytest.raises(InputError, match=r"too slow.*works"):
+        discretize(plant, [PI, "0.3"], 4.0)

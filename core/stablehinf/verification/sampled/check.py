@@ -11,13 +11,12 @@ import numpy as np
 
 from stablehinf.errors import InputError
 from stablehinf.models.multivariable import MatrixPid
-from stablehinf.models.rational import Rational
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
 from stablehinf.problems.cases import Case
 from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.sampled.loop import FIGURES, Controller, HeldLoop
+from stablehinf.verification.sampled.controllers import Controller, finite_controller
+from stablehinf.verification.sampled.loop import FIGURES, HeldLoop
 from stablehinf.verification.worst_cases import Figures, worst_cases
 
 CASES_REFINED = 2
@@ -41,11 +40,11 @@ class SampledLoop:
 @lru_cache(maxsize=8)
 def judge_sampled(problem: Problem, controller: Controller | MatrixPid, sample_time: float) -> SampledLoop:
     """The worst of each figure, on samples of the problem's plants."""
-    system = controller.to_state_space() if isinstance(controller, MatrixPid) else controller
+    system = finite_controller(problem, controller)
     loops: dict[Case, HeldLoop] = {}
 
     def measure(case: Case) -> Figures | None:
-        loop = loops[case] = HeldLoop(problem.at(case) if problem.is_set else problem, system, sample_time)
+        loop = loops[case] = HeldLoop(problem, system, sample_time, case if problem.is_set else None)
         return dict(zip(FIGURES, loop.sizes.max(axis=1).tolist(), strict=True)) if loop.stable else None
 
     found = worst_cases(problem, measure, halvings=HALVINGS)
@@ -77,17 +76,15 @@ def sampling_refutation(problem: Problem, controller: Controller | MatrixPid) ->
     return None if loop.stable and not broken_limits(problem, loop) else loop.worst_case or Case()
 
 
-def sampling_warnings(problem: Problem, controller: Controller | MatrixPid | TransferFunction) -> list[str]:
+def sampling_warnings(problem: Problem, controller: object) -> list[str]:
     """What the problem's sample time, if it has one, spoils of a loop that is stable in continuous time."""
     if (sample_time := problem.controller.sample_time) is None:
         return []
     try:
-        rational = controller.to_rational() if isinstance(controller, TransferFunction) else controller
-    except InputError:
-        return ["The sampled loop was not checked, since the controller has a delay."]
-    if isinstance(rational, Rational) and rational.relative_degree < 0:
-        return ["The sampled loop was not checked, since the controller is improper."]
-    loop = judge_sampled(problem, rational, sample_time)
+        finite = finite_controller(problem, controller)
+    except InputError as error:
+        return [f"The sampled loop was not checked: {error}."]
+    loop = judge_sampled(problem, finite, sample_time)
     subject = f"Held and sampled every {sample_time:g}, the loop"
     where = f" The worst case is {loop.worst_case}." if loop.worst_case else ""
     if not loop.stable:

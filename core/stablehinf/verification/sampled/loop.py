@@ -6,21 +6,21 @@ Frequencies are angles of z. Every response is an array of matrices, which are 1
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import TypeAlias
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.corners import undelayed_roots
-from stablehinf.models.multivariable import StateSpace
 from stablehinf.models.rational import Rational
 from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.cases import Case
 from stablehinf.problems.channels import matrix_responses
 from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.half_plane import unstable_roots
+from stablehinf.verification.sampled.controllers import Controller
 from stablehinf.verification.sampled.hold import HeldPlant, hold
 
 FIGURES = ("cost", *LIMIT_KEYS)
@@ -29,26 +29,49 @@ LARGEST_STEP = 0.5
 MAX_REFINEMENTS, MAX_FREQUENCIES = 40, 20_000
 RIPPLE_POINTS, POINTS_PER_RADIAN, POINTS_PER_DECADE = 2000, 6, 60
 PEAKS_REFINED, ZOOMS, ZOOM_POINTS = 4, 3, 9
+AT_ORIGIN = 1e-14
+"""Per sample. A slower root is what rounding leaves of an integrator."""
+CASES_KEPT = 128
+"""A design judges several controllers on the same samples of its set."""
 
-Controller: TypeAlias = Rational | StateSpace
+
+class HeldCase:
+    """What the loops round one plant share: its hold, a grid of angles, and its aliases there."""
+
+    def __init__(self, problem: Problem, sample_time: float) -> None:
+        self.held = HeldPlant(problem.plant, sample_time)
+        self.poles = sample_time * _poles_to_remove(problem.plant)
+        self.weights = problem.requirements[0].diagonals(problem.shape)
+        below = (q for diagonal in self.weights.values() for weight in diagonal for q in weight.below)
+        roots = np.append(sample_time * np.append(problem.plant.corners, undelayed_roots(*below)), self.poles)
+        delay = max(longest_delay(problem.plant) / sample_time, 1.0)
+        ripple = np.append(np.arange(RIPPLE_POINTS) / (POINTS_PER_RADIAN * delay), np.linspace(0, np.pi, 200))
+        angles = np.union1d(_angles_for(np.append(roots, -1 / delay), np.pi), ripple)
+        self.angles = angles[(angles > 0) & (angles <= np.pi)]
+        self.aliases = matrices(self.held.aliases(self.angles))
+
+
+@lru_cache(maxsize=CASES_KEPT)
+def _held_case(problem: Problem, case: Case | None, sample_time: float) -> HeldCase:
+    return HeldCase(problem if case is None else problem.at(case), sample_time)
 
 
 class HeldLoop:
     """The loop on a grid of angles that resolves it, judged by the argument principle on the unit circle."""
 
-    def __init__(self, problem: Problem, controller: Controller, sample_time: float) -> None:
-        self.problem, self.controller, self.sample_time = problem, controller, sample_time
-        self.held = HeldPlant(problem.plant, sample_time)
-        poles = sample_time * _poles_to_remove(problem.plant)
-        own = controller.roots if isinstance(controller, Rational) else controller.poles
-        unstable = controller.poles[controller.poles.real >= 0]
-        self._removed = np.append(poles, 2 * np.arctanh(sample_time * unstable / 2))
-        self._weights = problem.requirements[0].diagonals(problem.shape)
-        weights = undelayed_roots(*(q for row in self._weights.values() for w in row for q in w.below))
-        features = [sample_time * problem.plant.corners, sample_time * weights, poles]
-        features.append(2 * np.arctanh(sample_time * own / 2 + 1e-300j))
-        self.angles = _first_grid(np.concatenate(features), longest_delay(problem.plant) / sample_time)
-        self.aliases = matrices(self.held.aliases(self.angles))
+    def __init__(
+        self, problem: Problem, controller: Controller, sample_time: float, case: Case | None = None
+    ) -> None:
+        shared = _held_case(problem, case, sample_time)
+        self.controller, self.sample_time = controller, sample_time
+        self.held, self._weights = shared.held, shared.weights
+        self.angles, self.aliases = shared.angles, shared.aliases
+        poles = sample_time * controller.poles
+        self._removed = np.append(
+            shared.poles, 2 * np.arctanh(poles[(poles.real >= 0) | (abs(poles) < 1)] / 2)
+        )
+        roots = sample_time * controller.roots if isinstance(controller, Rational) else poles
+        self._add(np.setdiff1d(_angles_for(2 * np.arctanh(roots / 2 + 1e-300j), self.angles[0]), self.angles))
         self.stable = self._resolve()
         """False also where a root lies too near the unit circle to tell."""
 
@@ -57,7 +80,7 @@ class HeldLoop:
 
     def plant(self, angles: RealArray) -> ComplexArray:
         """Without the hold."""
-        return matrices(self.problem.plant(1j * angles / self.sample_time))
+        return matrices(self.held.plant(1j * angles / self.sample_time))
 
     @cached_property
     def sizes(self) -> RealArray:
@@ -78,37 +101,44 @@ class HeldLoop:
             values = np.hstack([values, self._sizes(between, matrices(self.held.aliases(between)))])[:, kept]
         return values.max(axis=1)
 
+    def _add(self, angles: RealArray) -> None:
+        """They rise, and are new."""
+        if len(angles):
+            places = self.angles.searchsorted(angles)
+            self.aliases = np.insert(self.aliases, places, matrices(self.held.aliases(angles)), axis=0)
+            self.angles = np.insert(self.angles, places, angles)
+
     def _resolve(self) -> bool:
         """Refines the grid, and says whether the loop is stable."""
-        gain = self._gain(self.angles, self.aliases)
+        logarithms, large = self._return_difference(np.arange(len(self.angles)))
         for _ in range(MAX_REFINEMENTS):
-            # Without its unstable poles, det(I + L) is analytic outside the circle and 1 at infinity: each
-            # zero there, an unstable root, takes one turn from it.
-            sign, size = np.linalg.slogdet(np.eye(gain.shape[1]) + gain)
-            phase = np.angle(sign) + np.angle(-np.expm1(self._removed - 1j * self.angles[:, None])).sum(
-                axis=1
-            )
-            turns = (np.diff(phase, prepend=0.0) + np.pi) % (2 * np.pi) - np.pi
-            large = abs(gain).sum(axis=(1, 2)) > 0.9
+            turns = (np.diff(logarithms.imag, prepend=0.0) + np.pi) % (2 * np.pi) - np.pi
             # A double root, which like loops have, can turn the phase full circle unseen, but not the size.
-            rises = np.diff(
-                size + np.log(abs(np.expm1(self._removed - 1j * self.angles[:, None]))).sum(axis=1)
-            )
-            steps = np.hypot(turns[1:], rises * (gain.shape[1] > 1))
+            steps = np.hypot(turns[1:], np.diff(logarithms.real) * (min(self.aliases.shape[1:]) > 1))
             (coarse,) = (steps > np.where(large[1:] | large[:-1], LARGEST_STEP, 0.8 * np.pi)).nonzero()
             if not len(coarse):
                 return bool(abs(turns[0]) < np.pi / 2 and abs(turns.sum()) < np.pi / 2)
             if len(self.angles) > MAX_FREQUENCIES:
                 break
-            middles = (self.angles[coarse] + self.angles[coarse + 1]) / 2
-            aliases = matrices(self.held.aliases(middles))
-            self.angles = np.insert(self.angles, coarse + 1, middles)
-            self.aliases = np.insert(self.aliases, coarse + 1, aliases, axis=0)
-            gain = np.insert(gain, coarse + 1, self._gain(middles, aliases), axis=0)
+            self._add(middles := (self.angles[coarse] + self.angles[coarse + 1]) / 2)
+            more = self._return_difference(self.angles.searchsorted(middles))
+            logarithms, large = (
+                np.insert(logarithms, coarse + 1, more[0]),
+                np.insert(large, coarse + 1, more[1]),
+            )
         return False
 
-    def _gain(self, angles: RealArray, aliases: ComplexArray) -> ComplexArray:
-        return (matrices(self.held.fundamental(angles)) + aliases) @ self.control(angles)
+    def _return_difference(self, rows: IntArray) -> tuple[ComplexArray, np.ndarray]:
+        """ln det(I + L) without its unstable poles, and whether the loop gain L is near 1 or above.
+
+        That determinant is analytic outside the circle and 1 at infinity: each zero there, an unstable root,
+        takes one turn from it.
+        """
+        angles = self.angles[rows]
+        gain = (matrices(self.held.fundamental(angles)) + self.aliases[rows]) @ self.control(angles)
+        sign, size = np.linalg.slogdet(np.eye(gain.shape[1]) + gain)
+        removed = np.log(-np.expm1(self._removed - 1j * angles[:, None])).sum(axis=1)
+        return size + 1j * np.angle(sign) + removed, abs(gain).sum(axis=(1, 2)) > 0.9
 
     def _sizes(self, angles: RealArray, aliases: ComplexArray) -> RealArray:
         plant, held = self.plant(angles), matrices(hold(angles))
@@ -153,18 +183,13 @@ def _poles_to_remove(plant: System) -> ComplexArray:
     return np.concatenate([[], *(unstable_roots(q) if q.span else undelayed_roots(q) for q in plant.below)])
 
 
-def _first_grid(roots: ComplexArray, delay: float) -> RealArray:
-    """Angles up to π: evenly in the logarithm, through the delay's ripple, and across each resonance."""
-    lowest = 1e-4 * abs(roots[abs(roots) > 1e-100]).min(initial=1 / max(delay, 1.0))
-    decades = math.log10(np.pi / lowest)
+def _angles_for(roots: ComplexArray, highest: float) -> RealArray:
+    """Evenly in the logarithm from well below these roots up to `highest`, and across each resonance."""
+    roots = roots[abs(roots) > AT_ORIGIN]
+    lowest = min(1e-4 * abs(roots).min(initial=np.inf), highest)
+    ringing = roots[roots.imag > 1e-200]
     offsets = np.linspace(-3, np.pi, 12)  # Lopsided, so that no halving lands on an undamped pole.
-    across = roots.imag[:, None] + np.outer(abs(roots.real) + 1e-6 * abs(roots), offsets)
-    angles = np.concatenate(
-        [
-            np.geomspace(lowest, np.pi, round(POINTS_PER_DECADE * decades)),
-            np.linspace(0, np.pi, 200),
-            np.arange(RIPPLE_POINTS) / (POINTS_PER_RADIAN * max(delay, 1.0)),
-            abs(np.angle(np.exp(1j * across))).ravel(),
-        ]
-    )
-    return np.unique(angles[(angles >= lowest) & (angles <= np.pi)])
+    across = ringing.imag[:, None] + np.outer(abs(ringing.real) + 1e-6 * abs(ringing), offsets)
+    folded = abs(np.angle(np.exp(1j * across))).ravel()
+    even = np.geomspace(lowest, highest, 1 + round(POINTS_PER_DECADE * math.log10(highest / lowest)))
+    return np.union1d(even, folded[folded > lowest])
