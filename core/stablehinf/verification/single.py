@@ -1,14 +1,15 @@
 """The verdict on one scalar plant."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.limits import check_limit
+from stablehinf.verification.limits import LimitCheck, check_limit
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.margins import margins
 from stablehinf.verification.products import degree_of
@@ -56,7 +57,7 @@ def verify_single(problem: Problem, controller: TransferFunction | Rational) -> 
         slowest_pole=slowest_pole(loop, found, warnings),
         warnings=tuple(warnings),
     )
-    return _judge_limits(loop, problem.limits, verdict)
+    return judge_limits(problem.limits, verdict, partial(check_limit, loop))
 
 
 def certify_single(problem: Problem, controller: TransferFunction | Rational) -> float | None:
@@ -74,7 +75,12 @@ def certify_single(problem: Problem, controller: TransferFunction | Rational) ->
     return bound if math.isfinite(bound) else None
 
 
-def _judge_limits(loop: Loop, limits: Mapping[str, float], verdict: Verification) -> Verification:
+def judge_limits(
+    limits: Mapping[str, float],
+    verdict: Verification,
+    check_one: Callable[[str, float], LimitCheck],
+    magnitude: str = "|{}|",
+) -> Verification:
     if not limits or (found := verdict.margins) is None:
         return verdict
     checks, said = [], []
@@ -82,11 +88,11 @@ def _judge_limits(loop: Loop, limits: Mapping[str, float], verdict: Verification
         peak = getattr(found, field := f"peak_{name.lower()}")
         if peak is not None and peak <= limit:
             continue
-        checks.append((check := check_limit(loop, name, limit)).met)
+        checks.append((check := check_one(name, limit)).met)
         if check.met:  # The bound on the peak straddled the limit, which is a tighter one.
             found = replace(found, **{field: limit})
         else:
-            said.append(limit_message(name, limit, peak, check))
+            said.append(limit_message(name, limit, peak, check, magnitude))
     met = False if False in checks else None if None in checks else True
     message = " ".join([verdict.message, *said]) if said else LIMITS_MET
     return replace(verdict, margins=found, limits_met=met, message=message)

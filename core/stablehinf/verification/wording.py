@@ -53,7 +53,9 @@ def doubt(found: Stability) -> str:
     return f"it has a pole on the imaginary axis, or too near it to tell, at ω = {found.doubt:.6g}"
 
 
-def limit_message(name: str, limit: float, peak: float | None, check: LimitCheck) -> str:
+def limit_message(
+    name: str, limit: float, peak: float | None, check: LimitCheck, magnitude: str = "|{}|"
+) -> str:
     """About a limit that is not proved. `peak` is an upper bound."""
     subject = f"the limit of {limit:.15g} on {name}"
     bound = "" if peak is None else f"its peak is at most {ceiling(peak, 6):.6g}"
@@ -62,7 +64,7 @@ def limit_message(name: str, limit: float, peak: float | None, check: LimitCheck
     if check.frequency == math.inf:
         return f"It breaks {subject}, which grows without bound at high frequency."
     digits = next((d for d in range(6, 17) if float(f"{check.magnitude:.{d}g}") > limit), 17)
-    where = f"|{name}| is {check.magnitude:.{digits}g} at ω = {check.frequency:.{digits}g}"
+    where = f"{magnitude.format(name)} is {check.magnitude:.{digits}g} at ω = {check.frequency:.{digits}g}"
     return f"It breaks {subject}: {where}{bound and ', and '}{bound}."
 
 

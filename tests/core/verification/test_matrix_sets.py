@@ -37,9 +37,9 @@ def test_a_list_of_plants_is_proved(gain):
 
 @pytest.mark.parametrize("controller", [1, "1 + 0.01/s"])
 def test_a_controller_that_is_text_is_checked_at_the_sample_time_too(controller):
-    problem = sh.Problem(PLANT, parameters={"p": 1.37}, controller={"sample_time": 2})
+    problem = sh.Problem(PLANT, parameters={"p": 1.37}, controller={"sample_time": 3})
     assert (
         sh.verify(problem, controller)
         .warnings[-1]
-        .startswith("Held and sampled every 2, the loop is unstable")
+        .startswith("Held and sampled every 3, the loop is unstable")
     )
