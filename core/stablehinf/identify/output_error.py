@@ -22,6 +22,8 @@ SHORTEST_LAG = 0.05
 """In samples."""
 LONGEST_LAG = 100.0
 """In lengths of the log."""
+LONGEST_COUPLING = 2.0
+"""The same with several inputs, where a gain that is extrapolated far could turn the determinant's sign."""
 DAMPING_RATIOS = (0.005, 50.0)
 LATEST_RESPONSE = 0.9
 """The longest delay, as a share of the time from an input's first move to the end."""
@@ -149,7 +151,8 @@ def refined(start: Estimate) -> Estimate:
 def shape_bounds(recording: Recording, j: int, lags: int) -> RealArray:
     """A row with the least shape of a path from this input, and one with the greatest."""
     watched = max(recording.end - recording.inputs[j].times[0], recording.step)
-    lag = np.log([SHORTEST_LAG * recording.step, LONGEST_LAG * recording.end])
+    longest = LONGEST_LAG if len(recording.inputs) == 1 else LONGEST_COUPLING
+    lag = np.log([SHORTEST_LAG * recording.step, longest * recording.end])
     return np.array([[0.0, LATEST_RESPONSE * watched], lag, np.log(DAMPING_RATIOS)][: 1 + lags]).T
 
 

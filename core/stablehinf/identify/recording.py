@@ -60,5 +60,5 @@ class Recording:
             values = signal.at(self.times)
             sums, squares = np.cumsum(values), np.cumsum(values**2)
             mean, square = ((total[end] - total[begin]) / (end - begin) for total in (sums, squares))
-            score += np.log(np.maximum(square - mean**2, 0.0) + 1e-6 * signal.levels.dot(signal.levels) / len(signal.levels))
+            score += np.log(np.maximum(square - mean**2, 0.0) + 1e-6 * np.mean(signal.levels**2))
         return int(starts[np.argmax(score)])

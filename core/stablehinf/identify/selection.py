@@ -12,7 +12,7 @@ from stablehinf.identify.noise import deviance, informative_band
 from stablehinf.identify.output_error import Baseline, Estimate, refined
 from stablehinf.identify.recording import Recording
 from stablehinf.identify.scan import starts
-from stablehinf.identify.structures import MODELS, Structure
+from stablehinf.identify.structures import INTEGRATING_LAG, MODELS, Structure
 
 SEARCH_POINTS, FINAL_POINTS = 2_500, 40_000
 POINTS_PER_RESPONSE = 30
@@ -27,8 +27,10 @@ PLAIN_DRIFT = 2.5
 """A drift is taken out of the nominal model if that divides the error by this, or makes it no larger."""
 PLAINLY_BETTER = 1.5
 """A model with so many times the error of one that is no larger is out of the running."""
-IDLE_PATH = 1.01
-"""Where the model is prescribed, a path may be left out only if the error grows by less than this factor."""
+IDLE_PATH, IDLE_PRESCRIBED_PATH = 1.25, 1.01
+"""A path may be left out only if the error grows by less than this factor."""
+PLAIN_RESPONSE = 2.0
+"""An output responds, whatever the noise's spectrum may be, if the model divides its spread by this."""
 
 
 @dataclass(frozen=True)
@@ -47,16 +49,20 @@ class Selection:
 
 def select(recording: Recording, structures: Sequence[Structure]) -> Selection:
     first, rows = _at_the_right_scale(recording, structures[0])
+    if len(recording.inputs) > 1 and structures == MODELS["auto"]:
+        integrating = _first_fit(Estimate(first.recording, {}), INTEGRATING_LAG)
+        first = integrating if PLAINLY_BETTER * integrating.rms < first.rms else first
     nominal = _structured(first, structures)
     drifting = _drifting(first, nominal)
     if drifting is not None:
-        drifting = _structured(drifting, structures)
+        drifting = better if _is_credible(better := _structured(drifting, structures)) else drifting
         if nominal.rms > PLAIN_DRIFT * drifting.rms or drifting.size <= nominal.size:
             nominal = drifting
         else:
             drifting = refined(replace(nominal, baseline=drifting.baseline))
     widest = drifting or nominal
-    responds = bool(_simplest([replace(widest, paths={}), widest]).paths)
+    silent = replace(widest, paths={})
+    responds = silent.rms > PLAIN_RESPONSE * widest.rms or _simplest([silent, widest]) is widest
     if first.recording is recording:
         return Selection(nominal, drifting, responds)
     longer = recording.condensed(min(rows, math.ceil(len(recording.times) / FINAL_POINTS)), FINAL_POINTS)
@@ -96,34 +102,49 @@ def _refitted(estimate: Estimate, j: int, structure: Structure) -> Estimate:
     if own.structure.lags == structure.lags and own.structure.integrates == structure.integrates:
         paths = [replace(own, structure=structure), *(p for p in paths if not np.array_equal(p.shape, own.shape))]
     fits = (refined(replace(estimate, paths={**estimate.paths, j: path})) for path in paths)
-    return min(fits, key=lambda fit: fit.rms)
+    return min(fits, key=lambda fit: (_swings_unseen(fit), fit.rms))
 
 
 def _structured(estimate: Estimate, structures: Sequence[Structure]) -> Estimate:
     """Each path in turn takes its best structure, or none."""
-    order, is_free = _by_strength(estimate), structures == MODELS["auto"]
+    order = _by_strength(estimate)
+    idle = IDLE_PATH if structures == MODELS["auto"] else IDLE_PRESCRIBED_PATH
     # An early choice may have made up for another path's lack, so each is then offered the simpler ones.
     for turn, j in enumerate([*order, *order[:-1]]):
         if j not in estimate.paths:
             continue
         own, rivals = estimate.paths[j].structure, [estimate]
+        # An integrator belongs to the output, so a weak path has one only if the strongest does.
+        strongest = estimate.paths[_by_strength(estimate)[0]]
+        may_integrate = strongest is estimate.paths[j] or strongest.structure.integrates
         for structure in structures:
-            if structure != own and (turn < len(order) or structure.size <= own.size):
-                rivals.append(_refitted(rivals[-1], j, structure))
-        if is_free:
-            rivals[1:] = [rival for rival in rivals[1:] if not _swings_unseen(rival, j)]
+            is_offered = turn < len(order) or structure.size <= own.size
+            if structure != own and is_offered and (may_integrate or not structure.integrates):
+                rival = _refitted(rivals[-1], j, structure)
+                rivals += [] if _swings_unseen(rival) else [rival]
         if len(estimate.paths) > 1:
             without = refined(replace(estimate, paths={k: p for k, p in estimate.paths.items() if k != j}))
-            rivals += [without] * (is_free or without.rms < IDLE_PATH * estimate.rms)
+            rivals += [without] * (without.rms < idle * min(rival.rms for rival in rivals))
         estimate = _simplest(rivals)
     return estimate
 
 
-def _swings_unseen(estimate: Estimate, j: int) -> bool:
-    """Whether the path rings, with a period that is longer than the test."""
-    path, recording = estimate.paths[j], estimate.recording
-    watched = recording.end - recording.inputs[j].times[0] - path.delay
-    return any(lag.imag > lag.real and 2 * math.pi * abs(lag) > watched for lag in path.time_constants)
+def _swings_unseen(estimate: Estimate) -> bool:
+    """Whether a path rings with a period that is longer than the test. That can imitate anything slow."""
+    recording = estimate.recording
+    return any(
+        lag.imag > lag.real and 2 * math.pi * abs(lag) > recording.end - recording.inputs[j].times[0]
+        for j, path in estimate.paths.items()
+        for lag in path.time_constants
+    )
+
+
+def _is_credible(drifting: Estimate) -> bool:
+    """Whether the drift is large, and the output before the first move does not belie it."""
+    recording = drifting.recording
+    before = recording.times <= min(signal.times[0] for signal in recording.inputs)
+    belied = before.sum() > 4 and drifting.residuals[before].std() > 2 * recording.output[before].std()
+    return bool(np.ptp(drifting.drift) > LEAST_DRIFT * recording.swing) and not belied
 
 
 def _drifting(first: Estimate, nominal: Estimate) -> Estimate | None:
@@ -133,7 +154,7 @@ def _drifting(first: Estimate, nominal: Estimate) -> Estimate | None:
         rivals.append(_first_fit(Estimate(first.recording, {}, baseline), first.paths[0].structure))
         if nominal is not first:
             rivals.append(refined(replace(nominal, baseline=baseline)))
-    best = _simplest([nominal, *(r for r in rivals if np.ptp(r.drift) > LEAST_DRIFT * r.recording.swing)])
+    best = _simplest([nominal, *filter(_is_credible, rivals)])
     return None if best is nominal else best
 
 

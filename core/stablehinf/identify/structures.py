@@ -59,12 +59,13 @@ class Structure:
 
 
 FIRST_ORDER = Structure("first-order", 1)
+INTEGRATING_LAG = Structure("integrating with a lag", 1, integrates=True)
 MODELS = {
     "first-order": (FIRST_ORDER,),
     "second-order": (Structure("second-order", 2), Structure("second-order with a zero", 2, has_zero=True)),
     "integrating": (
         Structure("integrating", 0, integrates=True),
-        Structure("integrating with a lag", 1, integrates=True),
+        INTEGRATING_LAG,
         Structure("integrating with a lag and a zero", 1, integrates=True, has_zero=True),
     ),
 }

@@ -1,0 +1,135 @@
+"""The test that a log records: its inputs and outputs over time, with the gaps dealt with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import IntArray, RealArray
+from stablehinf.errors import InputError
+from stablehinf.identify.logs.roles import Roles
+from stablehinf.identify.logs.table import Column, Table
+from stablehinf.identify.logs.timing import elapsed, spread
+from stablehinf.models.checks import shown
+
+FEWEST_SAMPLES = 12
+SIZES = (1e-30, 1e30)
+"""A signal's swing, and the log's length, lie between these."""
+SAME_MOVES = 0.9995
+"""Two inputs whose changes have this correlation cannot be told apart."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    roles: Roles
+    times: RealArray
+    unit: str
+    inputs: list[RealArray]
+    """Each keeps its last value through a gap."""
+    outputs: list[RealArray]
+    """NaN in a gap."""
+    remarks: list[str]
+
+    @classmethod
+    def of(cls, table: Table, roles: Roles) -> Experiment:
+        remarks = list(table.remarks)
+        has_time = np.isfinite(roles.time.values)
+        has_data = np.any([np.isfinite(column.values) for column in roles.inputs + roles.outputs], axis=0)
+        if not has_time.all():
+            remarks.append(f"{_gaps(roles.time, table.rows[~has_time])} Such rows were left out.")
+        kept = np.flatnonzero(has_time & (has_data | (np.cumsum(has_data) > 0)))
+        _require_samples(len(kept), "the log")
+        times, kept, unit = elapsed(roles.time, kept, table.rows, remarks)
+        _require_size(roles.time, times)
+        rows, repeats = table.rows[kept], np.diff(times) == 0
+        if repeats.mean() > 0.45 and np.nan_to_num(np.diff(roles.outputs[0].values[kept])[repeats]).any():
+            times = spread(times)
+            remarks.append("The times are coarser than the rows, so rows with the same time were spaced evenly.")
+
+        outputs = [_measured(column, column.values[kept], rows, remarks) for column in roles.outputs]
+        held = [(column, _held(column, column.values[kept], rows, remarks)) for column in roles.inputs]
+        moving = []
+        for column, values in held:
+            if np.diff(values)[times[1:] < times[-2]].any():
+                _require_size(column, values)
+                moving.append((column, values))
+            elif len(held) > 1:
+                remarks.append(f"The input in {column} never moves, so it is left out of the model.")
+        if not moving:
+            raise InputError(
+                f"the input in {held[0][0]} never moves{' before the end' * bool(np.ptp(held[0][1]))}, so the log "
+                "cannot tell what it does. Log from before its first step until the output has settled",
+                "inputs",
+            )
+        _require_distinct(moving)
+        used = Roles(roles.time, [column for column, _ in moving], roles.outputs)
+        return cls(used, times, unit, [values for _, values in moving], outputs, remarks)
+
+
+def _held(column: Column, values: RealArray, rows: IntArray, remarks: list[str]) -> RealArray:
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    remarks.append(f"{_gaps(column, rows[~known])} The input keeps its last value there.")
+    last = np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))
+    return np.nan_to_num(values[last])
+
+
+def _measured(column: Column, values: RealArray, rows: IntArray, remarks: list[str]) -> RealArray:
+    known = np.flatnonzero(np.isfinite(values))
+    _require_samples(len(known), str(column))
+    if len(known) < len(values):
+        remarks.append(f"{_gaps(column, rows[np.isnan(values)])} Such samples were left out.")
+    if len(wild := known[_spikes(values[known])]):
+        remarks.append(
+            f"In {column}, {values[wild[0]]:g} in {_places(rows[wild])} is far from all other values. Such "
+            "samples were left out."
+        )
+        values[wild] = np.nan
+    if not np.nanmax(values) > np.nanmin(values):
+        raise InputError(f"the output in {column} never moves; check the sensor, or make a larger step", "outputs")
+    _require_size(column, values)
+    return values
+
+
+def _spikes(values: RealArray) -> IntArray:
+    """A few samples, such as a logger's −9999, that jump out of the range of the rest by more than its width."""
+    few = max(len(values) // 100, 1)
+    low, high = np.partition(values, [few, -few - 1])[[few, -few - 1]]
+    is_far = (values < 2 * low - high) | (values > 2 * high - low)
+    # A short pulse is far out too, but the output comes back from it by degrees.
+    is_near = ~is_far & ((values < low) | (values > high))
+    edges = np.flatnonzero(np.diff(is_far))
+    by_degrees = is_near[edges] | is_near[edges + 1]
+    return np.flatnonzero(is_far & (high > low) & (2 * by_degrees.sum() < max(len(edges), 1)))
+
+
+def _gaps(column: Column, rows: IntArray) -> str:
+    example = f", but text such as {shown(column.unread)}" * bool(column.unread)
+    return f"In {column}, there is no value in {_places(rows)}{example}."
+
+
+def _places(rows: IntArray) -> str:
+    return f"row {rows.min()}" + f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+
+
+def _require_samples(count: int, where: str) -> None:
+    if count < FEWEST_SAMPLES:
+        raise InputError(f"{where} has {count} samples, and a fit needs at least {FEWEST_SAMPLES}")
+
+
+def _require_size(column: Column, values: RealArray) -> None:
+    if not SIZES[0] < float(np.nanmax(values)) - float(np.nanmin(values)) < SIZES[1]:
+        raise InputError(f"{column} spans less than {SIZES[0]:g} or more than {SIZES[1]:g}; change its unit")
+
+
+def _require_distinct(inputs: list[tuple[Column, RealArray]]) -> None:
+    moves = np.diff([values for _, values in inputs])
+    moves /= np.linalg.norm(moves, axis=1, keepdims=True)
+    for j, k in zip(*np.nonzero(np.triu(abs(moves @ moves.T), 1) > SAME_MOVES), strict=True):
+        raise InputError(
+            f"the inputs in {inputs[j][0]} and {inputs[k][0]} always move together, so the log cannot tell their "
+            "effects apart. Move them at different times, or fit only one",
+            "inputs",
+        )
