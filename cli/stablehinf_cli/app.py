@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from stablehinf import __version__
-from stablehinf_cli.commands import files, questions, serve, sweep
+from stablehinf_cli.commands import files, fit, questions, serve, sweep
 from stablehinf_cli.groups import flattened
 from stablehinf_cli.terminal import emit
 
@@ -26,7 +26,15 @@ for command in (questions.design, questions.analyze, questions.verify):
 app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})(
     flattened(questions.roots)
 )
-for command in (sweep.sweep, files.init, files.report, files.export, questions.strategies, serve.serve):
+for command in (
+    sweep.sweep,
+    files.init,
+    fit.fit,
+    files.report,
+    files.export,
+    questions.strategies,
+    serve.serve,
+):
     app.command()(flattened(command))
 
 

@@ -78,9 +78,18 @@ def drawn_errors(estimate: Estimate) -> RealArray:
     picks = np.searchsorted(np.cumsum(chances), (np.arange(DRAWS) + 0.5) / DRAWS)
 
     influences = fft.dct(_influences(estimate), norm="ortho")
-    beyond = np.linalg.qr(influences[:, band:].T, mode="r").T if band < influences.shape[1] else np.zeros((size, 1))
+    beyond = (
+        np.linalg.qr(influences[:, band:].T, mode="r").T
+        if band < influences.shape[1]
+        else np.zeros((size, 1))
+    )
     influences = np.hstack([influences[:, :band], beyond])
-    is_lag = np.concatenate([np.zeros(len(estimate.regressors)), *(np.arange(len(p.shape)) for p in estimate.paths.values())]) > 0
+    is_lag = (
+        np.concatenate(
+            [np.zeros(len(estimate.regressors)), *(np.arange(len(p.shape)) for p in estimate.paths.values())]
+        )
+        > 0
+    )
     random = np.random.default_rng(0)  # The same log gives the same ranges.
     errors = random.standard_normal((DRAWS, size)) * np.sqrt(freedom / random.chisquare(freedom, (DRAWS, 1)))
     for pick in np.unique(picks):

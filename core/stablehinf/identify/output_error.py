@@ -114,12 +114,18 @@ def refined(start: Estimate) -> Estimate:
         return start
     ends = np.cumsum([len(path.shape) for path in paths.values()])[:-1]
     # Each delay in units of its path's response time, so that a step of 1 is large in every coordinate.
-    units = np.concatenate([[max(p.response_time, recording.step), *[1.0] * p.structure.lags] for p in paths.values()])
-    low, high = np.hstack([shape_bounds(recording, j, path.structure.lags) for j, path in paths.items()]) / units
+    units = np.concatenate(
+        [[max(p.response_time, recording.step), *[1.0] * p.structure.lags] for p in paths.values()]
+    )
+    low, high = (
+        np.hstack([shape_bounds(recording, j, path.structure.lags) for j, path in paths.items()]) / units
+    )
 
     def paths_at(point: RealArray) -> dict[int, Path]:
         shapes = np.split(point * units, ends)
-        return {j: Path(path.structure, shape) for (j, path), shape in zip(paths.items(), shapes, strict=True)}
+        return {
+            j: Path(path.structure, shape) for (j, path), shape in zip(paths.items(), shapes, strict=True)
+        }
 
     @lru_cache(2 * len(units))  # A finite difference changes one path at a time.
     def responses(j: int, shape: tuple[float, ...]) -> RealArray:

@@ -44,7 +44,9 @@ class Recording:
         if count == len(self.times):
             return self
         start = self._busiest(count * rows)
-        times, output = (x[start : start + count * rows].reshape(count, rows) for x in (self.times, self.output))
+        times, output = (
+            x[start : start + count * rows].reshape(count, rows) for x in (self.times, self.output)
+        )
         first, last = times[0, 0], times[-1, -1]
         ages = np.geomspace(rows * self.step, max(first, rows * self.step), HISTORY_POINTS)
         edges = np.unique(np.concatenate([[0.0], np.maximum(first - ages, 0.0), times[:, 0], [last]]))

@@ -22,7 +22,9 @@ DISTINCT = 1.0
 """Two starts differ by this much in the logarithm of a lag or damping, or in delay over response time."""
 
 
-def starts(known: Estimate, j: int, structure: Structure, count: int, unfitted: range = range(0)) -> list[Path]:
+def starts(
+    known: Estimate, j: int, structure: Structure, count: int, unfitted: range = range(0)
+) -> list[Path]:
     """The best distinct shapes for the path from input j, with the other paths as they are."""
     recording = known.recording
     points = max(len(recording.times), FEWEST_POINTS)

@@ -100,7 +100,10 @@ def _refitted(estimate: Estimate, j: int, structure: Structure) -> Estimate:
     paths = starts(estimate, j, structure, 3 if structure.has_zero else 2)
     own = estimate.paths[j]
     if own.structure.lags == structure.lags and own.structure.integrates == structure.integrates:
-        paths = [replace(own, structure=structure), *(p for p in paths if not np.array_equal(p.shape, own.shape))]
+        paths = [
+            replace(own, structure=structure),
+            *(p for p in paths if not np.array_equal(p.shape, own.shape)),
+        ]
     fits = (refined(replace(estimate, paths={**estimate.paths, j: path})) for path in paths)
     return min(fits, key=lambda fit: (_swings_unseen(fit), fit.rms))
 

@@ -67,7 +67,9 @@ def seconds(cells: Sequence[str]) -> RealArray:
     [[86460.0, 0.5, 46923.0], [2678460.0, 0.5, 46923.0]]
     """
     groups = defaultdict(list)
-    for index, zeros in enumerate("\0".join(c.replace("\0", " ") for c in cells).translate(_ZEROS).split("\0")):
+    for index, zeros in enumerate(
+        "\0".join(c.replace("\0", " ") for c in cells).translate(_ZEROS).split("\0")
+    ):
         groups[zeros].append(index)
     readings = np.full((2, len(cells)), np.nan)
     for zeros, indices in groups.items():
@@ -104,7 +106,9 @@ def _read(match: re.Match[str], digits: RealArray) -> RealArray:
 
 def _days(year: RealArray, month: RealArray, day: RealArray) -> RealArray:
     months = (12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")
-    start, end = ((months + np.timedelta64(later, "M")).astype("datetime64[D]").astype(float) for later in (0, 1))
+    start, end = (
+        (months + np.timedelta64(later, "M")).astype("datetime64[D]").astype(float) for later in (0, 1)
+    )
     return np.where((month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start), start + day - 1, np.nan)
 
 

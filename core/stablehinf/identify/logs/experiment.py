@@ -45,7 +45,9 @@ class Experiment:
         rows, repeats = table.rows[kept], np.diff(times) == 0
         if repeats.mean() > 0.45 and np.nan_to_num(np.diff(roles.outputs[0].values[kept])[repeats]).any():
             times = spread(times)
-            remarks.append("The times are coarser than the rows, so rows with the same time were spaced evenly.")
+            remarks.append(
+                "The times are coarser than the rows, so rows with the same time were spaced evenly."
+            )
 
         outputs = [_measured(column, column.values[kept], rows, remarks) for column in roles.outputs]
         held = [(column, _held(column, column.values[kept], rows, remarks)) for column in roles.inputs]
@@ -88,7 +90,9 @@ def _measured(column: Column, values: RealArray, rows: IntArray, remarks: list[s
         )
         values[wild] = np.nan
     if not np.nanmax(values) > np.nanmin(values):
-        raise InputError(f"the output in {column} never moves; check the sensor, or make a larger step", "outputs")
+        raise InputError(
+            f"the output in {column} never moves; check the sensor, or make a larger step", "outputs"
+        )
     _require_size(column, values)
     return values
 

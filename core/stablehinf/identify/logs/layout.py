@@ -46,7 +46,9 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout:
             "for the time, the input and the output"
         )
     late = numeric[len(numeric) // 2 :]
-    columns = [k for k in range(max(len(rows[i]) for i in late)) if 2 * sum(k in values[i] for i in late) > len(late)]
+    columns = [
+        k for k in range(max(len(rows[i]) for i in late)) if 2 * sum(k in values[i] for i in late) > len(late)
+    ]
     width = sorted(len(rows[index]) for index in late)[len(late) // 2]
 
     def is_data(index: int) -> bool:
@@ -75,7 +77,9 @@ def _names(above: list[list[str]], count: int) -> list[str]:
     units: list[str] = []
     if len(above) > 1:
         cells = [cell for cell in above[-1] if cell]
-        if 2 * sum(bool(UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) and _is_full(above[-2], count):
+        if 2 * sum(bool(UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) and _is_full(
+            above[-2], count
+        ):
             units = above.pop()
     header = next((row for row in above[:-3:-1] if _is_full(row, count)), [])
     names = [header[0].lstrip("#% "), *header[1:]] if header else []

@@ -12,9 +12,12 @@ import numpy as np
 from stablehinf.arrays import RealArray
 
 UNIT = r"(?:%|°\s?[CFK]?|deg\s?[CF]?|[CFKVA]|m[AVsm]|s|sec|min|h|[ck]?m|m?bar|k?Pa|psi|rpm|k?W|Hz|\w{1,3}/\w{1,3})"
-NUMBER = re.compile(rf"(?P<sign>[-+]?)\s?(?P<digits>[\d.,' ]*\d[.]?)(?P<power>[eE][-+]?\d+)?(?P<after>-?)\s?{UNIT}?")
+NUMBER = re.compile(
+    rf"(?P<sign>[-+]?)\s?(?P<digits>[\d.,' ]*\d[.]?)(?P<power>[eE][-+]?\d+)?(?P<after>-?)\s?{UNIT}?"
+)
 GROUPED = {
-    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?") for mark, other in (".,", ",.")
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
 }
 """The digits of a number, by its decimal mark."""
 SWITCHES = {"true": 1.0, "on": 1.0, "open": 1.0, "false": 0.0, "off": 0.0, "closed": 0.0}

@@ -11,8 +11,8 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError, LimitError
-from stablehinf.identify.logs.table import Column, Table
 from stablehinf.identify.logs.limits import MAX_LOG_SIGNALS
+from stablehinf.identify.logs.table import Column, Table
 from stablehinf.models.checks import shown
 
 
@@ -20,7 +20,9 @@ def _words(choices: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d_])({choices})(?![^\W\d_])")
 
 
-TIME = _words(r"^t$|\w*time\w*|\w*zeit\w*|temps|tiempo|tempo|tijd|elapsed|seconds?|secs?|minutes?|hours?|stamp")
+TIME = _words(
+    r"^t$|\w*time\w*|\w*zeit\w*|temps|tiempo|tempo|tijd|elapsed|seconds?|secs?|minutes?|hours?|stamp"
+)
 INDEX = _words(r"^$|^#$|index|idx|row|no|nr|n|id|sample|record|scan|unnamed")
 INPUT = _words(r"^u|mv|op|^co|input|controller output")
 OUTPUT = _words(r"^y|pv|measure(d|ment)|process (value|variable)")
@@ -82,13 +84,17 @@ def _time(free: list[Column], columns: list[Column]) -> Column:
     if candidates := [c for c in named if not INDEX.search(_bare(c.name))] + clocks:
         return max(candidates, key=lambda c: np.count_nonzero(np.diff(_finite(c))))
     running = [c for c in free if _runs(c)]
-    candidates = [c for c in running if not _counts(c)] or [c for c in running if not c.name or not INDEX.search(_bare(c.name))]
+    candidates = [c for c in running if not _counts(c)] or [
+        c for c in running if not c.name or not INDEX.search(_bare(c.name))
+    ]
     if len(candidates) == 1 or (candidates and all(map(_counts, candidates))):
         return candidates[0]
     titled = [c for c in free if TIME.search(_bare(c.name))]
     if len(titled) == 1:  # Its fault is the one to report.
         return titled[0]
-    raise InputError(f"cannot tell which column is the time; name it with --time. The log has {_listed(columns)}", "time")
+    raise InputError(
+        f"cannot tell which column is the time; name it with --time. The log has {_listed(columns)}", "time"
+    )
 
 
 def _signals(
@@ -111,7 +117,10 @@ def _signals(
             f"a test needs an input that moves and an output that responds, and {_listed(still)} never "
             f"move{'s' * (len(still) == 1)}. Log from before the input's first step"
         )
-    flags = [f"--input {c.number}" for c in inputs or stepped], [f"--output-column {c.number}" for c in outputs or smooth]
+    flags = (
+        [f"--input {c.number}" for c in inputs or stepped],
+        [f"--output-column {c.number}" for c in outputs or smooth],
+    )
     example = f", perhaps as {' '.join(flags[0] + flags[1])}" * (all(flags) and len(free) <= MOST_LISTED)
     raise InputError(
         f"cannot tell the inputs and the outputs; name them with --input and --output-column{example}. The log "
@@ -135,7 +144,9 @@ def _runs(column: Column, evenly: bool = True) -> bool:
     moves = steps[steps > 0]
     if len(moves) < 2 or (steps < 0).any():
         return False
-    return not evenly or bool(len(moves) > 0.9 * len(steps) and np.quantile(moves, 0.1) > np.median(moves) / 5)
+    return not evenly or bool(
+        len(moves) > 0.9 * len(steps) and np.quantile(moves, 0.1) > np.median(moves) / 5
+    )
 
 
 def _counts(column: Column) -> bool:
@@ -147,7 +158,9 @@ def _is_counter(column: Column, time: Column) -> bool:
     """Whether it is an index, or the time again."""
     if not _runs(column, evenly=False):
         return False
-    return _counts(column) or bool(TIME.search(_bare(column.name))) or np.array_equal(column.values, time.values)
+    return (
+        _counts(column) or bool(TIME.search(_bare(column.name))) or np.array_equal(column.values, time.values)
+    )
 
 
 def _is_stepped(column: Column) -> bool:

@@ -69,7 +69,11 @@ def _delimiter(lines: list[str]) -> str:
     """The one that yields the most numbers and times, and the least else."""
 
     def merit(delimiter: str) -> float:
-        rows = [[cell for cell in row if cell.strip()] for line in lines[-30:] for row in _split([line], delimiter)]
+        rows = [
+            [cell for cell in row if cell.strip()]
+            for line in lines[-30:]
+            for row in _split([line], delimiter)
+        ]
         counts = [(sum(map(is_value, row)), len(row)) for row in rows]
         # A date and a time of day are two values between spaces, whatever follows them.
         return sum(values**2 / cells for values, cells in counts if values > 1 + (delimiter == " "))
@@ -81,7 +85,11 @@ def _split(lines: Iterable[str], delimiter: str) -> Rows:
     if delimiter == " ":
         for line in lines:
             line = line.lstrip("#% ")
-            yield [word.strip('"') for word in WORDS.findall(line)] if re.search(r'["(\[]', line) else line.split()
+            yield (
+                [word.strip('"') for word in WORDS.findall(line)]
+                if re.search(r'["(\[]', line)
+                else line.split()
+            )
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
@@ -96,7 +104,9 @@ def _sheet_rows(file: IO[bytes], remarks: list[str]) -> Rows:
 
     try:
         if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_LOG_BYTES:
-            raise LimitError(f"unpacked, the workbook is past the limit of {MAX_LOG_BYTES:,} bytes; save it as CSV")
+            raise LimitError(
+                f"unpacked, the workbook is past the limit of {MAX_LOG_BYTES:,} bytes; save it as CSV"
+            )
         with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it leaves out.
             book = load_workbook(file, read_only=True, data_only=True)
 

@@ -18,9 +18,9 @@ from stablehinf.arrays import IntArray, RealArray
 from stablehinf.errors import InputError, LimitError
 from stablehinf.identify.logs import clocks
 from stablehinf.identify.logs.layout import SAMPLE_ROWS, find_layout
+from stablehinf.identify.logs.limits import MAX_LOG_BYTES, MAX_LOG_CELLS, MAX_LOG_ROWS
 from stablehinf.identify.logs.numbers import decimal_mark, number, numbers
 from stablehinf.identify.logs.rows import read_rows
-from stablehinf.identify.logs.limits import MAX_LOG_BYTES, MAX_LOG_CELLS, MAX_LOG_ROWS
 from stablehinf.models.checks import shown
 
 CHUNK_CELLS = 60_000
@@ -82,7 +82,10 @@ def _from_file(file: IO[bytes]) -> Table:
         places = np.arange(len(chunk)) + done + 1
         done += len(chunk)
         if set(map(len, chunk)) != {width}:
-            chunk = [_squared(row, width, place, delimiter) for row, place in zip(chunk, places.tolist(), strict=True)]
+            chunk = [
+                _squared(row, width, place, delimiter)
+                for row, place in zip(chunk, places.tolist(), strict=True)
+            ]
         filled = np.array([bool("".join(row).strip()) for row in chunk])
         if filled.any():
             kept.append(places[filled])
@@ -151,7 +154,9 @@ class _Reader:
         values = np.concatenate(self.parts, axis=-1)
         self.parts.clear()
         if self.clock:  # Day first or month first: whichever reads every cell, and makes the shorter log.
-            values = min(values, key=lambda t: (np.isnan(t).sum(), np.nansum(abs(np.diff(t[np.isfinite(t)]))))).copy()
+            values = min(
+                values, key=lambda t: (np.isnan(t).sum(), np.nansum(abs(np.diff(t[np.isfinite(t)]))))
+            ).copy()
         return Column(self.number, self.name[:LONGEST_NAME], values, self.clock, self.unread, self.complaint)
 
 
@@ -178,7 +183,9 @@ def _table(readers: list[_Reader], rows: IntArray, remarks: list[str]) -> Table:
 
 def _from_memory(log: Any) -> Table:
     if hasattr(log, "keys") or hasattr(log, "columns"):
-        return table_of([(str(name), log[name]) for name in (log.keys() if hasattr(log, "keys") else log.columns)])
+        return table_of(
+            [(str(name), log[name]) for name in (log.keys() if hasattr(log, "keys") else log.columns)]
+        )
     with suppress(TypeError, ValueError):
         if (array := np.asarray(log)).dtype.names:
             return table_of([(name, array[name]) for name in array.dtype.names])
@@ -196,7 +203,9 @@ def table_of(named: Sequence[tuple[str, object]]) -> Table:
     for k, (name, given) in enumerate(named, 1):
         array = np.asarray(given)
         if array.ndim != 1 or not len(array) or (columns and len(array) != len(columns[0].values)):
-            raise InputError(f"{Column(k, name, array)} has the shape {array.shape}; give one value for each sample")
+            raise InputError(
+                f"{Column(k, name, array)} has the shape {array.shape}; give one value for each sample"
+            )
         _require_size(len(array), len(named))
         if array.dtype.kind in "mM":
             spans = array - array[~np.isnat(array)][:1].repeat(len(array))

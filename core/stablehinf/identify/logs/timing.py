@@ -25,13 +25,17 @@ DIGITS = 13
 """Kept of an elapsed time, so that it is the same number from whatever origin the log counts."""
 
 
-def elapsed(column: Column, kept: IntArray, rows: IntArray, remarks: list[str]) -> tuple[RealArray, IntArray, str]:
+def elapsed(
+    column: Column, kept: IntArray, rows: IntArray, remarks: list[str]
+) -> tuple[RealArray, IntArray, str]:
     """The times of the kept rows from the first, those rows in order of time, and the unit if it is known."""
     values = column.values[kept]
     steps = np.diff(values)
     if (steps < 0).sum() > (steps > 0).sum():  # The newest row comes first.
         values, kept = values[::-1], kept[::-1]
-    times, unit = _from_clock(column, values, remarks) if column.clock else _from_numbers(column, values, remarks)
+    times, unit = (
+        _from_clock(column, values, remarks) if column.clock else _from_numbers(column, values, remarks)
+    )
     steps = np.diff(times)
     if len(back := np.flatnonzero(steps < 0)):
         advice = "the clocks may have changed; " * bool(column.clock and 3000 < -steps[back[0]] <= 3600)
@@ -61,7 +65,9 @@ def _from_clock(column: Column, values: RealArray, remarks: list[str]) -> tuple[
         if not (has_hours or fields.get("fraction")):
             has_hours = not ("mm:ss" in column.name.lower() or values[0] == 0 or values.max() >= DAY)
             values = values if has_hours else values / 60
-            remarks.append(f"Times such as {column.clock} were read as {'hours and minutes' if has_hours else 'minutes and seconds'}.")
+            remarks.append(
+                f"Times such as {column.clock} were read as {'hours and minutes' if has_hours else 'minutes and seconds'}."
+            )
         period = DAY if has_hours else 3600.0
         steps = np.diff(values, prepend=values[0])
         values = values + period * np.cumsum((steps < -0.75 * period) & (values < period))
@@ -76,7 +82,9 @@ def _from_numbers(column: Column, values: RealArray, remarks: list[str]) -> tupl
     if not unit and SERIAL_DAYS[0] < values[0] < SERIAL_DAYS[1] and step < 0.05:
         usual = float(np.median(np.diff(times)))
         if usual < 9e-4 or abs(usual / float(f"{usual:.2g}") - 1) > 1e-3:
-            remarks.append(f"The times in {column} were read as a spreadsheet's days, and turned into seconds.")
+            remarks.append(
+                f"The times in {column} were read as a spreadsheet's days, and turned into seconds."
+            )
             return np.round(times * DAY, 3), "seconds"
     for scale in (1.0, 1e3, 1e6, 1e9):
         if UNIX_SECONDS[0] < values[0] / scale < UNIX_SECONDS[1] and (not unit or scale > 1):
