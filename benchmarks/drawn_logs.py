@@ -179,8 +179,9 @@ def million():
 def measured(*arguments):
     """Through a small process in between, since a child's peak of memory starts at its parent's."""
     script = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL); "
-        "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+        "stderr=subprocess.DEVNULL); used = resource.getrusage(resource.RUSAGE_CHILDREN); "
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
     command = [sys.executable, "-c", script, sys.executable, "-m", "stablehinf_cli", *arguments]
     text = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout

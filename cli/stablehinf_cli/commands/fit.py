@@ -74,8 +74,8 @@ def fit(
 def _require_new(output: Path | None) -> None:
     if output is not None and output.is_file():
         raise InputError(
-            f"{output} exists and may hold limits that you have tuned; name a new file. To choose the measured "
-            "column, use --output-column"
+            f"{output} exists and may hold limits that you have tuned; name a new file. To choose the "
+            "measured column, use --output-column"
         )
 
 

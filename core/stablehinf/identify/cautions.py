@@ -37,16 +37,16 @@ def about_output(
     widest = selection.widest
     if not selection.responds:
         yield (
-            f"{name} moves no more than noise or drift might, so the model may be chance. Check the columns, or "
-            "test with larger and more steps."
+            f"{name} moves no more than noise or drift might, so the model may be chance. Check the "
+            "columns, or test with larger and more steps."
         )
     elif (
         widest.rms > POOR_FIT * widest.recording.output.std()
         and np.diff(widest.residuals).std() < widest.rms / 2
     ):
         yield (
-            f"{name} has slow swings that the model does not explain: a disturbance, another input, or a plant "
-            "that is not linear. The report shows where."
+            f"{name} has slow swings that the model does not explain: a disturbance, another input, or a "
+            "plant that is not linear. The report shows where."
         )
     if selection.drifting is not None:
         handling = (
@@ -55,8 +55,8 @@ def about_output(
             else "The ranges allow"
         )
         yield (
-            f"{name} was not at rest at the start: it drifts by {np.ptp(widest.drift):.3g} whatever the input "
-            f"does. {handling} for that, but a test from a steady state is safer."
+            f"{name} was not at rest at the start: it drifts by {np.ptp(widest.drift):.3g} whatever the "
+            f"input does. {handling} for that, but a test from a steady state is safer."
         )
     for j, path in paths.items():
         whose = f"From {experiment.roles.inputs[j]} to {output}, the" if several else "The"
@@ -70,8 +70,8 @@ def _about_path(fitted: FittedPath, signal: HeldInput, recording: Recording) -> 
     if path.structure.integrates:
         if (signal.levels * signal.levels[0] > 0).all():
             yield (
-                "test may be too short: the output is still ramping when the log ends, as it would with a lag "
-                f"much longer than {watched:.3g}. To tell the two apart, step the input back."
+                "test may be too short: the output is still ramping when the log ends, as it would with a "
+                f"lag much longer than {watched:.3g}. To tell the two apart, step the input back."
             )
     elif watched < path.delay + SETTLING_LAGS * slowest:
         yield (
@@ -82,17 +82,17 @@ def _about_path(fitted: FittedPath, signal: HeldInput, recording: Recording) -> 
         sign = ", not even the sign of the gain" * (
             not fitted.gain.is_determined and "slope" in fitted.parameters
         )
-        yield f"data do not fix {' or '.join(loose)}{sign}. The range given for that is cut short, and may miss."
+        yield f"data do not fix {' or '.join(loose)}{sign}. Such a range is cut short, and may miss."
     elif max(ratio := fitted.gain.high / fitted.gain.low, 1 / ratio) > WIDE_RANGE:
-        yield "gain is known so poorly that a design will be slow. Larger and more steps would narrow its range."
+        yield "gain is known so poorly that a design will be slow. Larger and more steps would help."
 
 
 def about_sampling(response_time: float, step: float) -> Iterator[str]:
     if response_time < FEWEST_SAMPLES_PER_RESPONSE * step:
         yield (
             f"The log is sampled slowly for this plant: every {step:g}, for a response that takes about "
-            f"{response_time:.2g}. It can hardly tell a delay from a lag, and sample_time, not the plant, will "
-            "limit the design. If the controller runs faster, log at its rate, or lower sample_time."
+            f"{response_time:.2g}. It can hardly tell a delay from a lag, and sample_time, not the plant, "
+            "will limit the design. If the controller runs faster, log at its rate, or lower sample_time."
         )
 
 
@@ -100,8 +100,9 @@ def about_feedback(experiment: Experiment) -> Iterator[str]:
     for column, values in zip(experiment.roles.inputs, experiment.inputs, strict=True):
         if any(_follows(values[:FEEDBACK_ROWS], output[:FEEDBACK_ROWS]) for output in experiment.outputs):
             yield (
-                f"The input in {column} follows the output, so the loop seems to have been closed. Noise then "
-                "biases the fit, and the ranges do not allow for that. Test again with the controller in manual."
+                f"The input in {column} follows the output, so the loop seems to have been closed. Noise "
+                "then biases the fit, and the ranges do not allow for that. Test again with the controller "
+                "in manual."
             )
 
 

@@ -78,11 +78,8 @@ def drawn_errors(estimate: Estimate) -> RealArray:
     picks = np.searchsorted(np.cumsum(chances), (np.arange(DRAWS) + 0.5) / DRAWS)
 
     influences = fft.dct(_influences(estimate), norm="ortho")
-    beyond = (
-        np.linalg.qr(influences[:, band:].T, mode="r").T
-        if band < influences.shape[1]
-        else np.zeros((size, 1))
-    )
+    # The frequencies above the band share one variance, so a few columns can stand for them all.
+    beyond = _triangle(np.pad(influences[:, band:], [(0, 0), (0, 1)]).T).T
     influences = np.hstack([influences[:, :band], beyond])
     is_lag = (
         np.concatenate(
@@ -94,13 +91,18 @@ def drawn_errors(estimate: Estimate) -> RealArray:
     errors = random.standard_normal((DRAWS, size)) * np.sqrt(freedom / random.chisquare(freedom, (DRAWS, 1)))
     for pick in np.unique(picks):
         spectrum = np.pad(regression.spectra[pick], (0, beyond.shape[1]), "edge")
-        root = np.linalg.qr((influences * np.sqrt(spectrum)).T, mode="r") * estimate.recording.swing
-        root *= np.where(root.diagonal() < 0, -1, 1)[:, None]
+        root = _triangle((influences * np.sqrt(spectrum)).T) * estimate.recording.swing
         # A lag that the data cannot fix would drag the delay and the gain without bound. The prior stops it.
         axes, spreads, _ = np.linalg.svd(root[:, is_lag] / LAG_PRIOR, full_matrices=False)
         root -= axes * (1 - 1 / np.hypot(1, spreads)) @ (axes.T @ root)
         errors[picks == pick] @= root
     return errors
+
+
+def _triangle(matrix: RealArray) -> RealArray:
+    """R with RᵀR = MᵀM. Its diagonal is not negative, so that like data give like draws."""
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
+    return triangle * np.where(triangle.diagonal() < 0, -1, 1)[:, None]
 
 
 def _freedom(estimate: Estimate, band: int) -> int:

@@ -15,14 +15,14 @@ from stablehinf.identify.selection import Selection
 from stablehinf.identify.structures import Path, Structure
 from stablehinf.notation import ceiling, floor
 
-CONFIDENCE = 0.96
+CONFIDENCE = 0.95
 """That all parameters lie in their ranges at once, if the fit were linear in them."""
 WIDEST = 10.0
 """A range ends at this factor from its value. One that would go further is not determined by the data."""
 NARROWEST = 1e-3
 """Relative to the value; for a delay or a zero, to the response time."""
 LOOSE_GAIN = 0.3
-"""With a larger relative error in the gain, the initial slope takes its place if that is twice as well known."""
+"""Past this relative error, the gain gives way to the initial slope, if that is twice as well known."""
 SHIFTS = ("theta", "lead")
 """These may be 0, so their errors are absolute. The others' are relative."""
 
@@ -166,7 +166,7 @@ def _reaches(errors: RealArray, confidence: float) -> RealArray:
 def _parameter(
     name: str, value: float, centre: float, errors: RealArray, reach: float, span: float, fit: Estimate
 ) -> Parameter:
-    """The range lies round the centre, which is the value but for a drift that the nominal model leaves in."""
+    """The range lies round the centre, which is the value unless the nominal model ignores a drift."""
     if name in SHIFTS:
         most = min(WIDEST * span, fit.recording.end)
         is_determined, reach = reach < most, min(max(reach, NARROWEST * span), most)

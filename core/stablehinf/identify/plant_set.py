@@ -120,7 +120,7 @@ def _towards(name: str, parameter: Parameter, end: float, share: float) -> float
         return end
     value = parameter.value
     point = value + share * (end - value) if name.startswith(SHIFTS) else value * (end / value) ** share
-    return float(np.clip(float(f"{point:.4g}"), *sorted((value, end))))
+    return sorted([value, float(f"{point:.4g}"), end])[1]
 
 
 def _spelt(number: float) -> str:

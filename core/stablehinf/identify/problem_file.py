@@ -49,7 +49,8 @@ def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:
 def _about_trials(share: float, cost: float) -> Iterator[str]:
     if not math.isfinite(cost):
         yield (
-            "No trial design of a PID was found, even for the fitted model alone, so the file has no ranges and "
+            "No trial design of a PID was found, even for the fitted model alone, so the file has no "
+            "ranges and "
             'its limits are rules of thumb. Try a shorter sample_time, or structure = "free".'
         )
     elif share < 1:
@@ -66,8 +67,9 @@ def _about_log(fit: Fit) -> str:
 
     errors = " and ".join(f"{rms:.4g}" for rms in fit.rms)
     return (
-        f"Fitted by `stablehinf fit` to {fit.rows:,} rows, from {listed(fit.inputs)} to {listed(fit.outputs)}, with "
-        f"an rms error of {errors}. Time is in {fit.time_unit or 'the unit of ' + listed([fit.time])}."
+        f"Fitted by `stablehinf fit` to {fit.rows:,} rows, from {listed(fit.inputs)} to "
+        f"{listed(fit.outputs)}, with an rms error of {errors}. Time is in "
+        f"{fit.time_unit or 'the unit of ' + listed([fit.time])}."
     )
 
 

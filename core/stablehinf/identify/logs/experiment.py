@@ -60,8 +60,9 @@ class Experiment:
                 remarks.append(f"The input in {column} never moves, so it is left out of the model.")
         if not moving:
             raise InputError(
-                f"the input in {held[0][0]} never moves{' before the end' * bool(np.ptp(held[0][1]))}, so the log "
-                "cannot tell what it does. Log from before its first step until the output has settled",
+                f"the input in {held[0][0]} never moves{' before the end' * bool(np.ptp(held[0][1]))}, so "
+                "the log cannot tell what it does. Log from before its first step until the output has "
+                "settled",
                 "inputs",
             )
         _require_distinct(moving)
@@ -98,7 +99,7 @@ def _measured(column: Column, values: RealArray, rows: IntArray, remarks: list[s
 
 
 def _spikes(values: RealArray) -> IntArray:
-    """A few samples, such as a logger's −9999, that jump out of the range of the rest by more than its width."""
+    """A few samples, such as a logger's −9999, that jump out of the rest's range by more than its width."""
     few = max(len(values) // 100, 1)
     low, high = np.partition(values, [few, -few - 1])[[few, -few - 1]]
     is_far = (values < 2 * low - high) | (values > 2 * high - low)
@@ -133,7 +134,7 @@ def _require_distinct(inputs: list[tuple[Column, RealArray]]) -> None:
     moves /= np.linalg.norm(moves, axis=1, keepdims=True)
     for j, k in zip(*np.nonzero(np.triu(abs(moves @ moves.T), 1) > SAME_MOVES), strict=True):
         raise InputError(
-            f"the inputs in {inputs[j][0]} and {inputs[k][0]} always move together, so the log cannot tell their "
-            "effects apart. Move them at different times, or fit only one",
+            f"the inputs in {inputs[j][0]} and {inputs[k][0]} always move together, so the log cannot tell "
+            "their effects apart. Move them at different times, or fit only one",
             "inputs",
         )

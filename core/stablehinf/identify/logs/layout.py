@@ -14,7 +14,8 @@ from stablehinf.identify.logs.numbers import UNIT, number
 
 SAMPLE_ROWS = 300
 GAP = re.compile(
-    r"|-+|\?+|#.*|[-+]?inf\w*|nan|na|n/a|null|none|bad.*|err.*|no ?data|i/o timeout|comm fail|shutdown|pt created",
+    r"|-+|\?+|#.*|[-+]?inf\w*|nan|na|n/a|null|none|bad.*|err.*"
+    r"|no ?data|i/o timeout|comm fail|shutdown|pt created",
     re.I,
 )
 """What loggers write in place of a value."""
@@ -42,8 +43,8 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout:
     numeric = [index for index in filled if len(values[index]) > 1]
     if not numeric:
         raise InputError(
-            f"none of the first {len(rows)} rows has two numbers; a log has a row for each sample, and columns "
-            "for the time, the input and the output"
+            f"none of the first {len(rows)} rows has two numbers; a log has a row for each sample, and "
+            "columns for the time, the input and the output"
         )
     late = numeric[len(numeric) // 2 :]
     columns = [

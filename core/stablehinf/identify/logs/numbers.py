@@ -11,7 +11,10 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 
-UNIT = r"(?:%|°\s?[CFK]?|deg\s?[CF]?|[CFKVA]|m[AVsm]|s|sec|min|h|[ck]?m|m?bar|k?Pa|psi|rpm|k?W|Hz|\w{1,3}/\w{1,3})"
+UNIT = (
+    r"(?:%|°\s?[CFK]?|deg\s?[CF]?|[CFKVA]|m[AVsm]|s|sec|min|h|[ck]?m|m?bar|k?Pa|psi|rpm|k?W|Hz"
+    r"|[^\W\d]\w{0,2}/\w{1,3})"
+)
 NUMBER = re.compile(
     rf"(?P<sign>[-+]?)\s?(?P<digits>[\d.,' ]*\d[.]?)(?P<power>[eE][-+]?\d+)?(?P<after>-?)\s?{UNIT}?"
 )

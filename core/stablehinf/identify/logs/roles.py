@@ -123,8 +123,8 @@ def _signals(
     )
     example = f", perhaps as {' '.join(flags[0] + flags[1])}" * (all(flags) and len(free) <= MOST_LISTED)
     raise InputError(
-        f"cannot tell the inputs and the outputs; name them with --input and --output-column{example}. The log "
-        f"has {_listed(columns)}",
+        f"cannot tell the inputs and the outputs; name them with --input and --output-column{example}. The "
+        f"log has {_listed(columns)}",
         "outputs" if inputs else "inputs",
     )
 

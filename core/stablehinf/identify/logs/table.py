@@ -141,10 +141,10 @@ class _Reader:
         values[np.isinf(values)] = np.nan
         self.parts.append(values)
         if not (self.mark or usual_mark or self.clock or self.complaint) and "," in "".join(cells):
-            for k in np.flatnonzero(np.isfinite(values) & (values != numbers(cells, ",")))[:1]:
+            for k in np.flatnonzero(np.isfinite(values) & (values != numbers(cells, ",")))[:1].tolist():
                 self.complaint = (
-                    f"row {places[k]}: the comma in {shown(cells[k])} may mark decimals or thousands; save the "
-                    "log with decimal points and no mark of thousands"
+                    f"row {places[k]}: the comma in {shown(cells[k])} may mark decimals or thousands; save "
+                    "the log with decimal points and no mark of thousands"
                 )
         if not self.unread:
             gaps = np.flatnonzero(np.isnan(np.atleast_2d(values)).all(axis=0))
@@ -199,7 +199,7 @@ def _from_memory(log: Any) -> Table:
 
 def table_of(named: Sequence[tuple[str, object]]) -> Table:
     """From names and sequences of numbers, dates, spans of time or text."""
-    columns = []
+    columns: list[Column] = []
     for k, (name, given) in enumerate(named, 1):
         array = np.asarray(given)
         if array.ndim != 1 or not len(array) or (columns and len(array) != len(columns[0].values)):

@@ -38,10 +38,11 @@ def elapsed(
     )
     steps = np.diff(times)
     if len(back := np.flatnonzero(steps < 0)):
-        advice = "the clocks may have changed; " * bool(column.clock and 3000 < -steps[back[0]] <= 3600)
+        row, amount = rows[kept[back[0] + 1]], -steps[back[0]]
+        advice = "the clocks may have changed; " * bool(column.clock and 3000 < amount <= 3600)
         raise InputError(
-            f"{column}, row {rows[kept[back[0] + 1]]}: the time goes back by {-steps[back[0]]:.6g} {unit}".rstrip()
-            + f"; {advice}correct it, sort the rows, or keep only one test",
+            f"{column}, row {row}: the time goes back by {amount:.6g}; {advice}correct it, sort the rows, "
+            "or keep only one test",
             "time",
         )
     if np.count_nonzero(steps) < 4:
@@ -65,9 +66,8 @@ def _from_clock(column: Column, values: RealArray, remarks: list[str]) -> tuple[
         if not (has_hours or fields.get("fraction")):
             has_hours = not ("mm:ss" in column.name.lower() or values[0] == 0 or values.max() >= DAY)
             values = values if has_hours else values / 60
-            remarks.append(
-                f"Times such as {column.clock} were read as {'hours and minutes' if has_hours else 'minutes and seconds'}."
-            )
+            reading = "hours and minutes" if has_hours else "minutes and seconds"
+            remarks.append(f"Times such as {column.clock} were read as {reading}.")
         period = DAY if has_hours else 3600.0
         steps = np.diff(values, prepend=values[0])
         values = values + period * np.cumsum((steps < -0.75 * period) & (values < period))
