@@ -16,6 +16,8 @@ from stablehinf.models.checks import shown
 FEWEST_SAMPLES = 12
 SIZES = (1e-30, 1e30)
 """A signal's swing, and the log's length, lie between these."""
+SPIKE = 2.5
+"""A sample is none of the test's if it lies this many times the others' range from their middle."""
 SAME_MOVES = 0.9995
 """Two inputs whose changes have this correlation cannot be told apart."""
 
@@ -71,25 +73,14 @@ class Experiment:
 
 
 def _held(column: Column, values: RealArray, rows: IntArray, remarks: list[str]) -> RealArray:
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    remarks.append(f"{_gaps(column, rows[~known])} The input keeps its last value there.")
+    known = np.isfinite(_screened(column, values, rows, remarks, "The input keeps its last value there."))
     last = np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))
     return np.nan_to_num(values[last])
 
 
 def _measured(column: Column, values: RealArray, rows: IntArray, remarks: list[str]) -> RealArray:
-    known = np.flatnonzero(np.isfinite(values))
-    _require_samples(len(known), str(column))
-    if len(known) < len(values):
-        remarks.append(f"{_gaps(column, rows[np.isnan(values)])} Such samples were left out.")
-    if len(wild := known[_spikes(values[known])]):
-        remarks.append(
-            f"In {column}, {values[wild[0]]:g} in {_places(rows[wild])} is far from all other values. Such "
-            "samples were left out."
-        )
-        values[wild] = np.nan
+    _require_samples(int(np.isfinite(values).sum()), str(column))
+    values = _screened(column, values, rows, remarks, "Such samples were left out.")
     if not np.nanmax(values) > np.nanmin(values):
         raise InputError(
             f"the output in {column} never moves; check the sensor, or make a larger step", "outputs"
@@ -98,16 +89,31 @@ def _measured(column: Column, values: RealArray, rows: IntArray, remarks: list[s
     return values
 
 
+def _screened(
+    column: Column, values: RealArray, rows: IntArray, remarks: list[str], remedy: str
+) -> RealArray:
+    """With NaN in place of the spikes too."""
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) < len(values):
+        remarks.append(f"{_gaps(column, rows[np.isnan(values)])} {remedy}")
+    if len(known) >= FEWEST_SAMPLES and len(wild := known[_spikes(values[known])]):
+        remarks.append(
+            f"In {column}, {values[wild[0]]:g} in {_places(rows[wild])} is far from the rest. {remedy}"
+        )
+        values[wild] = np.nan
+    return values
+
+
 def _spikes(values: RealArray) -> IntArray:
-    """A few samples, such as a logger's −9999, that jump out of the rest's range by more than its width."""
+    """A few samples, such as a logger's −9999, that jump far out of the range of the rest."""
     few = max(len(values) // 100, 1)
     low, high = np.partition(values, [few, -few - 1])[[few, -few - 1]]
-    is_far = (values < 2 * low - high) | (values > 2 * high - low)
-    # A short pulse is far out too, but the output comes back from it by degrees.
+    is_far = abs(values - (low + high) / 2) > SPIKE * (high - low)
+    # The answer to a short pulse is far out too, but it comes back by degrees.
     is_near = ~is_far & ((values < low) | (values > high))
     edges = np.flatnonzero(np.diff(is_far))
     by_degrees = is_near[edges] | is_near[edges + 1]
-    return np.flatnonzero(is_far & (high > low) & (2 * by_degrees.sum() < max(len(edges), 1)))
+    return np.flatnonzero(is_far & (high > low) & (2 * by_degrees.sum() < len(edges)))
 
 
 def _gaps(column: Column, rows: IntArray) -> str:

@@ -43,8 +43,8 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout:
     numeric = [index for index in filled if len(values[index]) > 1]
     if not numeric:
         raise InputError(
-            f"none of the first {len(rows)} rows has two numbers; a log has a row for each sample, and "
-            "columns for the time, the input and the output"
+            f"there are no data: no row{f' up to row {len(rows)}' * (len(rows) > SAMPLE_ROWS)} has two "
+            "numbers. A log has a row for each sample, and columns for the time, the input and the output"
         )
     late = numeric[len(numeric) // 2 :]
     columns = [

@@ -117,6 +117,13 @@ def _signals(
             f"a test needs an input that moves and an output that responds, and {_listed(still)} never "
             f"move{'s' * (len(still) == 1)}. Log from before the input's first step"
         )
+    if len(free) + len(inputs) + len(outputs) < 2:
+        empty = [column for column in columns if not len(_finite(column))]
+        raise InputError(
+            "beside the time, a fit needs two columns of numbers, an input and an output. The log has "
+            + _listed(columns)
+            + f"; there are no numbers in {_listed(empty)}" * bool(empty)
+        )
     flags = (
         [f"--input {c.number}" for c in inputs or stepped],
         [f"--output-column {c.number}" for c in outputs or smooth],

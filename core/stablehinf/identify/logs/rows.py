@@ -12,6 +12,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import IO, TypeAlias
 
 from stablehinf.errors import InputError, LimitError
@@ -39,7 +40,7 @@ def read_rows(file: IO[bytes], remarks: list[str]) -> tuple[Rows, str]:
     if "\0" in sample.rstrip("\0") or sample.count("\ufffd") > len(sample) / 10 + 1:
         raise InputError("this is not a text file; save the log as CSV, TSV or xlsx")
     delimiter = _delimiter([line for line in sample.splitlines() if line.strip()][:SAMPLE_ROWS])
-    return _split(_lines(io.TextIOWrapper(file, encoding, "replace")), delimiter), delimiter
+    return _split(_lines(file, encoding), delimiter), delimiter
 
 
 def _encoding(head: bytes) -> str:
@@ -58,11 +59,12 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _lines(text: IO[str]) -> Iterator[str]:
-    for number, line in enumerate(iter(lambda: text.readline(MAX_LOG_LINE), ""), 1):
-        if len(line) == MAX_LOG_LINE:
-            raise LimitError(f"row {number} is past the limit of {MAX_LOG_LINE:,} characters")
-        yield line
+def _lines(file: IO[bytes], encoding: str) -> Iterator[str]:
+    with io.TextIOWrapper(file, encoding, "replace") as text:
+        for number, line in enumerate(iter(partial(text.readline, MAX_LOG_LINE), ""), 1):
+            if len(line) == MAX_LOG_LINE:
+                raise LimitError(f"row {number} is past the limit of {MAX_LOG_LINE:,} characters")
+            yield line
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -147,7 +147,7 @@ class _Reader:
                     "the log with decimal points and no mark of thousands"
                 )
         if not self.unread:
-            gaps = np.flatnonzero(np.isnan(np.atleast_2d(values)).all(axis=0))
+            gaps = np.flatnonzero(np.isnan(np.atleast_2d(values)).all(axis=0)).tolist()
             self.unread = next(filter(None, (cells[k].strip() for k in gaps)), "")
 
     def column(self) -> Column:
