@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from stablehinf.arrays import IntArray, RealArray
+from stablehinf.arrays import RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.circles import Circles
+from stablehinf.bounds.dual.refinement import ever_finer
 from stablehinf.bounds.dual.search import Candidate
 from stablehinf.clock import Deadline
 from stablehinf.verification.products import Mask
@@ -18,11 +20,7 @@ FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""
 TOLERANCE, TOLERANCE_OF_A_SET = 1e-3, 5e-3
 """Intervals are split until their slack costs at most this fraction of the squared factor."""
-AIM = 3000
-"""An interval is left whole if its slack is under one part in this many of what all may have."""
 MOST_INTERVALS = 40_000
-MOST_ROUNDS = 16
-MOST_PIECES = 8
 LEVELS = np.array([1, 0, 0.5, 0.9, 0.98, 1.02, 4])
 """Squared factors at which the integral is bounded, relative to the search's. It is convex between them."""
 STIFFENINGS = (0.003, 0.02, 0.15)
@@ -47,22 +45,11 @@ def proved_factor(candidate: Candidate, deadline: Deadline) -> float:
     values, errors = functionals.integrals
     known = values @ x - errors @ abs(x) - size * functionals.far_bound(x, far) * far / np.pi
 
-    edges = np.append(candidate.edges[:-1], np.geomspace(candidate.edges[-1], far, 40))
-    low, high = split(edges[:-1], edges[1:], np.full(len(edges) - 1, 4))
-    settled, room, proved = np.zeros(len(LEVELS) + 2), MOST_INTERVALS, 0.0
-    for _ in range(MOST_ROUNDS):
-        if not len(low) or deadline.passed:
-            break
-        parts = _integrals(candidate, low, high)
-        *uppers, rate, slack = settled + parts.sum(axis=1)
-        proved = max(proved, factor * math.sqrt(_last_level(np.array(uppers), known)))
-        if slack < (allowed := rate * (TOLERANCE_OF_A_SET if candidate.discs.others else TOLERANCE)):
-            break
-        room -= len(low)
-        pieces = pieces_for(parts[-1] * AIM / allowed, room)
-        settled += parts[:, pieces == 1].sum(axis=1)
-        low, high = split(low[pieces > 1], high[pieces > 1], pieces[pieces > 1])
-    return proved
+    tolerance = TOLERANCE_OF_A_SET if candidate.discs.others else TOLERANCE
+    sums = ever_finer(
+        partial(_integrals, candidate), candidate.edges, far, tolerance, MOST_INTERVALS, deadline
+    )
+    return factor * math.sqrt(max((_last_level(each[:-2], known) for each in sums), default=0.0))
 
 
 def _last_level(uppers: RealArray, known: float) -> float:
@@ -141,17 +128,3 @@ def _peak(mixed: RealArray, g: Affine, level: float) -> RealArray:
     peak = centre * (slope.real - on_t) + rest + SUM_ROUNDING * (centre * (abs(slope) + abs(on_t)) + rest)
     mean: RealArray = np.where((total > 0) & np.isfinite(peak), peak, np.inf).mean(axis=0)
     return mean
-
-
-def pieces_for(excess: RealArray, room: int) -> IntArray:
-    """For intervals whose slack is this many times too large. Slack goes with the width cubed."""
-    wanted = np.fmin(np.cbrt(excess), MOST_PIECES)
-    pieces: IntArray = np.ceil(wanted * min(1, room / wanted.sum())).clip(1).astype(int)
-    return pieces
-
-
-def split(low: RealArray, high: RealArray, pieces: IntArray) -> tuple[RealArray, RealArray]:
-    index = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    low, high, count = (np.repeat(array, pieces) for array in (low, high, pieces))
-    left, right = (low * (1 - k / count) + high * (k / count) for k in (index, index + 1))
-    return left, right

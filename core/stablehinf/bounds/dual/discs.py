@@ -18,16 +18,18 @@ import numpy as np
 from stablehinf.arrays import RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.circles import Circles
-from stablehinf.bounds.dual.enclosures import Factored, enclosure, far_log_gain, log_gain_lines
+from stablehinf.bounds.dual.enclosures import (
+    Factored,
+    enclosure,
+    far_log_gain,
+    log_gain_lines,
+    squared_gain_line,
+)
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.requirements import Requirement
 from stablehinf.verification.products import Mask
 
-LOG_ROUNDING = 1e-10
-"""Taken off the logarithm of each gain, for the rounding of the sums that give it."""
-LARGEST_LOG = 100.0
-"""Gains are capped at its exponential, which only widens a disc, so that their products stay in range."""
 APART = 1e-12
 """Two discs this far apart are so beyond rounding."""
 MOST_TURNS = 6
@@ -73,10 +75,7 @@ class Discs:
                     through = -log_gain(self.plant)[1]
                 else:
                     through = log_gain(plant if power else ratio if side else Factored())[0]
-                line = 2 * (log_gain(weight)[0] + through - unit).clip(max=LARGEST_LOG)
-                # The exponential lies above its tangents. This one is positive at both ends.
-                touch = np.minimum(line.mean(axis=0), line.min(axis=0) + 0.5)
-                gains[side, k, row] += np.nan_to_num(np.exp(touch) * (1 + line - touch))
+                gains[side, k, row] += squared_gain_line(log_gain(weight)[0] + through - unit)
         return gains.reshape(2, -1, 2, len(low))
 
     def gains(self, omega: RealArray) -> RealArray:
@@ -90,8 +89,7 @@ class Discs:
             delay = abs(ratio.delay) + max((q.span for q in ratio.above + ratio.below), default=0.0)
             shift = np.where(low * delay > 2 * np.pi * MOST_TURNS, np.nan, -1.0)
             each.append(enclosure(ratio, s) + Affine(shift + 0j, 0j * low, 0 * low))
-        parts = zip(*((f.centre, f.slope, f.radius) for f in each), strict=True)
-        return Affine(*(np.repeat(part, self._count, axis=0) for part in parts))
+        return Affine.stacked([f for f in each for _ in range(self._count)])
 
     def far_bound(self, start: float, factor: float) -> tuple[int, float]:
         """A power k ≥ 0 and a size M such that |T| ≤ M·(ω/start)^k from `start` on. M may be infinite."""
@@ -139,7 +137,7 @@ class Discs:
     def _terms(self) -> Iterator[tuple[int, int, TransferFunction, int, float]]:
         """For each weighted channel: a or b, the requirement, the weight, the power of P, and ln limit."""
         for row, requirement in enumerate(self.eased + self.held):
-            unit = math.log(requirement.limit or 1.0) + LOG_ROUNDING
+            unit = math.log(requirement.limit or 1.0)
             for name, weight in requirement.scalar_weights.items():
                 side = int(CHANNELS[name].through_controller)
                 yield side, row, weight, CHANNELS[name].through_plant - side, unit

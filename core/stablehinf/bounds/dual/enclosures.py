@@ -11,6 +11,11 @@ from stablehinf.models.factors import Factors
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 
+LOG_ROUNDING = 1e-10
+"""Taken off the logarithm of each gain, for the rounding of the sums that give it."""
+LARGEST_LOG = 100.0
+"""Gains are capped at its exponential, which only widens a disc, so that their products stay in range."""
+
 
 class Factored(NamedTuple):
     """As a `TransferFunction`, but of any degree, and with a delay of either sign."""
@@ -40,6 +45,14 @@ def log_gain_lines(model: TransferFunction | Factored, s: Affine) -> RealArray:
     return lines
 
 
+def squared_gain_line(log_gain: RealArray) -> RealArray:
+    """The ends of a line below a squared gain, from those of one below the gain's logarithm."""
+    line = 2 * log_gain.clip(max=LARGEST_LOG) - 2 * LOG_ROUNDING
+    # The exponential lies above its tangents. This one is positive at both ends.
+    touch = np.minimum(line.mean(axis=0), line.min(axis=0) + 0.5)
+    return np.nan_to_num(np.exp(touch) * (1 + line - touch))
+
+
 def _turned(q: QuasiPolynomial, s: Affine) -> Affine:
     """q, turned so that the term which rules at high frequency has no delay. Its modulus is the same."""
     ruling = _ruling_delay(q)
@@ -60,7 +73,7 @@ def far_log_gain(model: TransferFunction, start: float) -> RealArray:
             sizes = abs(q.coefficients)
             most = np.polyval(sizes.sum(axis=0)[::-1], 1 / start) * (1 + ROUNDING * sizes.size)
             bounds += sign * np.log(np.array([2 * sizes[:, 0].max() - most, most]).clip(0))[::sign]
-    return bounds
+    return bounds + np.array([-LOG_ROUNDING, LOG_ROUNDING])
 
 
 def _ruling_delay(q: QuasiPolynomial) -> float:

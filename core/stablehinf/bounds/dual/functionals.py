@@ -9,7 +9,6 @@ whose inner function is B. So for G = H/(m·B), with H stable and O(1/s²), Cauc
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -19,6 +18,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
+from stablehinf.bounds.dual.bases import far_sizes, takenaka_malmquist
 from stablehinf.problems.structure import PlantStructure
 
 PARTED = 80
@@ -54,17 +54,18 @@ class Functionals:
     def __call__(self, omega: RealArray) -> ComplexArray:
         """By frequency and function."""
         s = 1j * omega
-        return (np.array(list(self._basis(s))) * self._shared(s, self.poles.tolist())).T
+        return (np.array(list(takenaka_malmquist(self.sections, s))) * self._shared(s, self.poles.tolist())).T
 
     def enclose(self, coefficients: RealArray, s: Affine) -> Affine:
-        terms = (f * x for f, x in zip(self._basis(s), coefficients.tolist(), strict=True))
+        terms = (
+            f * x for f, x in zip(takenaka_malmquist(self.sections, s), coefficients.tolist(), strict=True)
+        )
         return sum(terms, start=s * 0.0) * self._shared(s, self.poles.tolist())
 
     def far_bound(self, coefficients: RealArray, start: float) -> float:
         """An M such that |G| ≤ M·(start/ω)^decay from `start` on, at twice any pole or more."""
-        sizes = np.repeat(np.sqrt(-self.sections.real), 2)
         shape = np.exp(np.log1p(start / self.leads).sum() - np.log(start / self.lags).sum())
-        return float(4 / 3 * abs(coefficients) @ sizes / start * shape)
+        return float(abs(coefficients) @ far_sizes(self.sections) / start * shape)
 
     @cached_property
     def integrals(self) -> tuple[RealArray, RealArray]:
@@ -79,23 +80,15 @@ class Functionals:
             totals = [acb(0)] * (2 * len(self.sections))
             for k, pole in enumerate(poles):
                 residue = (pole + pole.conjugate()) * self._shared(pole, poles[:k] + poles[k + 1 :])
-                totals = [total - residue * f for total, f in zip(totals, self._basis(pole), strict=True)]
+                totals = [
+                    total - residue * f
+                    for total, f in zip(totals, takenaka_malmquist(self.sections, pole), strict=True)
+                ]
         values, errors = np.array([(float(z.real.mid()), float(z.real.rad())) for z in totals]).T
         return values, 2 * errors + RESIDUE_ROUNDING * abs(values)
 
-    # These two take samples, enclosures or flint's balls.
-
-    def _basis(self, s: Any) -> Iterator[Any]:
-        all_pass: Any = 1.0
-        for pole in self.sections.tolist():
-            u, damping = s * (1 / abs(pole)), -pole.real / abs(pole)
-            low_pass = 1 / (u * (u + 2 * damping) + 1)
-            yield (first := low_pass * all_pass * (math.sqrt(-pole.real) / abs(pole)))
-            yield first * u
-            all_pass = (low_pass * u * (-4 * damping) + 1) * all_pass
-
     def _shared(self, s: Any, poles: list[Any]) -> Any:
-        """The leads and lags, over m·B."""
+        """The leads and lags, over m·B. s may be samples, an enclosure or flint's ball."""
         value = np.exp(s * self.structure.plant.delay)
         for lead, lag in zip_longest(self.leads.tolist(), self.lags.tolist(), fillvalue=math.inf):
             value = value * (s * (1 / lead) + 1) * (lag / (s + lag))

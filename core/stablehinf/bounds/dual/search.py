@@ -8,6 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.bounds.dual.bases import (
+    PERIODS,
+    REACH,
+    own_sections,
+    panel_edges,
+    placed_sections,
+    quadrature,
+)
 from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
@@ -15,7 +23,7 @@ from stablehinf.bounds.dual.interior import Solution, least_level, squared_modul
 from stablehinf.clock import Deadline
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import PlantStructure, joined
-from stablehinf.spectrum.axis import LIGHT_DAMPING, NARROWEST, frequency_grid, grid_around
+from stablehinf.spectrum.axis import LIGHT_DAMPING, frequency_grid, grid_around
 
 SKETCHY = 5e-3
 """The accuracy on the first basis."""
@@ -25,16 +33,8 @@ MOST_OTHERS, LEAST_RISE = 6, 2e-3
 """A plant of a set counts if it raises the level by this fraction."""
 SECTIONS_PER_DECADE = 1.5
 MOST_SECTIONS = 16
-MOST_ROOTS = 6
-"""Of the plant's unstable or lightly damped roots, this many have a section of their own."""
 FAR = 1e7
 """This far beyond the problem's corners, every gain is on its asymptote."""
-REACH = 30.0
-"""How far the sections go beyond the frequencies that matter."""
-PERIODS = 24
-"""The samples follow this many turns of the delay. Beyond, its phase is averaged out."""
-MOST_PANELS = 300
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
 PER_DECADE = 20
 MOST_RISE = 1e20
 SMALLEST_DISC = 1e-4
@@ -94,7 +94,10 @@ def refined(candidate: Candidate, deadline: Deadline) -> Candidate:
     """The best G on a few more bases, each adapted to the last, and with the plants that counted there."""
     best = last = candidate
     for count, accuracy in ROUNDS:
-        placed, (form, low, high, *_) = _placed(last, count), vars(last.layout).values()
+        placed, (form, low, high, *_) = (
+            placed_sections(last.omega, last.solution.multipliers.sum(axis=0), count),
+            vars(last.layout).values(),
+        )
         low, high = min(low, abs(placed[0]) / REACH), max(high, abs(placed[-1]) * REACH)
         layout = Layout(form, low, high, abs(placed[count // 2]), placed)
         discs = last.discs if last is candidate else last.deciding_discs
@@ -111,17 +114,16 @@ def _functionals(layout: Layout, discs: Discs, factor: float) -> tuple[Functiona
     form, low, high = layout.form, layout.low, layout.high
     roots = joined([form.structure.poles, form.structure.zeros, form.scales.corners])
     roots = np.unique(roots[(roots.imag >= 0) & (roots.real != 0)])
-    own = roots[roots.real > -LIGHT_DAMPING * roots.imag]
-    own = own[np.argsort(abs(own))][:MOST_ROOTS]
     spread = min(2 + round(SECTIONS_PER_DECADE * math.log10(high / low)), MOST_SECTIONS)
-    sections = joined([-np.geomspace(low, high, spread), layout.placed, -abs(own.real) + 1j * own.imag])
+    sections = joined([-np.geomspace(low, high, spread), layout.placed, own_sections(roots)])
     leads, last_lag = _leads(discs.reference, factor, frequency_grid(low, high * REACH, PER_DECADE))
     growth, _ = discs.far_bound(FAR * form.scales.fastest, factor)
     lags = np.repeat([last_lag, layout.bandwidth], [len(leads), 1 + growth])
     functionals = Functionals(form.structure, sections[np.argsort(abs(sections))], leads, lags)
     ringing = joined(PlantStructure.of(plant).corners for plant in discs.others)
     ringing = ringing[abs(ringing.real) < LIGHT_DAMPING * ringing.imag]
-    return functionals, _edges(functionals, np.union1d(roots, ringing[ringing.real != 0]))
+    roots = joined([sections, -lags[:1], np.union1d(roots, ringing[ringing.real != 0])])
+    return functionals, panel_edges(roots, form.structure.longest_delay)
 
 
 def _bandwidth(form: StandardForm, discs: Discs, factor: float) -> float:
@@ -149,34 +151,12 @@ def _leads(discs: Discs, factor: float, omega: RealArray) -> tuple[RealArray, fl
     return np.array(leads), float(omega[-1])
 
 
-def _placed(candidate: Candidate, count: int) -> ComplexArray:
-    """Poles that each resolve an equal share of the multipliers."""
-    widths = np.gradient(np.log(candidate.omega))
-    mass = np.cumsum(np.sqrt(candidate.solution.multipliers.sum(axis=0) * widths))
-    cuts = np.interp(np.linspace(0.03, 0.97, count + 1) * mass[-1], mass, candidate.omega)
-    middles = np.sqrt(cuts[1:] * cuts[:-1])
-    damping = (np.diff(cuts) / middles).clip(NARROWEST, 1)
-    return middles * (-damping + 1j * np.sqrt(1 - damping**2))
-
-
-def _edges(functionals: Functionals, roots: ComplexArray) -> RealArray:
-    """Intervals in each of which all the roots and delays together turn the phase by about π."""
-    roots = joined([functionals.sections, -functionals.lags[:1], roots])
-    fine = frequency_grid(abs(roots).min() / REACH, abs(roots).max() * REACH**2, 40, roots)
-    roots = joined([roots, roots.conj()])
-    phase = 2 * np.arctan2(fine[:, None] - roots.imag, abs(roots.real)).sum(axis=1) + 2 * np.log(fine)
-    phase += np.minimum(fine * functionals.structure.longest_delay, 2 * np.pi * PERIODS)
-    count = min(round((phase[-1] - phase[0]) / np.pi), MOST_PANELS)
-    return np.append(0.0, np.exp(np.interp(np.linspace(phase[0], phase[-1], count), phase, np.log(fine))))
-
-
 def _solved(
     layout: Layout, discs: Discs, factor: float, accuracy: float, deadline: Deadline
 ) -> Candidate | None:
     """The least factor that samples of T can meet while they give each functional its value."""
     functionals, edges = _functionals(layout, discs, factor)
-    widths = np.diff(edges)[:, None] / 2
-    omega, weights = (edges[:-1, None] + widths * (1 + NODES)).ravel(), (widths * WEIGHTS).ravel() / np.pi
+    omega, weights = quadrature(edges)
     rise = np.hypot(1, omega / functionals.leads[:, None]).prod(axis=0)
     widening = SMALLEST_DISC / np.array([rise**0, rise])[:, None]
     gains = ((discs.gains(omega) / discs.squared_limits(factor)) ** -0.5 + widening) ** -2
@@ -190,6 +170,7 @@ def _solved(
     allowed = squared_modulus(1 + offsets * origin, offsets * unit)
     above = gains[0] * on_s + gains[1] * on_t - allowed * ~discs.is_eased
 
+    # Past the turns of the delay that the samples follow, its phase is averaged out.
     turns = omega * functionals.structure.plant.delay / (2 * np.pi * PERIODS)
     followed = np.sin(np.pi * (1 - turns).clip(0, 0.5)) ** 2
     g = functionals(omega) * weights[:, None]

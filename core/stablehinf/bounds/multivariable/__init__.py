@@ -1,0 +1,1 @@
+"""Lower bounds and obstacles for plants with several inputs or outputs."""

@@ -1,0 +1,226 @@
+"""The search for the signals that prove most. It works on samples, and proves nothing itself."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.bounds.dual.affine import Affine
+from stablehinf.bounds.dual.bases import own_sections, panel_edges, placed_sections, quadrature
+from stablehinf.bounds.multivariable.lagrangian import Lagrangian
+from stablehinf.bounds.multivariable.requirements import Requirements
+from stablehinf.bounds.multivariable.signals import LOAD, ON_INPUT, ON_OUTPUT, REFERENCE, Signals
+from stablehinf.clock import Deadline
+from stablehinf.models.corners import undelayed_roots
+from stablehinf.problems.structure import joined
+
+ROUNDS = ((0, 0), (8, 0), (16, 0))
+"""For each basis: the sections placed where the last one's signals lay, and the most iterations."""
+ROUNDS_UNDER_LIMITS = ((0, 6), (6, 10), (8, 24))
+SECTIONS_PER_DECADE, MOST_SECTIONS = 1.0, 10
+REACH = 8.0
+"""How far the sections go beyond the frequencies that matter."""
+SHIFT = 1e-3
+"""Relative to the slowest section."""
+RIDGE = 1e-7
+"""It keeps the terms of a signal from cancelling one another, which the proof would pay for."""
+FIRST_SHARE, LEAST_SHARE = 0.3, 1e-6
+"""Of a requirement's multiplier, relative to the largest at that frequency."""
+LARGEST_STEP = 1.5
+"""Of the logarithm of a multiplier."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    signals: Signals
+    coefficients: RealArray
+    factor: float
+    """What it would prove if the samples told all."""
+    edges: RealArray
+    """Of intervals that resolve it."""
+    omega: RealArray
+    logs: RealArray
+    """Of the multipliers, by requirement and frequency."""
+    shares: RealArray
+    """What each frequency contributes."""
+
+    def logs_at(self, omega: RealArray) -> RealArray:
+        return np.array([np.interp(omega, self.omega, row) for row in self.logs])
+
+
+def search(requirements: Requirements, poles: ComplexArray, deadline: Deadline) -> Candidate | None:
+    """The best signals on a few bases, each adapted to the last. `poles` are the plant's unstable ones."""
+    plant, unstable = requirements.plant, poles[(poles.real > 0) & (poles.imag >= 0)]
+    corners = corners_of(requirements)
+    first, ringing = -unstable.conj(), own_sections(np.append(plant.corners, corners[corners.real < 0]))
+    low, high = abs(corners).min() / 2, abs(corners).max() * 2
+    best, last, placed = None, None, np.zeros(0, complex)
+    for count, iterations in ROUNDS_UNDER_LIMITS if len(requirements.is_eased) > 1 else ROUNDS:
+        if last:
+            placed = placed_sections(last.omega, last.shares, count)
+            low, high = abs(placed[0]) / REACH, abs(placed[-1]) * REACH
+        spread = -np.geomspace(
+            low, high, min(2 + round(SECTIONS_PER_DECADE * math.log10(high / low)), MOST_SECTIONS)
+        )
+        rest = joined([spread, placed, ringing[ringing.imag > 0]])
+        sections = np.append(first, rest[np.argsort(abs(rest))])
+        lag = abs(placed[count // 2]) if last else math.sqrt(low * high)
+        signals = Signals(requirements, sections, len(first), lag, SHIFT * low)
+        roots = joined([sections, _thinned(corners), poles[poles.real == 0] - signals.shift])
+        edges = panel_edges(roots, plant.delays.max(initial=0.0))
+        try:
+            last = _iterate(signals, edges, last, iterations, deadline)
+        except np.linalg.LinAlgError:
+            break
+        if not last:
+            break
+        if not best or last.factor > 0.99 * best.factor:
+            best = last
+    return best
+
+
+def corners_of(requirements: Requirements) -> ComplexArray:
+    """The roots of the plant and the weights, and the reciprocals of the delays."""
+    plant = requirements.plant
+    weights = undelayed_roots(*{q for *_, f in requirements.weights for q in f.above + f.below})
+    roots = joined([plant.corners, weights, -1 / plant.delays + 0j])
+    roots = roots[(roots.imag >= 0) & (abs(roots) > 1e-12 * abs(roots).max(initial=0.0))]
+    return np.unique(roots) if len(roots) else np.array([-1 + 0j])
+
+
+def _thinned(roots: ComplexArray) -> ComplexArray:
+    """Those that ring, and one in each octave of the rest."""
+    rings = (abs(roots.real) < 0.3 * roots.imag) & (roots.real != 0)
+    return np.append(roots[rings], -np.unique(np.exp2(np.round(np.log2(abs(roots[~rings]))))))
+
+
+def _iterate(
+    signals: Signals, edges: RealArray, last: Candidate | None, most: int, deadline: Deadline
+) -> Candidate | None:
+    """For fixed multipliers the best signals are an eigenvector. Lawson's iteration finds the multipliers.
+
+    Each grows by the ratio in which those signals exceed its requirement.
+    """
+    omega, weights = quadrature(edges)
+    is_eased = signals.requirements.is_eased
+    samples, basis = Samples.of(signals, omega), _Basis(signals, omega, weights)
+    logs = previous = last.logs_at(omega) if last else np.outer(~is_eased, 0 * omega)
+    best, run, level = None, 0, 0.0
+    for _ in range(most + 1):
+        if deadline.passed:
+            break
+        if not (last or best) and not is_eased.all():
+            level = basis.best(
+                *samples.forms(np.exp(logs) * np.where(is_eased, 1, LEAST_SHARE)[:, None])[:2]
+            )[0]
+            logs = previous = logs + (np.log(FIRST_SHARE * max(level, 1e-30)) * ~is_eased)[:, None]
+        form, scale, responses = samples.forms(multipliers := np.exp(logs))
+        value, coefficients = basis.best(form, scale)
+        run, level = run + 1 if value >= level else 0, value
+        if not 0 < level < math.inf:
+            break
+        entries = basis.entries(coefficients)
+        used = (samples.gains * abs(responses @ entries)[..., 0] ** 2).sum(axis=2)
+        allowed = samples.sizes(entries) * np.where(is_eased, level, 1.0)[:, None]
+        if not best or level > best.factor**2:
+            shares = (multipliers * (used + allowed)).sum(axis=0) * weights
+            best = Candidate(signals, coefficients, math.sqrt(level), edges, omega, logs, shares)
+        step = logs + np.nan_to_num(np.log(used / allowed) / 2).clip(-LARGEST_STEP, LARGEST_STEP)
+        floor = np.log(LEAST_SHARE * np.where(is_eased, 1.0, level))[:, None]
+        step = step.clip(floor, floor - 2 * math.log(LEAST_SHARE))
+        logs, previous = step + run / (run + 3) * (step - previous), step
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """At each frequency, everything as a linear map of the stacked (r, d, conjugate a, conjugate b)."""
+
+    requirements: Requirements
+    lagrangian: Lagrangian
+    load: RealArray
+    fixed: ComplexArray
+    """aᵀ·d + bᵀ·Δ·P·d, as a form."""
+    gains: RealArray
+    """Squared; by requirement, frequency, and entry of (e, τ, ξ)."""
+
+    @classmethod
+    def of(cls, signals: Signals, omega: RealArray) -> Samples:
+        requirements, s = signals.requirements, signals.shift + 1j * omega
+        plant = requirements.plant.response(s)
+        r, d, a, b = (
+            np.eye(len(signals.kinds))[signals.kinds == kind]
+            for kind in (REFERENCE, LOAD, ON_INPUT, ON_OUTPUT)
+        )
+        advanced = np.exp(s[:, None] * requirements.delays)[..., None] * b
+        through = (
+            plant
+            if requirements.bounds_control
+            else np.broadcast_to(requirements.chosen + 0j, (len(s), *requirements.chosen.shape))
+        )
+        c = through.swapaxes(1, 2) @ advanced + (a if requirements.bounds_control else 0)
+        fixed = a.T @ d + advanced.swapaxes(1, 2) @ plant @ d
+        gains = requirements.gains_below(Affine.axis(omega, omega) + signals.shift)[:, 0]
+        return cls(requirements, Lagrangian(through, r + plant @ d, c), d, fixed, gains)
+
+    def forms(self, multipliers: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        """The least Lagrangian less what the held limits allow; what the eased ones allow; and (e, τ, ξ)."""
+        squares = (multipliers[..., None] * self.gains).sum(axis=0)
+        choice, responses = self.lagrangian.least(squares)
+        cross = self.fixed - self.lagrangian.c.swapaxes(1, 2) @ choice
+        form = _adjoint(responses) @ (squares[..., None] * responses) + cross + _adjoint(cross)
+        on_w, on_d = _adjoint(self.lagrangian.w) @ self.lagrangian.w, self.load.T @ self.load
+        is_eased, on_load = self.requirements.is_eased, self.requirements.on_load
+        eased, held = (
+            ((rows & ~on_load) @ multipliers)[:, None, None] * on_w
+            + ((rows & on_load) @ multipliers)[:, None, None] * on_d
+            for rows in (is_eased, ~is_eased)
+        )
+        return form - held, eased, responses
+
+    def sizes(self, entries: ComplexArray) -> RealArray:
+        """By requirement and frequency, |w|² or |d|²."""
+        w, d = ((abs(part @ entries) ** 2).sum(axis=(1, 2)) for part in (self.lagrangian.w, self.load))
+        return np.where(self.requirements.on_load[:, None], d, w)
+
+
+class _Basis:
+    """The sums of forms over the samples, as matrices in the coefficients."""
+
+    def __init__(self, signals: Signals, omega: RealArray, weights: RealArray) -> None:
+        self._owners, self._count = signals.is_used.nonzero()[0], len(signals.kinds)
+        self._inputs = int((signals.kinds[self._owners] <= LOAD).sum())
+        self._values, self._weights = signals(omega), weights
+        self._values[:, self._inputs :] = self._values[:, self._inputs :].conj()
+
+    def entries(self, coefficients: RealArray) -> ComplexArray:
+        return (self._values @ (np.eye(self._count)[self._owners] * coefficients[:, None]))[..., None]
+
+    def best(self, form: ComplexArray, scale: ComplexArray) -> tuple[float, RealArray]:
+        """The largest ratio of the two sums, and its coefficients. It is concave in those of a and b."""
+        k = self._inputs
+        whole, below = self._summed(form, len(self._owners)), self._summed(scale, k)
+        duals = np.linalg.solve(_ridged(-whole[k:, k:]), whole[k:, :k])
+        inverse = np.linalg.inv(np.linalg.cholesky(_ridged(below)))
+        values, vectors = np.linalg.eigh(inverse @ (whole[:k, :k] + whole[:k, k:] @ duals) @ inverse.T)
+        x = vectors[:, -1] @ inverse
+        return float(values[-1]), np.append(x, duals @ x)
+
+    def _summed(self, form: ComplexArray, size: int) -> RealArray:
+        total, owners = np.zeros((size, size)), self._owners[:size]
+        for entry in np.unique(owners):
+            start, stop = np.searchsorted(owners, [entry, entry + 1])
+            right = (form[:, entry] * self._weights[:, None])[:, owners[start:]] * self._values[:, start:size]
+            total[start:stop, start:] = (self._values[:, start:stop].conj().T @ right).real
+        return np.triu(total) + np.triu(total, 1).T
+
+
+def _ridged(matrix: RealArray) -> RealArray:
+    return matrix + np.diag(RIDGE * matrix.diagonal() + np.finfo(float).tiny)
+
+
+def _adjoint(matrices: ComplexArray) -> ComplexArray:
+    return matrices.conj().swapaxes(-1, -2)
