@@ -3,24 +3,36 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
-from stablehinf.bounds.dual.bound import dual_bound
-from stablehinf.bounds.members import LowerBound, Members, members
+from stablehinf.bounds import multivariable
+from stablehinf.bounds.dual.bound import dual_bound, least_easing
+from stablehinf.bounds.forced import plainly_unreachable
+from stablehinf.bounds.members import LowerBound, Members, examined, first_reason, members
 from stablehinf.bounds.obstacles import obstacle_among, parity_violation, sign_change
 from stablehinf.bounds.pid.search import PidBound
-from stablehinf.bounds.unreachable import plain_conflict, unreachable_limits
+from stablehinf.bounds.unreachable import unreachable_limits
 from stablehinf.clock import Deadline
 from stablehinf.exact.neighbours import folds_exactly, relaxation
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.problems.cases import Case
+from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
+
+MOST_MATRIX_PLANTS = 10
+"""Of a set with several loops, so many plants are searched."""
+NO_NEED = (
+    "the plant is stable and the weights only penalise control, so the least control is best; "
+    "add a weight on S or on PS"
+)
 
 
 @dataclass(frozen=True)
-class Bounds:
+class Bounds(ABC):
     """Each is 0 where nothing is known, and infinite where no controller will do."""
 
     form: StandardForm
@@ -37,47 +49,43 @@ class Bounds:
     cases: tuple[Case, ...] = ()
     """Those that decide the larger bound."""
 
-    @classmethod
-    def of(cls, form: StandardForm) -> Bounds:
-        """Those that are quick, and need no design."""
-        plants = members(form)
-        relaxed = {case: _relaxation(single) for case, single in plants.items()}
-        bounds = cls(form, next(iter(relaxed.values())))._with_single_plants(plants, relaxed)
-        return bounds._raised(LowerBound(math.inf)) if sign_change(plants) else bounds
+    @staticmethod
+    def of(form: StandardForm, deadline: Deadline | None = None) -> Bounds:
+        """Those that need no design, and are quick or tell the search where to stop."""
+        return (
+            _OneLoop.before_search(form)
+            if form.problem.is_scalar
+            else _SeveralLoops(form).before_search(deadline or Deadline())
+        )
 
+    @abstractmethod
     def tightened(self, cost: float | None, deadline: Deadline, cases: Iterable[Case] = ()) -> Bounds:
         """With those that start from the best verified design, which has this cost; None if there is none.
 
         Of a set, `cases` are the plants that were hardest for the design, the hardest first.
         """
-        plants = members(self.form, cases)
-        if cost is None and (conflict := unreachable_limits(plants, deadline)):
-            return replace(self, structured=math.inf, conflict=conflict)
-        if self.is_optimum:
-            return self
-        known = members(self.form)
-        more = {case: _relaxation(form) for case, form in plants.items() if case not in known}
-        return self._with_single_plants(plants, {} if deadline.passed else more)._raised(
-            dual_bound(plants, cost, deadline)
-        )
 
-    def with_structured(self, found: PidBound) -> Bounds:
+    @property
+    @abstractmethod
+    def obstacle(self) -> str:
+        """Why there is provably no usable stable controller, or nothing."""
+
+    @property
+    @abstractmethod
+    def plain_conflict(self) -> str:
+        """Why the limits cannot be met, where that needs no search; or nothing."""
+
+    @abstractmethod
+    def pointless(self) -> str:
+        """Why no controller is best, or nothing."""
+
+    def with_structured(self, found: PidBound) -> Self:
         if found.bound <= self.structured:
             return self
         cases = found.deciding_cases if found.bound > self.free_form else self.cases
         return replace(self, structured=found.bound, cases=cases)
 
-    def _with_single_plants(self, plants: Members, relaxations: dict[Case, ExactProblem | None]) -> Bounds:
-        """With γ_opt and the Pick bound of each."""
-        bounds = self
-        for case, relaxed in relaxations.items():
-            unknown = math.inf if parity_violation(plants[case].structure) else 0.0
-            bounds = bounds._raised(LowerBound(relaxed.stable_lower_bound if relaxed else unknown, (case,)))
-            if relaxed and not self.form.problem.limits:
-                bounds = replace(bounds, gamma_opt=max(relaxed.gamma_opt, bounds.gamma_opt or 0.0))
-        return bounds
-
-    def _raised(self, found: LowerBound) -> Bounds:
+    def _raised(self, found: LowerBound) -> Self:
         if found.value <= self.free_form:
             return self
         return replace(
@@ -93,16 +101,6 @@ class Bounds:
     @property
     def deciding_cases(self) -> tuple[Case, ...]:
         return self.cases if self.form.problem.is_set else ()
-
-    @property
-    def obstacle(self) -> str:
-        """Why there is provably no usable stable controller, or nothing."""
-        return obstacle_among(members(self.form))
-
-    @property
-    def plain_conflict(self) -> str:
-        """Why the limits cannot be met, where that needs no search; or nothing."""
-        return plain_conflict(members(self.form))
 
     @property
     def is_optimum(self) -> bool:
@@ -138,8 +136,88 @@ class Bounds:
         is_structured = self.structured > self.free_form
         return self.form.problem.controller.structure.upper() if is_structured else "stable controller"
 
+
+class _SeveralLoops(Bounds):
+    def before_search(self, deadline: Deadline) -> Bounds:
+        if self.obstacle:
+            return self._raised(LowerBound(math.inf))
+        return self._raised(multivariable.matrix_bound(self._plants(), deadline)) if self._is_tight else self
+
+    def tightened(self, cost: float | None, deadline: Deadline, cases: Iterable[Case] = ()) -> Bounds:
+        plants = dict([*self._plants(cases).items()][:MOST_MATRIX_PLANTS])
+        easing = partial(multivariable.least_easing, plants, deadline=deadline)
+        if cost is None and (
+            conflict := self.plain_conflict or unreachable_limits(self.form.problem, easing)
+        ):
+            return replace(self, structured=math.inf, conflict=conflict)
+        return self if self._is_tight else self._raised(multivariable.matrix_bound(plants, deadline))
+
+    @property
+    def obstacle(self) -> str:
+        return multivariable.obstacle_among(self._plants())
+
+    @property
+    def plain_conflict(self) -> str:
+        return first_reason(self._plants(), multivariable.plainly_unreachable)
+
     def pointless(self) -> str:
-        """Why no controller is best, or nothing."""
+        is_stable = {not len(multivariable.poles_of(one.plant)) for one in self._plants().values()} == {True}
+        return NO_NEED if is_stable and not {"S", "PS"} & self.form.problem.weights.keys() else ""
+
+    @property
+    def _is_tight(self) -> bool:
+        """Whether a search may come so near the bound that it can stop there."""
+        problem = self.form.problem
+        return problem.controller.is_free and not (problem.limits or problem.is_set)
+
+    def _plants(self, cases: Iterable[Case] | None = None) -> dict[Case, Problem]:
+        plants = examined(self.form.problem, cases).items()
+        return {case: one for case, one in plants if multivariable.has_known_poles(one.plant)}
+
+
+class _OneLoop(Bounds):
+    @classmethod
+    def before_search(cls, form: StandardForm) -> Bounds:
+        plants = members(form)
+        relaxed = {case: _relaxation(single) for case, single in plants.items()}
+        bounds = cls(form, next(iter(relaxed.values())))._with_single_plants(plants, relaxed)
+        return bounds._raised(LowerBound(math.inf)) if sign_change(plants) else bounds
+
+    def tightened(self, cost: float | None, deadline: Deadline, cases: Iterable[Case] = ()) -> Bounds:
+        plants = members(self.form, cases)
+        easing = partial(least_easing, plants, deadline=deadline)
+        if cost is None and (
+            conflict := first_reason(plants, plainly_unreachable)
+            or unreachable_limits(self.form.problem, easing)
+        ):
+            return replace(self, structured=math.inf, conflict=conflict)
+        if self.is_optimum:
+            return self
+        known = members(self.form)
+        more = {case: _relaxation(form) for case, form in plants.items() if case not in known}
+        return self._with_single_plants(plants, {} if deadline.passed else more)._raised(
+            dual_bound(plants, cost, deadline)
+        )
+
+    def _with_single_plants(self, plants: Members, relaxations: dict[Case, ExactProblem | None]) -> Self:
+        """With γ_opt and the Pick bound of each."""
+        bounds = self
+        for case, relaxed in relaxations.items():
+            unknown = math.inf if parity_violation(plants[case].structure) else 0.0
+            bounds = bounds._raised(LowerBound(relaxed.stable_lower_bound if relaxed else unknown, (case,)))
+            if relaxed and not self.form.problem.limits:
+                bounds = replace(bounds, gamma_opt=max(relaxed.gamma_opt, bounds.gamma_opt or 0.0))
+        return bounds
+
+    @property
+    def obstacle(self) -> str:
+        return obstacle_among(members(self.form))
+
+    @property
+    def plain_conflict(self) -> str:
+        return first_reason(members(self.form), plainly_unreachable)
+
+    def pointless(self) -> str:
         nominal, *others = members(self.form).values()
         reason, plant = _pointless(nominal, self.relaxed), nominal.structure.plant
 
@@ -161,10 +239,7 @@ def _relaxation(form: StandardForm) -> ExactProblem | None:
 def _pointless(form: StandardForm, relaxed: ExactProblem | None) -> str:
     problem, weights = form.problem, form.weights
     if not (weights["S"].gain or weights["PS"].gain or len(form.structure.poles)):
-        return (
-            "the plant is stable and the weights only penalise control, so the least control is best; "
-            "add a weight on S or on PS"
-        )
+        return NO_NEED
     wanted = problem.controller
     # A PID can raise its gain without end only where the loop then falls as 1/s.
     has_room = wanted.is_free or form.structure.relative_degree <= 1 + (

@@ -1,7 +1,7 @@
 """Values that S, T and KS must take in every stable loop, and the limits that those rule out at once."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -24,10 +24,23 @@ def plainly_unreachable(form: StandardForm, *, any_structure: bool = False) -> s
         return ""
     asked = any((form.weights[name].poles == 0).any() for name in ("S", "PS"))
     integrates = bool(form.forced.order) and (asked or not any_structure)
+    if reason := broken_limits(limits, _forced_peaks(form, integrates)):
+        return reason
+    has_waterbed = structure.plant.delay or structure.relative_degree > 1 or (structure.zeros.real > 0).any()
+    if limits.get("S") == 1 and has_waterbed and (integrates or len(structure.poles)):
+        return (
+            "The limit S ≤ 1 cannot be met: this loop needs feedback, and by Bode's integral, what it takes "
+            "from |S| at one frequency it adds at another. It must be eased to more than 1."
+        )
+    return ""
+
+
+def broken_limits(limits: Mapping[str, float], forced: Iterable[tuple[float, str, str]]) -> str:
+    """What is to be said of these least peaks, each with its channel and its reason; or nothing."""
     broken = {
         name: f"The limit {name} ≤ {limits[name]:g} cannot be met: {reason}. "
         f"It must be eased to more than {easing_text(least * (1 + ROUNDING / 2), limits[name])}."
-        for least, name, reason in sorted(_forced_peaks(form, integrates))
+        for least, name, reason in sorted(forced)
         if least * (1 - ROUNDING) > limits.get(name, math.inf)
     }
     if broken:
@@ -36,12 +49,6 @@ def plainly_unreachable(form: StandardForm, *, any_structure: bool = False) -> s
         return (
             f"The limits S ≤ {limits['S']:g} and T ≤ {limits['T']:g} cannot both be met, since S + T = 1 at "
             "every frequency. They must be eased until they add up to at least 1."
-        )
-    has_waterbed = structure.plant.delay or structure.relative_degree > 1 or (structure.zeros.real > 0).any()
-    if limits.get("S") == 1 and has_waterbed and (integrates or len(structure.poles)):
-        return (
-            "The limit S ≤ 1 cannot be met: this loop needs feedback, and by Bode's integral, what it takes "
-            "from |S| at one frequency it adds at another. It must be eased to more than 1."
         )
     return ""
 

@@ -1,15 +1,16 @@
 """The plants of a set that the bounds look at. What holds for some of them holds for the set."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from stablehinf.errors import StableHinfError
 from stablehinf.problems.cases import Case, corners, grid, nominal_cases
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
 
+Single = TypeVar("Single")
 Members: TypeAlias = dict[Case, StandardForm]
 """Single plants, the nominal one first."""
 
@@ -26,6 +27,8 @@ class LowerBound(NamedTuple):
 
 def examined(problem: Problem, given: Iterable[Case] | None = None) -> dict[Case, Problem]:
     """The models as written and their corners; and if cases are given, even none, those and a grid too."""
+    if not problem.is_set:
+        return {Case(): problem}
     nominal, *others = nominal_cases(problem)
     more = [] if given is None else grid(problem, GRID_POINTS[len(problem.uncertain)])
     found: dict[object, tuple[Case, Problem]] = {}
@@ -52,6 +55,9 @@ def standard_form(problem: Problem) -> StandardForm | None:
     return None
 
 
-def about(case: Case, reason: str, count: int) -> str:
-    """A reason that holds for one plant, among so many."""
-    return f"For {case}: {reason[0].lower()}{reason[1:]}" if reason and count > 1 else reason
+def first_reason(plants: Mapping[Case, Single], reason_for: Callable[[Single], str]) -> str:
+    """The first that holds for one of these plants, which it names if there are several; or nothing."""
+    for case, single in plants.items():
+        if reason := reason_for(single):
+            return f"For {case}: {reason[0].lower()}{reason[1:]}" if len(plants) > 1 else reason
+    return ""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from stablehinf.arrays import RealArray
-from stablehinf.bounds.members import Members, about
+from stablehinf.bounds.members import Members, first_reason
 from stablehinf.models.polynomials import exact_polynomial
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.notation import roots_text
@@ -26,8 +26,7 @@ def obstacle(structure: PlantStructure) -> str:
 
 def obstacle_among(members: Members) -> str:
     """The same for one of these plants, or for two together."""
-    reasons = (about(case, obstacle(form.structure), len(members)) for case, form in members.items())
-    return next(filter(None, reasons), "") or sign_change(members)
+    return first_reason(members, lambda form: obstacle(form.structure)) or sign_change(members)
 
 
 def sign_change(members: Members) -> str:

@@ -1,30 +1,27 @@
 """Which limits no controller can meet, and how far they must be eased."""
 
 import itertools
+from collections.abc import Callable
 
-from stablehinf.bounds.dual.bound import least_easing
-from stablehinf.bounds.forced import easing_text, plainly_unreachable
-from stablehinf.bounds.members import Members, about
-from stablehinf.clock import Deadline
-
-
-def plain_conflict(members: Members) -> str:
-    """Why the limits cannot be met for one of the plants, where that needs no search; or nothing."""
-    reasons = (about(case, plainly_unreachable(form), len(members)) for case, form in members.items())
-    return next(filter(None, reasons), "")
+from stablehinf.bounds.forced import easing_text
+from stablehinf.bounds.members import LowerBound
+from stablehinf.problems.problem import Problem
+from stablehinf.problems.requirements import Requirement
 
 
-def unreachable_limits(members: Members, deadline: Deadline) -> str:
-    """The reason, with the fewest limits that conflict; or nothing if none is proved."""
-    if reason := plain_conflict(members):
-        return reason
-    problem = next(iter(members.values())).problem
-    limits, plant = problem.limits, "the plant" if len(members) == 1 else "every plant of the set"
+def unreachable_limits(
+    problem: Problem, least_easing: Callable[[tuple[Requirement, ...], tuple[Requirement, ...]], LowerBound]
+) -> str:
+    """The reason, with the fewest limits that conflict; or nothing if none is proved.
+
+    `least_easing` proves by what factor its first limits must be multiplied while its second hold.
+    """
+    limits, plant = problem.limits, "every plant of the set" if problem.is_set else "the plant"
     requirements = dict(zip(limits, problem.requirements[1:], strict=True))
 
     def easing(eased: tuple[str, ...], held: tuple[str, ...] = ()) -> float:
         first, second = (tuple(requirements[name] for name in names) for names in (eased, held))
-        return least_easing(members, first, second, deadline).value
+        return least_easing(first, second).value
 
     def eased_to(name: str, factor: float) -> str:
         return easing_text(factor * limits[name], limits[name])

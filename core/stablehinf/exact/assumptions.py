@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from stablehinf.codec import Record
 from stablehinf.notation import roots_text
+from stablehinf.problems.problem import Problem
 from stablehinf.problems.structure import Factor, Kind, PlantStructure
 
 
@@ -14,6 +15,17 @@ class Assumption(Record):
     name: str
     holds: bool
     finding: str
+
+
+def objection(problem: Problem) -> str:
+    """Why the paper has no design for this problem, or nothing."""
+    if problem.is_scalar:
+        return ""
+    outputs, inputs = problem.shape
+    return (
+        f"the exact design is for a single loop, and this plant is {outputs} × {inputs}: its formulas factor "
+        "one transfer function into inner and outer parts, which for a matrix with delays have no closed form"
+    )
 
 
 def check_assumptions(structure: PlantStructure) -> tuple[Assumption, ...]:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from stablehinf.errors import InputError
+from stablehinf.exact.assumptions import objection
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.models.magnitudes import hypot
 from stablehinf.models.rational import Rational
@@ -16,12 +17,16 @@ LEAST_WEIGHT = 0.02
 
 def folds_exactly(form: StandardForm) -> bool:
     """Whether |W_PS·P| is rational, and so can join the weight on S."""
+    if objection(form.problem):
+        return False
     plant = form.structure.plant
     return not form.weights["PS"].gain or all(q.is_polynomial for q in plant.above + plant.below)
 
 
 def relaxation(form: StandardForm) -> ExactProblem | None:
     """Without the limits and the form, and without a weight on PS that does not fold. It costs no more."""
+    if objection(form.problem):
+        return None
     if form.problem.is_two_block:
         return ExactProblem(**vars(form))
     return _two_block(form, _folded(form))
@@ -29,6 +34,8 @@ def relaxation(form: StandardForm) -> ExactProblem | None:
 
 def neighbour(form: StandardForm, cost: float) -> ExactProblem | None:
     """With each limit as a weight that costs this much there. Its exact design is a start."""
+    if objection(form.problem):
+        return None
     weights = _folded(form)
     for name, limit in form.problem.limits.items():
         weights[name] = hypot(weights[name], Rational(gain=cost / limit))

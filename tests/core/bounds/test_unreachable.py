@@ -7,10 +7,10 @@ import pytest
 
 import stablehinf as sh
 from stablehinf import Outcome, Problem
+from stablehinf.api.bounds import Bounds
 from stablehinf.bounds.dual.bound import dual_bound
 from stablehinf.bounds.forced import plainly_unreachable
 from stablehinf.bounds.members import members
-from stablehinf.bounds.unreachable import unreachable_limits
 from stablehinf.clock import Deadline
 from stablehinf.problems.standard_form import StandardForm
 
@@ -20,6 +20,10 @@ UNSTABLE = "exp(-s)/(s - 1)"
 
 def form(plant, **limits):
     return StandardForm.of(Problem(plant, LOAD, limits=limits))
+
+
+def conflict(form):
+    return Bounds.of(form).tightened(None, Deadline()).conflict
 
 
 def least_values(reason):
@@ -49,14 +53,12 @@ def test_a_value_that_the_plant_forces_is_named_at_once(plant, name, least):
 def test_s_and_t_add_up_to_one():
     problem = Problem("(s + 2)/(s + 1)", {"S": 1}, limits={"S": 0.4, "T": 0.5})
     assert "S + T = 1" in plainly_unreachable(StandardForm.of(problem))
-    assert not unreachable_limits(
-        members(StandardForm.of(problem.replace(limits={"S": 0.5, "T": 0.5}))), Deadline()
-    )
+    assert not conflict(StandardForm.of(problem.replace(limits={"S": 0.5, "T": 0.5})))
 
 
 def test_a_limit_of_one_on_s_is_unreachable_only_where_bodes_integral_holds():
     assert "Bode" in plainly_unreachable(form("exp(-s)/(s + 1)", S=1))
-    assert not unreachable_limits(members(form("1/(s + 1)", S=1)), Deadline())
+    assert not conflict(form("1/(s + 1)", S=1))
 
 
 def test_the_integrator_of_a_pi_does_not_bind_other_controllers():
@@ -67,15 +69,15 @@ def test_the_integrator_of_a_pi_does_not_bind_other_controllers():
 
 def test_only_the_limit_at_fault_is_named():
     # The least peak of KS is 2·p·exp(p·h).
-    reason = unreachable_limits(members(form(UNSTABLE, S=50, KS=5)), Deadline())
+    reason = conflict(form(UNSTABLE, S=50, KS=5))
     (least,) = least_values(reason)
     assert "limit KS ≤ 5 " in reason and "S ≤ 50" not in reason and 0.995 < least / (2 * math.e) <= 1
-    assert not unreachable_limits(members(form(UNSTABLE, KS=2.001 * math.e)), Deadline())
+    assert not conflict(form(UNSTABLE, KS=2.001 * math.e))
 
 
 def test_limits_that_conflict_only_together_each_get_a_value():
     # At infinity P = 1, so S + KS = 1.
-    reason = unreachable_limits(members(form("(s + 2)/(s + 1)", S=0.3, KS=0.6)), Deadline())
+    reason = conflict(form("(s + 2)/(s + 1)", S=0.3, KS=0.6))
     assert "together" in reason and least_values(reason) == pytest.approx([0.4, 0.7, 1 / 0.9], rel=1e-3)
 
 

@@ -21,7 +21,7 @@ MOST_ROOTS = 6
 
 
 def takenaka_malmquist(sections: ComplexArray, s: Any) -> Iterator[Any]:
-    """Two functions for each stable pole and its conjugate. s may be samples, an enclosure or flint's ball."""
+    """Two functions for each stable pole and its conjugate. s is samples, an enclosure or flint's ball."""
     all_pass: Any = 1.0
     for pole in sections.tolist():
         u, damping = s * (1 / abs(pole)), -pole.real / abs(pole)

@@ -21,7 +21,7 @@ def ever_finer(
     room: int,
     deadline: Deadline,
 ) -> Iterator[RealArray]:
-    """Sums from 0 to `far`, until the slack is within `tolerance` of the scale, or `room` intervals are spent.
+    """Sums from 0 to `far`, until the slack is within `tolerance` of the scale, or `room` is spent.
 
     `integrals` takes the ends of intervals, and gives a row for each sum. The last two rows are the scale,
     and the slack: what splitting may gain.

@@ -48,30 +48,35 @@ def _tail(candidate: Candidate, far: float, factor: float) -> float:
     """From `far` on the multipliers are 0, and the requirements at this factor bound u and τ."""
     signals, requirements = candidate.signals, candidate.signals.requirements
     r, d, a, b = signals.far_sizes(candidate.coefficients, far)
-    load = float(np.linalg.norm(d))
-    output = load * far_gain(requirements.plant, far) if load else 0.0
-    w = float(np.linalg.norm(r)) + output
-    tracked, control = (requirements.far_sizes(part, far, factor, w, load) for part in (1, 2))
-    b = b * np.exp(signals.shift * requirements.delays)
+    if signals.on_load:
+        r = r * np.exp(signals.shift * requirements.input_delays)
+    first, load = float(np.linalg.norm(r)), float(np.linalg.norm(d))
+    gain = far_gain(requirements.plant, far) if load or signals.on_load else 0.0
+    output, w = gain * load, gain * load + first * (gain if signals.on_load else 1)
+    tracked, control = (requirements.far_sizes(part, far, factor, w, first + load) for part in (1, 2))
+    b = b * np.exp(signals.shift * requirements.output_delays)
     total = a[a > 0] @ (control + d)[a > 0] + b[b > 0] @ (tracked + output)[b > 0]
     return float(3 * total * far / np.pi)  # Twice, and more for the shift in the powers of s.
 
 
 def _integrals(candidate: Candidate, low: RealArray, high: RealArray) -> RealArray:
-    """By interval: the least Lagrangian less what the held limits allow; what the eased ones do; the slack."""
+    """By interval: the least Lagrangian less what held limits allow, what eased ones do, and the slack."""
     signals, requirements, middle = candidate.signals, candidate.signals.requirements, (low + high) / 2
     s = (axis := Affine.axis(low, high)) + signals.shift
     r, d, a, b = signals.enclose(candidate.coefficients, axis)
     multipliers, plant = np.exp(candidate.logs_at(middle)), enclosed(requirements.plant, s)
-    advanced = (s[:, None, None] * requirements.delays[:, None]).exp() * b
+    advanced = (s[:, None, None] * requirements.output_delays[:, None]).exp() * b
     through = (
         plant if requirements.bounds_control else Affine.exact(np.tile(requirements.chosen, (len(low), 1, 1)))
     )
     c = through.transposed @ advanced + (a if requirements.bounds_control else 0.0)
-    w = r + (output := plant @ d)
-    squares = (multipliers[:, None, :, None] * requirements.gains_below(s)).sum(axis=0)
+    output, load = plant @ d, d + signals.early(s) * r if signals.on_load else d
+    w = plant @ load if signals.on_load else r + output
+    squares = (multipliers[:, None, :, None] * requirements.gains_below(s, through.centre.shape[2])).sum(
+        axis=0
+    )
     least = least_mean(through, w, c, squares) + 2 * (_mean_product(a, d) + _mean_product(advanced, output))
-    allowed = multipliers * np.where(requirements.on_load[:, None], mean_square(d), mean_square(w))
+    allowed = multipliers * np.where(requirements.on_load[:, None], mean_square(load), mean_square(w))
     eased, held = (
         candidate.factor**2 * allowed[requirements.is_eased].sum(axis=0),
         allowed[~requirements.is_eased].sum(axis=0),
@@ -80,7 +85,7 @@ def _integrals(candidate: Candidate, low: RealArray, high: RealArray) -> RealArr
     form, scale, _ = Samples.of(signals, middle).forms(multipliers)
     entries = np.concatenate([r.centre, d.centre, a.centre.conj(), b.centre.conj()], axis=1)
     sampled = (entries.conj() * ((form - candidate.factor**2 * scale) @ entries)).sum(axis=(1, 2)).real
-    least = np.where(np.isfinite(least - held), least - held, -np.inf)
+    least = np.where(np.isfinite(least - held - eased), least - held, -np.inf)
     slack = np.where(np.isfinite(least - eased - sampled), abs(sampled - least + eased), np.inf)
     return np.array([least, np.nan_to_num(eased, posinf=0.0), slack]) * (high - low) / np.pi
 

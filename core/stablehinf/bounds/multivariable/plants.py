@@ -1,12 +1,14 @@
-"""What the proof must know of a plant: its values on intervals, its gain far out, and each output's delay."""
+"""What the proof must know of a plant: its values on intervals, its gain far out, and its delays."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.affine import ROUNDING, Affine
 from stablehinf.bounds.dual.enclosures import enclosure, far_log_gain
+from stablehinf.errors import StableHinfError
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant, TransferMatrix
 from stablehinf.models.multivariable.delay_state_space import DelayedMatrix
 
@@ -32,22 +34,40 @@ def far_gain(plant: MatrixPlant, start: float) -> float:
     return d + c * b / (start - a) if start > 2 * a else math.inf
 
 
-def output_delays(plant: MatrixPlant) -> RealArray:
-    """How long each output waits for the first effect of any input; 0 if it waits for ever."""
+def poles_of(plant: MatrixPlant) -> ComplexArray:
+    """Those with Re s ≥ 0, the rightmost first."""
+    from stablehinf.spectrum.matrix_poles import unstable_poles
+
+    return unstable_poles(plant)
+
+
+def has_known_poles(plant: MatrixPlant) -> bool:
+    """Nothing is claimed of another."""
+    with suppress(StableHinfError):
+        poles_of(plant)
+        return True
+    return False
+
+
+def vanishes_at_infinity(plant: MatrixPlant) -> bool:
+    """Whether P(σ) tends to 0 along the positive real axis."""
     if isinstance(plant, TransferMatrix):
-        return np.array([min((f.delay for f in row if not f.is_zero), default=0.0) for row in plant.rows])
-    a, b, c, d = (
-        np.where(part.matrices != 0, part.delays[:, None, None], np.inf).min(axis=0) for part in plant.parts
-    )
-    states = b.min(axis=1, initial=np.inf)
+        return all(f.is_zero or f.delay or f.relative_degree for f in plant.entries())
+    return not plant.d.matrices[0].any()
+
+
+def path_delays(plant: MatrixPlant) -> RealArray:
+    """How long each output waits for the first effect of each input, which may be for ever."""
+    if isinstance(plant, TransferMatrix):
+        return np.array([[math.inf if f.is_zero else f.delay for f in row] for row in plant.rows])
+    a, b, c, d = (np.where(m.matrices != 0, m.delays[:, None, None], np.inf).min(axis=0) for m in plant.parts)
     for _ in range(plant.order):
-        states = np.minimum(states, (a + states).min(axis=1))
-    delays = np.minimum(d.min(axis=1), (c + states).min(axis=1, initial=np.inf))
-    return np.nan_to_num(delays, posinf=0.0) * (1 - ROUNDING * plant.order)
+        b = np.minimum(b, (a[..., None] + b).min(axis=1))
+    return np.minimum(d, (c[..., None] + b).min(axis=1, initial=np.inf)) * (1 - ROUNDING * plant.order)
 
 
 def _state_space(plant: DelayStateSpace, s: Affine) -> Affine:
-    """Z·X = B is solved to first order, and the rest is bounded by a fixed point, as Krawczyk's method does."""
+    """Z·X = B is solved to first order, and a fixed point bounds the rest, as in Krawczyk's method."""
     a, b, c, d = (_delayed(part, s) for part in plant.parts)
     z = s[:, None, None] * np.eye(plant.order) + a * -1.0
     try:

@@ -9,26 +9,31 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
-from stablehinf.bounds.dual.bases import own_sections, panel_edges, placed_sections, quadrature
+from stablehinf.bounds.dual.bases import NODES, own_sections, panel_edges, placed_sections, quadrature
 from stablehinf.bounds.multivariable.lagrangian import Lagrangian
+from stablehinf.bounds.multivariable.plants import poles_of
 from stablehinf.bounds.multivariable.requirements import Requirements
 from stablehinf.bounds.multivariable.signals import LOAD, ON_INPUT, ON_OUTPUT, REFERENCE, Signals
 from stablehinf.clock import Deadline
 from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.multivariable import DelayStateSpace
 from stablehinf.problems.structure import joined
 
 ROUNDS = ((0, 0), (8, 0), (16, 0))
 """For each basis: the sections placed where the last one's signals lay, and the most iterations."""
-ROUNDS_UNDER_LIMITS = ((0, 6), (6, 10), (8, 24))
+ROUNDS_UNDER_LIMITS = ((0, 8), (8, 30))
 SECTIONS_PER_DECADE, MOST_SECTIONS = 1.0, 10
 REACH = 8.0
 """How far the sections go beyond the frequencies that matter."""
 SHIFT = 1e-3
 """Relative to the slowest section."""
+LEAST_SHIFT = 3e-4
+"""Relative to the plant's lowest corner. With delays in A, a pole nearer the axis is reported as on it."""
 RIDGE = 1e-7
 """It keeps the terms of a signal from cancelling one another, which the proof would pay for."""
-FIRST_SHARE, LEAST_SHARE = 0.3, 1e-6
+FIRST_SHARE, LEAST_SHARE = 0.05, 1e-5
 """Of a requirement's multiplier, relative to the largest at that frequency."""
+IGNORED = 1e-30
 LARGEST_STEP = 1.5
 """Of the logarithm of a multiplier."""
 
@@ -43,22 +48,27 @@ class Candidate:
     """Of intervals that resolve it."""
     omega: RealArray
     logs: RealArray
-    """Of the multipliers, by requirement and frequency."""
+    """Of the multipliers, by requirement and interval."""
     shares: RealArray
     """What each frequency contributes."""
 
     def logs_at(self, omega: RealArray) -> RealArray:
-        return np.array([np.interp(omega, self.omega, row) for row in self.logs])
+        return self.logs[:, np.searchsorted(self.edges[1:-1], omega)]
 
 
-def search(requirements: Requirements, poles: ComplexArray, deadline: Deadline) -> Candidate | None:
-    """The best signals on a few bases, each adapted to the last. `poles` are the plant's unstable ones."""
-    plant, unstable = requirements.plant, poles[(poles.real > 0) & (poles.imag >= 0)]
+def search(requirements: Requirements, deadline: Deadline, coarse: bool = False) -> Candidate | None:
+    """The best signals on a few bases, each adapted to the last."""
+    plant, poles = requirements.plant, poles_of(requirements.plant)
+    rounds = ROUNDS_UNDER_LIMITS if len(requirements.is_eased) > 1 else ROUNDS
+    unstable = poles[(poles.real > 0) & (poles.imag >= 0)]
     corners = corners_of(requirements)
     first, ringing = -unstable.conj(), own_sections(np.append(plant.corners, corners[corners.real < 0]))
     low, high = abs(corners).min() / 2, abs(corners).max() * 2
+    own = abs(np.append(plant.corners, 1 / plant.delays))
+    is_snapped = isinstance(plant, DelayStateSpace) and len(plant.a.delays) > 1 and (poles.real == 0).any()
+    least_shift = LEAST_SHIFT * own[own > 1e-6 * own.max()].min() if is_snapped else 0.0
     best, last, placed = None, None, np.zeros(0, complex)
-    for count, iterations in ROUNDS_UNDER_LIMITS if len(requirements.is_eased) > 1 else ROUNDS:
+    for count, iterations in rounds[: -1 if coarse else None]:
         if last:
             placed = placed_sections(last.omega, last.shares, count)
             low, high = abs(placed[0]) / REACH, abs(placed[-1]) * REACH
@@ -68,7 +78,7 @@ def search(requirements: Requirements, poles: ComplexArray, deadline: Deadline) 
         rest = joined([spread, placed, ringing[ringing.imag > 0]])
         sections = np.append(first, rest[np.argsort(abs(rest))])
         lag = abs(placed[count // 2]) if last else math.sqrt(low * high)
-        signals = Signals(requirements, sections, len(first), lag, SHIFT * low)
+        signals = Signals(requirements, sections, len(first), lag, max(SHIFT * low, least_shift))
         roots = joined([sections, _thinned(corners), poles[poles.real == 0] - signals.shift])
         edges = panel_edges(roots, plant.delays.max(initial=0.0))
         try:
@@ -107,32 +117,43 @@ def _iterate(
     omega, weights = quadrature(edges)
     is_eased = signals.requirements.is_eased
     samples, basis = Samples.of(signals, omega), _Basis(signals, omega, weights)
-    logs = previous = last.logs_at(omega) if last else np.outer(~is_eased, 0 * omega)
+    panels = len(edges) - 1
+    logs = previous = (
+        last.logs_at(omega[1 :: len(NODES)]) if last else np.tile(_first_logs(samples, basis), panels)
+    )
     best, run, level = None, 0, 0.0
     for _ in range(most + 1):
         if deadline.passed:
             break
-        if not (last or best) and not is_eased.all():
-            level = basis.best(
-                *samples.forms(np.exp(logs) * np.where(is_eased, 1, LEAST_SHARE)[:, None])[:2]
-            )[0]
-            logs = previous = logs + (np.log(FIRST_SHARE * max(level, 1e-30)) * ~is_eased)[:, None]
-        form, scale, responses = samples.forms(multipliers := np.exp(logs))
+        form, scale, responses = samples.forms(multipliers := np.repeat(np.exp(logs), len(NODES), axis=1))
         value, coefficients = basis.best(form, scale)
         run, level = run + 1 if value >= level else 0, value
         if not 0 < level < math.inf:
             break
         entries = basis.entries(coefficients)
-        used = (samples.gains * abs(responses @ entries)[..., 0] ** 2).sum(axis=2)
-        allowed = samples.sizes(entries) * np.where(is_eased, level, 1.0)[:, None]
+        used = (samples.gains * abs(responses @ entries)[..., 0] ** 2).sum(axis=2) * weights
+        allowed = samples.sizes(entries) * np.where(is_eased, level, 1.0)[:, None] * weights
         if not best or level > best.factor**2:
-            shares = (multipliers * (used + allowed)).sum(axis=0) * weights
+            shares = (multipliers * (used + allowed)).sum(axis=0)
             best = Candidate(signals, coefficients, math.sqrt(level), edges, omega, logs, shares)
+        # A multiplier for each sample would feed on the quadrature's error.
+        used, allowed = (part.reshape(len(logs), panels, -1).sum(axis=2) for part in (used, allowed))
         step = logs + np.nan_to_num(np.log(used / allowed) / 2).clip(-LARGEST_STEP, LARGEST_STEP)
-        floor = np.log(LEAST_SHARE * np.where(is_eased, 1.0, level))[:, None]
-        step = step.clip(floor, floor - 2 * math.log(LEAST_SHARE))
+        prices = step + np.log(allowed.sum(axis=1, keepdims=True))
+        step += (prices.max(axis=0) + math.log(LEAST_SHARE) - prices).clip(0)
         logs, previous = step + run / (run + 3) * (step - previous), step
     return best
+
+
+def _first_logs(samples: Samples, basis: _Basis) -> RealArray:
+    """Constant multipliers, with which the held limits count a little for signals that ignore them."""
+    is_eased, ones = samples.requirements.is_eased, np.ones(samples.gains.shape[:2])
+    if is_eased.all():
+        return 0 * ones[:, :1]
+    level, coefficients = basis.best(*samples.forms(ones * np.where(is_eased, 1, IGNORED)[:, None])[:2])
+    sizes = samples.sizes(basis.entries(coefficients)) @ basis.weights
+    shares = np.where(is_eased, 1, FIRST_SHARE * max(level * sizes[0], IGNORED) / sizes)
+    return np.log(shares)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +162,7 @@ class Samples:
 
     requirements: Requirements
     lagrangian: Lagrangian
-    load: RealArray
+    load: ComplexArray
     fixed: ComplexArray
     """aᵀ·d + bᵀ·Δ·P·d, as a form."""
     gains: RealArray
@@ -155,7 +176,7 @@ class Samples:
             np.eye(len(signals.kinds))[signals.kinds == kind]
             for kind in (REFERENCE, LOAD, ON_INPUT, ON_OUTPUT)
         )
-        advanced = np.exp(s[:, None] * requirements.delays)[..., None] * b
+        advanced = np.exp(s[:, None] * requirements.output_delays)[..., None] * b
         through = (
             plant
             if requirements.bounds_control
@@ -163,8 +184,10 @@ class Samples:
         )
         c = through.swapaxes(1, 2) @ advanced + (a if requirements.bounds_control else 0)
         fixed = a.T @ d + advanced.swapaxes(1, 2) @ plant @ d
-        gains = requirements.gains_below(Affine.axis(omega, omega) + signals.shift)[:, 0]
-        return cls(requirements, Lagrangian(through, r + plant @ d, c), d, fixed, gains)
+        gains = requirements.gains_below(Affine.axis(omega, omega) + signals.shift, through.shape[2])[:, 0]
+        load = d + signals.early(s) * r if signals.on_load else d
+        w = plant @ load + (0 if signals.on_load else r)
+        return cls(requirements, Lagrangian(through, w, c), load, fixed, gains)
 
     def forms(self, multipliers: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """The least Lagrangian less what the held limits allow; what the eased ones allow; and (e, τ, ξ)."""
@@ -172,7 +195,7 @@ class Samples:
         choice, responses = self.lagrangian.least(squares)
         cross = self.fixed - self.lagrangian.c.swapaxes(1, 2) @ choice
         form = _adjoint(responses) @ (squares[..., None] * responses) + cross + _adjoint(cross)
-        on_w, on_d = _adjoint(self.lagrangian.w) @ self.lagrangian.w, self.load.T @ self.load
+        on_w, on_d = _adjoint(self.lagrangian.w) @ self.lagrangian.w, _adjoint(self.load) @ self.load
         is_eased, on_load = self.requirements.is_eased, self.requirements.on_load
         eased, held = (
             ((rows & ~on_load) @ multipliers)[:, None, None] * on_w
@@ -182,7 +205,7 @@ class Samples:
         return form - held, eased, responses
 
     def sizes(self, entries: ComplexArray) -> RealArray:
-        """By requirement and frequency, |w|² or |d|²."""
+        """By requirement and frequency, |w|² or |l|²."""
         w, d = ((abs(part @ entries) ** 2).sum(axis=(1, 2)) for part in (self.lagrangian.w, self.load))
         return np.where(self.requirements.on_load[:, None], d, w)
 
@@ -193,7 +216,7 @@ class _Basis:
     def __init__(self, signals: Signals, omega: RealArray, weights: RealArray) -> None:
         self._owners, self._count = signals.is_used.nonzero()[0], len(signals.kinds)
         self._inputs = int((signals.kinds[self._owners] <= LOAD).sum())
-        self._values, self._weights = signals(omega), weights
+        self._values, self.weights = signals(omega), weights
         self._values[:, self._inputs :] = self._values[:, self._inputs :].conj()
 
     def entries(self, coefficients: RealArray) -> ComplexArray:
@@ -213,7 +236,7 @@ class _Basis:
         total, owners = np.zeros((size, size)), self._owners[:size]
         for entry in np.unique(owners):
             start, stop = np.searchsorted(owners, [entry, entry + 1])
-            right = (form[:, entry] * self._weights[:, None])[:, owners[start:]] * self._values[:, start:size]
+            right = (form[:, entry] * self.weights[:, None])[:, owners[start:]] * self._values[:, start:size]
             total[start:stop, start:] = (self._values[:, start:stop].conj().T @ right).real
         return np.triu(total) + np.triu(total, 1).T
 

@@ -11,15 +11,17 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.bases import far_sizes, takenaka_malmquist
+from stablehinf.bounds.multivariable.plants import poles_of
 from stablehinf.bounds.multivariable.requirements import Requirements
+from stablehinf.verification.products import Mask
 
 REFERENCE, LOAD, ON_INPUT, ON_OUTPUT = range(4)
-"""r, d, a and b."""
+"""r, d, a and b. With a weight on PS, the first is what `early` turns into the early load."""
 
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """Their entries are stacked in that order. A vector of coefficients runs by entry, and then by function."""
+    """Their entries are stacked in that order. The coefficients run by entry, and then by function."""
 
     requirements: Requirements
     sections: ComplexArray
@@ -30,10 +32,14 @@ class Signals:
     shift: float
     """Everything is taken on the line Re s = shift, clear of poles on the axis."""
 
+    @property
+    def on_load(self) -> bool:
+        return bool(self.requirements.on_load.any())
+
     @cached_property
     def kinds(self) -> IntArray:
         outputs, inputs = self.requirements.plant.shape
-        return np.repeat(range(4), [outputs, inputs, inputs, outputs])
+        return np.repeat(range(4), [inputs if self.on_load else outputs, inputs, inputs, outputs])
 
     @cached_property
     def growths(self) -> RealArray:
@@ -41,17 +47,23 @@ class Signals:
         on_output, on_input = (self.requirements.growths(part) for part in (1, 2))
         if not self.requirements.bounds_control:
             on_input = on_input + np.inf
-        return np.concatenate([np.zeros(len(on_output) + len(on_input)), on_input, on_output])
+        return np.concatenate([np.zeros((self.kinds <= LOAD).sum()), on_input, on_output])
 
     @cached_property
-    def is_used(self) -> Any:
+    def is_used(self) -> Mask:
         """By entry and function."""
-        whole = 2 * len(self.sections)
-        counts = [0, whole] if self.requirements.on_load.any() else [whole, 2 * self.for_poles]
-        return (
-            np.arange(whole)
-            < (np.array([*counts, whole, whole])[self.kinds] * np.isfinite(self.growths))[:, None]
+        counts = (
+            2 * np.where(self.kinds == LOAD, self.for_poles, len(self.sections)) * np.isfinite(self.growths)
         )
+        return np.arange(2 * len(self.sections)) < counts[:, None]
+
+    def early(self, s: Any) -> Any:
+        """By point, input and one column. s is on the shifted line, as samples or an enclosure."""
+        poles, s = poles_of(self.requirements.plant), s[:, None, None]
+        factor = np.exp(s * self.requirements.input_delays[:, None])
+        for pole in poles[poles.real > 0].tolist():
+            factor = factor * (-2 * pole.real / (s + pole.conjugate()) + 1)
+        return factor
 
     def __call__(self, omega: RealArray) -> ComplexArray:
         """By frequency and coefficient."""
