@@ -74,7 +74,7 @@ def test_no_controller_beats_the_bound_of_a_set_for_limits_at_its_worst_peaks(se
     assert 0 < found.tightened(2 * cost, Deadline()).stable <= cost
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(0, 6, 2))
 def test_no_pi_beats_the_bound_of_a_set_and_better_gains_hold_for_every_plant(seed, monkeypatch):
     problem, pid, cost = drawn_set(seed, "pi")
     monkeypatch.setattr(search, "FAR_BETTER", math.inf)

@@ -82,7 +82,7 @@ class Affine:
 
     def __mul__(self, other: Affine | RealArray | complex) -> Affine:
         if not isinstance(other, Affine):
-            radius = (self.radius + ROUNDING * self.size) * abs(other)
+            radius = (self.radius + ROUNDING * self.size) * np.abs(other)
             return Affine(self.centre * other, self.slope * other, radius)
         slope = self.centre * other.slope + self.slope * other.centre
         radius = (self.radius + ROUNDING * self.size) * other.size + self.size * other.radius

@@ -101,7 +101,7 @@ def _pointwise(requirements: Requirements) -> float:
             squares[0]
         )
         _, values, directions = np.linalg.svd(np.nan_to_num(np.sqrt(squares[0])[..., None] * responses))
-        top = values[:, 0].argmax(keepdims=True)
+        top = [values[:, 0].argmax()]
         w = Affine.exact(directions[top, 0, :, None].conj())
         there = (
             enclosed(plant, Affine.axis(omega[top], omega[top]))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.refinement import ever_finer
 from stablehinf.bounds.multivariable.lagrangian import Lagrangian
@@ -17,7 +17,7 @@ FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""
 TOLERANCE, TOLERANCE_UNDER_LIMITS = 4e-3, 2e-2
 """Intervals are split until their slack costs at most this fraction of the squared factor."""
-MOST_INTERVALS, MOST_STATES = 12_000, 35
+MOST_INTERVALS, MOST_STATES = 16_000, 30
 """Past so many states, there are fewer intervals, as each costs more."""
 BATCH = 2000
 SUM_ROUNDING = 1e-11
@@ -109,22 +109,28 @@ def least_mean(through: Affine, w: Affine, c: Affine, squares: RealArray) -> Rea
     slopes = gains * Affine.joined([through * -1.0, through, identity], axis=1)
     conjugate = Affine(y.centre.conj(), y.slope.conj(), y.radius)
 
-    units = np.linalg.norm(slopes.centre, axis=1, keepdims=True)
-    scaled = np.nan_to_num(slopes.centre / units, posinf=0.0, neginf=0.0)
-    at_centre = np.sqrt(
-        (np.linalg.eigvalsh(scaled.conj().swapaxes(1, 2) @ scaled)[:, 0] - SUM_ROUNDING).clip(0)
-    )
-    moved = np.linalg.norm((slopes.swing + slopes.radius) / units, axis=(1, 2))
-    # Whatever the plant does, the rows that weigh ξ itself remain.
-    lowest = roots.min(axis=0)[:, 2 * outputs :, 0]
-    sigma = np.fmax(at_centre - moved, (lowest / units[:, 0]).min(axis=1))
-    residual = (slopes.transposed @ conjugate + c * -1.0).size[..., 0]
-    rho, apart = (
-        np.linalg.norm(residual / units[:, 0], axis=1) / sigma,
-        np.linalg.norm((z + y * -1.0).size, axis=(1, 2)),
-    )
+    residual, apart = slopes.transposed @ conjugate + c * -1.0, _length((z + y * -1.0).size)
+    # In coordinates in which D is nearly orthonormal; or, whatever the plant does, by the weights on ξ itself.
+    turn = Affine.exact(_orthonormalising(slopes.centre))
+    turned = slopes @ turn
+    skew = _length(turned.centre.conj().swapaxes(1, 2) @ turned.centre - np.eye(size))
+    sigma = (1 - skew - _length(turned.swing + turned.radius) - SUM_ROUNDING).clip(0)
+    by_weights = _length(residual.size / roots.min(axis=0)[:, 2 * outputs :])
+    rho = np.fmin(_length((turn.transposed @ residual).size) / sigma, by_weights)
     linear = _mean_product(conjugate, z) + _mean_product(c * -1.0, choice)
     return 2 * linear - mean_square(y) - rho * (2 * apart + rho) * (1 + SUM_ROUNDING)
+
+
+def _orthonormalising(matrices: ComplexArray) -> ComplexArray:
+    """For each D, an X that makes the columns of D·X about orthonormal."""
+    units = np.linalg.norm(matrices, axis=1, keepdims=True)
+    scaled = np.nan_to_num(matrices / units, posinf=0.0, neginf=0.0)
+    values, vectors = np.linalg.eigh(scaled.conj().swapaxes(1, 2) @ scaled)
+    return vectors / np.sqrt(abs(values))[:, None] / units.swapaxes(1, 2)
+
+
+def _length(matrices: ComplexArray | RealArray) -> RealArray:
+    return np.linalg.norm(matrices, axis=(1, 2))
 
 
 def _mean_product(f: Affine, g: Affine) -> RealArray:

@@ -111,7 +111,7 @@ def _unreached(a: RealArray, b: RealArray) -> RealArray:
     from stablehinf.models.multivariable.exact import exact_matrix
 
     order = a.shape[1]
-    maps, first = [exact_matrix(term.T) for term in a], exact_matrix(np.hstack(b).T)
+    maps, first = [exact_matrix(term.T) for term in a], exact_matrix(np.hstack([*b]).T)
     # A rank modulo a prime is never too high, and is far quicker to find.
     residues = [nmod_mat(matrix.numer_denom()[0], PRIME) for matrix in (first, *maps)]
     if len(_span(residues[0], residues[1:], lambda rows: nmod_mat(rows, PRIME))) == order:

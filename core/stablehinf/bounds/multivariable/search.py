@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ RIDGE = 1e-7
 """It keeps the terms of a signal from cancelling one another, which the proof would pay for."""
 FIRST_SHARE, LEAST_SHARE = 0.05, 1e-5
 """Of a requirement's multiplier, relative to the largest at that frequency."""
+MOST_RISE = 1e4
 IGNORED = 1e-30
 LARGEST_STEP = 1.5
 """Of the logarithm of a multiplier."""
@@ -64,7 +65,7 @@ def search(requirements: Requirements, deadline: Deadline, coarse: bool = False)
     corners = corners_of(requirements)
     first, ringing = -unstable.conj(), own_sections(np.append(plant.corners, corners[corners.real < 0]))
     low, high = abs(corners).min() / 2, abs(corners).max() * 2
-    own = abs(np.append(plant.corners, 1 / plant.delays))
+    own = np.abs(np.append(plant.corners, 1 / plant.delays))
     is_snapped = isinstance(plant, DelayStateSpace) and len(plant.a.delays) > 1 and (poles.real == 0).any()
     least_shift = LEAST_SHIFT * own[own > 1e-6 * own.max()].min() if is_snapped else 0.0
     best, last, placed = None, None, np.zeros(0, complex)
@@ -116,7 +117,7 @@ def _iterate(
     """
     omega, weights = quadrature(edges)
     is_eased = signals.requirements.is_eased
-    samples, basis = Samples.of(signals, omega), _Basis(signals, omega, weights)
+    samples, basis = Samples.of(signals, omega).capped(omega, signals.lag), _Basis(signals, omega, weights)
     panels = len(edges) - 1
     logs = previous = (
         last.logs_at(omega[1 :: len(NODES)]) if last else np.tile(_first_logs(samples, basis), panels)
@@ -139,7 +140,7 @@ def _iterate(
         # A multiplier for each sample would feed on the quadrature's error.
         used, allowed = (part.reshape(len(logs), panels, -1).sum(axis=2) for part in (used, allowed))
         step = logs + np.nan_to_num(np.log(used / allowed) / 2).clip(-LARGEST_STEP, LARGEST_STEP)
-        prices = step + np.log(allowed.sum(axis=1, keepdims=True))
+        prices = step + np.log(allowed + np.finfo(float).tiny)
         step += (prices.max(axis=0) + math.log(LEAST_SHARE) - prices).clip(0)
         logs, previous = step + run / (run + 3) * (step - previous), step
     return best
@@ -188,6 +189,17 @@ class Samples:
         load = d + signals.early(s) * r if signals.on_load else d
         w = plant @ load + (0 if signals.on_load else r)
         return cls(requirements, Lagrangian(through, w, c), load, fixed, gains)
+
+    def capped(self, omega: RealArray, bandwidth: float) -> Samples:
+        """With a cap on the weights on e. Where they are far above those at the bandwidth, b costs nothing, and
+        would grow until it fed on the quadrature's error."""
+        outputs, gains = self.requirements.plant.shape[0], self.gains.copy()
+        paths = (abs(self.lagrangian.w) ** 2).sum(axis=2) if self.requirements.on_load.any() else 1.0
+        open_loop = gains[0, :, :outputs] * paths
+        gains[0, :, :outputs] /= 1 + open_loop / (
+            MOST_RISE**2 * open_loop[np.searchsorted(omega, bandwidth)].max() or 1.0
+        )
+        return replace(self, gains=gains)
 
     def forms(self, multipliers: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """The least Lagrangian less what the held limits allow; what the eased ones allow; and (e, τ, ξ)."""
