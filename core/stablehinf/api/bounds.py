@@ -20,6 +20,7 @@ from stablehinf.clock import Deadline
 from stablehinf.exact.neighbours import folds_exactly, relaxation
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.problems.cases import Case
+from stablehinf.problems.matrix_form import Form
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
 
@@ -35,7 +36,7 @@ NO_NEED = (
 class Bounds(ABC):
     """Each is 0 where nothing is known, and infinite where no controller will do."""
 
-    form: StandardForm
+    form: Form
     relaxed: ExactProblem | None = None
     """The nominal plant's two-block problem without the limits and the form, if there is one."""
     gamma_opt: float | None = None
@@ -50,11 +51,11 @@ class Bounds(ABC):
     """Those that decide the larger bound."""
 
     @staticmethod
-    def of(form: StandardForm, deadline: Deadline | None = None) -> Bounds:
+    def of(form: Form, deadline: Deadline | None = None) -> Bounds:
         """Those that need no design, and are quick or tell the search where to stop."""
         return (
             _OneLoop.before_search(form)
-            if form.problem.is_scalar
+            if isinstance(form, StandardForm)
             else _SeveralLoops(form).before_search(deadline or Deadline())
         )
 
@@ -176,6 +177,8 @@ class _SeveralLoops(Bounds):
 
 
 class _OneLoop(Bounds):
+    form: StandardForm
+
     @classmethod
     def before_search(cls, form: StandardForm) -> Bounds:
         plants = members(form)

@@ -3,10 +3,10 @@
 from contextlib import suppress
 
 from stablehinf.errors import InputError
-from stablehinf.exact.assumptions import objection
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.models.magnitudes import hypot
 from stablehinf.models.rational import Rational
+from stablehinf.problems.matrix_form import Form
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import as_rational
@@ -15,26 +15,26 @@ LEAST_WEIGHT = 0.02
 """On S, relative to the expected cost, where the problem has none."""
 
 
-def folds_exactly(form: StandardForm) -> bool:
+def folds_exactly(form: Form) -> bool:
     """Whether |W_PS·P| is rational, and so can join the weight on S."""
-    if objection(form.problem):
+    if not isinstance(form, StandardForm):
         return False
     plant = form.structure.plant
     return not form.weights["PS"].gain or all(q.is_polynomial for q in plant.above + plant.below)
 
 
-def relaxation(form: StandardForm) -> ExactProblem | None:
+def relaxation(form: Form) -> ExactProblem | None:
     """Without the limits and the form, and without a weight on PS that does not fold. It costs no more."""
-    if objection(form.problem):
+    if not isinstance(form, StandardForm):
         return None
     if form.problem.is_two_block:
         return ExactProblem(**vars(form))
     return _two_block(form, _folded(form))
 
 
-def neighbour(form: StandardForm, cost: float) -> ExactProblem | None:
+def neighbour(form: Form, cost: float) -> ExactProblem | None:
     """With each limit as a weight that costs this much there. Its exact design is a start."""
-    if objection(form.problem):
+    if not isinstance(form, StandardForm):
         return None
     weights = _folded(form)
     for name, limit in form.problem.limits.items():

@@ -169,15 +169,9 @@ def test_the_delay_of_a_path_adds_up_along_the_states():
             "no input reaches its mode at s = 0",
         ),
         ({"A": [[0, 1], [1, 0]], "B": np.eye(2), "C": [[1, 1]]}, MIXED, None),
-        ([[LAG], [FAST]], {"S": "1/s"}, "integral action on 2 outputs"),
-        ([[LAG], [FAST]], {"S": ["1/s", 0.5]}, None),
-        ([[LAG], [FAST]], {"PS": "1/s"}, None),
-        ([[LAG, "0.1/(3*s + 1)"], ["3/(s + 1)", "0.3/(7*s + 1)"]], {"S": "1/s"}, "singular"),
-        ([[LAG, "1e-15/(3*s + 1)"], ["3/(s + 1)", "1e-15/(7*s + 1)"]], {"S": "1/s"}, None),
-        ([["1/s", "1/s"], ["1/s", "1/s + 1/(s + 1)"]], {"S": "1/s"}, None),
     ],
 )
-def test_an_obstacle_is_named_just_where_there_is_one(plant, weights, said):
+def test_a_hidden_unstable_mode_is_named_just_where_there_is_one(plant, weights, said):
     reason = multivariable.obstacle_among(examined(Problem(plant, weights)))
     assert said in reason if said else not reason
 

@@ -110,7 +110,7 @@ def least_mean(through: Affine, w: Affine, c: Affine, squares: RealArray) -> Rea
     conjugate = Affine(y.centre.conj(), y.slope.conj(), y.radius)
 
     residual, apart = slopes.transposed @ conjugate + c * -1.0, _length((z + y * -1.0).size)
-    # In coordinates in which D is nearly orthonormal; or, whatever the plant does, by the weights on ξ itself.
+    # In coordinates that make D nearly orthonormal; or, whatever the plant does, by the weights on ξ.
     turn = Affine.exact(_orthonormalising(slopes.centre))
     turned = slopes @ turn
     skew = _length(turned.centre.conj().swapaxes(1, 2) @ turned.centre - np.eye(size))

@@ -25,15 +25,15 @@ from stablehinf.problems.problem import Problem
 from stablehinf.verification.products import Mask
 
 SINGULAR = 1e-13
-"""A matrix is singular but for rounding if its singular values, after equilibration, lie this far apart."""
+"""What rounding may leave of a 0, relative to the largest number beside it."""
 REGULAR = 1e-9
-"""With them nearer than this, the sign of its determinant is sure."""
+"""If the singular values of an equilibrated matrix lie nearer, the sign of its determinant is sure."""
 PRIME = 2**61 - 1
 
 
 def obstacle_among(plants: Mapping[Case, Problem]) -> str:
-    """Why no controller stabilises one of these plants with a finite cost, or two of them together."""
-    if reason := first_reason(plants, lambda one: hidden_mode(one.plant) or _too_few_directions(one)):
+    """Why no controller stabilises one of these plants, or two of them together."""
+    if reason := first_reason(plants, lambda one: hidden_mode(one.plant)):
         return reason
     signs: dict[float, Case] = {}
     for case, problem in plants.items():
@@ -134,27 +134,6 @@ def _span(first: Any, maps: list[Any], matrix: Any) -> list[list[Any]]:
             return rows
         basis = matrix(rows := reduced.tolist()[:rank])
         first = matrix(rows + [row for each in maps for row in (basis * each).tolist()])
-
-
-def _too_few_directions(problem: Problem) -> str:
-    """Rows of S can vanish at 0, as poles of their weights ask, only if those of P are independent."""
-    count, inputs = int((rows := _integrated(problem)).sum()), problem.shape[1]
-    cure = "Move the pole at 0 of the weight on S slightly to the left, for some of them."
-    if count > inputs:
-        return (
-            f"No controller has a finite cost: the weight on S asks for integral action on {count} outputs, "
-            f"and the plant has only {inputs} input{'s' * (inputs > 1)}. {cure}"
-        )
-    if (
-        count
-        and not (poles_of(problem.plant) == 0).any()
-        and _spread(_equilibrated(problem.plant.response(0).real[rows])) < SINGULAR
-    ):
-        return (
-            "No controller has a finite cost: the weight on S asks for integral action on outputs that the "
-            f"inputs cannot hold apart, since their static gain P(0) is singular but for rounding. {cure}"
-        )
-    return ""
 
 
 def _integrated(problem: Problem, *others: str) -> Mask:

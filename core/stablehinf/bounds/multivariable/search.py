@@ -191,8 +191,10 @@ class Samples:
         return cls(requirements, Lagrangian(through, w, c), load, fixed, gains)
 
     def capped(self, omega: RealArray, bandwidth: float) -> Samples:
-        """With a cap on the weights on e. Where they are far above those at the bandwidth, b costs nothing, and
-        would grow until it fed on the quadrature's error."""
+        """With the weights on e capped, far above what they are at the bandwidth.
+
+        Or b would cost nothing there, and grow until it fed on the quadrature's error.
+        """
         outputs, gains = self.requirements.plant.shape[0], self.gains.copy()
         paths = (abs(self.lagrangian.w) ** 2).sum(axis=2) if self.requirements.on_load.any() else 1.0
         open_loop = gains[0, :, :outputs] * paths
