@@ -146,11 +146,11 @@ class LoopResponse:
         samples, problem = self.samples, self.problem
         omega, sharing = samples.omega, min(len(problem.plants), SHARING)
         delays = np.array([plant.longest_delay for plant in problem.plants])[samples.plant[1:]]
-        matters = samples.followed[1:] & (self._below_top[1:].max(axis=1) > -NEAR_THE_PEAK)
+        matters = samples.followed[1:] & (self._below_top[1:].max(axis=1) > -NEAR_THE_PEAK * problem.loops)
         density = np.maximum.reduce(
             [
                 np.diff(np.log(omega)) / (FREQUENCY_STEP * sharing),
-                np.diff(omega) * delays * matters / RIPPLE_STEP,
+                np.diff(omega) * delays * matters * problem.loops**0.5 / RIPPLE_STEP,
                 np.hypot(self.steps, np.diff(np.log(abs(self.loop))) / sharing) / (LOOP_STEP * problem.loops),
             ]
         )

@@ -68,7 +68,9 @@ class MatrixCoordinates:
         """Pairs for which left·ΔC·S·right is the relative change of the loop, or of a requirement."""
         samples, d = self.samples, self._sensitivity
         identity, n = _identities(d), self.control @ d
-        pairs = [(samples.worst, identity)]
+        # Broken where it has fewer signals: on the other side S can be large while the loop is far from −1.
+        is_tall = n.shape[1] < d.shape[1]
+        pairs = [(_identities(n), samples.worst) if is_tall else (samples.worst, identity)]
         for index, stack in enumerate(samples.stacks):
             sizes = np.sqrt(largest_square(samples.excited(stack, samples.stacked(stack, n, d))))
             # A limit counts only as far as it is approached, or a channel near 0 would outweigh the rest.

@@ -111,7 +111,7 @@ class MatrixProblem(SampledProblem):
         on_s, loads = (
             (slow, np.ones(inputs)) if np.count_nonzero(counts) <= inputs else (slow**0, slow[:, :inputs])
         )
-        return {"S": on_s, "T": np.ones(outputs), "KS": np.full(inputs, CHEAP)}, np.ones(outputs), loads
+        return {"S": on_s, "KS": np.full(inputs, CHEAP)}, np.ones(outputs), loads
 
     def _usable(self, samples: MatrixSamples) -> MatrixSamples:
         return samples[abs(samples.centre).sum(axis=(1, 2)) + samples.weights.sum(axis=1) < OVERFLOWING]
