@@ -10,6 +10,8 @@ MAX_DELAY_TERMS = 64
 MAX_UNCERTAIN = 4
 """Names with a range. The work of a proof grows as a power of their number."""
 MAX_OTHER_PLANTS = 32
+MAX_EXPRESSIONS = 1_000
+"""Entries and delays of one state-space table that are not plain numbers."""
 MAX_ROOTS = 20_000
 """Roots in the region of one request, as estimated from its height and the longest delay."""
 MAX_UNSTABLE_ROOTS = 100

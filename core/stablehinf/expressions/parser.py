@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from copy import copy
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from stablehinf.errors import InputError, LimitError
@@ -49,9 +50,14 @@ def parse_equation(text: str, parameters: Mapping[str, float] | None = None) -> 
 
 def parameters_in(text: str, parameters: Mapping[str, float]) -> set[str]:
     """Those of the parameters that a valid expression uses."""
+    return set(_parameters_in(text, tuple(parameters)))
+
+
+@lru_cache(maxsize=256)
+def _parameters_in(text: str, parameters: tuple[str, ...]) -> tuple[str, ...]:
     names = {spelled_out(name): name for name in parameters}
     _, tokens = read_tokens(text, "expression", names)
-    return {names[token.value] for token in tokens if token.type == "NAME" and token.value in names}
+    return tuple(names[token.value] for token in tokens if token.type == "NAME" and token.value in names)
 
 
 def is_empty_list(text: str) -> bool:

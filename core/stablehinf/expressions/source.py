@@ -12,7 +12,7 @@ QUOTED_LENGTH = 70
 _STRAY_ADVICE = {
     "\f": "a backslash was read as an escape; put LaTeX in '...' in TOML, and r'...' in Python",
     "\\": "write a quotient with /, and break a line with a real line break",
-    ";": "give one expression, and named numbers as parameters",
+    ";": "give one expression, or one matrix with nothing outside its [ ], and named numbers as parameters",
     "%": "write a percentage as a fraction, such as 0.2, and put a semicolon before a comment",
     **dict.fromkeys("'\"`‘’“”", "leave out the quotes"),
     "√": "write sqrt(2)",

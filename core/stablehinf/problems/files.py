@@ -24,6 +24,14 @@ _SLIPS = (
     (r"^(%|//|;)", "a comment starts with #"),
     (r'=\s*"[^"]*\\', "put an expression with backslashes in 'single quotes'"),
     (r"""=\s*("[^"]*|'[^']*)$""", "close the quotes; an expression on several lines goes in '''three'''"),
+    (r"=\s*(±|\+/?-|[-+]?[\d.]+\s*(%|:|±))", 'put a range in quotes, as in "20%" or "75:115"'),
+    (r"=\s*\([^()]*,[^()]*\)$", "write a range in square brackets, as in [75, 115]"),
+    (r"\{[^}]*$", "what stands in { } must be on one line, but for the rows inside its matrix"),
+    (
+        r"^\[[\[\"\d-]|^\w+\s*=\s*\[",
+        'put commas between entries and between rows, and expressions in quotes, as in [["1/s", 0], [2, 1]]',
+    ),
+    (r"^(?i:other plants|sample time)", "join the words of a key with _"),
     (r"=\s*[-+]?\d[\d.]*,\d", "write decimals with a point, not a comma, and 1000 with no separator"),
     (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a number needs a digit on each side of its point, as in 0.5 or 2.0"),
     (r";\s*$", "a line does not end with a semicolon"),
@@ -109,9 +117,9 @@ def _number(name: str, value: object) -> object:
     field = f"parameters.{name}"
     if name.lower() in ("controller", "structure") and (word := str(value).strip()).lower() in STRUCTURES:
         raise InputError(f'{field}: write structure = "{word}" under [controller]', field)
-    if advice := misplaced(name):
-        raise InputError(f"{field}: {advice}", field)
-    if isinstance(value, list) or "±" in value:
+    if name.lower() in FILE_KEYS:
+        raise InputError(f"{field}: {misplaced(name)}", field)
+    if isinstance(value, list) or "±" in value or value.endswith("%"):
         raise InputError(f"{field}: give one number here, and its range under [uncertain]", field)
     try:
         model = parse(value, field=field)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,8 @@ from stablehinf.problems.requirements import positive_number
 
 APPLIES_TO = {"filter": ("pid",), "same_sign": ("pi", "pid"), "min_damping": ("free",), "max_pole": ("free",)}
 STRUCTURES = ("free", "pi", "pid")
+
+_WITH_UNIT = re.compile(r"\s*[\d.]+\s*([mµμu]?s|sec|min|h|k?Hz)\s*")
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,8 @@ def read_form(given: object, parameters: Mapping[str, float], shape: tuple[int, 
 
 
 def _setting(key: str, value: object, parameters: Mapping[str, float]) -> Any:
+    if isinstance(value, str) and (unit := _WITH_UNIT.fullmatch(value)) and unit[1] not in parameters:
+        raise _refusal(key, f"give a number alone, in the plant's own unit of time, not {shown(value)}")
     if not isinstance(getattr(ControllerForm, key), bool):
         return positive_number(value, f"controller.{key}", parameters)
     if not isinstance(value, bool):

@@ -78,7 +78,7 @@ def misplaced(name: str) -> str:
     """Where a key of the file goes, if this is one that has slipped into a table of names."""
     if name.lower() in FILE_KEYS:
         return f"{name} goes at the top of the file, before any [section]"
-    return ""
+    return f"{name} goes under [controller]" if name.lower() == "sample_time" else ""
 
 
 def _unknown(key: str, known: Sequence[str], field: str) -> str:

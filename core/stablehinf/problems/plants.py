@@ -20,8 +20,8 @@ from stablehinf.problems.cases import Case, plant_field
 from stablehinf.problems.coercion import with_parameters
 from stablehinf.problems.keys import placed
 from stablehinf.problems.ranges import Ranges
-from stablehinf.problems.state_tables import WrittenStateSpace, read_state_table, texts_in
-from stablehinf.problems.systems import as_system, entry_place, functions_in
+from stablehinf.problems.state_tables import WrittenStateSpace, is_state_table, read_state_table, texts_in
+from stablehinf.problems.systems import DOCUMENT_KEYS, as_system, entry_place, functions_in
 
 BISECTIONS = 40
 VANISHED = 1e-8
@@ -43,6 +43,11 @@ def read_plants(first: object, others: object, parameters: Mapping[str, float]) 
 
 def listed_plants(others: object) -> list[object]:
     """One model alone stands for a list of one."""
+    if isinstance(others, Mapping) and not (is_state_table(others) or others.keys() & DOCUMENT_KEYS):
+        raise InputError(
+            'other_plants: give a list, as in other_plants = ["1/s", "2/s"], before any [section]',
+            "other_plants",
+        )
     listed = [] if others is None else list(others) if isinstance(others, list | tuple) else [others]
     if len(listed) > MAX_OTHER_PLANTS:
         raise LimitError(
@@ -83,7 +88,12 @@ def plant_at(plant: System, values: Mapping[str, float]) -> System:
 
 
 def _function_at(function: TransferFunction, values: Mapping[str, float]) -> TransferFunction:
-    return with_parameters(function, _changes(function.source[1], values)) if function.source else function
+    if not function.source:
+        return function
+    changes = _changes(function.source[1], values)
+    return (
+        with_parameters(function, changes) if changes.keys() & parameters_in(*function.source) else function
+    )
 
 
 def _changes(own: Mapping[str, float], values: Mapping[str, float]) -> dict[str, float]:

@@ -57,7 +57,7 @@ class Problem:
     {'gain': (0.9, 1.2), 'h': (0.15, 0.25)}
     """
 
-    plant: Any
+    plant: System
     weights: Mapping[str, Weight]
     parameters: Mapping[str, float]
     name: str
@@ -100,7 +100,7 @@ class Problem:
         )
 
     @property
-    def plants(self) -> tuple[Any, ...]:
+    def plants(self) -> tuple[System, ...]:
         """`plant` and then `other_plants`, at the nominal values."""
         return self.plant, *self.other_plants
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from stablehinf.errors import InputError, LimitError
-from stablehinf.expressions.names import LONGEST_NAME, spelled_out
+from stablehinf.expressions.names import LONGEST_NAME, nearest, spelled_out
 from stablehinf.limits import MAX_CHARACTERS, MAX_UNCERTAIN
 from stablehinf.models.checks import blaming, shown
 from stablehinf.models.scaling import FACTORS
@@ -20,8 +20,9 @@ NARROWEST = 1e-10
 """A range, relative to its ends."""
 SPELLINGS = 'give two ends, as in [75, 115] or "75:115", or a spread, as in "20%" or "±5"'
 
+_KEYS = (("low", "high"), ("from", "to"), ("min", "max"))
 _EITHER_WAY = re.compile(r"(±|\+\s?/?\s?-|\\pm\b)")
-_BETWEEN = re.compile(r":|\.{2,3}|…|\bto\b|–(?<=[\d%]–)")
+_BETWEEN = re.compile(r":|\.{2,3}|…|\bto\b|(?<=[\d%])\s*–")
 _LISTED = re.compile(r"\[(.*)\]|\((.*[,;].*)\)", re.DOTALL)
 
 
@@ -52,8 +53,8 @@ def changed_ranges(own: object, changes: object) -> dict[str, Any]:
 def read_ranges(given: object, parameters: Mapping[str, float]) -> tuple[Ranges, dict[str, float]]:
     """The ranges in the order of their names, and a value for each parameter that has only a range."""
     table = {name: written for name, written in range_table(given).items() if written is not None}
-    for name in table.keys() - parameters.keys():
-        if advice := misplaced(name):
+    for name in table:
+        if name not in parameters and (advice := misplaced(name)):
             raise InputError(f"uncertain.{name}: {advice}", f"uncertain.{name}")
     if len(table) > MAX_UNCERTAIN:
         raise LimitError(
@@ -92,7 +93,7 @@ def expressions_in(written: object) -> list[object]:
 def pieces_of(written: Any) -> list[object]:
     """Two ends, or one spread. Anything else is no range."""
     if isinstance(written, Mapping):
-        keys = next((pair for pair in (("low", "high"), ("from", "to")) if set(pair) == set(written)), ())
+        keys = next((pair for pair in _KEYS if set(pair) == set(written)), ())
         return [written[key] for key in keys]
     if isinstance(written, list | tuple) or (isinstance(written, np.ndarray) and written.ndim == 1):
         return list(written) if len(written) == 2 else []
@@ -109,7 +110,7 @@ def pieces_of(written: Any) -> list[object]:
     if len(ends) == 2:
         return [end.strip() for end in ends]
     # "+20%" may mean one way only, and "10-20%" is no subtraction.
-    return [text] if len(ends) == 1 and text.endswith("%") and not re.match(r"[\d.\s%]*[-+]", text) else []
+    return [text] if len(ends) == 1 and text.endswith("%") and not re.match(r"[\d.\s%]*[-+±]", text) else []
 
 
 def _without_percent(piece: object) -> tuple[object, bool]:
@@ -126,10 +127,9 @@ def _ends(
     if len(numbers) == 2 and not any(percents):
         low, high = numbers
     elif nominal is None:
-        raise InputError(
-            f"no parameter has this name, and it is none of {', '.join(FACTORS)}; give its value under "
-            "[parameters]"
-        )
+        guess = nearest(field.partition(".")[2], [*parameters, *FACTORS])
+        advice = f"did you mean {guess}?" if guess else "give its value under [parameters]"
+        raise InputError(f"no parameter has this name, and it is none of {', '.join(FACTORS)}; {advice}")
     elif not all(percents) and len(numbers) == 2:
         raise InputError('give both ends as percentages, as in ["-10%", "+20%"], or neither')
     else:

@@ -1,5 +1,6 @@
 """State space as a problem file writes it: A, B, C and D, with expressions for any entry or delay."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,7 @@ from stablehinf.codec import Json
 from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.matrices import rows_of_numbers
 from stablehinf.expressions.parser import parameters_in, parse
+from stablehinf.limits import MAX_EXPRESSIONS
 from stablehinf.models.checks import real_number, require_delay_terms, shown
 from stablehinf.models.matrices import from_state_space
 from stablehinf.models.multivariable import DelayStateSpace
@@ -21,6 +23,8 @@ from stablehinf.problems.state_text import ratio_text
 
 MATRICES = ("A", "B", "C", "D")
 SIGNAL_DELAYS = ("input_delay", "output_delay")
+
+_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?\s*")
 
 
 class WrittenStateSpace(DelayStateSpace):
@@ -75,6 +79,10 @@ def _tidy(given: object, field: str) -> Json:
     for key, value in table.items():
         with placed(field, key):
             table[key] = _items(value) if key in SIGNAL_DELAYS else _terms(value, field)
+    if (count := len([*texts_in(table)])) > MAX_EXPRESSIONS:
+        raise LimitError(
+            f"{count:,} expressions are past the limit of {MAX_EXPRESSIONS:,}; give most entries as numbers"
+        )
     return table
 
 
@@ -121,7 +129,9 @@ def _items(value: object) -> list[float | str] | float | str:
 def _item(value: object) -> float | str:
     if isinstance(value, list | tuple | Mapping):
         raise InputError(f"{shown(value)} stands where a number or an expression is due")
-    return value if isinstance(value, str) else real_number(value, "each entry")
+    if isinstance(value, str) and not _NUMBER.fullmatch(value):
+        return value
+    return real_number(float(value) if isinstance(value, str) else value, "each entry")
 
 
 def _evaluated(value: Any, parameters: Mapping[str, float], field: str, place: str) -> Any:

@@ -23,6 +23,16 @@ from stablehinf.problems.coercion import STALE_SOURCE, as_transfer_function
 from stablehinf.problems.keys import placed
 from stablehinf.problems.state_tables import WrittenStateSpace, as_ratio, is_state_table, read_state_table
 
+DOCUMENT_KEYS = {
+    "expression",
+    "numerator",
+    "denominator",
+    "factors",
+    "source",
+    "matrix",
+    "state_space",
+    "stateSpace",
+}
 ROWS = 'a matrix is a list of rows, one for each output, as in [["1/s", "0"], ["2/(s + 1)", "1/s"]]'
 
 
@@ -121,6 +131,14 @@ def _read(value: object, field: str, parameters: Mapping[str, float]) -> System:
         return _matrix(value.rows, field, parameters)
     if isinstance(value, str) and (entries := matrix_entries(value)) is not None:
         rows: Any = entries
+        if (
+            len(rows) == 1
+            and (comma := re.search(r"\[\s*[-+]?[1-9]\d*,\d+", value))
+            and field != "controller"
+        ):
+            raise InputError(
+                f"{shown(comma[0])} may be one number or two; write a decimal point, or add a space"
+            )
     elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         rows = value.tolist() if isinstance(value, np.ndarray) else value
     else:
@@ -164,6 +182,10 @@ def entry_place(row: int, column: int) -> str:
 def _from_document(document: Mapping[str, Any], field: str, parameters: Mapping[str, float]) -> System:
     if is_state_table(document):
         return read_state_table(document, parameters, field)
+    if not document.keys() & DOCUMENT_KEYS:
+        raise InputError(
+            'a table is a state space, with A, B and C; write any other model as text, such as "1/s"'
+        )
     given = _given(document)
     if "matrix" in given:
         rows = entries_of(require_keys(given, ("matrix",), "a matrix")["matrix"], "rows")

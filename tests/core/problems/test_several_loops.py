@@ -40,8 +40,11 @@ def table_at(tau=2, h=0.5, k=3):
         "[2e^-s/[3s+1], -1/(s + 2); 0, exp(-h s)/s]",
         "G = [2*exp(-s)/(3*s + 1) -1/(s+2); ...\n 0 exp(-h*s)/s];  % the column",
         "[tf(2, [3 1], 'InputDelay', 1), tf(-1, [1 2])  % top\n 0, exp(-h*s)/s]",
+        sh.with_delays(
+            control.tf([[[2], [-1]], [[0], [1]]], [[[3, 1], [1, 2]], [[1], [1, 0]]]), paths=[[1, 0], [0, 2]]
+        ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_each_way_to_write_a_matrix_gives_the_same_plant(plant):
     problem = Problem(plant, parameters={"h": 2})
@@ -110,6 +113,7 @@ def test_a_list_of_weights_is_a_diagonal(weight):
         ({"plant": [["0", "0"]]}, "the plant is zero", "plant"),
         ({"plant": ["1/s", "2/s"]}, "a row or a column", "plant"),
         ({"plant": [[1, 2], [1, 3]]}, "coefficients", "plant"),
+        ({"plant": "[2,5/(s + 1)]"}, "one number or two", "plant"),
         ({"plant": "[1 2; 1 3]"}, "coefficients", "plant"),
         ({"plant": "[2 exp(-s); 3 exp(-s)]"}, "one entry or two", "plant"),
         ({"plant": TABLE | {"B": [[0], [1], [2]]}}, "B is 3 × 1, but must be 2 × 1", "plant"),
