@@ -7,6 +7,7 @@ from typing import Any
 
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.pid import Pid
+from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
 
 NEARLY_REAL = 0.99
@@ -23,7 +24,7 @@ def simc(plant: Any) -> Pid | None:
     StandardPid(k=25.0, ti=16.0, td=0.0, n=None)
     """
     model = (plant if isinstance(plant, Problem) else Problem(plant)).plant
-    if not all(q.is_polynomial for q in model.above + model.below):
+    if not isinstance(model, TransferFunction) or not all(q.is_polynomial for q in model.above + model.below):
         return None
     zeros, all_poles = undelayed_roots(*model.above), undelayed_roots(*model.below)
     poles = all_poles[all_poles != 0]
