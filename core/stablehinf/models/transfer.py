@@ -21,7 +21,6 @@ from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.factors import (
     Factors,
     S,
-    alike,
     expanded,
     match,
     normal_form,
@@ -31,17 +30,13 @@ from stablehinf.models.factors import (
 )
 from stablehinf.models.foreign import factors_of_system, is_system
 from stablehinf.models.printing import write_ratio
-from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial, distinct_delays
+from stablehinf.models.quasipolynomial import SAME_DELAY, QuasiPolynomial
 from stablehinf.models.rational import Rational
+from stablehinf.models.stored import agrees, listed, read_factors
 from stablehinf.models.sums import by_roots, exact_sum, is_inaccurate
 from stablehinf.models.terms import read_terms, require_keys
 
 Terms: TypeAlias = ArrayLike | Mapping[float, ArrayLike] | QuasiPolynomial
-
-STORED_AGREEMENT = 1e-9
-"""How far, relative to each coefficient, a stored numerator may lie from the product of its factors."""
-STORED_DELAYS = 1e-12
-"""A stored numerator lists delays this close as one. It is only a copy: the factors keep them apart."""
 
 
 def _operator(
@@ -239,8 +234,8 @@ class TransferFunction:
     def to_json(self) -> Json:
         above, below = ([{"terms": q.to_json()} for q in side] for side in (self.above, self.below))
         return {
-            "numerator": _listed(self.numerator).to_json(),
-            "denominator": _listed(self.denominator).to_json(),
+            "numerator": listed(self.numerator).to_json(),
+            "denominator": listed(self.denominator).to_json(),
             "factors": {"gain": self.gain, "delay": self.delay, "above": above, "below": below},
         }
 
@@ -253,11 +248,10 @@ class TransferFunction:
                 if side not in document:
                     raise InputError(f"the {side} is missing")
             return cls.from_coefficients(document["numerator"], document["denominator"])
-        model = _from_stored_factors(factors)
+        model = cls(*read_factors(factors))
         if any(document.get(side) not in (None, []) for side in ("numerator", "denominator")):
             for side, product in (("numerator", model.numerator), ("denominator", model.denominator)):
-                stored, longest = read_terms(document.get(side, []), side), product.delays.max(initial=0.0)
-                if not alike(_listed(stored, longest), _listed(product, longest), STORED_AGREEMENT):
+                if not agrees(read_terms(document.get(side, []), side), product):
                     raise InputError(
                         f"the {side} disagrees with the factors; after changing one, remove the other"
                     )
@@ -355,26 +349,6 @@ def _unchecked(gain: float, delay: float, above: Factors, below: Factors) -> Tra
     model = object.__new__(TransferFunction)
     vars(model).update(gain=float(gain), delay=delay, above=above, below=below)
     return model
-
-
-def _listed(q: QuasiPolynomial, scale: float = 0.0) -> QuasiPolynomial:
-    """With the delays joined that are close, relative to their own size plus `scale`."""
-    kept = q.delays[distinct_delays(q.delays + scale, STORED_DELAYS)]
-    return QuasiPolynomial((kept[kept <= h][-1], p) for h, p in q.terms())
-
-
-def _from_stored_factors(document: object) -> TransferFunction:
-    fields = require_keys(document, ("gain", "delay", "above", "below"), "factors")
-    sides = []
-    for side in ("above", "below"):
-        if not isinstance(stored := fields.get(side, []), list | tuple):
-            raise InputError(f"factors.{side} must be a list")
-        checks.require_factor_count(len(stored))
-        tables = [require_keys(factor, ("terms",), "a factor") for factor in stored]
-        sides.append([read_terms(table.get("terms"), "factor") for table in tables])
-    # Protobuf's JSON leaves nothing of the function 0.
-    gain = checks.real_number(fields.get("gain") if fields else 0.0, "factors.gain")
-    return TransferFunction(gain, checks.delay_value(fields.get("delay", 0.0), "factors.delay"), *sides)
 
 
 s = _unchecked(1.0, 0.0, (S,), ())

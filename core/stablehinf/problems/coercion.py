@@ -8,9 +8,9 @@ from stablehinf.expressions.names import checked_parameters, spelled_out
 from stablehinf.expressions.parser import is_empty_list, parse
 from stablehinf.models.causality import require_causal
 from stablehinf.models.checks import blaming, shown
-from stablehinf.models.factors import alike
+from stablehinf.models.stored import agrees
 from stablehinf.models.terms import require_keys
-from stablehinf.models.transfer import STORED_AGREEMENT, TransferFunction, as_model
+from stablehinf.models.transfer import TransferFunction, as_model
 
 STALE_SOURCE = "the source disagrees with the numbers beside it; after changing one, remove the other"
 
@@ -94,6 +94,6 @@ def _from_source(document: Mapping[str, Any], field: str) -> TransferFunction:
     if beside := {key: value for key, value in document.items() if key != "source" and value}:
         stored = as_transfer_function(beside, field=field, parameters=source.get("parameters"))
         sides = (stored.numerator, model.numerator), (stored.denominator, model.denominator)
-        if stored != model and not all(alike(p, q, STORED_AGREEMENT) for p, q in sides):
+        if stored != model and not all(agrees(p, q) for p, q in sides):
             raise InputError(STALE_SOURCE)
     return model

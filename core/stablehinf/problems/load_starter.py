@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.interaction import interaction_of
 from stablehinf.problems.load_rejection import (
     MIN_DAMPING,
@@ -97,9 +96,9 @@ def requirement_lines(trials: Trials, chosen: Choice) -> list[str]:
 
 
 def _pairing_lines(problem: Problem) -> list[str]:
-    if isinstance(plant := problem.plant, TransferFunction) or plant.shape[0] != plant.shape[1]:
+    if problem.is_scalar or problem.shape[0] != problem.shape[1]:
         return []
-    if not (order := [pair.input + 1 for pair in interaction_of(plant).pairing]):
+    if not (order := [pair.input + 1 for pair in interaction_of(problem.matrix_plant).pairing]):
         return []
     about = "Every output drives every input. For separate loops, output k to input k, "
     if order != sorted(order):

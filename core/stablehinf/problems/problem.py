@@ -13,6 +13,7 @@ from stablehinf.codec import Json
 from stablehinf.errors import InputError, UnsupportedProblemError
 from stablehinf.expressions.names import checked_parameters, spelled_out
 from stablehinf.models.checks import shown
+from stablehinf.models.multivariable import MatrixPlant, TransferMatrix
 from stablehinf.models.scaling import FACTORS, System, with_factors
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case
@@ -57,7 +58,7 @@ class Problem:
     {'gain': (0.9, 1.2), 'h': (0.15, 0.25)}
     """
 
-    plant: System
+    plant: Any
     weights: Mapping[str, Weight]
     parameters: Mapping[str, float]
     name: str
@@ -157,6 +158,11 @@ class Problem:
                 f"plant: this takes a single loop, and the plant is {outputs} × {inputs}", "plant"
             )
         return self.plant
+
+    @property
+    def matrix_plant(self) -> MatrixPlant:
+        """The nominal plant, for what takes matrices. A single loop is 1 × 1."""
+        return TransferMatrix([[self.plant]]) if isinstance(self.plant, TransferFunction) else self.plant
 
     @property
     def scalar_weights(self) -> dict[str, TransferFunction]:

@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Sequence
 
 from stablehinf.arrays import ComplexArray
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import roots_text
 from stablehinf.problems.interaction import interaction_of
 from stablehinf.problems.problem import Problem
@@ -66,12 +65,12 @@ def tracking_file(problem: Problem) -> str:
 
 def _sensitivity_lines(problem: Problem, weight: str) -> list[str]:
     outputs, inputs = problem.shape
-    if isinstance(plant := problem.plant, TransferFunction):
+    if problem.is_scalar:
         return [f"S = {quoted(weight)}"]
     about = "Errors in all outputs are added up, so choose units in which equal errors matter alike."
     if outputs <= inputs:
         return [*comment(about), f"S = {quoted(weight)}"]
-    held = [pair.output for pair in interaction_of(plant).pairing] or range(inputs)
+    held = [pair.output for pair in interaction_of(problem.matrix_plant).pairing] or range(inputs)
     about += (
         " Each input can hold one output. The others are measured, but not weighted; move the 0 as you need."
     )
