@@ -6,14 +6,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from stablehinf.api.candidates import Accepted, certified_peaks, has_form, require_proposal, verified
+from stablehinf.api.candidates import Accepted, certified_peaks, verified
+from stablehinf.api.proposals import has_form, realised, require_proposal
 from stablehinf.api.settings import Settings
 from stablehinf.errors import StrategyError, quoted
+from stablehinf.models.multivariable import StateSpace
 from stablehinf.models.rational import Rational
 from stablehinf.problems.cases import Case
+from stablehinf.problems.matrix_form import Form
 from stablehinf.problems.methods import Method, Proposal, Task
 from stablehinf.problems.problem import Problem
-from stablehinf.problems.standard_form import StandardForm
 from stablehinf.results.result import StopReason
 
 WORTH_A_POLE = 1.0002
@@ -30,7 +32,7 @@ NEAR = 1.03
 class Acceptance:
     task: Task
     settings: Settings
-    form: StandardForm
+    form: Form
     bound_is_tight: bool = False
     table: list[Accepted] = field(default_factory=list)
     """By rising order and falling cost."""
@@ -63,7 +65,7 @@ class Acceptance:
         for proposal in self._checked_proposals(method):
             if entry := self.enter(proposal):
                 yield entry
-            if reason := self._reason_to_stop(proposal.controller.order):
+            if reason := self._reason_to_stop(realised(proposal.controller).order):
                 self.stop_reason = reason
                 return
         ended = StopReason.TIME_LIMIT if self.task.deadline.passed else StopReason.EXHAUSTED
@@ -71,7 +73,8 @@ class Acceptance:
 
     def _checked_proposals(self, method: Method) -> Iterator[Proposal]:
         try:
-            yield from map(require_proposal, method.propose(self.task))
+            for proposal in method.propose(self.task):
+                yield require_proposal(self.task.problem, proposal)
         except StrategyError as error:
             self.fault = f"The method {method.name!r} made a bad proposal: {error}."
         except MemoryError:
@@ -81,12 +84,13 @@ class Acceptance:
 
     def enter(self, proposal: Proposal) -> Accepted | None:
         """The new entry, if the controller passes the verifier and beats all that are no larger."""
-        if proposal.controller.order > self.task.max_order or not has_form(self.form, proposal.controller):
+        controller = realised(proposal.controller)
+        if controller.order > self.task.max_order or not has_form(self.form, proposal.controller):
             return None
         if not isinstance(entry := verified(self.task.problem, proposal), Accepted):
             if entry.worst_case is not None and entry.worst_case not in self.task.cases:
                 self.task.cases.append(entry.worst_case)
-            self._note_miss(proposal.controller)
+            self._note_miss(controller)
             return None
         order, cost = entry.order, entry.cost
         if any(e.cost <= cost * WORTH_A_POLE ** (e.order < order) for e in self.table if e.order <= order):
@@ -95,7 +99,7 @@ class Acceptance:
         self.table = [*(e for e in self.table if e.order < order), entry, *larger]
         return entry
 
-    def _note_miss(self, controller: Rational) -> None:
+    def _note_miss(self, controller: Rational | StateSpace) -> None:
         limits = self.task.problem.limits
         if self.table or not (peaks := certified_peaks(self.task.problem, controller)):
             return
@@ -131,6 +135,8 @@ class Acceptance:
 
 
 def objection_of(method: Method, problem: Problem) -> str:
+    if not (problem.is_scalar or method.takes_several_loops):
+        return "it takes a single loop"
     try:
         return " ".join(str(method.objection(problem) or "").split())
     except (Exception, SystemExit) as error:

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from stablehinf.api.bounds import Bounds
+from stablehinf.api.candidates import Accepted
 from stablehinf.arrays import ComplexArray
 from stablehinf.exact.design_problem import ROLL_OFFS, needs_roll_off
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.pid import Pid
 from stablehinf.models.rational import Rational
 from stablehinf.notation import pair_text
+from stablehinf.problems.matrix_form import Form
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import joined
 from stablehinf.spectrum.axis import grid_around
@@ -35,7 +37,9 @@ NOTICEABLE_OFFSET = 0.05
 
 def weight_warnings(bounds: Bounds) -> Iterator[str]:
     """Where the weights ask for what the plant forbids. A cost of 1 is taken to meet them."""
-    form, structure, weights = bounds.form, bounds.form.structure, bounds.form.weights
+    if not isinstance(form := bounds.form, StandardForm):
+        return
+    structure, weights = form.structure, form.weights
     omega = grid_around(form.scales.corners, per_decade=100)
     demanding = abs(weights["S"](1j * omega)) >= 1
     asked = omega[demanding].max(initial=0.0) if not demanding[-1] else 0.0
@@ -69,7 +73,16 @@ def weight_warnings(bounds: Bounds) -> Iterator[str]:
         )
 
 
-def design_warnings(form: StandardForm, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
+def design_warnings(form: Form, chosen: Accepted) -> Iterator[str]:
+    if isinstance(form, StandardForm) and isinstance(chosen.controller, Rational):
+        yield from _loop_warnings(form, chosen.controller, chosen.verdict.slowest_pole)
+    loops = [chosen.pid] if chosen.pid else []
+    if (matrices := chosen.matrix_pid) and form.problem.controller.decentralized:
+        loops = [matrices[i, i] for i in range(matrices.shape[0])]
+    yield from dict.fromkeys(warning for pid in loops for warning in _sign_warnings(pid))
+
+
+def _loop_warnings(form: StandardForm, controller: Rational, slowest_pole: complex | None) -> Iterator[str]:
     yield from _runaway_warning(form, controller)
     yield from _roll_off_warning(form, controller)
     yield from _offset_warning(form, controller)
@@ -77,9 +90,9 @@ def design_warnings(form: StandardForm, controller: Rational, slowest_pole: comp
         yield from _cancellation_warning(form, controller, slowest_pole)
 
 
-def pid_warnings(pid: Pid | None) -> Iterator[str]:
-    for name, gain in (("derivative", pid.kd), ("proportional", pid.kp)) if pid else ():
-        if pid and gain * pid.ki < 0:
+def _sign_warnings(pid: Pid) -> Iterator[str]:
+    for name, gain in (("derivative", pid.kd), ("proportional", pid.kp)):
+        if gain * pid.ki < 0:
             yield (
                 f"The {name} gain has the opposite sign to the integral gain, which many controllers cannot "
                 "take. To rule that out, set same_sign = true under [controller]."

@@ -14,13 +14,14 @@ from stablehinf.bounds.obstacles import unverifiable
 from stablehinf.bounds.pid.search import GAP, pid_bound
 from stablehinf.clock import Deadline
 from stablehinf.errors import InputError, NumericalError, UnsupportedProblemError
-from stablehinf.exact.assumptions import factorizable
+from stablehinf.exact.assumptions import factorizable, objection
 from stablehinf.exact.design_problem import design_problem
 from stablehinf.exact.neighbours import folds_exactly, neighbour
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.exact.search import ExactDesign, LevelSearch, Precision
 from stablehinf.limits import DEFAULT_ORDER
 from stablehinf.plugins.registry import AUTO, installed
+from stablehinf.problems.matrix_form import form_of
 from stablehinf.problems.methods import Method, Task
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
@@ -77,12 +78,12 @@ def design(
         progress(Progress("analysis", "Analysing the problem"))
     # An overflow in the search makes a poor candidate, which is dropped; nothing unverified is returned.
     with one_blas_thread(), np.errstate(all="ignore"):
-        bounds = Bounds.of(form := StandardForm.of(problem))
+        bounds = Bounds.of(form := form_of(problem))
         _require_meaning(bounds, settings)
         reporter = Reporter(bounds, settings, deadline, progress)
         if reason := bounds.obstacle or bounds.below(settings.level):
             return reporter.result(Outcome.NO_STABLE_CONTROLLER, reason)
-        if doubt := unverifiable(form.structure):
+        if isinstance(form, StandardForm) and (doubt := unverifiable(form.structure)):
             return reporter.result(Outcome.NOT_FOUND, doubt)
         if complaint := bounds.pointless():
             raise UnsupportedProblemError(complaint, "weights")
@@ -94,18 +95,20 @@ def design(
 def _require_meaning(bounds: Bounds, settings: Settings) -> None:
     """Refuse a keyword that this problem would have to ignore."""
     problem, form = bounds.form.problem, bounds.form.problem.controller
+    folds = isinstance(bounds.form, StandardForm) and folds_exactly(bounds.form)
+    asked = {"strategy": settings.strategy != AUTO, "options": settings.options, "anchor": settings.anchor}
+    keyword = next((name for name, given in asked.items() if given), "")
+    if (keyword or settings.exact_only) and (reason := objection(problem)):
+        raise InputError(f"{keyword or 'exact_only'}: {reason}", keyword or "exact_only")
     if settings.exact_only and (
-        problem.limits or form.settings or not (bounds.relaxed and folds_exactly(bounds.form))
+        problem.limits or form.settings or problem.is_set or not (bounds.relaxed and folds)
     ):
         raise InputError(
-            "exact_only: the exact design takes no limits and no form of controller, and needs a weight on "
-            "S, or one on PS with a plant that has no internal delays",
+            "exact_only: the exact design takes one plant, no limits and no form of controller, and needs a "
+            "weight on S, or one on PS with a plant that has no internal delays",
             "exact_only",
         )
-    asked = {"strategy": settings.strategy != AUTO, "options": settings.options, "anchor": settings.anchor}
-    if (keyword := next((name for name, given in asked.items() if given), "")) and not (
-        form.is_free and folds_exactly(bounds.form)
-    ):
+    if keyword and not (form.is_free and folds):
         subject = "a weight on PS with internal delays" if form.is_free else f"a {form.structure.upper()}"
         raise InputError(f"{keyword}: it steers the exact design, and {subject} starts from none", keyword)
     if settings.order is not None and not form.is_free:
@@ -135,9 +138,9 @@ def _design_exact(
 def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, reporter: Reporter) -> Result:
     form = bounds.form
     method = installed().method(settings.method)
-    if objection := objection_of(method, form.problem):
+    if reason := objection_of(method, form.problem):
         raise UnsupportedProblemError(
-            f"the method {method.name} cannot take this problem: {objection}", "method"
+            f"the method {method.name} cannot take this problem: {reason}", "method"
         )
     if settings.order is not None and settings.order < form.least_order:
         raise InputError(
@@ -167,11 +170,13 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
 
 def _search_all_gains(bounds: Bounds, method: Method, acceptance: Acceptance, reporter: Reporter) -> Bounds:
     """With a bound for every PI or PID. Better gains that its proof meets are a new start for the method."""
-    task = acceptance.task
+    task, form = acceptance.task, acceptance.form
+    if not isinstance(form, StandardForm):
+        return bounds
     for _ in range(MOST_PROOFS):
         best = acceptance.table[-1] if acceptance.table else None
         gains, cost = (best.pid, best.cost) if best else (None, None)
-        found = pid_bound(acceptance.form, gains, cost, reporter.deadline, acceptance.hardest_cases)
+        found = pid_bound(form, gains, cost, reporter.deadline, acceptance.hardest_cases)
         bounds = bounds.with_structured(found)
         if not found.better:
             break
@@ -187,7 +192,7 @@ def _search_all_gains(bounds: Bounds, method: Method, acceptance: Acceptance, re
 def _starting_problem(bounds: Bounds) -> ExactProblem | None:
     """The two-block problem whose exact design is a start. A PI or PID is too far from any."""
     form = bounds.form
-    if not form.problem.controller.is_free:
+    if not (isinstance(form, StandardForm) and form.problem.controller.is_free):
         return None
     if bounds.relaxed and not form.problem.limits and folds_exactly(form):
         return bounds.relaxed

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from stablehinf.api.acceptance import Acceptance
 from stablehinf.notation import ceiling
+from stablehinf.problems.matrix_form import form_of
 from stablehinf.problems.methods import Method
-from stablehinf.problems.standard_form import StandardForm
 
 ROOM_TO_TUNE = 1.01
 """An eased limit lies this far above a peak that was reached, so that a new design finds it again."""
@@ -19,6 +19,6 @@ def eased_limits(method: Method, missed: Acceptance) -> dict[str, float]:
     for name in eased if len(eased) > 1 else ():
         easier = problem.replace(limits={**problem.limits, name: eased[name]})
         task = replace(missed.task, problem=easier, max_order=missed.nearest_order, lower_bound=0.0)
-        if next(Acceptance(task, missed.settings, StandardForm.of(easier)).run(method), None):
+        if next(Acceptance(task, missed.settings, form_of(easier)).run(method), None):
             return {name: eased[name]}
     return eased

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from stablehinf.api.advice import weight_warnings
 from stablehinf.api.bounds import Bounds
@@ -14,11 +15,14 @@ from stablehinf.exact.neighbours import relaxation
 from stablehinf.exact.poles import UnstablePoles
 from stablehinf.exact.problem import ExactProblem
 from stablehinf.expressions.parser import parse_equation
+from stablehinf.models.multivariable import MatrixPlant
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.plugins.catalog import Catalog
 from stablehinf.plugins.registry import installed
 from stablehinf.problems.coercion import as_transfer_function
+from stablehinf.problems.interaction import distinct_poles, interaction_of
+from stablehinf.problems.matrix_form import form_of
 from stablehinf.problems.problem import Problem, require_problem
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import PlantStructure
@@ -34,7 +38,11 @@ def gamma_opt(problem: Problem) -> float:
     >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
     0.810811
     """
-    relaxed = None if require_problem(problem).is_set else relaxation(StandardForm.of(problem))
+    relaxed = (
+        None
+        if require_problem(problem).is_set or not problem.is_scalar
+        else relaxation(StandardForm.of(problem))
+    )
     return relaxed.gamma_opt if relaxed and not problem.limits else require_gamma_opt(analyze(problem))
 
 
@@ -47,14 +55,9 @@ def analyze(problem: Problem) -> Analysis:
     >>> round(analysis.gamma_opt, 4), analysis.obstacle[:24]
     (1.8671, 'Parity interlacing fails')
     """
-    structure = PlantStructure.of(require_problem(problem).plant)
-    analysis = Analysis(problem=problem, assumptions=check_assumptions(structure))
-    if structure.finitely_unstable:
-        analysis = replace(analysis, plant_unstable_poles=tuple(structure.poles.tolist()))
-        if structure.factorizable:
-            analysis = replace(analysis, factors=_factors(structure))
+    analysis = _of_one_loop(problem) if require_problem(problem).is_scalar else _of_several_loops(problem)
     try:
-        bounds = Bounds.of(StandardForm.of(problem))
+        bounds = Bounds.of(form_of(problem))
     except UnsupportedProblemError as error:
         return replace(analysis, obstacle=str(error), unsupported=error.field)
     if not (reason := bounds.obstacle or bounds.pointless()) and not problem.is_two_block:
@@ -100,6 +103,26 @@ def list_strategies() -> Catalog:
     True
     """
     return installed().catalog()
+
+
+def _of_one_loop(problem: Problem) -> Analysis:
+    structure = PlantStructure.of(problem.scalar_plant)
+    analysis = Analysis(problem=problem, assumptions=check_assumptions(structure))
+    if not structure.finitely_unstable:
+        return analysis
+    factors = _factors(structure) if structure.factorizable else None
+    return replace(analysis, plant_unstable_poles=tuple(structure.poles.tolist()), factors=factors)
+
+
+def _of_several_loops(problem: Problem) -> Analysis:
+    from stablehinf.spectrum.matrix_poles import unstable_poles  # It imports flint.
+
+    plant = cast(MatrixPlant, problem.plant)
+    analysis = Analysis(problem=problem, plant_poles=distinct_poles(plant), interaction=interaction_of(plant))
+    try:
+        return replace(analysis, plant_unstable_poles=tuple(unstable_poles(plant).tolist()))
+    except UnsupportedProblemError:  # The bounds meet it again, and it becomes the obstacle.
+        return analysis
 
 
 def _factors(structure: PlantStructure) -> Factors:

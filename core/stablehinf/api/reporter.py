@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from stablehinf.api.acceptance import Acceptance
-from stablehinf.api.advice import design_warnings, pid_warnings, weight_warnings
+from stablehinf.api.advice import design_warnings, weight_warnings
 from stablehinf.api.bounds import Bounds
 from stablehinf.api.candidates import Accepted
 from stablehinf.api.robustness import robustness_warnings
@@ -13,6 +13,7 @@ from stablehinf.api.settings import DEFAULT_METHOD, Settings
 from stablehinf.clock import Deadline
 from stablehinf.errors import StrategyError
 from stablehinf.exact.search import ExactDesign, LevelSearch
+from stablehinf.models.rational import Rational
 from stablehinf.plugins.registry import AUTO, DIRECT, installed
 from stablehinf.results.result import OrderCost, Outcome, Progress, Result, StopReason
 from stablehinf.version import __version__
@@ -118,21 +119,21 @@ class Reporter:
         proposal, verdict = chosen.proposal, chosen.verdict
         advice = [
             *robustness_warnings(chosen, table),
-            *design_warnings(self.bounds.form, proposal.controller, verdict.slowest_pole),
-            *pid_warnings(chosen.pid),
+            *design_warnings(self.bounds.form, chosen),
         ]
-        kind = (
-            ("PID" if chosen.pid.kd else "PI") if chosen.pid else f"stable controller of order {chosen.order}"
-        )
+        pid = chosen.pid or chosen.matrix_pid
+        kind = ("PID" if pid.filter else "PI") if pid else f"stable controller of order {chosen.order}"
         message = f"A {kind}, with a verified cost of {chosen.cost:.6g}{_coverage(chosen)}."
         has_origin = self.search and (proposal.from_start or self.settings.strategy != AUTO)
         origin = self.search.best if self.search and has_origin else None
         result = self._designed(origin, message, *verdict.warnings, *advice)
         return replace(
             result,
-            controller=proposal.controller,
+            controller=chosen.controller if isinstance(chosen.controller, Rational) else None,
+            state_space=None if isinstance(chosen.controller, Rational) else chosen.controller,
             cost=chosen.cost,
             margins=verdict.margins,
+            loop_margins=verdict.loop_margins,
             limits_met=verdict.limits_met,
             worst_case=verdict.worst_case,
             sampled=verdict.sampled,
@@ -143,6 +144,7 @@ class Reporter:
             method=self.settings.method,
             pid=chosen.pid,
             standard_pid=chosen.standard_pid,
+            matrix_pid=chosen.matrix_pid,
         )
 
     def _designed(self, origin: ExactDesign | None, message: str, *warnings: str) -> Result:

@@ -18,7 +18,7 @@ def robustness_warnings(chosen: Accepted, table: Sequence[Accepted]) -> Iterator
             f"|S| peaks at {margins.peak_s:.3g}, so a small error in the plant can destabilise the loop. "
             "Unless the plant forces this, raise the weight on S at high frequency, or add one on T."
         )
-    elif "delay" not in weak and not chosen.problem.is_set:
+    elif "delay" not in weak and chosen.problem.is_scalar and not chosen.problem.is_set:
         yield from _thin_delay_margin(margins, chosen.problem.scalar_plant.delay)
     if weak:
         flags = " ".join(f"--uncertain {name}=10%" for name in weak)

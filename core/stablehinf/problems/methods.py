@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from stablehinf.arrays import ComplexArray
 from stablehinf.clock import Deadline
+from stablehinf.models.multivariable import MatrixPid, StateSpace
 from stablehinf.models.rational import Rational
 from stablehinf.problems.cases import Case
 from stablehinf.problems.problem import Problem
@@ -31,7 +32,8 @@ class Task:
 class Proposal:
     """A controller that may do. Core verifies it on the exact plant."""
 
-    controller: Rational
+    controller: Rational | StateSpace | MatrixPid
+    """For several loops, a `StateSpace`, or a `MatrixPid` where the structure is PI or PID."""
     details: Mapping[str, float] = field(default_factory=dict)
     """The method's own figures, for the result."""
     from_start: bool = False
