@@ -7,7 +7,7 @@ from support.dense import cost_curve, sampled_peak
 
 import stablehinf as sh
 from stablehinf import Outcome, Pid, Problem, Rational
-from stablehinf.api.candidates import has_form
+from stablehinf.api.proposals import has_form
 from stablehinf.problems.standard_form import StandardForm
 
 LOAD = {"PS": "1/s"}
