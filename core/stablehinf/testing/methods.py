@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from stablehinf.api.acceptance import Acceptance, objection_of
-from stablehinf.api.candidates import require_proposal
+from stablehinf.api.proposals import require_proposal
 from stablehinf.api.settings import Settings
 from stablehinf.clock import Deadline
 from stablehinf.errors import StrategyError, quoted
 from stablehinf.plugins.registry import installed, require_well_formed
+from stablehinf.problems.matrix_form import form_of
 from stablehinf.problems.methods import Method, Proposal, Task
 from stablehinf.problems.problem import Problem
-from stablehinf.problems.standard_form import StandardForm
 from stablehinf.testing.problems import sample_problems
 from stablehinf.testing.strategies import LATE_SHARE
 from stablehinf.threads import one_blas_thread
@@ -46,7 +46,7 @@ def check_method(
             raise StrategyError(
                 f"The method {method.name!r} breaks the contract {where}: {breach}."
             ) from breach
-        acceptance = Acceptance(task, settings, StandardForm.of(problem))
+        acceptance = Acceptance(task, settings, form_of(problem))
         costs[problem] = min((e.cost for e in map(acceptance.enter, proposals) if e), default=None)
     if not any(costs.values()):
         raise StrategyError(
@@ -68,7 +68,7 @@ def _run(method: Method, task: Task, seconds: float, patience: float) -> Iterato
     give_up = Deadline.after(patience)
     try:
         for proposal in method.propose(replace(task, deadline=Deadline.after(seconds))):
-            yield require_proposal(proposal)
+            yield require_proposal(task.problem, proposal)
             if give_up.passed:
                 break
     except StrategyError:
