@@ -36,7 +36,7 @@ NO_NEED = (
 class Bounds(ABC):
     """Each is 0 where nothing is known, and infinite where no controller will do."""
 
-    form: Any
+    form: Form
     relaxed: ExactProblem | None = None
     """The nominal plant's two-block problem without the limits and the form, if there is one."""
     gamma_opt: float | None = None

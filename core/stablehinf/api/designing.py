@@ -78,7 +78,7 @@ def design(
         progress(Progress("analysis", "Analysing the problem"))
     # An overflow in the search makes a poor candidate, which is dropped; nothing unverified is returned.
     with one_blas_thread(), np.errstate(all="ignore"):
-        bounds = Bounds.of(form := form_of(problem))
+        bounds = Bounds.of(form := form_of(problem), deadline)
         _require_meaning(bounds, settings)
         reporter = Reporter(bounds, settings, deadline, progress)
         if reason := bounds.obstacle or bounds.below(settings.level):
