@@ -29,6 +29,8 @@ LARGEST_STEP = 0.5
 MAX_REFINEMENTS, MAX_FREQUENCIES = 40, 20_000
 RIPPLE_POINTS, POINTS_PER_RADIAN, POINTS_PER_DECADE = 2000, 6, 60
 PEAKS_REFINED, ZOOMS, ZOOM_POINTS = 4, 3, 9
+CLEARANCE = 1e-4
+"""From −1. The sum over aliases is not accurate enough to tell on which side a nearer loop passes."""
 AT_ORIGIN = 1e-14
 """Per sample. A slower root is what rounding leaves of an integrator."""
 CASES_KEPT = 128
@@ -72,7 +74,7 @@ class HeldLoop:
         )
         roots = sample_time * controller.roots if isinstance(controller, Rational) else poles
         self._add(np.setdiff1d(_angles_for(2 * np.arctanh(roots / 2 + 1e-300j), self.angles[0]), self.angles))
-        self.stable = self._resolve()
+        self.stable = self._resolve() and not self._is_marginal()
         """False also where a root lies too near the unit circle to tell."""
 
     def control(self, angles: RealArray) -> ComplexArray:
@@ -127,6 +129,14 @@ class HeldLoop:
                 np.insert(large, coarse + 1, more[1]),
             )
         return False
+
+    def _is_marginal(self) -> bool:
+        angles = self.angles[self.sizes[FIGURES.index("S")] > 1 / CLEARANCE]
+        if not len(angles):
+            return False
+        # Eigenvalues, since S is also large where the outputs have unlike units.
+        gain = matrices(self.held(angles)) @ self.control(angles)
+        return bool(abs(1 + np.linalg.eigvals(gain)).min() < CLEARANCE)
 
     def _return_difference(self, rows: IntArray) -> tuple[ComplexArray, np.ndarray]:
         """ln det(I + L) without its unstable poles, and whether the loop gain L is near 1 or above.

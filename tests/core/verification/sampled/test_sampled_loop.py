@@ -96,6 +96,12 @@ def test_a_held_state_space_is_its_held_entries(parts, entries):
     np.testing.assert_allclose(held(ANGLES)[..., 0], expected, rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.parametrize("time", [1.99, 2.0, 3.0])
+def test_a_loop_with_roots_on_the_unit_circle_is_not_called_stable(time):
+    """Its characteristic polynomial is z² + (time − 2)·z + 1."""
+    assert not judge_sampled(sh.Problem("exp(-s)/s"), rational(1), time).stable
+
+
 def test_the_warped_response_is_the_w_transform():
     held, warped = HeldPlant(sh.parse("1/(s-2)"), 0.1), np.geomspace(1e-3, 1e6, 10)
     pole = 20 * math.tanh(0.1)
