@@ -61,7 +61,11 @@ def observer_controller(rng: Generator, system: sh.DelayStateSpace) -> sh.StateS
 def paths(rng: Generator, identical: bool = False) -> Drawn:
     """A lag and a delay on each path, under a PID."""
     size, _ = draw_shape(rng)
-    k, lags, delays = gains(rng, size, size), short(rng.uniform(1, 9, (size, size))), short(rng.uniform(0.1, 1.5, (size, size)))
+    k, lags, delays = (
+        gains(rng, size, size),
+        short(rng.uniform(1, 9, (size, size))),
+        short(rng.uniform(0.1, 1.5, (size, size))),
+    )
     if identical:
         k, lags, delays = np.eye(size), lags[0, 0] + 0 * lags, delays[0, 0] + 0 * delays
     used = list(zip(*k.nonzero(), strict=True))
@@ -70,7 +74,9 @@ def paths(rng: Generator, identical: bool = False) -> Drawn:
     for state, (i, j) in enumerate(used):
         b[delays[i, j]][state, j], c[i, state] = k[i, j] / lags[i, j], 1.0
     system = sh.DelayStateSpace(np.diag([-1 / lags[place] for place in used]), dict(b), c)
-    rows = [[f"{k[i, j]}*exp(-{delays[i, j]}*s)/({lags[i, j]}*s+1)" for j in range(size)] for i in range(size)]
+    rows = [
+        [f"{k[i, j]}*exp(-{delays[i, j]}*s)/({lags[i, j]}*s+1)" for j in range(size)] for i in range(size)
+    ]
     kp = np.linalg.pinv(k) * 10 ** rng.uniform(-0.7, 1.3)
     pid = sh.MatrixPid(kp, kp / rng.uniform(2, 9), kp * rng.choice([0, 0.2]), 0.2)
     return Drawn(rows, system, pid.to_state_space())
@@ -79,14 +85,18 @@ def paths(rng: Generator, identical: bool = False) -> Drawn:
 def shared(rng: Generator, pole: float, square: bool = True) -> Drawn:
     """Real modes that all entries share, with delays at the inputs and the outputs."""
     outputs, inputs = draw_shape(rng, square)
-    poles = [pole] * rng.integers(1, 1 + min(outputs, inputs, 2)) + [-float(rng.integers(1, 5))] * min(outputs, inputs)
+    poles = [pole] * rng.integers(1, 1 + min(outputs, inputs, 2)) + [-float(rng.integers(1, 5))] * min(
+        outputs, inputs
+    )
     b, c = gains(rng, len(poles), inputs), gains(rng, outputs, len(poles))
     before, after = short(rng.uniform(0, 0.3, inputs)), short(rng.uniform(0, 0.2, outputs))
     system = sh.DelayStateSpace(np.diag(poles), b, c).delayed(before, after)
     residues = {p: np.round(c[:, np.equal(poles, p)] @ b[np.equal(poles, p)], 2) for p in poles}
     rows = [
         [
-            f"exp(-{short(before[j] + after[i])}*s)*(" + "+".join(f"({r[i, j]})/(s-({p}))" for p, r in residues.items()) + ")"
+            f"exp(-{short(before[j] + after[i])}*s)*("
+            + "+".join(f"({r[i, j]})/(s-({p}))" for p, r in residues.items())
+            + ")"
             for j in range(inputs)
         ]
         for i in range(outputs)
@@ -97,7 +107,10 @@ def shared(rng: Generator, pole: float, square: bool = True) -> Drawn:
 def states(rng: Generator, square: bool = True) -> Drawn:
     """Dense matrices, with delays in A, B and C."""
     (outputs, inputs), order = draw_shape(rng, square), rng.integers(2, 6)
-    a = {0: rng.normal(size=(order, order)) - 0.8 * np.eye(order), rng.uniform(0.1, 1): 0.3 * rng.normal(size=(order, order))}
+    a = {
+        0: rng.normal(size=(order, order)) - 0.8 * np.eye(order),
+        rng.uniform(0.1, 1): 0.3 * rng.normal(size=(order, order)),
+    }
     system = sh.DelayStateSpace(a, rng.normal(size=(order, inputs)), rng.normal(size=(outputs, order)))
     system = system.delayed(rng.uniform(0, 0.2, inputs), rng.uniform(0, 0.1))
     return Drawn(system, system, observer_controller(rng, system))
@@ -125,7 +138,9 @@ def spectrum(system: sh.DelayStateSpace, controller: sh.StateSpace) -> np.ndarra
     terms += [(h, placed(a, 0, 0)) for h, a in system.a.terms()]
     terms += [(h, placed(b @ controller.c, 0, own)) for h, b in system.b.terms()]
     terms += [(h, placed(-controller.b @ c, own, 0)) for h, c in system.c.terms()]
-    terms += [(g + h, placed(-b @ controller.d @ c, 0, 0)) for g, b in system.b.terms() for h, c in system.c.terms()]
+    terms += [
+        (g + h, placed(-b @ controller.d @ c, 0, 0)) for g, b in system.b.terms() for h, c in system.c.terms()
+    ]
     nodes = (max(h for h, _ in terms) or 1.0) * (np.cos(np.pi * np.arange(NODES) / (NODES - 1)) - 1) / 2
     basis = BarycentricInterpolator(nodes, np.eye(NODES))
     generator = np.kron(basis.derivative(nodes), np.eye(order))
@@ -138,7 +153,9 @@ def sampled_peaks(drawn: Drawn, weight: sh.TransferFunction) -> np.ndarray:
     plant, controller = drawn.system.response(1j * OMEGA), drawn.controller.response(1j * OMEGA)
     s = np.linalg.inv(np.eye(drawn.system.shape[0]) + plant @ controller)
     stack = np.concatenate([weight(1j * OMEGA)[:, None, None] * s, 0.3 * controller @ s], axis=1)
-    return np.array([np.linalg.norm(m, 2, axis=(1, 2)).max() for m in (stack, s, plant @ controller @ s, controller @ s)])
+    return np.array(
+        [np.linalg.norm(m, 2, axis=(1, 2)).max() for m in (stack, s, plant @ controller @ s, controller @ s)]
+    )
 
 
 def judge(drawn: Drawn, tally: Counter[str], gaps: list[float]) -> None:
@@ -180,7 +197,10 @@ def time_large(rng: Generator) -> None:
             verdict = question(problem, pid)
             times.append(time.process_time())
         first, second = np.diff(times)
-        print(f"| {order} | 6 × 6 | 12 | {verdict.loop_stable} | {first:.1f} s | {second:.1f} s |", *verdict.warnings)
+        print(
+            f"| {order} | 6 × 6 | 12 | {verdict.loop_stable} | {first:.1f} s | {second:.1f} s |",
+            *verdict.warnings,
+        )
 
 
 def main() -> None:
@@ -209,7 +229,9 @@ def main() -> None:
         each = tally["seconds"] / max(1, sum(tally[key] for key in list(columns)[:3]))
         print(f"| {kind} |", " | ".join(str(tally[key]) for key in columns), f"| {each:.2f} s |")
     median, most = 100 * np.percentile(gaps, [50, 99])
-    print(f"\nBounds lie {median:.3f}% above the highest sample at the median, and {most:.3f}% at the 99th percentile.")
+    print(
+        f"\nBound over the highest sample: {median:.3f}% at the median, {most:.3f}% at the 99th percentile."
+    )
     return None
 
 

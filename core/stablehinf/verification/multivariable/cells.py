@@ -64,7 +64,10 @@ class Cells:
     @property
     def divisible(self) -> Mask:
         within = (self.high[:, 0] > 1 / FREQUENCY_RANGE) & (self.low[:, 0] < FREQUENCY_RANGE)
-        return within & (self.high - self.low > RESOLUTION * abs(self.low)).all(axis=1)
+        widths = self.high - self.low
+        return within & (
+            (widths > RESOLUTION * abs(self.low)) | ((widths == 0) & (np.arange(widths.shape[1]) > 0))
+        ).all(axis=1)
 
     def split(self, variables: IntArray | int = 0, pieces: int = 3) -> Cells:
         """Each cell cut across one of its variables."""
@@ -99,8 +102,8 @@ class Sampler:
         self.cells = cells
         low, high = cells.low[:, 0], cells.high[:, 0]
         self.at_infinity, self.at_origin = high == np.inf, (low == 0) & (line == 0)
-        self.is_free = np.zeros(len(cells), bool)
-        """Where the phase of a delay has been left free."""
+        self.turning = np.zeros(cells.low.shape)
+        """By cell and variable, how far it turns the delays whose phases have been left free."""
         centre = np.where(self.at_infinity | (low == 0), 0.0, (low + high) / 2)
         # A little more than half the width, so that rounding leaves no gap between two cells.
         radius = np.where(self.at_infinity, 1 / low, high - centre) * (1 + ROUNDING) + ROUNDING * centre
@@ -126,7 +129,10 @@ class Sampler:
         """exp(−delay·s). Where that turns fast it is the unit disc, which holds for Re s ≥ 0 alone."""
         exponent = -delay * self._s
         is_free = ~(exponent.reach[:, 0, 0] <= FOLLOWED_TURN) | self._is_endless
-        self.is_free |= is_free
+        turning = exponent.sizes[[1, *range(TERMS, len(exponent.sizes))], :, 0, 0].T
+        self.turning += np.where(
+            self._is_endless[:, None], np.eye(1, turning.shape[1]), turning * is_free[:, None]
+        )
         # `over_top` needs the whole disc of the cell at the origin.
         disc = Taylor(0 * self.one.coefficients, np.where(self.at_origin, np.inf, 1.0)[:, None, None])
         return disc if is_free.all() else disc.where(is_free, exponent.exp())

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache, reduce
 from operator import or_
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -42,6 +42,26 @@ NO_PATH = 1_000
 """The relative degree of an output that no input reaches."""
 
 
+class Equations(Protocol):
+    states: int
+    degree: int
+    """The power of s by which their part of a determinant grows."""
+    surplus: int
+    """Roots with Re s ≥ 0 that they add to a determinant, and that are no poles of the system."""
+
+    @property
+    def system(self) -> MatrixPlant: ...
+
+    @property
+    def relative_degrees(self) -> IntArray:
+        """For each output, at most its own."""
+
+    def on(self, sampler: Sampler) -> Taylor: ...
+
+    def series(self, terms: int) -> list[Any]:
+        """So many Taylor coefficients at 0, as arrays of exact numbers."""
+
+
 def state_rows(sampler: Sampler, a: Taylor, b: Taylor, c: Taylor, d: Taylor) -> Taylor:
     """(sI − A)·x − B·u = 0, and y − C·x − D·u = 0."""
     outputs, states = c.error.shape[1:]
@@ -69,7 +89,6 @@ class StateEquations:
         return state_rows(sampler, *map(sampler.matrix, self.system.parts))
 
     def series(self, terms: int) -> list[Any]:
-        """So many Taylor coefficients at 0, as arrays of exact numbers."""
         states, outputs = self.states, self.system.shape[0]
         series = []
         for power, parts in enumerate(
@@ -85,7 +104,7 @@ class StateEquations:
 
     @property
     def relative_degrees(self) -> IntArray:
-        """For each output, at most its own: the shortest path to it from an input."""
+        """The shortest path to each output from an input."""
         a, b, c, d = (np.asarray(part.matrices.any(axis=0)) for part in self.system.parts)
         degrees, reached = np.where(d.any(axis=1), 0, NO_PATH), b.any(axis=1)
         for length in range(1, self.states + 1):
@@ -181,17 +200,12 @@ class FractionEquations:
         return joined(rows, -2)
 
     def series(self, terms: int) -> list[Any]:
-        """So many Taylor coefficients at 0, as arrays of exact numbers."""
         return self._reduced(terms)[1]
 
     @property
     def relative_degrees(self) -> IntArray:
-        """Of each output."""
         rows = self.system.rows
         return np.array([min((e.relative_degree for e in row if e.gain), default=NO_PATH) for row in rows])
-
-
-Equations: TypeAlias = StateEquations | FractionEquations
 
 
 @lru_cache(maxsize=64)

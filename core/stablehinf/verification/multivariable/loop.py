@@ -6,7 +6,6 @@ The poles of the loop are the roots of det M.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -66,15 +65,15 @@ class Loop:
         low = FAR[:, None] * (abs(self.corners).max(initial=0.0) or 1.0)
         return Cells(low, low + np.inf)
 
-    def equations(self, plant: Taylor, sampler: Sampler) -> tuple[Taylor, Taylor]:
-        """M and B, with these equations for the plant."""
-        controller = self.controller.on(sampler)
+    def equations(self, sampler: Sampler) -> tuple[Taylor, Taylor]:
+        """M and B."""
+        plant, controller = self.plant.on(sampler), self.controller.on(sampler)
         values = self.assembled(plant.coefficients, controller.coefficients)
         errors = self.assembled(plant.error, controller.error)
         return Taylor(values[0], abs(errors[0])), Taylor(values[1], abs(errors[1]))
 
-    def solved(self, sampler: Sampler, plant: Callable[[Sampler], Taylor] | None = None) -> Solution:
-        return solve(*self.equations((plant or self.plant.on)(sampler), sampler))
+    def solved(self, sampler: Sampler) -> Solution:
+        return solve(*self.equations(sampler))
 
     def assembled(self, plant: Any, controller: Any) -> tuple[Any, Any]:
         """M and B from the two systems' equations, in the last two axes."""

@@ -107,6 +107,13 @@ class Taylor:
         rest = self.reach**TERMS / math.factorial(TERMS) / (1 - self.reach / (TERMS + 1)).clip(0)
         return Taylor(series.coefficients, series.error + rest).scaled(np.exp(centre))
 
+    def log(self) -> Taylor:
+        """Of a real function of the parameters. Nothing is known unless it is positive."""
+        centre = self.coefficients[0].real
+        unit = self.scaled(1 / centre)
+        rest = unit.reach**2 / (1 - unit.reach).clip(0) + ROUNDING * (2 + abs(np.log(centre)))
+        return Taylor(np.concatenate([np.log(centre)[None], unit.coefficients[1:]]), unit.error + rest)
+
     def over_t(self) -> Taylor:
         """f/t, for an analytic f that is 0 at t = 0. Its error peaks on the rim, where |t| = 1."""
         coefficients = np.zeros_like(self.coefficients)

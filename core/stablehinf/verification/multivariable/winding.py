@@ -1,5 +1,6 @@
 """The number of roots of det M right of a line, by the argument principle on cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,9 +34,9 @@ class Census:
 
 
 @np.errstate(all="ignore")
-def take_census(loop: Loop, line: float = 0.0) -> Census:
-    """The line is not left of the axis."""
-    cells, left, parts = Cells.covering(loop.corners), SHARE * loop.budget, []
+def take_census(loop: Loop, line: float = 0.0, ranges: Sequence[tuple[float, float]] = ()) -> Census:
+    """The line is not left of the axis. Ranges, if the plant has parameters, are of no width."""
+    cells, left, parts = Cells.covering(loop.corners, ranges), SHARE * loop.budget, []
     for _ in range(MAX_ROUNDS):
         failed = []
         for batch in cells.batches(loop.batch):
@@ -69,10 +70,10 @@ def _edge_phases(loop: Loop, sampler: Sampler, solution: Solution, line: float) 
     turns = first.sum(axis=1).imag[:, None] * np.array([-1.0, 1.0])
     turns[~(solution.is_regular & (rest < PHASE_ERROR))] = np.nan
     # Free phases may leave that bound large on any cell. But no eigenvalue of I + E crosses the axis.
-    if (wide := solution.is_regular & sampler.is_free & ~(rest < PHASE_ERROR)).any():
+    if (wide := solution.is_regular & sampler.turning.any(axis=1) & ~(rest < PHASE_ERROR)).any():
         for side, edge in enumerate((-1, 1)):
             at_edge = Sampler(sampler.cells[wide], line, edge)
-            matrix = loop.equations(loop.plant.on(at_edge), at_edge)[0].coefficients[0]
+            matrix = loop.equations(at_edge)[0].coefficients[0]
             turns[wide, side] = _eigenvalue_phases(solution.inverse[wide] @ matrix)
     turns[sampler.cells.low[:, 0] == 0, 0] *= 0
     turns[sampler.at_infinity, 1] *= 0
