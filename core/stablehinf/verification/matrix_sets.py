@@ -1,7 +1,7 @@
 """The verdict on a set of plants with several inputs or outputs.
 
-Samples of the frequency response pick the worst plants, and each of those is then proved by itself. So the
-verdict is a proof for a list of plants, and rests on samples between the ends of a range.
+A list is proved plant by plant, and ranges are proved whole where the budget allows. Otherwise samples of the
+frequency response pick the worst plants, and only those are proved.
 """
 
 import math
@@ -18,6 +18,7 @@ from stablehinf.problems.channels import matrix_responses
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Requirement
 from stablehinf.spectrum.axis import grid_around, peak
+from stablehinf.verification.multivariable.ranges import Claim, RangeProof, prove_ranges
 from stablehinf.verification.multivariable.stability import proved_stable
 from stablehinf.verification.multivariable.verify import certified_matrix_cost, verify_matrix
 from stablehinf.verification.verdict import Verification
@@ -26,22 +27,82 @@ from stablehinf.verification.worst_cases import GRID_POINTS, Figures, WorstCases
 from stablehinf.verification.worst_margins import worst_margins
 
 COST = "cost"
+PEAKS = ("S", "T", "KS")
+PEAK_SLACK = 5e-3
+"""How far the bound on one of those may lie above the highest value found, over ranges."""
 PER_DECADE = 30
 AT_ORIGIN = 1e-12
 """Relative to the fastest root: what rounding leaves of an integrator."""
 
 
-def certify_matrix_set(problem: Problem, controller: MatrixPlant) -> tuple[float | None, Case | None]:
-    """The cost and where it peaks; or no cost, and a plant that shows why."""
+def matrix_certificate(problem: Problem, controller: MatrixPlant) -> tuple[float | None, Case | None, bool]:
+    """The cost and where it peaks, or no cost and a plant that shows why; and whether it is sampled."""
+    if problem.uncertain and (proof := _proof(problem, controller)).bounds:
+        return proof.bounds[0] if problem.weights else 0.0, proof.highest[0], False
     costs = {}
     for case in _deciding_cases(problem, controller):
         if (cost := certified_matrix_cost(problem.at(case), controller)) is None:
-            return None, case
+            return None, case, False
         costs[case] = cost
-    return max(costs.values()), max(costs, key=lambda case: costs[case])
+    return max(costs.values()), max(costs, key=lambda case: costs[case]), bool(problem.uncertain)
+
+
+def certify_matrix_set(problem: Problem, controller: MatrixPlant) -> tuple[float | None, Case | None]:
+    return matrix_certificate(problem, controller)[:2]
 
 
 def verify_matrix_set(problem: Problem, controller: MatrixPlant) -> Verification:
+    verdict = _worst_verdict(problem, controller)
+    if not (problem.uncertain and verdict.loop_stable and verdict.margins):
+        return verdict
+    is_met = verdict.limits_met is not False
+    proof = _proof(problem if is_met else problem.replace(limits={}), controller)
+    if not proof.bounds:
+        return verdict
+    claims = [Claim({name: TransferFunction()}, slack=PEAK_SLACK) for name in PEAKS]
+    peaks, margins, warnings = _prove(problem, controller, claims).bounds, verdict.margins, verdict.warnings
+    for name, bound in zip(PEAKS, peaks or (), strict=False):
+        margins = replace(
+            margins,
+            **{f"peak_{name.lower()}": min(bound, problem.limits.get(name, bound) if is_met else bound)},
+        )
+    breach = verdict.message.removeprefix(_samples_message(problem, controller, False)) * (not is_met)
+    return replace(
+        verdict,
+        cost=proof.bounds[0] if problem.weights else None,
+        margins=margins,
+        limits_met=is_met if problem.limits else None,
+        sampled=False,
+        message=stable_set_message(problem, bool(problem.limits) and is_met) + breach,
+        warnings=warnings if peaks else (*warnings, "The peaks of S, T and KS are the worst of samples."),
+    )
+
+
+@lru_cache(maxsize=4)
+def _proof(problem: Problem, controller: MatrixPlant) -> RangeProof:
+    """Of the cost, and then the limits. A design verifies the controller that it has just certified."""
+    first = Claim(problem.weights) if problem.weights else Claim({"S": TransferFunction()}, slack=PEAK_SLACK)
+    limits = (Claim({name: TransferFunction()}, limit) for name, limit in problem.limits.items())
+    return _prove(problem, controller, [first, *limits])
+
+
+def _prove(problem: Problem, controller: MatrixPlant, claims: list[Claim]) -> RangeProof:
+    proofs: list[tuple[tuple[float, ...], tuple[Case | None, ...]]] = []
+    for index in range(len(problem.plants)):
+        if (proof := prove_ranges(problem, index, controller, claims)).bounds is None:
+            return proof
+        proofs.append((proof.bounds, proof.highest))
+    by_claim = zip(*(zip(*proof, strict=True) for proof in proofs), strict=True)
+    bounds, cases = zip(*(max(each, key=lambda pair: pair[0]) for each in by_claim), strict=True)
+    return RangeProof(bounds, None, cases)
+
+
+def _samples_message(problem: Problem, controller: MatrixPlant, meets_limits: bool) -> str:
+    samples = len(_search(problem, controller).figures) if problem.uncertain else None
+    return stable_set_message(problem, meets_limits, samples)
+
+
+def _worst_verdict(problem: Problem, controller: MatrixPlant) -> Verification:
     verdicts: dict[Case, Verification] = {}
     for case in _deciding_cases(problem, controller):
         verdicts[case] = verdict = verify_matrix(problem.at(case), controller)
@@ -61,7 +122,6 @@ def verify_matrix_set(problem: Problem, controller: MatrixPlant) -> Verification
     heights = costs if problem.weights else peaks
     worst = max(missed if missed and not problem.weights else verdicts, key=lambda case: heights[case])
     poles = [verdict.slowest_pole for verdict in each if verdict.slowest_pole is not None]
-    samples = len(_search(problem, controller).figures) if problem.uncertain else None
     return replace(
         verdicts[worst],
         margins=worst_margins([verdict.margins for verdict in each if verdict.margins]),
@@ -70,7 +130,7 @@ def verify_matrix_set(problem: Problem, controller: MatrixPlant) -> Verification
         limits_met=met,
         worst_case=worst,
         sampled=bool(problem.uncertain),
-        message=" ".join([stable_set_message(problem, bool(met), samples), *said]),
+        message=" ".join([_samples_message(problem, controller, bool(met)), *said]),
         warnings=tuple(dict.fromkeys(warning for verdict in each for warning in verdict.warnings)),
     )
 
@@ -81,26 +141,28 @@ def _deciding_cases(problem: Problem, controller: MatrixPlant) -> list[Case]:
         return nominal_cases(problem)
     found = _search(problem, controller)
     broken = [name for name, limit in problem.limits.items() if found.highest.get(name, 0.0) > limit]
-    cases = [found.unstable, *map(found.case, [*broken, *found.highest])]
+    cases = [found.unstable, *map(found.case, [*broken, *found.highest]), _proof(problem, controller).suspect]
     return [*dict.fromkeys(case for case in cases if case is not None)]
 
 
 @lru_cache(maxsize=4)
 def _search(problem: Problem, controller: MatrixPlant) -> WorstCases:
     """Stability is proved on the grid. Between its points the peak of S leads to where it is lost."""
-    on_grid = {*nominal_cases(problem), *grid(problem, GRID_POINTS[len(problem.uncertain)])}
-    requirements = {name: Requirement({name: TransferFunction()}) for name in ("S", "T", "KS")}
+    proof = _proof(problem, controller)
+    starts = [case for case in (proof.suspect, *proof.highest) if case is not None]
+    on_grid = {*nominal_cases(problem), *starts, *grid(problem, GRID_POINTS[len(problem.uncertain)])}
+    requirements = {name: Requirement({name: TransferFunction()}) for name in PEAKS}
     requirements |= {COST: Requirement(problem.weights)} if problem.weights else {}
 
     def measure(case: Case) -> Figures | None:
         plant = problem.at(case).plant
-        if case in on_grid and proved_stable(plant, controller) is None:
+        if case in on_grid and not proof.bounds and proved_stable(plant, controller) is None:
             return None
         roots = np.concatenate([plant.corners, controller.corners, -1 / plant.delays])
         omega = grid_around(roots[abs(roots) > AT_ORIGIN * abs(roots).max(initial=0.0)], PER_DECADE)
         return {name: peak(partial(_gains, plant, controller, r), omega) for name, r in requirements.items()}
 
-    return worst_cases(problem, measure)
+    return worst_cases(problem, measure, starts)
 
 
 @np.errstate(all="ignore")

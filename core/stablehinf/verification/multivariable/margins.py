@@ -3,7 +3,7 @@
 They are computed from samples, on a grid that the proof of stability has fitted to the loop.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,6 +19,8 @@ TURNS = np.arange(0.1, 120.0, 0.2)
 """Of the longest delay in the loop, at which it is sampled too: from 0, and again at high frequency."""
 FAR = 1e4
 BISECTIONS = 30
+NO_GAIN = 1e-8
+"""A factor below this is 0, as it is at a pole of the loop gain, but for the error of the bisections."""
 
 
 @np.errstate(all="ignore")
@@ -49,7 +51,7 @@ def loop_margins(loop: Loop, partition: Partition) -> tuple[Margins, ...]:
     for index, (phase_crossovers, (s, t)), (gain_crossovers, gains) in zip(
         range(inputs), real, unit, strict=True
     ):
-        ends = [-1 - 1 / at_zero[index, index], -values[0, -1, index] / values[1, -1, index]][
+        ends = [1 + 1 / at_zero[index, index], -values[0, -1, index] / values[1, -1, index]][
             : 1 if delay else 2
         ]
         factors = np.append(-s / t, ends).real
@@ -60,26 +62,6 @@ def loop_margins(loop: Loop, partition: Partition) -> tuple[Margins, ...]:
             _margins(factors, frequencies, lags, gain_crossovers, is_steep, _input_delay(plant, index))
         )
     return tuple(found)
-
-
-def worst_margins(loops: Sequence[Margins]) -> Margins:
-    """What holds for each loop by itself."""
-
-    def least(name: str, size: Callable[[float], float] = float) -> Margins:
-        having = [each for each in loops if getattr(each, name) is not None]
-        return min(having, key=lambda each: size(getattr(each, name)), default=Margins())
-
-    up, down, phase = least("gain_up"), least("gain_down", lambda gain: -gain), least("phase_deg")
-    is_up_nearer = (up.gain_up or np.inf) * (down.gain_down or 1 / UNLIMITED) <= 1
-    return Margins(
-        gain_up=up.gain_up,
-        gain_down=down.gain_down,
-        phase_deg=phase.phase_deg,
-        delay=least("delay").delay,
-        delay_down=least("delay_down").delay_down,
-        gain_crossover=phase.gain_crossover,
-        phase_crossover=(up if is_up_nearer else down).phase_crossover,
-    )
 
 
 def _crossings(
@@ -108,7 +90,7 @@ def _margins(
     room: float,
 ) -> Margins:
     """From the factors on the gain, and the lags, that put a pole on the axis."""
-    is_limit = (factors > 1 / UNLIMITED) & (factors < UNLIMITED)
+    is_limit = (factors > NO_GAIN) & (factors < UNLIMITED)
     factors, phase_crossovers = factors[is_limit], phase_crossovers[is_limit]
     nearest = float(phase_crossovers[abs(np.log(factors)).argmin()]) if len(factors) else np.inf
     angles = np.minimum(lags, 2 * np.pi - lags)

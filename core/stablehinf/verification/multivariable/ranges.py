@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -37,6 +37,8 @@ ROUND = 50
 """What a round costs besides its cells."""
 TRIAL_ROUNDS = 6
 """Every so many rounds, a plant is judged from a cell on which M is not yet regular."""
+WIDEST = 1.4
+"""A cell whose frequencies span more than this ratio is cut across those."""
 WIDTH_SHARE = 0.05
 """In choosing the variable to cut, the weight of its width beside that of its effects."""
 
@@ -48,8 +50,6 @@ class Claim:
     weights: Mapping[str, Weight]
     limit: float | None = None
     slack: float = 8e-4
-    reached: float = 0.0
-    """A value that some plant is known to reach."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class RangeProof:
     suspect: Case | None = None
     """A plant that is unstable, or breaks a limit."""
     highest: tuple[Case | None, ...] = ()
-    """For each claim, where it passed what was `reached` before."""
+    """For each claim, the plant on which it was highest."""
 
 
 class _BoxLoop(Loop):
@@ -80,7 +80,7 @@ def prove_ranges(
     problem: Problem, index: int, controller: MatrixPlant, claims: Sequence[Claim]
 ) -> RangeProof:
     """For one of the problem's plants. There is at least one claim."""
-    plant = problem.plants[index]
+    plant = cast(MatrixPlant, problem.plants[index])
     used = set(map(spelled_out, parameters_of(plant)))
     ranges = {
         n: ends for n, ends in problem.uncertain.items() if problem.is_factor(n) or spelled_out(n) in used
@@ -103,8 +103,9 @@ def prove_ranges(
 class _Search:
     def __init__(self, problem: Problem, index: int, box: Box, loop: Loop, claims: Sequence[Claim]) -> None:
         self.problem, self.index, self.box, self.loop, self.claims = problem, index, box, loop, claims
+        self.start = Cells.covering(loop.corners, list(box.ranges.values()))
         self.functions = [Weighted(loop, claim.weights) for claim in claims]
-        self.reached = np.array([claim.reached for claim in claims])
+        self.reached = np.zeros(len(claims))
         self.highest: list[Case | None] = [None] * len(claims)
 
     @property
@@ -114,7 +115,7 @@ class _Search:
         )
 
     def run(self) -> RangeProof:
-        cells = Cells.covering(self.loop.corners, list(self.box.ranges.values()))
+        cells = self.start
         upper, across = self._examine(cells, np.full((len(cells), len(self.claims)), np.inf))
         left, rounds = self.loop.budget, 0
         while len(failed := np.flatnonzero((upper > self.levels).any(axis=1))):
@@ -152,20 +153,29 @@ class _Search:
                 found = heights(value, self.levels[k])
                 upper[:, k] = np.minimum(upper[:, k], found.upper)
                 # Over a weight's pole at 0, the slopes by the parameters have become part of the error.
-                sizes = _slopes(value).sum(axis=(2, 3)).T + value.error.sum(axis=(1, 2))[:, None] * couplings
+                lost = (value.error.sum(axis=(1, 2)) * sampler.at_origin)[:, None] * couplings
+                sizes = _slopes(value).sum(axis=(2, 3)).T + lost
                 effects += _shares(sizes) * (upper[:, [k]] > self.levels[k])
                 if found.lower[best := found.lower.argmax()] > self.reached[k]:
                     self.reached[k] = found.lower[best]
                     self.highest[k] = self._case(batch[best : best + 1], found.place[best, 1:])
             scores = _shares(effects) + couplings + WIDTH_SHARE * self._widths(batch)
             uppers.append(upper)
-            choices.append(scores.argmax(axis=1))
+            is_wide = (batch.high[:, 0] > WIDEST * batch.low[:, 0]) & ~(
+                sampler.at_origin | sampler.at_infinity
+            )
+            choices.append(np.where(is_wide, 0, scores.argmax(axis=1)))
         return np.vstack(uppers), np.concatenate(choices)
 
     def _widths(self, cells: Cells) -> RealArray:
-        whole = np.diff(np.reshape(list(self.box.ranges.values()), (-1, 2))).T
+        """Beyond the corners, a cell's frequencies count for less the further out they lie."""
+        first, last = self.start.high[0, 0], self.start.low[-1, 0]
+        low, high = cells.low[:, 0], cells.high[:, 0]
+        frequency = np.where(high < np.inf, (high - low) / (high + first), last / low)
         return _shares(
-            np.column_stack([1 - cells.low[:, 0] / cells.high[:, 0], (cells.high - cells.low)[:, 1:] / whole])
+            np.column_stack(
+                [frequency, ((cells.high - cells.low) / (self.start.high - self.start.low)[0])[:, 1:]]
+            )
         )
 
     def _case(self, cell: Cells, place: RealArray | float) -> Case:

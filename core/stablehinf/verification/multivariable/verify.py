@@ -1,6 +1,5 @@
 """Judges a controller for several loops on one exact plant."""
 
-import math
 from dataclasses import replace
 from typing import cast
 
@@ -15,15 +14,16 @@ from stablehinf.verification.loop import UnboundedCostError
 from stablehinf.verification.multivariable.cells import Sampler
 from stablehinf.verification.multivariable.controllers import as_matrix_controller, judge_controller
 from stablehinf.verification.multivariable.loop import Loop
-from stablehinf.verification.multivariable.margins import loop_margins, worst_margins
+from stablehinf.verification.multivariable.margins import loop_margins
 from stablehinf.verification.multivariable.singular_values import balanced
 from stablehinf.verification.multivariable.stability import proved_stable, stability
 from stablehinf.verification.multivariable.supremum import Function, check_limit, supremum
 from stablehinf.verification.multivariable.taylor import Taylor
 from stablehinf.verification.multivariable.weighting import Weighted
 from stablehinf.verification.multivariable.winding import Partition
+from stablehinf.verification.single import judge_limits, reported
 from stablehinf.verification.verdict import Margins, Verification
-from stablehinf.verification.wording import LIMITS_MET, limit_message
+from stablehinf.verification.worst_margins import worst_margins
 
 
 def certified_matrix_cost(problem: Problem, controller: object) -> float | None:
@@ -64,7 +64,12 @@ def verify_matrix(problem: Problem, controller: object) -> Verification:
         slowest_pole=_slowest_pole(plant, system, warnings),
         warnings=tuple(warnings),
     )
-    return _judge_limits(loop, partition, problem, verdict)
+    return judge_limits(
+        problem.limits,
+        verdict,
+        lambda name, limit: check_limit(loop, partition, _channel(loop, name), limit),
+        "σ̄({})",
+    )
 
 
 def _channel(loop: Loop, name: str) -> Function:
@@ -73,7 +78,7 @@ def _channel(loop: Loop, name: str) -> Function:
 
 def _cost(loop: Loop, partition: Partition, problem: Problem, warnings: list[str]) -> float | None:
     try:
-        return _bound(loop, partition, Weighted(loop, problem.weights), "cost", warnings)
+        return reported(supremum(loop, partition, Weighted(loop, problem.weights)), "cost", warnings)
     except UnboundedCostError as cause:
         warnings.append(f"The cost is infinite: {cause}.")
     except NumericalError as cause:
@@ -81,21 +86,9 @@ def _cost(loop: Loop, partition: Partition, problem: Problem, warnings: list[str
     return None
 
 
-def _bound(
-    loop: Loop, partition: Partition, function: Function, name: str, warnings: list[str]
-) -> float | None:
-    peak = supremum(loop, partition, function)
-    if not math.isfinite(peak.bound):
-        warnings.append(f"Floating point cannot bound the {name}, which is at least {peak.reached:.6g}.")
-        return None
-    if peak.is_loose:
-        warnings.append(f"The {name} is a loose bound: the true one may be as low as {peak.reached:.6g}.")
-    return peak.bound
-
-
 def _with_peaks(loop: Loop, partition: Partition, margins: Margins, warnings: list[str]) -> Margins:
     peak_s, peak_t, peak_ks = (
-        _bound(loop, partition, _channel(loop, name), f"peak of {name}", warnings)
+        reported(supremum(loop, partition, _channel(loop, name)), f"peak of {name}", warnings)
         for name in ("S", "T", "KS")
     )
 
@@ -116,21 +109,3 @@ def _slowest_pole(plant: MatrixPlant, controller: MatrixPlant, warnings: list[st
     if not confirmed:
         warnings.append("The search for the slowest pole is incomplete: one may lie further right.")
     return pole if pole is not None and pole.real < 0 else None
-
-
-def _judge_limits(loop: Loop, partition: Partition, problem: Problem, verdict: Verification) -> Verification:
-    if not problem.limits or (found := verdict.margins) is None:
-        return verdict
-    checks, said = [], []
-    for name, limit in problem.limits.items():
-        peak = getattr(found, field := f"peak_{name.lower()}")
-        if peak is not None and peak <= limit:
-            continue
-        checks.append((check := check_limit(loop, partition, _channel(loop, name), limit)).met)
-        if check.met:  # The bound on the peak straddled the limit, which is a tighter one.
-            found = replace(found, **{field: limit})
-        else:
-            said.append(limit_message(name, limit, peak, check).replace(f"|{name}|", f"σ̄({name})"))
-    met = False if False in checks else None if None in checks else True
-    message = " ".join([verdict.message, *said]) if said else LIMITS_MET
-    return replace(verdict, margins=found, limits_met=met, message=message)
