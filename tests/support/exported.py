@@ -1,11 +1,12 @@
 """Loops for the exports: a two-mass drive, and the Wood–Berry column with a simulation of its own."""
 
+from functools import cache
+
 import numpy as np
 from scipy import signal
 
 import stablehinf as sh
 from stablehinf.results.result import Outcome, Result
-from stablehinf.verification.verdict import Margins
 
 TWO_MASS = "exp(-0.0015*s)*(s^2+4*s+200^2)/(0.002*s*(s^2+2*0.0173*346*s+346^2))"
 TWO_MASS_CONTROLLER = (
@@ -15,10 +16,11 @@ TWO_MASS_CONTROLLER = (
 """Two pairs of its poles have a damping of 0.003, and one pole is very fast."""
 
 GAINS, LAGS, DELAYS = np.array([[[12.8, -18.9], [6.6, -19.4]], [[16.7, 21], [10.9, 14.4]], [[1, 3], [7, 3]]])
-COLUMN = [
+ROWS = [
     [f"{k}*exp(-{d}*s)/({t}*s+1)" for k, t, d in zip(*row, strict=True)]
     for row in zip(GAINS, LAGS, DELAYS, strict=True)
 ]
+COLUMN = f"[{'; '.join(', '.join(row) for row in ROWS)}]"
 MATRIX_PID = sh.MatrixPid(
     [[0.18, -0.03], [0.02, -0.08]], [[0.02, -0.012], [0.005, -0.011]], [[0.1, 0], [0, -0.1]], 0.5
 )
@@ -30,16 +32,16 @@ COUPLED = sh.StateSpace(
 )
 
 
-def column_result(controller):
+@cache
+def column_result(controller, plant=COLUMN):
     is_pid = isinstance(controller, sh.MatrixPid)
-    problem, s = sh.Problem(COLUMN), 1j * np.geomspace(1e-3, 10, 400)
-    peak = np.linalg.norm(np.linalg.inv(np.eye(2) + problem.plant(s) @ controller(s)), 2, axis=(1, 2)).max()
+    problem = sh.Problem(plant)
     return Result(
         outcome=Outcome.DESIGNED,
         problem=problem,
         state_space=controller.to_state_space() if is_pid else controller,
         matrix_pid=controller if is_pid else None,
-        margins=Margins(peak_s=float(peak)),
+        margins=sh.verify(problem, controller).margins,
     )
 
 

@@ -14,7 +14,7 @@ from stablehinf.errors import InputError
 from stablehinf.export.biquads import bilinear, entries
 from stablehinf.export.fir import fir_form
 from stablehinf.export.languages import C, StructuredText
-from stablehinf.export.notes import heading, notes
+from stablehinf.export.notes import heading, notes, program_notes
 from stablehinf.export.settings import PER_MINUTE, settings_text
 from stablehinf.export.subject import Subject
 from stablehinf.models.rational import Rational
@@ -22,9 +22,9 @@ from stablehinf.results.result import Result
 from stablehinf.storage import write_atomically
 
 FORMATS = ("python", "matlab", "json", "sos", "c", "fir", "pid", "st")
-DISCRETE_ONLY = ("sos", "c", "st")
+PROGRAMS = ("c", "st")
+DISCRETE_ONLY = ("sos", *PROGRAMS)
 PRECISIONS = ("double", "single")
-SINGLE_ROUNDING, MAX_DEAD_BAND = 2.0**-24, 1e-3
 NOT_DELIVERED = "This is the exact controller. The result's cost and margins are those of the rational one."
 NO_GUARANTEE = "The exact controller is for a slightly changed problem, and is not verified on yours."
 
@@ -73,7 +73,8 @@ def export_controller(
         if sample_time is None and format in DISCRETE_ONLY:
             raise InputError(f"the format {format} is discrete: give --sample-time", "sample_time")
         subject = Subject.of(result, format, sample_time, overshoot)
-        exported = Export(_WRITERS[format](subject, style), (*notes(subject), *_rounding(subject, style)))
+        running = program_notes(subject, style.is_single) if format in PROGRAMS else []
+        exported = Export(_WRITERS[format](subject, style), (*notes(subject), *running))
     if output is not None:
         write_atomically(output, exported.text)
     return exported
@@ -92,7 +93,7 @@ class _Style:
     def require_fit(self, format: str) -> None:
         _require_choice("precision", self.precision, PRECISIONS)
         _require_choice("time_unit", self.time_unit, tuple(PER_MINUTE))
-        if self.is_single and format not in ("c", "st"):
+        if self.is_single and format not in PROGRAMS:
             raise InputError("only the formats c and st come in single precision", "precision")
         # Structured Text allows no two underscores in a row, and none at the end.
         kind, pattern = ("an IEC 61131-3", "_?[A-Za-z0-9]") if format == "st" else ("a C", "[A-Za-z0-9_]")
@@ -119,21 +120,6 @@ def _exact(result: Result, sample_time: float | None, overshoot: float | None) -
     return Export(_document(result, form.to_json()), tuple(remarks))
 
 
-def _rounding(subject: Subject, style: _Style) -> list[str]:
-    """A state stops moving once its change in a sample is lost in rounding, which leaves an offset."""
-    if not style.is_single:
-        return []
-    if (dead_band := SINGLE_ROUNDING / subject.program.slowest_rate) > MAX_DEAD_BAND:
-        raise InputError(
-            f"in single precision, rounding could leave an offset of {dead_band:.2%} of the signals' size; "
-            "sample more slowly, or use double precision",
-            "precision",
-        )
-    return [
-        f"In single precision, rounding may leave an offset of about {dead_band:.0e} of the signals' size."
-    ]
-
-
 def _numbers(values: Iterable[float]) -> str:
     return ", ".join(repr(float(value) + 0.0) for value in values)
 
@@ -150,7 +136,7 @@ def _render(template: str, subject: Subject, style: _Style, **context: Any) -> s
     )
     environment.filters["numbers"] = _numbers
     return environment.get_template(template).render(
-        heading=[*heading(subject), *_rounding(subject, style)],
+        heading=heading(subject) + (program_notes(subject, style.is_single) if "code" in context else []),
         subject=subject,
         prefix=style.prefix,
         **context,

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
+from stablehinf.errors import InputError
 from stablehinf.export.discrete import DiscreteController
 from stablehinf.export.subject import Subject
 from stablehinf.models.pid import Pid
 from stablehinf.notation import ceiling
 from stablehinf.simulate import Setpoint
 
+SINGLE_ROUNDING, MAX_OFFSET = 2.0**-24, 1e-3
 LONGEST_PLANT = 400
 """Characters. A longer model is left to the result's file."""
 
@@ -45,6 +47,29 @@ def notes(subject: Subject) -> Iterator[str]:
             yield _shaping(setpoint, name)
     if subject.shaping_fault:
         yield f"Warning: the setpoint is not shaped. Its simulation said: {_inert(subject.shaping_fault)}"
+
+
+def program_notes(subject: Subject, is_single: bool) -> list[str]:
+    """What only the formats with limits and a precision of their own have to say."""
+    remarks = [_rounding(subject.program.slowest_rate)] if is_single else []
+    if held := subject.unstable_saturation:
+        names = " and ".join(f"output {place + 1}" for place in held)
+        remarks.append(
+            f"Warning: with {names} at a limit, the other loops are unstable, and may be slow to recover or "
+            "stay at their own limits. Simulate it with your actuators' limits before you run it."
+        )
+    return remarks
+
+
+def _rounding(slowest_rate: float) -> str:
+    """A state stops moving once its change in a sample is lost in rounding, which leaves an offset."""
+    if (offset := SINGLE_ROUNDING / max(slowest_rate, SINGLE_ROUNDING)) > MAX_OFFSET:
+        raise InputError(
+            f"in single precision, rounding could leave an offset of {offset:.2%} of the signals' size; "
+            "sample more slowly, or use double precision",
+            "precision",
+        )
+    return f"In single precision, rounding may leave an offset of about {offset:.0e} of the signals' size."
 
 
 def _formula(pid: Pid) -> str:

@@ -18,7 +18,8 @@ from stablehinf.export.crossover import Crossover
 from stablehinf.models.realization import StateSpace
 
 OUTPUT_NOISE = 0.03
-"""Relative to the controller's gain at the crossover. At 0.3, loops take a quarter longer to recover."""
+"""Relative to the controller's gain at the crossover. At 0.3, drawn loops take a seventh longer to recover,
+and some ten times as long. At 0.003, an ill-conditioned column stays at its limits."""
 SLOW = 0.2
 """Of the crossover frequency. At a start, slower modes carry the output, and faster ones have settled."""
 AT_REST = 1e-6

@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError, StableHinfError
 from stablehinf.export.crossover import Crossover
 from stablehinf.export.discrete import DiscreteController, Sampling, require_sample_time
 from stablehinf.export.gains import Gains, as_pid
+from stablehinf.export.integrity import unstable_saturation
 from stablehinf.export.program import Program, pid_program, state_space_program
 from stablehinf.export.recursion import Recursion, tustin
 from stablehinf.models.multivariable import MatrixPid
@@ -73,11 +75,33 @@ class Subject:
     @cached_property
     def program(self) -> Program:
         assert self.discrete
-        sample_time, crossover = self.discrete.sample_time, Crossover.of(self.result.problem, self.controller)
         if self.gains:
-            return pid_program(self.gains, self.setpoints, sample_time, crossover)
-        recursion = Recursion.of(_matrices(self.controller), sample_time, crossover)
-        return state_space_program(recursion, self.setpoints, sample_time)
+            return pid_program(self.gains, self.setpoints, self.discrete.sample_time, self._crossover)
+        return state_space_program(self._recursion, self.setpoints, self.discrete.sample_time)
+
+    @cached_property
+    def unstable_saturation(self) -> tuple[int, ...]:
+        return unstable_saturation(
+            self.result.problem, self.controller, self._tracking, self._crossover.frequency
+        )
+
+    def _tracking(self, s: float) -> RealArray:
+        assert self.discrete
+        if self.gains:
+            return np.diag(1 / (s * self.gains.tracking_times(self._crossover)))
+        a, _, c, _ = self._recursion.increments
+        return c @ np.linalg.solve(
+            s * self.discrete.sample_time * np.eye(len(a)) - a, self._recursion.tracking
+        )
+
+    @cached_property
+    def _crossover(self) -> Crossover:
+        return Crossover.of(self.result.problem, self.controller)
+
+    @cached_property
+    def _recursion(self) -> Recursion:
+        assert self.discrete
+        return Recursion.of(_matrices(self.controller), self.discrete.sample_time, self._crossover)
 
 
 def _controller(result: Result) -> Controller:

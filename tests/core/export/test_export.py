@@ -8,7 +8,7 @@ from scipy import signal
 from support.exported import COUPLED, MATRIX_PID, column_result
 from support.loops import HOSTILE_NAME, PI, RESONANT, pid_result, result_with
 
-from stablehinf import Pid, Problem, design, parse, verify
+from stablehinf import MatrixPid, Pid, Problem, design, parse, verify
 from stablehinf.errors import InputError
 from stablehinf.export import discretize, export_controller
 from stablehinf.results.result import Outcome
@@ -196,3 +196,14 @@ def test_a_design_for_a_sample_time_keeps_its_limits_in_the_discrete_loop(form, 
     sensitivity = 1 / (1 + controller * (1 - decay) / (z - decay) / z**2)
     assert 1.59 < abs(sensitivity).max() <= 1.6 and abs(controller * sensitivity).max() <= 10
     assert verify(problem, result.controller).cost == result.cost
+
+
+def test_loops_that_need_each_other_to_be_stable_are_warned_of():
+    """The relative gains are negative: with output 2 held, the first integrator has the wrong sign."""
+    plant = "[-1/(s+1), 1/(s+1); -2/(s+1), 1/(s+1)]"
+    coupled = column_result(MatrixPid(np.zeros((2, 2)), np.diag([0.01, 0.2])), plant)
+    assert (
+        "with output 2 at a limit, the other loops are unstable"
+        in export_controller(coupled, "c", sample_time=0.1).text
+    )
+    assert "at a limit, the other" not in export_controller(column_result(COUPLED), "c", sample_time=0.5).text
