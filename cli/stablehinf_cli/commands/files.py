@@ -42,13 +42,20 @@ def report(
     compare: Annotated[
         str | None, Option(metavar="EXPR_OR_RESULT_FILE", help="A controller of your own, to overlay.")
     ] = None,
+    overshoot: Annotated[
+        float | None,
+        Option(metavar="PERCENT", help="Shape the setpoint for this overshoot, as an export does."),
+    ] = None,
 ) -> None:
     """Write a page of plots that works offline."""
     from stablehinf.report import write_report
+    from stablehinf.simulate import OVERSHOOT
 
     result = load_result(file)
     require_writable(output, file, Path(compare) if compare and os.path.isfile(compare) else None)  # noqa: PTH113 (never raises)
-    write_report(result, output, compare=None if compare is None else controller_or_result(compare))
+    rival = None if compare is None else controller_or_result(compare)
+    fraction = OVERSHOOT if overshoot is None else overshoot / 100
+    write_report(result, output, compare=rival, overshoot=fraction, name=file.stem)
 
 
 def export(

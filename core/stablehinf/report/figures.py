@@ -3,13 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from stablehinf.problems.problem import Problem
+from stablehinf.report.html import Table
 from stablehinf.report.loops import Loop
-from stablehinf.report.wording import UNKNOWN, figure, in_full, peaks, rounded_down, rounded_up
-from stablehinf.results.result import Result
-from stablehinf.simulate.steps import StepResponses
+from stablehinf.report.wording import (
+    UNKNOWN,
+    factor_range,
+    figure,
+    in_full,
+    peaks,
+    percent,
+    rounded_down,
+    rounded_up,
+    worst_peak,
+)
+from stablehinf.results.result import Outcome, Result
+from stablehinf.simulate.steps import StepMatrix
+from stablehinf.simulate.transient import Transient
 from stablehinf.verification.verdict import Margins, Verification
 
 
@@ -46,13 +59,18 @@ def gains(result: Result) -> list[Gains]:
 
 
 def tiles(result: Result) -> list[Tile]:
-    margins = _margin_tiles(result.margins, bool(result.problem.limits)) if result.margins else ()
-    return [*_cost_tiles(result), *_limit_tiles(result), *margins]
+    margins = _margin_tiles(result.margins, result.problem) if result.margins else ()
+    brittle = Tile("Peak of S at ±10%", worst_peak(result.brittleness), "of the plant's gain, delay or speed")
+    return [*_cost_tiles(result), *_limit_tiles(result), *margins, *[brittle] * bool(result.brittleness)]
 
 
 def _cost_tiles(result: Result) -> Iterator[Tile]:
     if result.cost is not None:
-        yield Tile("Cost", rounded_up(result.cost), "a verified upper bound")
+        yield Tile(
+            "Cost",
+            rounded_up(result.cost),
+            "the worst that was sampled" if result.sampled else "a verified upper bound",
+        )
     elif result.exact:
         own = result.exact.design_problem == result.problem
         yield Tile(
@@ -60,7 +78,8 @@ def _cost_tiles(result: Result) -> Iterator[Tile]:
         )
     if result.gamma_opt is not None:
         at_least = "≥ " if result.gamma_opt_is_bound else ""
-        yield Tile("Optimum", at_least + figure(result.gamma_opt), "of any controller")
+        unusable = ", even an unstable or a fragile one" * (result.outcome is Outcome.NO_STABLE_CONTROLLER)
+        yield Tile("Optimum", at_least + figure(result.gamma_opt), f"of any controller{unusable}")
     bound, free = result.stable_lower_bound, result.free_form_lower_bound
     if bound and bound not in (free, result.gamma_opt):
         yield Tile("Lower bound", rounded_down(bound), f"for any {result.problem.controller.kind}")
@@ -72,11 +91,10 @@ def _limit_tiles(result: Result) -> Iterator[Tile]:
     """Each peak against its limit; or with no controller, each limit against one that can be met."""
     limits = result.problem.limits
     if limits and result.margins:
+        held = ", held on the samples" if result.sampled else ", proved to hold"
         for key, peak in peaks(result, limits).items():
             remark = (
-                f"limit {limits[key]:g}" + ", proved to hold" * bool(result.limits_met)
-                if key in limits
-                else "no limit"
+                f"limit {limits[key]:g}" + held * bool(result.limits_met) if key in limits else "no limit"
             )
             yield Tile(f"Peak of {key}", peak, remark)
         return
@@ -85,20 +103,25 @@ def _limit_tiles(result: Result) -> Iterator[Tile]:
         yield Tile(f"Limit on {key}", f"{limit:g}", f"ease it to {eased:g}" if eased else "")
 
 
-def _margin_tiles(margins: Margins, has_limits: bool) -> Iterator[Tile]:
-    yield Tile("Gain margin", _gain_range(margins), _remark(_decibel_range(margins), margins.phase_crossover))
-    yield Tile(
-        "Phase margin", _margin(margins.phase_deg, "°"), _remark("lag or lead", margins.gain_crossover)
-    )
-    yield Tile("Delay margin", _delay_range(margins), "in the plant's unit of time")
+def _margin_tiles(margins: Margins, problem: Problem) -> Iterator[Tile]:
+    remarks = [
+        _remark(_decibel_range(margins), margins.phase_crossover),
+        _remark("lag or lead", margins.gain_crossover),
+        "in the plant's unit of time",
+    ]
+    for name, remark in zip(("Gain margin", "Phase margin", "Delay margin"), remarks, strict=True):
+        yield Tile(
+            name, MARGINS[name](margins), remark if problem.is_scalar else "of the worst loop by itself"
+        )
     if margins.disk:
-        yield Tile("Disk margin", figure(margins.disk, ".3g"), _disk(margins))
-    if not has_limits:
+        at_once = ", in all loops at once" * (not problem.is_scalar)
+        yield Tile("Disk margin", figure(margins.disk, ".3g"), disk(margins) + at_once)
+    if not problem.limits:
         yield Tile("Peak of S", figure(margins.peak_s, ".3g"), _other_peaks(margins))
 
 
-def comparison(loops: Sequence[Loop], limits: Mapping[str, float]) -> list[tuple[str, list[str]]]:
-    """Rows of figures, with a cell for each loop. An unstable loop has no margins and no settling time."""
+def comparison(loops: Sequence[Loop], limits: Mapping[str, float]) -> list[Table]:
+    """Figures, with a column for each loop. An unstable loop has no margins and no settling time."""
     verdicts = [loop.verdict for loop in loops if loop.verdict]
     answers = {True: "yes", False: "NO", None: "undecided"}
     rows = [
@@ -109,33 +132,45 @@ def comparison(loops: Sequence[Loop], limits: Mapping[str, float]) -> list[tuple
         ("Cost", [_cost(each) for each in verdicts]),
         ("Slowest pole", [_pole(each.slowest_pole) for each in verdicts]),
     ]
-    of_margins: dict[str, Callable[[Margins], str]] = {
-        "Gain margin": _gain_range,
-        "Gain margin in decibels": _decibel_range,
-        "Phase margin": lambda margins: _margin(margins.phase_deg, "°"),
-        "Delay margin": _delay_range,
-        "Disk margin": lambda margins: figure(margins.disk, ".3g"),
-        "Gain crossover": lambda margins: figure(margins.gain_crossover, ".3g"),
-        "Phase crossover": lambda margins: figure(margins.phase_crossover, ".3g"),
-    }
-    for label, cell in of_margins.items():
+    for label, cell in MARGINS.items():
         rows.append((label, [cell(each.margins) if each.margins else UNKNOWN for each in verdicts]))
     rows += [(f"Peak of {key}", [peaks(each, limits)[key] for each in verdicts]) for key in ("S", "T", "KS")]
-    of_steps: dict[str, Callable[[StepResponses], str]] = {
-        "Overshoot": lambda steps: _percent(steps.reference.overshoot),
-        "Settling time (2%)": lambda steps: figure(steps.reference.settling_time, ".3g"),
-        "Final value": lambda steps: figure(steps.reference.final_value),
-        "IAE": lambda steps: figure(steps.reference.iae),
-        "Peak effort": lambda steps: figure(steps.reference.peak_effort, ".3g"),
-        "Load: IAE": lambda steps: figure(steps.load.iae),
-        "Load: peak output": lambda steps: figure(steps.load.peak, ".3g"),
-        "Load: settling time": lambda steps: figure(steps.load.settling_time, ".3g"),
-        "Load: final output": lambda steps: figure(steps.load.final_value, ".3g"),
-    }
     runs = [loop.steps if loop.verdict.loop_stable else None for loop in loops if loop.verdict]
-    return rows + [
-        (label, [cell(run) if run else UNKNOWN for run in runs]) for label, cell in of_steps.items()
+    cells = [dict(_step_figures(run)) if run else {} for run in runs]
+    timed = [(name, [each.get(name, UNKNOWN) for each in cells]) for name in max(cells, key=len, default={})]
+    labels, colours = [x.label for x in loops if x.verdict], [x.colour for x in loops if x.verdict]
+    return [
+        Table([title, *labels], [[label, *cells] for label, cells in each], colours=colours)
+        for title, each in (("Verdict and margins", rows), ("Steps", timed))
+        if labels and each
     ]
+
+
+def _step_figures(steps: StepMatrix) -> Iterator[tuple[str, str]]:
+    """With several loops, an IAE is the sum over the outputs, and any other figure the largest."""
+    several = len(steps.reference_output) + len(steps.load_effort) > 2
+
+    def total(transients: Iterable[Transient]) -> str:
+        areas = [each.iae for each in transients]
+        return UNKNOWN if None in areas else figure(sum(filter(None, areas)))
+
+    def largest(figures: Iterable[float | None]) -> str:
+        found = list(figures)
+        return UNKNOWN if None in found else figure(max(filter(None, found), key=abs, default=0.0), ".3g")
+
+    for j, outputs in enumerate(zip(*steps.reference_output, strict=True)):
+        name = f"Setpoint {j + 1}" if several else "Setpoint"
+        yield f"{name}: overshoot", percent(outputs[j].overshoot)
+        yield f"{name}: settling time (2%)", figure(outputs[j].settling_time, ".3g")
+        yield f"{name}: final value", figure(outputs[j].final_value)
+        yield f"{name}: IAE", total(outputs)
+        yield f"{name}: peak effort", largest(row[j].peak for row in steps.reference_effort)
+    for j, outputs in enumerate(zip(*steps.load_output, strict=True)):
+        name = f"Load {j + 1}" if several else "Load"
+        yield f"{name}: IAE", total(outputs)
+        yield f"{name}: peak output", largest(each.peak for each in outputs)
+        yield f"{name}: settling time", largest(each.settling_time for each in outputs)
+        yield f"{name}: final output", largest(each.final_value for each in outputs)
 
 
 def _cost(verdict: Verification) -> str:
@@ -150,16 +185,12 @@ def _pole(pole: complex | None) -> str:
     return figure(pole.real, ".3g") + (f" ± {figure(abs(pole.imag), '.3g')}j" if pole.imag else "")
 
 
-def _percent(fraction: float | None) -> str:
-    return UNKNOWN if fraction is None else f"{fraction:.1%}"
-
-
 def _margin(value: float | None, unit: str = "") -> str:
     return "∞" if value is None else figure(value, ".3g") + unit
 
 
 def _gain_range(margins: Margins) -> str:
-    return f"{figure(margins.gain_down or 0.0, '.3g')} to {_margin(margins.gain_up)}"
+    return factor_range(margins.gain_down, margins.gain_up)
 
 
 def _decibel_range(margins: Margins) -> str:
@@ -175,7 +206,7 @@ def _delay_range(margins: Margins) -> str:
     return longer if margins.delay_down is None else f"−{_margin(margins.delay_down)} to +{longer}"
 
 
-def _disk(margins: Margins) -> str:
+def disk(margins: Margins) -> str:
     return f"±{_decibels(margins.disk_gain or math.inf)} dB, or ±{_margin(margins.disk_phase_deg, '°')}"
 
 
@@ -186,3 +217,14 @@ def _other_peaks(margins: Margins) -> str:
 
 def _remark(text: str, crossover: float | None) -> str:
     return text if crossover is None else f"{text}; crossover at ω = {figure(crossover, '.3g')}"
+
+
+MARGINS: dict[str, Callable[[Margins], str]] = {
+    "Gain margin": _gain_range,
+    "Gain margin in decibels": _decibel_range,
+    "Phase margin": lambda margins: _margin(margins.phase_deg, "°"),
+    "Delay margin": _delay_range,
+    "Disk margin": lambda margins: figure(margins.disk, ".3g"),
+    "Gain crossover": lambda margins: figure(margins.gain_crossover, ".3g"),
+    "Phase crossover": lambda margins: figure(margins.phase_crossover, ".3g"),
+}

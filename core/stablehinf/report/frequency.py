@@ -1,31 +1,37 @@
-"""Plots over frequency: the closed-loop gains, the cost, and Nyquist's."""
+"""Plots over frequency: the closed-loop gains against their bounds, and the cost."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import RealArray
 from stablehinf.codec import Json
-from stablehinf.report.loops import Loop, plotted_frequencies
+from stablehinf.problems.cases import Case
+from stablehinf.problems.problem import Problem
+from stablehinf.report.curves import Curves, plotted_frequencies, singular_values, values, weight_values
+from stablehinf.report.html import Section
+from stablehinf.report.loops import Loop
+from stablehinf.report.nyquist import nyquist_plot
 from stablehinf.report.plots import (
     DANGER,
     DESIGN,
     INK,
     LIMIT,
-    RULE,
     Plot,
     axis,
+    band,
     layout,
+    level,
     line,
     log_axis,
-    marks,
-    rounded,
 )
+from stablehinf.report.wording import figure
 from stablehinf.results.result import Result
-from stablehinf.verification.verdict import Margins
+from stablehinf.simulate.feedback import sampled_cases
 
 GAINS = {
     "S": ("Sensitivity S", "From the reference to the error."),
@@ -38,31 +44,74 @@ DECADES_SHOWN = (2, 6)
 """The fewest and the most, on an axis of gain."""
 DECADES_UNDER_A_LIMIT = (2, 2)
 """Few, since there it is the peak that matters."""
-NYQUIST_REACH = (1.6, 3.5)
+HIGHEST_COST = 4.0
+"""That is shown at first, relative to the design's."""
+LOOP_GAIN_DECADES = (-2.5, 3.0)
+ENVELOPE_CASES, ENVELOPE_CASES_OF_SEVERAL_LOOPS = 64, 16
 
-Curves = Sequence[tuple[Loop, dict[str, ComplexArray]]]
+
+@dataclass(frozen=True)
+class _Drawn:
+    """The loops round the nominal plant; and the first of them round each sample of a set."""
+
+    omega: RealArray
+    nominal: list[tuple[Loop, Curves]]
+    spread: Mapping[Case, Curves]
+    costliest: Case | None
+
+    def traces(self, key: str) -> tuple[list[Json], str]:
+        """Of a channel's gain or the cost; and for a set, a sentence that names its worst plant."""
+        traces = [line(self.omega, curves.gain(key), x.label, x.colour) for x, curves in self.nominal]
+        if not (gains := {case: curves.gain(key) for case, curves in self.spread.items()}):
+            return traces, ""
+        worst = (key == "cost" and self.costliest) or max(gains, key=lambda case: np.nanmax(gains[case]))
+        envelope = band(self.omega, np.array([*gains.values()]), "sampled plants", self.nominal[0][0].colour)
+        curve = line(self.omega, gains[worst], "worst plant", INK, width=1, legendrank=1500)
+        return [*envelope, curve, *traces], f" Worst: {worst}."
 
 
-def frequency_plots(result: Result, loops: Sequence[Loop]) -> dict[str, list[Plot]]:
-    """Under their headings: the gains against their bounds, then the cost and Nyquist's plot."""
+def frequency_sections(result: Result, loops: Sequence[Loop]) -> list[Section]:
+    """The gains against their bounds, then the cost and Nyquist's plot."""
     problem, limits = result.problem, result.problem.limits
-    level = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
-    shown = [key for key in GAINS if key != "PS" or not problem.is_two_block]
+    cost = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
+    is_plain = "S" in problem.weights and not (
+        "PS" in problem.weights or limits or problem.controller.settings
+    )
+    shown = [key for key in GAINS if key != "PS" or not is_plain]
+    cases = sampled_cases(
+        problem, result.worst_case, ENVELOPE_CASES if problem.is_scalar else ENVELOPE_CASES_OF_SEVERAL_LOOPS
+    )
     # A pole on the axis may fall on the grid, and leaves a gap in its curve.
     with np.errstate(all="ignore"):
         omega = plotted_frequencies(problem, loops)
-        weights = {key: np.abs(weight(1j * omega)) for key, weight in problem.scalar_weights.items()}
-        bounds = {key: level / size for key, size in weights.items()}
-        if not loops:
-            plant = _plant(omega, np.abs(problem.scalar_plant(1j * omega)))
-            return {"The plant and the weights": [plant, _bounds(omega, bounds, limits, level)]}
-        curves = [(loop, loop.signals(problem, omega)) for loop in loops]
-        return {
-            "Gains against their bounds": [
-                _gain(key, omega, curves, bounds.get(key), limits.get(key), level) for key in shown
-            ],
-            "Cost and robustness": [_cost(result, omega, curves, weights), _nyquist(omega, curves)],
+        # Of a diagonal weight, the least entry gives the bound that holds in every direction.
+        bounds = {
+            key: cost / abs(each).min(axis=1) for key, each in weight_values(problem, 1j * omega).items()
         }
+        if not loops:
+            plants = [
+                singular_values(values(x.plant, 1j * omega)) for x in (problem, *map(problem.at, cases))
+            ]
+            return [
+                Section(
+                    "The plant and the weights",
+                    [_plant(omega, *plants), _bounds(omega, bounds, limits, cost)],
+                )
+            ]
+        spread = {case: Curves.of(problem.at(case), loops[0], omega) for case in cases}
+        nominal = [(loop, Curves.of(problem, loop, omega)) for loop in loops]
+        drawn = _Drawn(omega, nominal, spread, result.worst_case)
+        gains = [_gain(key, drawn, bounds.get(key), limits.get(key), cost) for key in shown]
+        note = "Each curve is the largest singular value, but for the thin ones. " * (not problem.is_scalar)
+        if cases:
+            note += f"A controller's curve is for the nominal plant. The band spans {len(cases)} samples."
+        return [
+            Section("Gains against their bounds", gains, note),
+            Section(
+                "Cost and robustness",
+                [*[_cost(result, drawn)] * bool(problem.weights), _robustness(problem, drawn)],
+            ),
+        ]
 
 
 def _frequency_axis(omega: RealArray) -> Json:
@@ -70,101 +119,94 @@ def _frequency_axis(omega: RealArray) -> Json:
 
 
 def _gain_axes(omega: RealArray, gains: Sequence[RealArray], span: tuple[int, int] = DECADES_SHOWN) -> Json:
-    shown = np.concatenate(gains)
+    shown = np.concatenate(gains, axis=None)
     decades = np.log10(shown[np.isfinite(shown) & (shown > 0)])
     low, high = (decades.min() - 0.2, decades.max() + 0.4) if len(decades) else (0.0, 1.0)
     return layout(_frequency_axis(omega), log_axis("gain", high - np.clip(high - low, *span), high))
 
 
-def _gain(
-    key: str, omega: RealArray, curves: Curves, bound: RealArray | None, limit: float | None, level: float
-) -> Plot:
+def _gain(key: str, drawn: _Drawn, bound: RealArray | None, limit: float | None, cost: float) -> Plot:
     title, caption = GAINS[key]
-    traces = [line(omega, abs(signals[key]), loop.label, loop.colour) for loop, signals in curves]
-    in_view: list[RealArray] = [np.abs(signals[key]) for _, signals in curves]
-    if bound is not None:
-        formula = f"{level:.4g}/|W<sub>{key}</sub>| = %{{y}}"
-        traces.append(line(omega, bound, "bound", LIMIT, "dash", hovertemplate=formula))
+    (traces, worst), (first, curves) = drawn.traces(key), drawn.nominal[0]
+    traces += _lesser(drawn.omega, singular_values(curves.channels[key]), first.colour)
+    in_view = [np.array(trace["y"], float) for trace in traces]
+    if bound is not None and np.isfinite(bound).any():
+        formula = f"{cost:.4g}/|W<sub>{key}</sub>| = %{{y}}<extra></extra>"
+        traces.append(line(drawn.omega, bound, "bound", LIMIT, "dash", hovertemplate=formula))
         in_view.append(np.nanmin(bound, keepdims=True))
     if limit:
-        traces.append(line(omega[[0, -1]], [limit] * 2, f"limit {limit:g}", DANGER, "dash"))
+        traces.append(level(drawn.omega, limit, f"limit {limit:g}", DANGER))
         in_view.append(np.array([limit]))
     span = DECADES_UNDER_A_LIMIT if limit and bound is None else DECADES_SHOWN
-    return Plot(key, title, caption, traces, _gain_axes(omega, in_view, span))
+    return Plot(key, title, caption + worst, traces, _gain_axes(drawn.omega, in_view, span))
 
 
-def _plant(omega: RealArray, gain: RealArray) -> Plot:
-    traces = [line(omega, gain, "|P|", DESIGN)]
-    return Plot("plant", "Plant", "Its gain, with the delays exact.", traces, _gain_axes(omega, [gain]))
-
-
-def _bounds(
-    omega: RealArray, bounds: dict[str, RealArray], limits: Mapping[str, float], level: float
-) -> Plot:
-    traces = [line(omega, bound, f"on {key}", LIMIT, DASHES[key]) for key, bound in bounds.items()]
-    traces += [
-        line(omega[[0, -1]], [x] * 2, f"limit on {key}", DANGER, DASHES[key]) for key, x in limits.items()
+def _lesser(omega: RealArray, singular: RealArray, colour: str) -> list[Json]:
+    """The singular values after the largest."""
+    return [
+        line(
+            omega,
+            each,
+            "lesser values",
+            colour,
+            width=1,
+            opacity=0.6,
+            legendgroup="lesser",
+            showlegend=not index,
+        )
+        for index, each in enumerate(singular.T[1:])
     ]
-    caption = f"What the weights ask for at a cost of {level:.4g}{', and the limits' * bool(limits)}."
+
+
+def _robustness(problem: Problem, drawn: _Drawn) -> Plot:
+    """Nyquist's plot; for several loops, the singular values of the loop gain."""
+    omega, gains = drawn.omega, [(loop, curves.loop_gain) for loop, curves in drawn.nominal]
+    if problem.is_scalar:
+        spread = [curves.loop_gain.ravel() for curves in drawn.spread.values()]
+        return nyquist_plot(omega, [(loop, gain.ravel()) for loop, gain in gains], spread)
+    singular = [singular_values(gain)[:, : min(problem.shape)] for _, gain in gains]
+    traces = [
+        line(omega, each[:, 0], loop.label, loop.colour)
+        for (loop, _), each in zip(gains, singular, strict=True)
+    ]
+    traces += [*_lesser(omega, singular[0], gains[0][0].colour), level(omega, 1.0, "1", LIMIT)]
+    axes = layout(_frequency_axis(omega), log_axis("gain", *LOOP_GAIN_DECADES))
+    caption = "The singular values of P·C. Where they cross 1 far apart, some directions are much the slower."
+    return Plot("loop-gain", "Loop gain", caption, traces, axes, "tall")
+
+
+def _plant(omega: RealArray, nominal: RealArray, *spread: RealArray) -> Plot:
+    traces = band(omega, np.array(spread)[..., 0], "sampled plants", DESIGN) if spread else []
+    traces += [line(omega, nominal[:, 0], "|P|", DESIGN), *_lesser(omega, nominal, DESIGN)]
+    return Plot(
+        "plant", "Plant", "Its gain, with the delays exact.", traces, _gain_axes(omega, [nominal, *spread])
+    )
+
+
+def _bounds(omega: RealArray, bounds: dict[str, RealArray], limits: Mapping[str, float], cost: float) -> Plot:
+    traces = [line(omega, bound, f"on {key}", LIMIT, DASHES[key]) for key, bound in bounds.items()]
+    traces += [level(omega, limit, f"limit on {key}", DANGER, DASHES[key]) for key, limit in limits.items()]
+    caption = f"What the weights ask for at a cost of {cost:.4g}{', and the limits' * bool(limits)}."
     axes = _gain_axes(omega, [*bounds.values(), np.array([*limits.values()])])
     return Plot("bounds", "Bounds", caption, traces, axes)
 
 
-def _cost(result: Result, omega: RealArray, curves: Curves, weights: dict[str, RealArray]) -> Plot:
-    traces = []
-    for loop, signals in curves:
-        squares = sum((abs(size * signals[key]) ** 2 for key, size in weights.items()), np.zeros(len(omega)))
-        traces.append(line(omega, np.sqrt(squares), loop.label, loop.colour))
-    first, signals = curves[0]
-    parts = weights if len(weights) > 1 else {}
-    for key, size in parts.items():
-        traces.append(
-            line(omega, abs(size * signals[key]), f"{key} part", first.colour, DASHES[key], opacity=0.5)
-        )
-    reach: Json = {"rangemode": "tozero"}
+def _cost(result: Result, drawn: _Drawn) -> Plot:
+    (traces, worst), (first, curves) = drawn.traces("cost"), drawn.nominal[0]
+    parts = curves.weighted if len(curves.weighted) > 1 else {}
+    for key, part in parts.items():
+        size = singular_values(part)[:, 0]
+        traces.append(line(drawn.omega, size, f"{key} part", first.colour, DASHES[key], opacity=0.5))
     if bound := result.stable_lower_bound or result.gamma_opt:
-        traces.append(line(omega[[0, -1]], [bound] * 2, "lower bound", LIMIT, "dash"))
-    highest = max((y for trace in traces for y in trace["y"] if y is not None), default=0.0)
-    if result.cost and highest > 4 * result.cost:
-        reach = {"range": [0, 4 * result.cost]}
+        traces.append(level(drawn.omega, bound, "lower bound", LIMIT))
     caption = "The cost is the peak." + " The largest part names the weight that limits it." * bool(parts)
-    return Plot(
-        "cost", "Cost over frequency", caption, traces, layout(_frequency_axis(omega), axis("cost", **reach))
-    )
-
-
-def _nyquist(omega: RealArray, curves: Curves) -> Plot:
-    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 181))
-    traces = [line(circle.real, circle.imag, "", RULE, "dot", showlegend=False, hoverinfo="skip")]
-    for loop, signals in curves:
-        gain = signals["L"]
-        hover: Json = {"customdata": rounded(omega), "hovertemplate": "%{x} + %{y}j at ω = %{customdata:.4g}"}
-        traces.append(line(gain.real, gain.imag, loop.label, loop.colour, **hover))
-    traces.append(marks([-1], [0], "−1", DANGER, "cross-thin", 12, showlegend=False))
-    first, signals = curves[0]
-    reach = NYQUIST_REACH[0]
-    if margins := first.verdict and first.verdict.margins:
-        traces += _margin_marks(margins, signals["L"], circle)
-        reach = np.clip(1.15 / (margins.gain_down or 1.0), *NYQUIST_REACH)
-    axes = layout(
-        axis("real", range=[-reach - 0.4, reach - 0.4]),
-        axis("imaginary", range=[-reach, reach], scaleanchor="x"),
-    )
-    caption = "P·C at positive frequencies. It comes within 1/(peak of S) of −1."
-    return Plot("nyquist", "Nyquist plot and margins", caption, traces, axes)
-
-
-def _margin_marks(margins: Margins, gain: ComplexArray, circle: ComplexArray) -> list[Json]:
-    traces = []
-    if margins.peak_s:
-        disc = circle / margins.peak_s - 1
-        fill = {"fill": "toself", "fillcolor": "rgba(198,40,57,0.07)", "hoverinfo": "skip"}
-        traces.append(line(disc.real, disc.imag, f"peak of S {margins.peak_s:.3g}", DANGER, "dot", **fill))
-    if factors := [factor for factor in (margins.gain_down, margins.gain_up) if factor]:
-        name = "gain " + ", ".join(f"×{factor:.3g}" for factor in factors)
-        traces.append(marks([-1 / factor for factor in factors], [0] * len(factors), name, INK, "diamond"))
-    if margins.phase_deg is not None:
-        sides = -np.exp(np.array([1j, -1j]) * math.radians(margins.phase_deg))
-        crossing = min(sides, key=lambda side: np.nanmin(abs(gain - side)))
-        traces.append(marks(crossing.real, crossing.imag, f"phase {margins.phase_deg:.3g}°", INK, "circle"))
-    return traces
+    caption += worst
+    reach: Json = {"rangemode": "tozero"}
+    top = HIGHEST_COST * (result.cost or math.inf)
+    for loop, curves in drawn.nominal:
+        if (peak := np.nanmax(curves.gain("cost"))) > top:
+            reach = {"range": [0, top]}
+            peak = loop.verdict.cost if loop.verdict and loop.verdict.cost and not drawn.spread else peak
+            caption += f" The curve of “{loop.label}” goes off the top, to {figure(peak, '.3g')}."
+    axes = layout(_frequency_axis(drawn.omega), axis("cost", **reach))
+    return Plot("cost", "Cost over frequency", caption, traces, axes, "tall")

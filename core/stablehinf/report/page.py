@@ -3,86 +3,113 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
 from stablehinf.api import analyze
 from stablehinf.errors import InputError, StableHinfError
+from stablehinf.models.multivariable import StateSpace
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.problems.coercion import as_transfer_function
-from stablehinf.report import figures, wording
-from stablehinf.report.design import order_plot, pole_plot
-from stablehinf.report.frequency import frequency_plots
+from stablehinf.problems.problem import Problem
+from stablehinf.report import figures, formulas, verdicts, wording
+from stablehinf.report.chart import stability_chart
+from stablehinf.report.frequency import frequency_sections
 from stablehinf.report.html import Section, render, render_page
-from stablehinf.report.loops import Loop, examine
+from stablehinf.report.interaction import interaction_sections
+from stablehinf.report.loops import Loop, examine, with_setpoints
+from stablehinf.report.orders import order_section
 from stablehinf.report.plots import COMPARED, DESIGN, TEXTBOOK
-from stablehinf.report.transients import step_plots
+from stablehinf.report.poles import pole_plot
+from stablehinf.report.sets import set_table
+from stablehinf.report.transients import step_sections
 from stablehinf.results.result import Result
+from stablehinf.simulate.feedback import as_controller
 from stablehinf.simulate.rules import simc
+from stablehinf.simulate.shaping import OVERSHOOT, require_overshoot
 from stablehinf.storage import write_atomically
+from stablehinf.verification.verdict import Verification
 
 
-def write_report(result: Result, output: str | os.PathLike[str], *, compare: object = None) -> None:
+def write_report(
+    result: Result,
+    output: str | os.PathLike[str],
+    *,
+    compare: object = None,
+    overshoot: float = OVERSHOOT,
+    name: str = "",
+) -> None:
     """Write the page of `render_report` to a file."""
-    write_atomically(output, render_report(result, compare=compare))
+    write_atomically(output, render_report(result, compare=compare, overshoot=overshoot, name=name))
 
 
-def render_report(result: Result, *, compare: object = None) -> str:
+def render_report(
+    result: Result, *, compare: object = None, overshoot: float = OVERSHOOT, name: str = ""
+) -> str:
     """One HTML page that needs no network.
 
     `compare` is another controller to draw beside the design: an expression, which may use the problem's
-    parameters, a model, or another result.
+    parameters, a model, or another result. The setpoint is shaped for `overshoot`, a fraction. `name` is for
+    a problem that has none.
     """
     if not isinstance(result, Result):
         raise InputError("result: give a Result, from design() or Result.load(path)", "result")
+    require_overshoot(overshoot)
     problem = result.problem
-    rival = None if compare is None else _compared(compare, problem.parameters)
-    notes = []
+    rival = None if compare is None else _compared(compare, problem)
+    notes, optimal = [], None
     try:
-        analysis = analyze(problem)
+        optimal = analyze(problem).optimal_controller if problem.is_two_block and problem.is_scalar else None
     except StableHinfError as error:
-        analysis = None
         notes.append(f"The optimal controller's poles are not drawn: {error}.")
-    optimal = analysis.optimal_controller if analysis else None
     height = max((pole.imag for pole in optimal.poles), default=0.0) if optimal else 0.0
 
-    loops = []
+    loops, design = [], None
     if (delivered := _delivered(result)) is not None:
-        loops.append(examine(problem, delivered, "this design", DESIGN, height))
+        design = examine(problem, delivered, "this design", DESIGN, height, result)
+        loops.append(design := with_setpoints(problem, design, overshoot))
     elif result.exact:
         loops.append(Loop("exact design", DESIGN, result.exact))
-    rivalries = []
+    rivalries, own = [], len(loops)
     if rival is not None:
         loops.append(compared := examine(problem, rival, "compared", COMPARED, height))
         rivalries += [(COMPARED, wording.rivalry(result, compared.verdict))] if compared.verdict else []
     drawn = list(loops)
-    if delivered is not None and (pi := simc(problem)):
+    if design and (pi := simc(problem)):
         loops.append(
             examine(problem, TransferFunction.from_rational(pi.to_rational()), "SIMC PI", TEXTBOOK, None)
         )
         # The rule is made for loads and for a PI. Beside any other design, it only has a column in the table.
         if "PS" in problem.weights or result.pid:
             drawn.append(loops[-1])
-            rivalries.append((TEXTBOOK, wording.textbook(pi, loops[-1], loops[0])))
+            rivalries.append((TEXTBOOK, wording.textbook(pi, loops[-1], design)))
 
-    orders = order_plot(result)
-    sections = {
-        **frequency_plots(result, drawn),
-        "Step responses": step_plots(problem, drawn),
-        "Poles and order" if orders else "Poles": [
-            p for p in (pole_plot(result, analysis, drawn), orders) if p
-        ],
-    }
+    stability = [design and stability_chart(result, design), pole_plot(result, optimal, drawn)]
+    worst = " Costs, margins and peaks are the worst over the set; the rest is for the nominal plant."
+    summed = " An IAE is summed over the outputs, and any other figure of a step is the largest among them."
+    sections = [
+        *frequency_sections(result, drawn),
+        *interaction_sections(problem, drawn),
+        *step_sections(problem, drawn),
+        Section("Stability", [plot for plot in stability if plot]),
+        order_section(result, drawn[own:]),
+        Section(
+            "In numbers",
+            [],
+            worst * problem.is_set + summed * (not problem.is_scalar),
+            tables=figures.comparison(loops, problem.limits),
+        ),
+    ]
+    if problem.controller.sample_time and loops:
+        notes.append("In the plots, the hold of the sampled controller counts as half a sample of delay.")
     return render_page(
         "report.html.jinja",
-        title=problem.name or "Controller design",
+        title=problem.name or name or verdicts.subject(problem),
+        subject=verdicts.subject(problem),
+        sections=sections,
         rival=rival,
         rivalries=rivalries,
+        set_table=set_table(result, design),
         notes=[*notes, *(note for loop in loops for note in loop.notes)],
-        verified=[loop for loop in loops if loop.verdict],
-        comparison=figures.comparison(loops, problem.limits),
-        sections=[Section(*each) for each in sections.items()],
-        **_summary(result),
+        **_summary(result, design.verdict if design else None),
     )
 
 
@@ -91,25 +118,23 @@ def notebook_html(result: Result) -> str:
     return render("notebook.html.jinja", **_summary(result))
 
 
-def _delivered(result: Result) -> TransferFunction | None:
-    return None if result.controller is None else TransferFunction.from_rational(result.controller)
+def _delivered(result: Result) -> TransferFunction | StateSpace | None:
+    return TransferFunction.from_rational(result.controller) if result.controller else result.state_space
 
 
-def _compared(compare: object, parameters: Mapping[str, float]) -> TransferFunction:
-    if not isinstance(compare, Result):
-        return as_transfer_function(compare, field="compare", parameters=parameters)
-    if (model := _delivered(compare)) is None:
+def _compared(compare: object, problem: Problem) -> TransferFunction | StateSpace:
+    if isinstance(compare, Result) and (compare := compare.delivered) is None:
         raise InputError("compare: that result holds no rational controller", "compare")
-    return model
+    return as_controller(problem, compare, "compare")
 
 
-def _summary(result: Result) -> dict[str, Any]:
+def _summary(result: Result, checked: Verification | None = None) -> dict[str, Any]:
     return {
         "result": result,
         "problem": result.problem,
         "controller": _delivered(result),
-        "verdict": wording.verdict(result),
+        "verdict": verdicts.verdict(result, checked),
         "gains": figures.gains(result),
         "tiles": figures.tiles(result),
-        "fraction": wording.fraction,
+        "equations": formulas.equations,
     }

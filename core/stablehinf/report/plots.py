@@ -12,7 +12,7 @@ from stablehinf.arrays import IntArray, RealArray
 from stablehinf.codec import Json
 
 DESIGN, COMPARED, LIMIT, DANGER, CONTROLLER = "#1f5fbf", "#d9730d", "#6b7280", "#c62839", "#0f8a6c"
-TEXTBOOK = "#8b5cf6"
+TEXTBOOK, CAUTION = "#8b5cf6", "#d9a40d"
 INK, RULE, GRID = "#111827", "#9aa3af", "#e9ecf0"
 DIGITS = 6
 """Kept of each number, which halves the size of the data."""
@@ -30,9 +30,32 @@ class Plot:
     """A section whose first plot is wide has one plot in each row."""
 
 
-def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, dash: str = "solid", **more: Any) -> Json:
-    style = {"color": colour, "width": 2 if dash == "solid" else 1.4, "dash": dash, "simplify": False}
+def line(
+    x: ArrayLike, y: ArrayLike, name: str, colour: str, dash: str = "solid", width: float = 2, **more: Any
+) -> Json:
+    style = {"color": colour, "width": width if dash == "solid" else 1.4, "dash": dash, "simplify": False}
     return {"x": rounded(x), "y": rounded(y), "name": name, "mode": "lines", "line": style, **more}
+
+
+def level(x: ArrayLike, value: float, name: str, colour: str, dash: str = "dash") -> Json:
+    """A horizontal line, from the first x to the last."""
+    return line(np.asarray(x)[[0, -1]], [value] * 2, name, colour, dash, hoverinfo="skip")
+
+
+def band(x: RealArray, curves: RealArray, name: str, colour: str, **more: Any) -> list[Json]:
+    """The area between the lowest and the highest of these curves."""
+    low, high = np.fmin.reduce(curves), np.fmax.reduce(curves)
+    shared: Json = {"legendgroup": name, "legendrank": 2000, **more}
+    unseen: Json = {"showlegend": False, "hoverinfo": "skip"}
+    fill: Json = {"fill": "tonexty", "fillcolor": faint(colour), "hovertemplate": "up to %{y}"}
+    return [
+        line(x, low, "lowest", colour, width=0, **shared | unseen),
+        line(x, high, name, colour, width=0, **shared, **fill),
+    ]
+
+
+def faint(colour: str) -> str:
+    return "rgba({},{},{},0.2)".format(*bytes.fromhex(colour[1:]))
 
 
 def marks(
@@ -49,6 +72,9 @@ def axis(title: str, **more: Any) -> Json:
         "exponentformat": "power",
         "hoverformat": ".4g",
         "tickangle": 0,
+        "ticks": "outside",
+        "ticklen": 4,
+        "tickcolor": RULE,
         **style,
         **more,
     }
@@ -69,6 +95,7 @@ def layout(x: Json, y: Json, **more: Any) -> Json:
         "hoverlabel": {"namelength": -1},
         "showlegend": True,
         "legend": {
+            "traceorder": "normal",
             "orientation": "h",
             "x": 0,
             "y": 1.02,

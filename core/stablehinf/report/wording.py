@@ -1,76 +1,19 @@
-"""The report's sentences, numbers and formulas."""
+"""The report's sentences and numbers."""
 
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
 
 from stablehinf.models.pid import Pid
-from stablehinf.models.printing import write_ratio
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
 from stablehinf.report.loops import Loop
-from stablehinf.results.result import Outcome, Result
-from stablehinf.verification.verdict import Margins, Verification
+from stablehinf.results.result import Result
+from stablehinf.simulate.setpoint import Setpoint
+from stablehinf.verification.verdict import Brittleness, Margins, Verification
 
 DIGITS = ".4g"
 UNKNOWN = "–"
-FAR_ABOVE = 2.0
-"""A cost this many times its lower bound is not given as a percentage of it."""
-
-
-class Verdict(NamedTuple):
-    tone: str
-    """``good``, ``partial`` or ``bad``."""
-    headline: str
-    detail: str
-
-
-def verdict(result: Result) -> Verdict:
-    form, message = result.problem.controller, result.message[:1].upper() + result.message[1:]
-    within = " within the limits" * bool(result.problem.limits)
-    failures = {
-        Outcome.NO_STABLE_CONTROLLER: "can do what was asked",
-        Outcome.LIMITS_UNREACHABLE: "can meet the limits",
-        Outcome.NOT_FOUND: f"was found{within}",
-    }
-    if result.outcome in failures:
-        return Verdict("bad", f"No {form.kind} {failures[result.outcome]}.", message)
-    if result.controller is None:
-        detail = "It has infinite order. For a rational one, design again without --exact-only."
-        return Verdict("partial", "An exact stable controller was designed.", detail)
-    order, plural = result.controller.order, "s" if result.integrators > 1 else ""
-    subject = f"A stable controller of order {order}"
-    if result.pid:
-        subject = "A PID" if result.pid.kd else "A PI"
-    elif result.integrators:
-        subject = f"A controller of order {order}, stable but for its integrator{plural},"
-    if result.cost is None:
-        return Verdict("good", f"{subject} was designed.", "")
-    detail = "Verified on the exact plant, with no approximation of its delays."
-    detail = " ".join([detail, *_merits(result, result.cost, within)])
-    return Verdict("good", f"{subject} holds the cost to {rounded_up(result.cost)}{within}.", detail)
-
-
-def _merits(result: Result, cost: float, within: str) -> Iterator[str]:
-    """What the lower bounds prove. One of 0 proves nothing."""
-    form, bound, free = result.problem.controller, result.stable_lower_bound, result.free_form_lower_bound
-    if bound and bound != free:
-        if cost > FAR_ABOVE * bound:
-            yield f"No {form.kind}{within} costs less than {rounded_down(bound)}."
-        elif form.is_free:
-            gap = rounded_up(100 * max(cost / bound - 1, 0.0), 2)
-            yield f"That cost is at most {gap}% above the best that any {form.kind} can reach{within}."
-        else:
-            yield f"No {form.kind}{within} does more than {_saving(cost, bound)} better."
-    if free:
-        yield f"A stable controller of any form could lower the cost by at most {_saving(cost, free)}."
-
-
-def _saving(cost: float, bound: float) -> str:
-    return f"{rounded_up(100 * max(1 - bound / cost, 0.0), 2)}%"
 
 
 def peaks(judged: Result | Verification, limits: Mapping[str, float]) -> dict[str, str]:
@@ -92,9 +35,10 @@ def textbook(pi: Pid, loop: Loop, design: Loop) -> str:
     if not (loop.verdict and loop.verdict.loop_stable and design.verdict):
         return f"{subject} is not known to stabilise the plant."
     peak, own_peak = (peaks(each, {})["S"] for each in (loop.verdict, design.verdict))
-    iae, own_iae = (each.steps and each.steps.load.iae for each in (loop, design))
+    iae, own_iae = (each.steps and each.steps.load_output[0][0].iae for each in (loop, design))
     if iae and own_iae:
-        said = f"has a load IAE of {figure(iae, '.3g')} and a peak of S of {peak}"
+        nominal = "nominal " * bool(design.steps and design.steps.cases)
+        said = f"has a {nominal}load IAE of {figure(iae, '.3g')} and a peak of S of {peak}"
         said += f", against {figure(own_iae, '.3g')} and {own_peak} for this design."
     else:
         said = f"has a peak of S of {peak}, against {own_peak} for this design."
@@ -111,14 +55,49 @@ def rivalry(result: Result, rival: Verification) -> str:
         return "Whether the compared controller stabilises the plant could not be decided."
     if not rival.loop_stable:
         gain = rival.unstable_margins and rival.unstable_margins.stabilizing_gain
+        plant = f"the plant ({rival.worst_case})" if rival.worst_case else "the plant"
         cure = f" Multiplied by {figure(gain, '.6g')}, it would stabilise it." if gain else ""
         return (
-            "The compared controller does not stabilise the plant, so its gains over frequency mean little."
+            f"The compared controller does not stabilise {plant}, so its gains over frequency mean little."
             + cure
         )
     cost = "has no finite cost" if rival.cost is None else f"costs {rounded_up(rival.cost)}"
     against = "" if result.cost is None else f", against {rounded_up(result.cost)} for this design"
-    return f"The compared controller {_limits(rival)}stabilises the plant and {cost}{against}."
+    plant = "each sampled plant" if rival.sampled else "every plant" if result.problem.is_set else "the plant"
+    return f"The compared controller {_limits(rival)}stabilises {plant} and {cost}{against}."
+
+
+def shaping(setpoint: Setpoint, name: str = "The setpoint") -> str:
+    """What is done to a setpoint, and what that gains."""
+    if setpoint.is_plain:
+        return f"{name} needs no shaping." if setpoint.overshoot is not None else ""
+    lead = f"({setpoint.lead:g}·s+1)" if setpoint.lead else "1"
+    ways = [f"passes the filter {lead}/({setpoint.lag:g}·s+1)"] * bool(setpoint.lag)
+    if setpoint.weight is not None:
+        ways.append(f"has a weight of {setpoint.weight:g} in the proportional part, and none in a derivative")
+    return (
+        f"{name}, when shaped, {' and '.join(ways)}. The overshoot is then at most "
+        f"{percent(setpoint.overshoot)}, against {percent(setpoint.unshaped_overshoot)} where the controller "
+        "acts on the error alone."
+    )
+
+
+def factor_range(down: float | None, up: float | None) -> str:
+    return f"{figure(down or 0.0, '.3g')} to {figure(up or math.inf, '.3g')}"
+
+
+def worst_peak(brittleness: Brittleness | None) -> str:
+    if not brittleness:
+        return UNKNOWN
+    return "unstable" if brittleness.peak_s == math.inf else figure(brittleness.peak_s, ".3g")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def percent(fraction: float | None) -> str:
+    return UNKNOWN if fraction is None else f"{fraction:.1%}"
 
 
 def figure(value: float | None, digits: str = DIGITS) -> str:
@@ -139,23 +118,3 @@ def rounded_up(bound: float, digits: int = 4) -> str:
 def rounded_down(bound: float) -> str:
     """A lower bound stays one."""
     return figure(-ceiling(-bound, 4))
-
-
-def fraction(model: TransferFunction) -> tuple[str, str]:
-    """HTML for above the line and below it, which may be empty. It is built from numbers alone."""
-    above = write_ratio(model.gain, model.delay, model.above, (), DIGITS)
-    below = write_ratio(1.0, 0.0, model.below, (), DIGITS) if model.below else ""
-    return _typeset(above), _typeset(below)
-
-
-def _typeset(expression: str) -> str:
-    """With breaks allowed only between factors, unless there is a single long one."""
-    if re.fullmatch(r"\((?:[^()]|exp\([^()]*\))*\)", expression):
-        expression = expression[1:-1]
-    text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)", r"·10^{\1\2}", expression)
-    text = re.sub(r"exp\(([^()]*)\)", r"e^{\1}", text)
-    text = re.sub(r"\^(\d+)", r"^{\1}", text)
-    if "*(" in text:
-        text = text.replace(" ", "\N{NO-BREAK SPACE}").replace("*(", "\N{ZERO WIDTH SPACE}(")
-    text = text.replace("*", "\N{NARROW NO-BREAK SPACE}").replace("-", "−").replace("s", "<i>s</i>")
-    return re.sub(r"\^\{([^}]*)\}", r"<sup>\1</sup>", text)

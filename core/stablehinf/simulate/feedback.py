@@ -5,8 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from stablehinf.errors import InputError
 from stablehinf.exact.controller import ExactController
+from stablehinf.models.multivariable import MatrixPid, StateSpace
+from stablehinf.models.multivariable.realization import realization
 from stablehinf.models.pid import Pid
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case, grid, nominal_cases
@@ -14,12 +18,13 @@ from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
 from stablehinf.results.result import Result
 from stablehinf.simulate.equation import LoopEquation
+from stablehinf.simulate.interconnection import several_loops
 from stablehinf.simulate.loop import single_loop
 from stablehinf.simulate.setpoint import Setpoint
 from stablehinf.verification.verify import verify
 
-POINTS_PER_RANGE, MOST_CASES = 9, 27
-"""A set is sampled on a grid with as many points as these allow, and at the least on its corners."""
+MOST_CASES, MOST_CASES_OF_SEVERAL_LOOPS = 27, 9
+"""A set is sampled on a grid of at most so many plants, or else on its corners. One range takes a third."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,8 @@ class Feedback:
     """A controller in negative feedback, with the way in of each setpoint."""
 
     problem: Problem
-    controller: TransferFunction
-    pid: Pid | None
+    controller: TransferFunction | StateSpace
+    pid: Pid | MatrixPid | None
     """Its gains, if it was given by them."""
     setpoints: tuple[Setpoint, ...]
     hold: float
@@ -41,39 +46,69 @@ class Feedback:
         cls, problem: Any, controller: Any, setpoints: Any = None, sample_time: float | None = None
     ) -> Self:
         problem = problem if isinstance(problem, Problem) else Problem(problem)
-        pid = controller if isinstance(controller, Pid) else None
-        worst = None
+        pid, worst = controller if isinstance(controller, Pid | MatrixPid) else None, None
         if isinstance(controller, Result):
             worst = controller.worst_case if controller.problem == problem else None
-            controller, pid = controller.controller, controller.pid
-        elif pid:
-            controller = pid.to_rational()
+            controller, pid = controller.delivered, controller.pid or controller.matrix_pid
         if controller is None or isinstance(controller, ExactController):
             raise InputError("there is no controller of finite order to simulate", "controller")
-        model = as_transfer_function(controller, field="controller", parameters=problem.parameters)
-        pid = pid if pid and pid.ki else None
-        hold = (sample_time or problem.controller.sample_time or 0.0) / 2
+        pid = pid if pid and np.any(pid.ki) else None
         return cls(
-            problem, model, pid, _setpoints(setpoints, 1, bool(pid)), hold, sampled_cases(problem, worst)
+            problem,
+            as_controller(problem, controller),
+            pid,
+            _setpoints(setpoints, problem.shape[0], bool(pid)),
+            (sample_time or problem.controller.sample_time or 0.0) / 2,
+            sampled_cases(problem, worst, MOST_CASES if problem.is_scalar else MOST_CASES_OF_SEVERAL_LOOPS),
         )
 
     def at(self, case: Case) -> Self:
         return replace(self, problem=self.problem.at(case), cases=())
 
     def equation(self) -> LoopEquation:
-        return single_loop(self.problem.scalar_plant, self.controller, self.pid, self.setpoints[0], self.hold)
+        plant, controller, pid = self.problem.plant, self.controller, self.pid
+        if isinstance(controller, TransferFunction):
+            gains = pid if isinstance(pid, Pid) else None
+            return single_loop(self.problem.scalar_plant, controller, gains, self.setpoints[0], self.hold)
+        assert not isinstance(plant, TransferFunction)
+        law = pid if isinstance(pid, MatrixPid) else controller
+        return several_loops(realization(plant), law, self.setpoints, self.hold)
 
     def is_unstable(self) -> bool:
-        delayed = TransferFunction(1.0, self.hold) * self.controller
-        return verify(self.problem.scalar_plant, delayed).loop_stable is False
+        plant = self.problem.plant
+        held = (
+            plant * TransferFunction(1.0, self.hold)
+            if isinstance(plant, TransferFunction)
+            else plant.delayed(self.hold)
+        )
+        return verify(held, self.controller).loop_stable is False
 
 
-def sampled_cases(problem: Problem, worst: Case | None = None) -> tuple[Case, ...]:
-    """The nominal plants, a grid over the ranges, and a case that is known to matter. None without a set."""
+def as_controller(
+    problem: Problem, value: object, field: str = "controller"
+) -> TransferFunction | StateSpace:
+    """Any model of the right shape. For several loops it must be rational."""
+    if problem.is_scalar:
+        value = value.to_rational() if isinstance(value, Pid) else value
+        return as_transfer_function(value, field=field, parameters=problem.parameters)
+    from stablehinf.verification.multivariable.controllers import as_matrix_controller
+
+    value = value.to_state_space() if isinstance(value, MatrixPid) else value
+    if not (model := as_matrix_controller(problem, value)).is_rational:
+        raise InputError(f"{field}: with several loops, a controller with delays cannot be simulated", field)
+    return (
+        value
+        if isinstance(value, StateSpace)
+        else StateSpace(*(x.matrices[0] for x in realization(model).parts))
+    )
+
+
+def sampled_cases(problem: Problem, worst: Case | None = None, most: int = MOST_CASES) -> tuple[Case, ...]:
+    """The nominal plants, a grid over the ranges, and a case that is known to matter; or nothing."""
     if not problem.is_set:
         return ()
-    each, ranges = MOST_CASES / len(problem.plants), len(problem.uncertain)
-    points = max((n for n in range(2, POINTS_PER_RANGE + 1) if n**ranges <= each), default=2)
+    each, ranges = most / len(problem.plants), len(problem.uncertain)
+    points = max((n for n in range(2, most // 3 + 1) if n**ranges <= each), default=2)
     return tuple(dict.fromkeys([*nominal_cases(problem), *grid(problem, points), *filter(None, [worst])]))
 
 

@@ -46,17 +46,21 @@ def shape_setpoints(
     >>> round(setpoint.unshaped_overshoot, 2), setpoint.overshoot <= 0.1
     (0.3, True)
     """
-    if isinstance(overshoot, bool) or not isinstance(overshoot, Real) or not 0 <= overshoot < math.inf:
-        raise InputError("the overshoot must be a number, and 0 or more", "overshoot")
+    require_overshoot(overshoot)
     feedback = Feedback.read(problem, controller, None, sample_time)
     runs = [_settled(feedback.at(case), case) for case in feedback.cases or [Case()]]
-    gains = feedback.pid and (np.array([[feedback.pid.kp]]), np.array([[feedback.pid.ki]]))
+    gains = (np.atleast_2d(pid.kp), np.atleast_2d(pid.ki)) if (pid := feedback.pid) else None
     aim = max(overshoot - RESOLUTION, RESOLUTION)
     found = []
     for output in range(len(feedback.setpoints)):
         answers = [_Answer.of(run, output, gains) for run in runs]
         found.append(_best(list(filter(None, answers)), aim, bool(gains)) if all(answers) else Setpoint())
     return tuple(found)
+
+
+def require_overshoot(overshoot: float) -> None:
+    if isinstance(overshoot, bool) or not isinstance(overshoot, Real) or not 0 <= overshoot < math.inf:
+        raise InputError("the overshoot must be a number, and 0 or more", "overshoot")
 
 
 def _settled(feedback: Feedback, case: Case) -> Trajectory:
@@ -84,7 +88,7 @@ class _Answer:
         own, loads = run.signals["reference_output"][output][output], run.signals["load_output"][output]
         if (final := own.path.final_value or 0.0) < FOLLOWS:
             return None
-        time = np.union1d(own.samples(run.horizon), loads[0].samples(run.horizon))
+        time = np.unique(np.concatenate([signal.samples(run.horizon) for signal in (own, *loads)]))
         time = np.union1d(time, (time[1:] + time[:-1]) / 2)
         if not gains:
             return cls(time, own(time) / final, None)

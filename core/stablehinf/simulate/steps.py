@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stablehinf.arrays import RealArray
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, UnsupportedProblemError
 from stablehinf.problems.cases import Case
+from stablehinf.problems.problem import Problem
 from stablehinf.simulate.feedback import Feedback
 from stablehinf.simulate.setpoint import Setpoint
 from stablehinf.simulate.trajectory import TOLERANCES, simulate
@@ -90,6 +91,9 @@ def step_responses(
     >>> step_responses("exp(-s)/s", 2, times=[0.5, 1.5, 2.5]).reference.output.round(9).tolist()
     [0.0, 1.0, 2.5]
     """
+    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    if not problem.is_scalar:
+        raise UnsupportedProblemError("plant: it has several loops; step_matrix simulates those", "plant")
     return _single(step_matrix(problem, controller, horizon=horizon, times=times, setpoint=setpoint))
 
 
@@ -108,7 +112,8 @@ def step_matrix(
     time = None if times is None else _checked(times, "times")
     if horizon is not None or time is not None:
         horizon = float((_checked(horizon, "horizon") if time is None else time).max())
-    nominal = Run(feedback, horizon, TOLERANCES)
+    # Each path's delay sends a kink round every loop, so several loops start from the second tolerance.
+    nominal = Run(feedback, horizon, TOLERANCES if feedback.problem.is_scalar else TOLERANCES[1:])
     others = {case: Run(feedback.at(case), horizon, TOLERANCES[1:]) for case in feedback.cases}
     end = max(run.end for run in (nominal, *others.values()) if run.has_settled or run is nominal)
 

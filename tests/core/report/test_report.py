@@ -1,4 +1,3 @@
-import html
 import json
 import re
 from dataclasses import replace
@@ -7,6 +6,7 @@ import numpy as np
 import pytest
 from support.loops import HOSTILE_NAME, LAG_PLANT, PI, WEIGHTS, pid_result, result_with
 from support.modes import as_text, modes, value
+from support.pages import card, read
 from support.reports import OVER_FREQUENCY, STEPS, plots_of, result_of
 
 import stablehinf as sh
@@ -14,26 +14,14 @@ from stablehinf.report import render_report, wording, write_report
 from stablehinf.report.loops import closed_loop_poles
 
 
-def read(result, **options):
-    """The page's visible text, and each plot's curves by name."""
-    page = render_report(result, **options)
-    body = page[page.index("<body>") : page.index("</footer>")]
-    figures = json.loads(re.search(r"const figures = (.*);\n", page)[1])
-    curves = {
-        key: {trace["name"]: np.array([trace["x"], trace["y"]], float) for trace in figure["data"]}
-        for key, figure in figures.items()
-    }
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split()), curves
-
-
 @pytest.mark.parametrize(
     ("outcome", "verdict"),
     [
-        ("designed", "A stable controller of order 4 holds the cost to"),
+        ("designed", "The loop is stable. A stable controller of order 4 holds the cost to"),
         ("exact", "An exact stable controller was designed."),
         ("impossible", "No stable controller can do what was asked."),
         ("not found", "No stable controller was found."),
-        ("pid", "A PID holds the cost to"),
+        ("pid", "The loop is stable. A PID holds the cost to"),
         ("unreachable", "No stable controller can meet the limits."),
     ],
 )
@@ -53,8 +41,10 @@ def test_the_curves_are_those_of_the_loop():
     np.testing.assert_allclose(curves["S"]["bound"][1], result.cost * np.hypot(1, omega), rtol=1e-4)
     cost = sensitivity * np.hypot(1 / np.hypot(1, omega), 0.1)
     np.testing.assert_allclose(curves["cost"]["this design"][1], cost, rtol=1e-4)
-    assert curves["nyquist"]["gain ×3.14"].ravel() == pytest.approx([-1 / np.pi, 0], abs=1e-4)
-    assert curves["nyquist"]["phase 61.4°"].ravel() == pytest.approx([-np.sin(0.5), -np.cos(0.5)], abs=1e-4)
+    assert curves["nyquist"]["this design: gain ×3.14"].ravel() == pytest.approx([-1 / np.pi, 0], abs=1e-4)
+    assert curves["nyquist"]["this design: phase 61.4°"].ravel() == pytest.approx(
+        [-np.sin(0.5), -np.cos(0.5)], abs=1e-4
+    )
     time, output = curves["reference-output"]["this design"]
     np.testing.assert_allclose(output[time < 2], 0.5 * (time[time < 2] - 1).clip(0), atol=1e-5)
 
@@ -166,12 +156,6 @@ def test_a_load_that_rings_does_not_squeeze_the_reference_step():
 def test_a_file_name_is_not_a_result():
     with pytest.raises(sh.InputError, match=r"Result\.load"):
         render_report("result.json")
-
-
-def card(result):
-    return " ".join(
-        html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", "", result._repr_html_(), flags=re.S)).split()
-    )
 
 
 def test_a_pid_shows_every_digit_of_its_gains_in_both_forms_and_its_peaks_against_the_limits():

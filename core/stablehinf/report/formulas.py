@@ -1,0 +1,93 @@
+"""Models as HTML. It is built from numbers alone."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from stablehinf.arrays import RealArray
+from stablehinf.models.multivariable import DelayStateSpace, MatrixPid, StateSpace, TransferMatrix
+from stablehinf.models.multivariable.delay_state_space import DelayedMatrix
+from stablehinf.models.printing import write_ratio
+from stablehinf.models.scaling import System
+from stablehinf.models.transfer import TransferFunction
+from stablehinf.problems.requirements import Weight
+from stablehinf.report.wording import DIGITS, counted, in_full
+
+MOST_STATES = 12
+"""Of a state space whose matrices are set out."""
+
+
+def equations(model: System | Weight | StateSpace | MatrixPid) -> list[str]:
+    """What the model equals; and then the equation of each of its matrices."""
+    match model:
+        case TransferFunction():
+            return [_fraction(model)]
+        case tuple():
+            return [f"<span>diag</span>{_matrix([map(_fraction, model)])}"]
+        case TransferMatrix():
+            return [_matrix(map(_fraction, row) for row in model.rows)]
+        case MatrixPid():
+            return _gains(model)
+    return _state_space(model.system if isinstance(model, StateSpace) else model)
+
+
+def _gains(pid: MatrixPid) -> list[str]:
+    """With every digit, since those are what is verified."""
+    kp, ki, kd, lag = (f"<i>{name[0]}</i><sub>{name[1]}</sub>" for name in ("Kp", "Ki", "Kd", "Tf"))
+    has_derivative = bool(pid.kd.any())
+    law = f"{kp} + {ki}/<i>s</i>" + f" + {kd} <i>s</i>/({lag} <i>s</i> + 1)" * has_derivative
+    gains = [(kp, pid.kp), (ki, pid.ki), (kd, pid.kd)][: 2 + has_derivative]
+    parts = [_named(name, _matrix(map(in_full, row) for row in gain.tolist())) for name, gain in gains]
+    return [f"<span>{law}</span>", *parts, *[_named(lag, in_full(pid.filter or 0.0))] * has_derivative]
+
+
+def _state_space(system: DelayStateSpace) -> list[str]:
+    a, b, c, d = (f"<i>{name}</i>" for name in "ABCD")
+    law = f"<span>{c}(<i>sI</i> − {a})<sup>−1</sup>{b} + {d}, with {counted(system.order, 'state')}</span>"
+    shown = zip((a, b, c, d), system.parts, strict=True) if system.order <= MOST_STATES else ()
+    return [law, *(_named(name, _delayed(part)) for name, part in shown if part.matrices.size)]
+
+
+def _delayed(part: DelayedMatrix) -> str:
+    terms = [_numbers(m) + _fraction(TransferFunction(1.0, h)) * bool(h) for h, m in part.terms() if m.any()]
+    return "<span>+</span>".join(terms) or "0"
+
+
+def _named(name: str, value: str) -> str:
+    return f"<span>{name}&nbsp;=</span> {value}"
+
+
+def _numbers(matrix: RealArray) -> str:
+    return _matrix((_typeset(format(x + 0.0, DIGITS)) for x in row) for row in np.asarray(matrix).tolist())
+
+
+def _matrix(rows: Iterable[Iterable[str]]) -> str:
+    cells = [[f"<span>{cell}</span>" for cell in row] for row in rows]
+    return (
+        f'<span class="sh-matrix" style="--across: {len(cells[0])}">{" ".join(map(" ".join, cells))}</span>'
+    )
+
+
+def _fraction(model: TransferFunction) -> str:
+    sides = [write_ratio(model.gain, model.delay, model.above, (), DIGITS)]
+    sides += [write_ratio(1.0, 0.0, model.below, (), DIGITS)] * bool(model.below)
+    return f'<span class="sh-fraction">{"".join(f"<span>{_factors(side)}</span>" for side in sides)}</span>'
+
+
+def _factors(expression: str) -> str:
+    """A line breaks between factors, and within one only if that is too long by itself."""
+    if re.fullmatch(r"\((?:[^()]|exp\([^()]*\))*\)", expression):
+        expression = expression[1:-1]
+    factors = re.split(r"\*(?=\()", expression)
+    return "".join(f'<span class="sh-factor">{_typeset(factor)}</span>' for factor in factors)
+
+
+def _typeset(expression: str) -> str:
+    text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)", r"·10^{\1\2}", expression)
+    text = re.sub(r"exp\(([^()]*)\)", r"e^{\1}", text)
+    text = re.sub(r"\^(\d+)", r"^{\1}", text)
+    text = text.replace("*", "\N{NARROW NO-BREAK SPACE}").replace("-", "−").replace("s", "<i>s</i>")
+    return re.sub(r"\^\{([^}]*)\}", r"<sup>\1</sup>", text)
