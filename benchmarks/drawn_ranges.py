@@ -1,6 +1,6 @@
 """The proof over ranges, on seeded random loops against dense samples and closed forms; and its speed.
 
-    python benchmarks/drawn_ranges.py [--count 1000] [--first 0] [--no-growth]
+    python benchmarks/drawn_ranges.py [--count 1000] [--first 0] [--margins] [--no-growth]
 
 The dense check shares no code with the verifier: it has each plant as a Python function.
 """
@@ -27,6 +27,8 @@ from support.range_loops import DrawnLoop, drawn_loop, faults_of
 import stablehinf as sh
 from stablehinf.verification.certify import certify
 from stablehinf.verification.set_proof import proof_of
+from stablehinf.verification.single import reported
+from stablehinf.verification.supremum import Supremum
 
 PID = sh.Pid(0.55, 0.028, 3.0, 1.5).to_rational()
 RANGES = {"theta": [12, 18], "K": [0.8, 1.2], "tau": [17, 26], "lag": [1, 3]}
@@ -34,13 +36,34 @@ INSIDE = 1e-4
 """How far the peaks lie inside their limits, as they do in a design."""
 
 
-def judged(loop: DrawnLoop) -> tuple[str, list[str], float]:
+def proved(loop: DrawnLoop) -> sh.Verification:
+    """Stability, cost and limits as `verify` has them, without the margins, which take most of its time."""
+    proof = proof_of(loop.problem, sh.parse(loop.controller))
+    stable, case = proof.stability
+    if not (stable and loop.problem.weights):
+        return (
+            sh.verify(loop.problem, loop.controller)
+            if stable is None
+            else sh.Verification(stable, worst_case=case)
+        )
+    cost, breaches = proof.every_breach()
+    checks, warnings = {breach.check.met for breach in breaches}, []
+    return sh.Verification(
+        True,
+        cost=reported(Supremum(cost.reached, cost.bound), "cost", warnings),
+        limits_met=False if False in checks else None if checks else True,
+        worst_case=cost.case,
+        warnings=tuple(warnings),
+    )
+
+
+def judged(loop: DrawnLoop, with_margins: bool) -> tuple[str, list[str], float]:
     began = time.process_time()
-    verdict = sh.verify(loop.problem, loop.controller)
+    verdict = sh.verify(loop.problem, loop.controller) if with_margins else proved(loop)
     seconds = time.process_time() - began
     is_loose = any("loose" in warning or "cannot bound" in warning for warning in verdict.warnings)
     if verdict.loop_stable is None or (
-        verdict.margins and loop.problem.limits and verdict.limits_met is None
+        verdict.loop_stable and loop.problem.limits and verdict.limits_met is None
     ):
         outcome = "undecided"
     else:
@@ -48,11 +71,11 @@ def judged(loop: DrawnLoop) -> tuple[str, list[str], float]:
     return outcome, faults_of(loop, verdict), seconds
 
 
-def verdicts(seeds: range) -> None:
+def verdicts(seeds: range, with_margins: bool) -> None:
     outcomes: dict[str, Counter[str]] = defaultdict(Counter)
     times: dict[str, list[float]] = defaultdict(list)
     for seed in seeds:
-        outcome, faults, seconds = judged(loop := drawn_loop(seed))
+        outcome, faults, seconds = judged(loop := drawn_loop(seed), with_margins)
         if faults or outcome in ("undecided", "loose"):
             print(f"{seed}: {outcome} {faults} {loop.problem!r}, {loop.controller!r}", flush=True)
         for kind in (loop.kind, "All"):
@@ -92,8 +115,8 @@ def growth() -> None:
         problem = heat_exchanger(parameters, plants)
         jobs = (partial(afresh, question, problem) for question in (certify, sh.verify))
         seconds = timed(*jobs, repeats=3, clock=time.process_time)
-        proved = "yes" if sh.verify(problem, PID).limits_met else "no"
-        rows.append([str(parameters), str(plants), *map(span, seconds), proved])
+        closed = "yes" if sh.verify(problem, PID).limits_met else "no"
+        rows.append([str(parameters), str(plants), *map(span, seconds), closed])
     print_table(["Parameters", "Plants", "A design's proof", "`verify`", "Limits proved"], rows)
 
 
@@ -101,9 +124,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--margins", action="store_true", help="judge all of verify, its peaks too")
     parser.add_argument("--growth", action=argparse.BooleanOptionalAction, default=True)
     arguments = parser.parse_args()
     if arguments.count:
-        verdicts(range(arguments.first, arguments.first + arguments.count))
+        verdicts(range(arguments.first, arguments.first + arguments.count), arguments.margins)
     if arguments.growth:
         growth()

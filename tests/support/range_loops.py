@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 import stablehinf as sh
 from stablehinf.plugins import ComplexArray, RealArray
+from stablehinf.verification.certify import certify
 
 Parts = Callable[..., tuple[Any, Any]]
 """The numerator and the denominator."""
@@ -30,6 +31,8 @@ GRID = np.unique(
     )
 )
 PROMISED = 1.002
+SAMPLING_ERROR = 1.0005
+"""By which the grid may miss a peak."""
 
 PLANTS: dict[str, tuple[str, int, Parts]] = {
     "Lags": (
@@ -232,7 +235,7 @@ def faults_of(loop: DrawnLoop, verdict: sh.Verification) -> list[str]:
     if verdict.loop_stable is False:
         is_shown = loop.is_unstable_at(worst) if loop.is_unstable_at else dense_figures(loop, worst) is None
         return [] if is_shown else ["the case is stable"]
-    if verdict.loop_stable is None or verdict.margins is None:
+    if verdict.loop_stable is None:
         return []
     ends = np.array([*problem.uncertain.values()])
     values = [*product(*ends), *rng.uniform(*ends.T, (INSIDE_SAMPLES, len(ends)))]
@@ -242,7 +245,7 @@ def faults_of(loop: DrawnLoop, verdict: sh.Verification) -> list[str]:
         return ["a plant is unstable"]
     highest = {name: max(sample[name] for sample in samples) for name in samples[0]}
     bounds = {"cost": verdict.cost} | {
-        name: getattr(verdict.margins, f"peak_{name.lower()}") for name in ("S", "T", "KS")
+        name: getattr(verdict.margins, f"peak_{name.lower()}", None) for name in ("S", "T", "KS")
     }
     faults = [f"{name} is understated" for name, bound in bounds.items() if bound and bound < highest[name]]
     if (
@@ -253,8 +256,9 @@ def faults_of(loop: DrawnLoop, verdict: sh.Verification) -> list[str]:
         faults.append("the cost is overstated")
     if verdict.limits_met and any(highest[name] > limit for name, limit in problem.limits.items()):
         faults.append("a limit is broken")
-    if verdict.limits_met is False and all(
-        (bounds[name] or math.inf) <= m for name, m in problem.limits.items()
-    ):
-        faults.append("no limit is broken")
+    if verdict.limits_met is False:
+        case = certify(problem, sh.parse(loop.controller)).worst_case
+        peaks = dense_figures(loop, case.parameters)
+        if all(peaks[name] * SAMPLING_ERROR <= limit for name, limit in problem.limits.items()):
+            faults.append("no limit is broken")
     return faults

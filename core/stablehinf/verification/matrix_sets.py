@@ -155,7 +155,7 @@ def _search(problem: Problem, controller: MatrixPlant) -> WorstCases:
     requirements |= {COST: Requirement(problem.weights)} if problem.weights else {}
 
     def measure(case: Case) -> Figures | None:
-        plant = problem.at(case).plant
+        plant = problem.at(case).matrix_plant
         if case in on_grid and not proof.bounds and proved_stable(plant, controller) is None:
             return None
         roots = np.concatenate([plant.corners, controller.corners, -1 / plant.delays])

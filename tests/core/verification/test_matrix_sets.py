@@ -82,7 +82,7 @@ def test_a_list_of_plants_is_proved(gain):
     assert verdict.worst_case == sh.Case(1)
 
 
-@pytest.mark.parametrize("controller", [1, "1 + 0.01/s"])
+@pytest.mark.parametrize("controller", [1.2, "1.2 + 0.01/s"])
 def test_a_controller_that_is_text_is_checked_at_the_sample_time_too(controller):
     problem = sh.Problem(PLANT, parameters={"p": 1.37}, controller={"sample_time": 3})
     assert (

@@ -10,6 +10,7 @@ from support.range_loops import drawn_loop, faults_of
 import stablehinf as sh
 from stablehinf.verification.certify import certify
 from stablehinf.verification.parametric import box_peaks, box_stability
+from stablehinf.verification.set_proof import proof_of
 
 LOAD = {"PS": "1/s"}
 
@@ -104,6 +105,11 @@ def test_the_kind_of_plant_may_change_inside_the_box(plant, controller, ends, st
 
     assert verdict.loop_stable is stable
     assert stable or sh.verify(problem.at(verdict.worst_case), controller).loop_stable is False
+
+
+def test_a_neutral_plant_is_proved_stable_close_to_where_it_turns_fragile():
+    problem = sh.Problem("1/(s + 0.5 + p*s*exp(-s))", uncertain={"p": [0, 0.99999]})
+    assert proof_of(problem, sh.parse("0.3")).stability == (True, None)
 
 
 def test_a_cost_that_is_finite_only_for_the_nominal_plant_is_not_given():

@@ -11,14 +11,16 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.parametric.affine import ROUNDING
+from stablehinf.verification.parametric.affine import ROUNDING, Affine
 from stablehinf.verification.parametric.boxes import Boxes
-from stablehinf.verification.parametric.characteristic import Enclosures, is_never_negative
 from stablehinf.verification.parametric.family import Family
 from stablehinf.verification.parametric.pool import empty_pool
+from stablehinf.verification.parametric.sensitivity import Sensitivity
 from stablehinf.verification.products import Mask
 
 EFFORT = 2e8
+CROWDED = 500
+"""So many open cells are worth a second enclosure."""
 QUIET_ROUNDS = 3
 """Most proofs need no more. From then on points of the open cells are tried too."""
 TRIAL_EFFORT = 4e5
@@ -28,12 +30,12 @@ TRIAL_EFFORT = 4e5
 def has_no_crossing(family: Family, cells: Boxes, is_unstable: Callable[[RealArray], bool]) -> bool | None:
     """False as soon as `is_unstable` holds at a point, and None if the effort ends first."""
     products, effort, is_complete = family.products(), Effort(EFFORT), True
-    doubtful = [k for k, h in family.symbols.delays.items() if not is_never_negative(h, family.ranges)]
     pool = empty_pool(cells, marks=1)
     for attempt in count():
         loop, parts = family.on(cells, products, effort)
-        is_tame = ~cells.at_infinity | _is_dominated(parts, doubtful)
-        is_open = ~(loop.is_clear & is_tame)
+        is_safe = parts.tail()[0] if parts.function.delayed else True
+        is_tame = ~cells.at_infinity | (is_safe & parts.are_positive(family.doubtful_delays))
+        is_open = ~(_is_clear(family, cells, loop, effort) & is_tame)
         # Those nearest to a root go first, so that a narrow pocket is reached early.
         nearness = np.where(is_tame, np.fmax(1 / loop.distance, ROUNDING), np.inf)
         if attempt >= QUIET_ROUNDS and len(chosen := is_open.nonzero()[0]):
@@ -51,15 +53,17 @@ def has_no_crossing(family: Family, cells: Boxes, is_unstable: Callable[[RealArr
     return True if is_complete and not len(cells) else None
 
 
-def _is_dominated(parts: Enclosures, doubtful: list[int]) -> Mask:
-    """Whether no delay is negative, and the loop is not fragile."""
-    holds = np.ones(len(parts.zero.centre), bool)
-    for index in doubtful:
-        holds &= (parts.delays[index].clearance > 0) & (parts.delays[index].centre.real > 0)
-    if parts.function.delayed:
-        direct, *delayed = map(parts.coefficient, [parts.function.direct, *parts.function.delayed])
-        holds &= direct.clearance > (1 + ROUNDING * len(delayed)) * sum(term.size for term in delayed)
-    return holds
+def _is_clear(family: Family, cells: Boxes, loop: Sensitivity, effort: Effort) -> Mask:
+    """Logarithms are quick, but lose what t·d and r·n share where one nearly vanishes. Their sum does not."""
+    is_clear = loop.is_clear.copy()
+    (chosen,) = np.nonzero(~is_clear & ~cells.is_end)
+    if len(chosen) > CROWDED:
+        low, high = cells.low[:, chosen], cells.high[:, chosen]
+        low[0], high[0] = 1 / high[0], 1 / low[0]
+        reciprocal, *parameters = Affine.coordinates(low, high)
+        parts = family.characteristic.on(parameters, effort)
+        is_clear[chosen] = parts.on_axis(parts.zero + 1, reciprocal)[1] > 0
+    return is_clear
 
 
 def _trials(cells: Boxes, drift: RealArray, nearness: RealArray, attempt: int) -> Iterator[RealArray]:

@@ -125,7 +125,7 @@ class Boxes:
     def cuttable(self, blame: RealArray) -> RealArray:
         """The blame, made positive; or 0 where the cell cannot be cut across the variable that has most."""
         sizes = np.where(self.is_logarithmic, self.low, np.append(0, abs(self.ranges).max(axis=1))[:, None])
-        divisible: Mask = self.high - self.low > RESOLUTION * sizes
+        divisible = self.high - self.low > RESOLUTION * sizes
         divisible[0] &= (self.high[0] > 1 / FREQUENCY_RANGE) & (self.low[0] < FREQUENCY_RANGE)
         blame = np.nan_to_num(blame, nan=1.0) + TIE * self.widths
         return blame * np.take_along_axis(divisible, blame.argmax(axis=0)[None], axis=0)

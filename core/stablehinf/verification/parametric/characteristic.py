@@ -25,6 +25,7 @@ from stablehinf.expressions.formulas import (
 from stablehinf.models.checks import out_of_range
 from stablehinf.verification.effort import CALL, Effort
 from stablehinf.verification.parametric.affine import ROUNDING, UNDERFLOW, Affine
+from stablehinf.verification.products import Mask
 
 OPERATION = 12
 """What one operation of affine arithmetic costs for each cell, in the units of `Effort`."""
@@ -122,6 +123,19 @@ class Enclosures:
     def coefficient(self, polynomial: Terms) -> Affine:
         """One that does not depend on s."""
         return self._sum(polynomial, self.variables, [])
+
+    def are_positive(self, delays: Iterable[int]) -> Mask:
+        holds = np.ones(len(self.zero.centre), bool)
+        for length in (self.delays[index] for index in delays):
+            holds &= (length.clearance > 0) & (length.centre.real > 0)
+        return holds
+
+    def tail(self) -> tuple[Mask, Mask]:
+        """Whether the delay-free leading term outweighs the others together; and whether they outweigh it."""
+        direct, *delayed = map(self.coefficient, [self.function.direct, *self.function.delayed])
+        slack = 1 + ROUNDING * len(delayed)
+        wins = direct.clearance > slack * sum(term.size for term in delayed)
+        return wins, slack * direct.size < sum(term.clearance.clip(0) for term in delayed)
 
     def at(self, s: Affine) -> Affine:
         turns = {index: (delay * s * -1).exp() for index, delay in self.delays.items()}

@@ -24,7 +24,7 @@ from stablehinf.verification.effort import CALL, Effort
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.parametric.affine import Affine
 from stablehinf.verification.parametric.boxes import Boxes
-from stablehinf.verification.parametric.characteristic import Characteristic, Enclosures
+from stablehinf.verification.parametric.characteristic import Characteristic, Enclosures, is_never_negative
 from stablehinf.verification.parametric.factors import Products
 from stablehinf.verification.parametric.logarithms import logarithms
 from stablehinf.verification.parametric.sensitivity import Sensitivity
@@ -81,6 +81,11 @@ class Family:
     @cached_property
     def characteristic(self) -> Characteristic:
         return Characteristic(self.plant, self.controller, self.symbols)
+
+    @cached_property
+    def doubtful_delays(self) -> list[int]:
+        """Those that only an enclosure can show not to be negative."""
+        return [k for k, h in self.symbols.delays.items() if not is_never_negative(h, self.ranges)]
 
     def carries(self, channel: str) -> bool:
         """Whether it is not zero."""

@@ -8,8 +8,9 @@ from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
 from stablehinf.expressions.formulas import Formula, exact
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.parametric.affine import ROUNDING, Affine
-from stablehinf.verification.parametric.characteristic import Characteristic
+from stablehinf.verification.parametric.affine import Affine
+from stablehinf.verification.parametric.characteristic import is_never_negative
+from stablehinf.verification.parametric.family import Family
 from stablehinf.verification.parametric.stretches import NOWHERE, halves, is_narrow, union
 from stablehinf.verification.verdict import Interval
 
@@ -25,21 +26,17 @@ class Tails:
     doubtful: RealArray
 
 
-def split_by_tail(function: Characteristic, whole: Interval, effort: Effort) -> Tails:
-    causal = {index for index, delay in function.symbols.delays.items() if _is_plainly_causal(delay, whole)}
+def split_by_tail(family: Family, whole: Interval, effort: Effort) -> Tails:
+    function = family.characteristic
+    for index in family.doubtful_delays:
+        _require_no_negative_end(family.symbols.delays[index], whole)
     stretches = np.array([[whole.low], [whole.high]])
     if not function.direct.terms:
         return Tails(NOWHERE, stretches, NOWHERE)
     dominated, fragile, doubtful = [NOWHERE], [NOWHERE], [NOWHERE]
     while 0 < stretches.shape[1] <= MAX_STRETCHES and effort.left > 0:
         parts = function.on(Affine.coordinates(stretches[:1], stretches[1:]), effort)
-        direct, *delayed = map(parts.coefficient, [function.direct, *function.delayed])
-        valid = np.ones(stretches.shape[1], bool)
-        for index in parts.delays.keys() - causal:
-            valid &= (parts.delays[index].clearance > 0) & (parts.delays[index].centre.real > 0)
-        slack = 1 + ROUNDING * len(delayed)
-        wins = valid & (direct.clearance > slack * sum(term.size for term in delayed))
-        loses = valid & (slack * direct.size < sum(term.clearance.clip(0) for term in delayed))
+        wins, loses = np.array(parts.tail()) & parts.are_positive(family.doubtful_delays)
         narrow = is_narrow(stretches, whole)
         dominated.append(stretches[:, wins])
         fragile.append(stretches[:, loses])
@@ -48,12 +45,7 @@ def split_by_tail(function: Characteristic, whole: Interval, effort: Effort) -> 
     return Tails(np.hstack(dominated), union(*fragile), union(stretches, *doubtful))
 
 
-def _is_plainly_causal(delay: Formula, whole: Interval) -> bool:
-    """Whether the delay is linear in the parameter. Its sign is then exact, even where it ends at 0."""
-    line = delay.numerator
-    if delay.below or line.total_degree() > 1 or any(power > 0 for power in line.degrees()[2:]):
-        return False
+def _require_no_negative_end(delay: Formula, whole: Interval) -> None:
     for end in (whole.low, whole.high):
-        if (length := line.subs({1: exact(end)})) and length.leading_coefficient() < 0:
+        if is_never_negative(-delay, np.array([[end, end]])) and delay.numerator.subs({1: exact(end)}):
             raise InputError(f"at {end:g} a delay is negative, which predicts the future; narrow the range")
-    return True

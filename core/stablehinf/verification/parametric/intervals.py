@@ -67,7 +67,7 @@ def stable_intervals(loop: VariedLoop, whole: Interval) -> tuple[tuple[Interval,
         return (), variation
 
     effort = Effort(SEARCH_EFFORT)
-    tails = split_by_tail(function, whole, effort)
+    tails = split_by_tail(family, whole, effort)
     crossings = find_crossings(function, tails.dominated, whole, seeds, effort)
     # A crossing changes no verdict while another root is unstable.
     seeds = with_frequencies(seeds, crossings.frequencies)

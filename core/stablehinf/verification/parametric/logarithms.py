@@ -52,7 +52,10 @@ class Logarithms:
 
 
 def logarithms(products: Products, cells: Boxes, parts: Enclosures) -> Logarithms:
-    """On the cell that reaches infinity they hold for all s that large with Re s ≥ 0, the delays aside."""
+    """On the cell that reaches infinity they hold for all s that large with Re s ≥ 0.
+
+    A delay that is a factor by itself counts as on the axis there too, with a modulus of 1 and not less.
+    """
     found, powers = _of_roots(products, cells)
     for factor, exponents in zip(products.sums, products.sum_exponents.T, strict=True):
         enclosed = enclose_sum(factor, cells, parts, is_below=exponents[0] < 0)

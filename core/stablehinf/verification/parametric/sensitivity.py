@@ -90,7 +90,10 @@ class Sensitivity:
     def blame_for_roots(self) -> RealArray:
         """Where the cell is not clear."""
         common = self.logarithms.modulus.blame[COMMON]
-        return np.where(self.is_common_clear, self._u_blame + self._angle_blame + self.u.blame, common)
+        # Where every phase is taken, only a modulus other than 1 can help.
+        is_hopeless = (self.angle_reach > np.pi) & (abs(self.u.centre) > abs(self.u.slopes[0]))
+        own = self._u_blame + self._angle_blame * ~is_hopeless + self.u.blame
+        return np.where(self.is_common_clear, own, common)
 
     @property
     def distance(self) -> RealArray:
