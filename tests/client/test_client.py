@@ -26,6 +26,13 @@ RANGES = sh.Problem(
     limits={"S": 1.6},
     controller="pi",
 )
+LOOPS = sh.Problem(
+    "[exp(-h*s)/(5*s + 1), 0.3/(4*s + 1); 0, 2/(3*s + 1)]",
+    {"PS": ["1/s", "0.5/s"]},
+    parameters={"h": 1},
+    limits={"S": 1.6, "KS": 5},
+    controller={"structure": "pi", "decentralized": True},
+)
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +83,7 @@ def test_a_method_has_the_parameters_of_its_function_and_a_timeout(kind, name):
         ("analyze", [OUTSIDE_THE_CLASS]),
         ("gamma_opt", [PROBLEM]),
         ("verify", [RANGES, "6.5"]),
+        ("analyze", [LOOPS.replace(limits={})]),
         ("verify", [PROBLEM, "2 + 0.5/s"]),
         ("verify", [PROBLEM, 0.5]),
         ("verify", [PROBLEM, sh.Rational([-1], [-3 + 4j, -3 - 4j], 50)]),
@@ -89,6 +97,33 @@ def test_a_method_has_the_parameters_of_its_function_and_a_timeout(kind, name):
 )
 def test_an_answer_equals_the_one_in_process(client, name, arguments):
     assert getattr(client, name)(*arguments) == getattr(sh, name)(*arguments)
+
+
+@pytest.mark.parametrize("problem", [RANGES, LOOPS], ids=["ranges", "loops"])
+def test_sets_and_several_loops_get_the_answers_that_they_get_in_process(server, problem):
+    local, steps = sh.design(problem), []
+    with server.client() as client:
+        assert client.design(problem, progress=steps.append) == local
+        assert client.verify(problem, local.delivered).cost == pytest.approx(local.cost, rel=1e-3)
+    assert {step.best.problem for step in steps if step.best} == {problem}
+
+
+@pytest.mark.parametrize(
+    "controller",
+    [
+        "[1 + 0.2/s, 0; 0, h]",
+        ["1", "h"],
+        [["1", "0"], ["0", "h"]],
+        np.eye(2),
+        0.5,
+        sh.MatrixPid(np.eye(2), 0),
+    ],
+    ids=range(6),
+)
+def test_a_controller_for_several_loops_travels_in_any_form(server, controller):
+    problem = LOOPS.replace(weights={}, limits={})
+    with server.client() as client:
+        assert client.verify(problem, controller) == sh.verify(problem, controller)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from stablehinf.models.checks import shown
 from stablehinf.plugins.registry import installed
 from stablehinf.problems.load_rejection import SIMPLEST_FIRST, Choice, Trial, run_trials
 from stablehinf.problems.load_starter import load_file, requirement_lines
+from stablehinf.problems.matrix_form import form_of
 from stablehinf.problems.methods import Task
 from stablehinf.problems.plants import parameters_of
 from stablehinf.problems.problem import Problem
@@ -23,7 +25,7 @@ from stablehinf.problems.systems import written_plant
 from stablehinf.threads import one_blas_thread
 
 TRIAL_ORDER = 4
-"""And one more for each pole of the plant that is not stable."""
+"""And one more for each pole of the plant that is not stable, and for each integrator past the first."""
 TRIAL_SECONDS = 10.0
 
 
@@ -35,8 +37,8 @@ def starter_file(
     Text is kept as it was typed. Any other model is written as an expression, with all its digits.
 
     Args:
-        goal: ``"tracking"`` weights S and KS. ``"load"`` weights PS, and takes a second or two to choose
-            limits and a structure that a trial design meets.
+        goal: ``"tracking"`` weights S and KS. ``"load"`` weights PS, and takes some seconds to choose
+            limits, ranges and a structure that a trial design meets.
 
     >>> print(starter_file("2*exp(-s)/(5*s + 1)"))  # doctest: +ELLIPSIS
     # ...
@@ -55,21 +57,22 @@ def load_requirements(
     problem: Problem, structures: Sequence[str] = SIMPLEST_FIRST, seconds: float = TRIAL_SECONDS
 ) -> tuple[list[str], Choice]:
     """The lines of a file for a load from [weights] on, for the problem's plants, ranges and sample time."""
-    trials = run_trials(problem, structures, partial(_trial_design, seconds=seconds))
+    tried = partial(_trial_design, seconds=seconds, any_will_do=len(structures) == 1)
+    trials = run_trials(problem, structures, tried)
     return requirement_lines(trials, trials.best), trials.best
 
 
-def _trial_design(problem: Problem, seconds: float = TRIAL_SECONDS) -> Trial:
+def _trial_design(problem: Problem, seconds: float = TRIAL_SECONDS, any_will_do: bool = False) -> Trial:
     """Verified, but of low order, and with no exact start, lower bound or margins."""
     method = installed().method(DEFAULT_METHOD)
     try:
         with one_blas_thread(), np.errstate(all="ignore"):
-            form = StandardForm.of(problem)
-            if obstacle(form.structure) or unverifiable(form.structure):
+            form = form_of(problem)
+            if isinstance(form, StandardForm) and (obstacle(form.structure) or unverifiable(form.structure)):
                 return Trial()
-            order = TRIAL_ORDER + len(form.structure.poles)
+            order = TRIAL_ORDER + len(form.structure.poles) + max(0, form.integrators - 1)
             acceptance = Acceptance(Task(problem, order, deadline=Deadline.after(seconds)), Settings(), form)
-            costs = [entry.cost for entry in acceptance.run(method)]
+            costs = [entry.cost for entry in islice(acceptance.run(method), 1 if any_will_do else None)]
     except StableHinfError:  # The structure does not suit the plant; or none does, and `design` will say why.
         return Trial()
     return Trial(min(costs, default=None), acceptance.nearest_peaks)

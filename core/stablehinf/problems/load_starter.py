@@ -103,6 +103,8 @@ def _pairing_lines(problem: Problem) -> list[str]:
     about = "Every output drives every input. For separate loops, output k to input k, "
     if order != sorted(order):
         about += f"put the plant's inputs in the order {', '.join(map(str, order))}, as its RGA advises, and "
+    else:
+        about += "which is the pairing that the RGA advises, "
     return [*comment(about + "add:"), "# decentralized = true"]
 
 
@@ -113,7 +115,7 @@ def _range_lines(chosen: Choice, nominal: Choice) -> list[str]:
         )
         return [*comment(about), '# gain = "5%"']
     about = (
-        "Stability, cost and limits are proved for every plant in these ranges. They are guesses: put in "
+        "Stability, cost and limits must hold for every plant in these ranges. They are guesses: put in "
         "what you know, for these factors on the whole plant or for any parameter."
     )
     if max(chosen.spreads.values()) < SPREADS[0]:
@@ -187,6 +189,8 @@ def _about_structure(trials: Trials) -> str:
         )
     if specification.integrators < 0:
         return "The integrator of a PI or PID would drift against the plant's zero at 0."
+    if len(trials.structures) == 1:
+        return f'"pi", "pid" or "free". A trial design of {NAMES[chosen.structure]} met these limits.'
     costs = [
         f"{two_digits(choice.cost):g} for {NAMES[choice.structure]}"
         + f" (with S = {choice.limits['S']:g})" * (choice.limits["S"] != chosen.limits["S"])
