@@ -83,7 +83,6 @@ def test_a_method_has_the_parameters_of_its_function_and_a_timeout(kind, name):
         ("analyze", [OUTSIDE_THE_CLASS]),
         ("gamma_opt", [PROBLEM]),
         ("verify", [RANGES, "6.5"]),
-        ("analyze", [LOOPS.replace(limits={})]),
         ("verify", [PROBLEM, "2 + 0.5/s"]),
         ("verify", [PROBLEM, 0.5]),
         ("verify", [PROBLEM, sh.Rational([-1], [-3 + 4j, -3 - 4j], 50)]),
@@ -100,12 +99,20 @@ def test_an_answer_equals_the_one_in_process(client, name, arguments):
 
 
 @pytest.mark.parametrize("problem", [RANGES, LOOPS], ids=["ranges", "loops"])
-def test_sets_and_several_loops_get_the_answers_that_they_get_in_process(server, problem):
-    local, steps = sh.design(problem), []
+def test_a_remote_design_holds_for_the_whole_problem(server, problem):
+    steps = []
     with server.client() as client:
-        assert client.design(problem, progress=steps.append) == local
-        assert client.verify(problem, local.delivered).cost == pytest.approx(local.cost, rel=1e-3)
+        result = client.design(problem, progress=steps.append)
+        assert client.verify(problem, result.delivered) == (local := sh.verify(problem, result.delivered))
+    assert local.limits_met
+    assert result.cost == pytest.approx(local.cost, rel=1e-3)
     assert {step.best.problem for step in steps if step.best} == {problem}
+
+
+def test_a_remote_analysis_has_the_interaction_of_the_loops(server):
+    with server.client() as client:
+        analysis = client.analyze(LOOPS.replace(weights={"KS": 1}, limits={}, controller=None))
+    assert np.array(analysis.interaction.steady.rga) == pytest.approx(np.eye(2))  # The plant is triangular.
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ def as_system(
     """From all that `as_transfer_function` takes, from rows of those, or from a table of A, B, C and D.
 
     A matrix may also be one piece of text. A model with one input and one output is a `TransferFunction`.
+    For the `field` ``controller``, a flat list is a diagonal.
 
     >>> as_system("[K/s, 0; 1, exp(-s)]", parameters={"K": 2})
     <TransferMatrix [[2/s, 0], [1, exp(-s)]]>
@@ -129,28 +130,31 @@ def _read(value: object, field: str, parameters: Mapping[str, float]) -> System:
         return _read(matrix_of_system(value), field, parameters)
     if isinstance(value, TransferMatrix):
         return _matrix(value.rows, field, parameters)
-    if isinstance(value, str) and (entries := matrix_entries(value)) is not None:
-        rows: Any = entries
-        if (
-            len(rows) == 1
-            and (comma := re.search(r"\[\s*[-+]?[1-9]\d*,\d+", value))
-            and field != "controller"
-        ):
-            raise InputError(
-                f"{shown(comma[0])} may be one number or two; write a decimal point, or add a space"
-            )
-    elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
-        rows = value.tolist() if isinstance(value, np.ndarray) else value
-    else:
+    rows: Any = matrix_entries(value) if isinstance(value, str) else value
+    rows = rows.tolist() if isinstance(rows, np.ndarray) else rows
+    if not isinstance(rows, list | tuple):
         return as_transfer_function(value, field=field, parameters=parameters)
-    # A numerator and a denominator must not pass for a matrix of gains.
-    is_pair = len(rows) <= 2 and field != "controller" and getattr(value, "ndim", 0) != 2
-    if _is_numbers(rows, isinstance(value, str)) and (is_pair or not isinstance(rows[0], list | tuple)):
+    if field != "controller":
+        _refuse_lookalikes(value, rows)
+    elif not any(isinstance(row, list | tuple | np.ndarray) for row in rows):
+        require_signals(len(rows), len(rows))
+        rows = [[item if i == j else 0 for j in range(len(rows))] for i, item in enumerate(rows)]
+    return _matrix(rows, field, parameters)
+
+
+def _refuse_lookalikes(value: object, rows: Sequence[object]) -> None:
+    """Coefficients must not pass for a matrix of gains, nor a decimal comma for two entries."""
+    is_text = isinstance(value, str)
+    may_be_coefficients = (len(rows) <= 2 and getattr(value, "ndim", 0) != 2) or not all(
+        isinstance(row, list | tuple) for row in rows
+    )
+    if may_be_coefficients and _is_numbers(rows, is_text):
         raise InputError(
             f"{shown(value)} is not a model; give coefficients as in tf([1 2], [1 3 2]), or with "
             f"TransferFunction.from_coefficients(numerator, denominator). And {ROWS}"
         )
-    return _matrix(rows, field, parameters)
+    if is_text and len(rows) == 1 and (comma := re.search(r"\[\s*[-+]?[1-9]\d*,\d+", str(value))):
+        raise InputError(f"{shown(comma[0])} may be one number or two; write a decimal point, or add a space")
 
 
 def _is_numbers(value: object, is_text: bool) -> bool:

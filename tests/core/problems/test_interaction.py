@@ -3,6 +3,8 @@ import pytest
 
 import stablehinf as sh
 from stablehinf.problems.interaction import distinct_poles, interaction_of
+from stablehinf.problems.load_rejection import Trial
+from stablehinf.problems.load_starter import load_file
 
 COLUMN = [
     ["12.8*exp(-s)/(16.7*s+1)", "-18.9*exp(-3*s)/(21*s+1)"],
@@ -77,3 +79,21 @@ def test_a_starting_file_keeps_a_table_and_weights_no_more_outputs_than_there_ar
     problem = sh.Problem.loads(sh.starter_file(PENDULUM, {"h": 0.1}), {"h": 0.2})
     assert problem.plant == sh.as_system(PENDULUM, parameters={"h": 0.2})
     assert sum(not weight.is_zero for weight in problem.weights["S"]) == 1
+
+
+def test_the_starting_file_for_a_load_weights_each_output_by_its_own_gain():
+    problem = sh.Problem([["exp(-s)/(5*s + 1)", 0], [0, "100*exp(-s)/(5*s + 1)"]])
+    loaded = sh.Problem.loads(load_file(problem, lambda problem: Trial(cost=1.0)))
+    first, second = loaded.weights["PS"]
+    assert first(1j) / second(1j) == pytest.approx(100)
+    assert loaded.uncertain == {"delay": (0.8, 1.2), "gain": (0.8, 1.2)}
+
+
+@pytest.mark.parametrize(
+    ("borne", "expected"), [(0.15, {"gain": (0.9, 1.1), "speed": (0.95, 1.05)}), (0.0, {})]
+)
+def test_the_starting_ranges_narrow_to_what_a_trial_design_bears(borne, expected):
+    def tried(problem):
+        return Trial(cost=1.0 if problem.uncertain.get("gain", (1, 1))[1] <= 1 + borne else None)
+
+    assert sh.Problem.loads(load_file(sh.Problem("1/(s^2 + 0.1*s + 1)"), tried)).uncertain == expected
