@@ -55,11 +55,11 @@ def certified_cost(problem: Problem, controller: Rational | StateSpace | MatrixP
 
 
 def _certify_several_loops(problem: Problem, controller: object) -> Certificate:
-    from stablehinf.verification.matrix_sets import certify_matrix_set
+    from stablehinf.verification.matrix_sets import matrix_certificate
     from stablehinf.verification.multivariable.controllers import as_matrix_controller
     from stablehinf.verification.multivariable.verify import certified_matrix_cost
 
     system = as_matrix_controller(problem, controller)
     if not problem.is_set:
         return Certificate(certified_matrix_cost(problem, system))
-    return Certificate(*certify_matrix_set(problem, system), sampled=bool(problem.uncertain))
+    return Certificate(*matrix_certificate(problem, system))

@@ -47,10 +47,6 @@ def matrix_certificate(problem: Problem, controller: MatrixPlant) -> tuple[float
     return max(costs.values()), max(costs, key=lambda case: costs[case]), bool(problem.uncertain)
 
 
-def certify_matrix_set(problem: Problem, controller: MatrixPlant) -> tuple[float | None, Case | None]:
-    return matrix_certificate(problem, controller)[:2]
-
-
 def verify_matrix_set(problem: Problem, controller: MatrixPlant) -> Verification:
     verdict = _worst_verdict(problem, controller)
     if not (problem.uncertain and verdict.loop_stable and verdict.margins):

@@ -29,7 +29,11 @@ from stablehinf.verification.parametric.family import Family, generic_point
 from stablehinf.verification.stability import is_proved_stable, stability
 from stablehinf.verification.supremum import Supremum, supremum
 from stablehinf.verification.winding import COUNT_EFFORT
+from stablehinf.verification.worst_cases import Figures, WorstCases, worst_cases
 
+STABILITY_EFFORTS = (2e7, 2e8)
+"""For each model. The first is nearly always enough; after it, samples seek a pocket before more is spent."""
+SEARCH_HALVINGS = 12
 COST_SLACK = 3e-4
 """How far the bound on the cost lies above the highest value found, as a fraction of it."""
 FIRST_STEP = 0.6
@@ -80,17 +84,35 @@ class SetProof:
     @cached_property
     def stability(self) -> tuple[bool | None, Case | None]:
         """Whether every loop is stable; and one that is not, or of which that is undecided."""
-        verdicts = {model.generic: self.is_stable_at(model.generic) for model in self._models}
+        verdicts = [self.is_stable_at(model.generic) for model in self._models]
         for verdict in (False, None):
-            if verdict in verdicts.values():
-                return verdict, next(case for case, stable in verdicts.items() if stable is verdict)
-        is_complete = True
-        for model in self._models:
-            if (clear := model.has_no_crossing()) is False:
-                return False, next(case for case, stable in self._verdicts.items() if stable is False)
-            is_complete &= bool(clear)
-        doubtful = (case for case, stable in self._verdicts.items() if stable is None)
-        return (True, None) if is_complete else (None, next(doubtful, None))
+            if verdict in verdicts:
+                return verdict, self._models[verdicts.index(verdict)].generic
+        left = self._models
+        for effort in STABILITY_EFFORTS:
+            results = []
+            for model in left:
+                results.append(model.has_no_crossing(Effort(effort)))
+                if results[-1] is False:
+                    return False, self._first(False)
+            if not (left := [model for model, clear in zip(left, results, strict=True) if not clear]):
+                return True, None
+            if (unstable := self.samples({"S": {"S": TransferFunction()}}).unstable) is not None:
+                return False, unstable
+        return None, self._first(None)
+
+    def _first(self, verdict: bool | None) -> Case | None:
+        return next((case for case, stable in self._verdicts.items() if stable is verdict), None)
+
+    def samples(self, peaks: Mapping[str, Mapping[str, TransferFunction]]) -> WorstCases:
+        """Each of these is followed far up, since a rising peak leads to a pocket."""
+
+        def measure(case: Case) -> Figures | None:
+            if not (stable := self.is_stable_at(case)):
+                return None if stable is False else {}
+            return {name: self.peak_at(case, weights).reached for name, weights in peaks.items()}
+
+        return worst_cases(self.problem, measure, halvings=SEARCH_HALVINGS)
 
     @cached_property
     def requirements(self) -> tuple[Peak, list[Breach]]:
@@ -190,13 +212,14 @@ class _Model:
         edges = np.geomspace(low, high, math.ceil((math.log(high) - math.log(low)) / FIRST_STEP))
         return Boxes.covering(np.concatenate([[0.0], edges, [np.inf]]), family.ranges)
 
-    def has_no_crossing(self) -> bool | None:
+    def has_no_crossing(self, effort: Effort) -> bool | None:
         if not self.ranges or not self.family:
             return None if self.ranges else True
         return has_no_crossing(
             self.family,
             self.cells(self.family),
             lambda point: self.proof.is_stable_at(self.case(point)) is False,
+            effort,
         )
 
     def bound(self, peaks: Sequence[Peak]) -> None:

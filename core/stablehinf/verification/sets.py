@@ -25,8 +25,6 @@ PEAKS = ("S", "T", "KS")
 MARGIN_POINTS = (1, 9, 3, 2, 2)
 """Along each range, by their number. The plants on which the peaks are highest are sampled besides."""
 MARGIN_HALVINGS = 4
-SEARCH_HALVINGS = 12
-"""Where the proof is undecided, the samples follow a rising peak this far, since it may lead to a pocket."""
 
 
 def certify_set(
@@ -87,12 +85,7 @@ def _undecided(proof: SetProof, doubtful: Case | None) -> Verification:
     wanted = {"cost": problem.scalar_weights} if problem.weights else {}
     wanted |= {f"peak of {name}": {name: TransferFunction()} for name in {"S": 0, **problem.limits}}
 
-    def measure(case: Case) -> Figures | None:
-        if not (stable := proof.is_stable_at(case)):
-            return None if stable is False else {}
-        return {name: proof.peak_at(case, weights).reached for name, weights in wanted.items()}
-
-    samples = worst_cases(problem, measure, halvings=SEARCH_HALVINGS)
+    samples = proof.samples(wanted)
     if samples.unstable is not None:
         return _unstable(proof, samples.unstable)
     doubtful = next((case for case, figures in samples.figures.items() if not figures), doubtful)

@@ -8,9 +8,9 @@ from scipy.optimize import minimize_scalar
 from support.range_loops import drawn_loop, faults_of
 
 import stablehinf as sh
+from stablehinf.verification import set_proof
 from stablehinf.verification.certify import certify
-from stablehinf.verification.parametric import box_peaks, box_stability
-from stablehinf.verification.set_proof import proof_of
+from stablehinf.verification.parametric import box_peaks
 
 LOAD = {"PS": "1/s"}
 
@@ -109,7 +109,7 @@ def test_the_kind_of_plant_may_change_inside_the_box(plant, controller, ends, st
 
 def test_a_neutral_plant_is_proved_stable_close_to_where_it_turns_fragile():
     problem = sh.Problem("1/(s + 0.5 + p*s*exp(-s))", uncertain={"p": [0, 0.99999]})
-    assert proof_of(problem, sh.parse("0.3")).stability == (True, None)
+    assert set_proof.proof_of(problem, sh.parse("0.3")).stability == (True, None)
 
 
 def test_a_cost_that_is_finite_only_for_the_nominal_plant_is_not_given():
@@ -133,7 +133,7 @@ def test_the_controller_keeps_the_nominal_values():
 
 
 def test_a_proof_that_is_cut_short_gives_what_the_samples_showed(monkeypatch):
-    monkeypatch.setattr(box_stability, "EFFORT", 1)
+    monkeypatch.setattr(set_proof, "STABILITY_EFFORTS", [1])
     problem = sh.Problem("exp(-s)/s", LOAD, uncertain={"delay": "50%"})
     verdict = sh.verify(problem, "1 + 0.01/s")
 

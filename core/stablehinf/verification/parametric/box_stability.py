@@ -18,7 +18,6 @@ from stablehinf.verification.parametric.pool import empty_pool
 from stablehinf.verification.parametric.sensitivity import Sensitivity
 from stablehinf.verification.products import Mask
 
-EFFORT = 2e8
 CROWDED = 500
 """So many open cells are worth a second enclosure."""
 QUIET_ROUNDS = 3
@@ -27,9 +26,11 @@ TRIAL_EFFORT = 4e5
 
 
 @np.errstate(all="ignore")
-def has_no_crossing(family: Family, cells: Boxes, is_unstable: Callable[[RealArray], bool]) -> bool | None:
+def has_no_crossing(
+    family: Family, cells: Boxes, is_unstable: Callable[[RealArray], bool], effort: Effort
+) -> bool | None:
     """False as soon as `is_unstable` holds at a point, and None if the effort ends first."""
-    products, effort, is_complete = family.products(), Effort(EFFORT), True
+    products, is_complete = family.products(), True
     pool = empty_pool(cells, marks=1)
     for attempt in count():
         loop, parts = family.on(cells, products, effort)
