@@ -79,7 +79,7 @@ class Weighted:
                 plant.relative_degrees[rows].min()
                 + controller.relative_degrees.min() * channel.through_controller
             )
-        return int(controller.relative_degrees[rows].min()) * channel.through_controller
+        return int(controller.relative_degrees[rows].min()) if channel.through_controller else 0
 
 
 def _without_integrators(weight: TransferFunction) -> tuple[Entry, int]:

@@ -215,3 +215,9 @@ def test_every_form_of_a_controller_gets_the_same_cost():
 def test_a_controller_that_does_not_fit_is_refused(controller, words):
     with pytest.raises(sh.InputError, match=words):
         verify(COLUMN, controller)
+
+
+def test_each_output_of_a_tall_plant_may_have_its_own_weight():
+    problem = sh.Problem([["1/(s + 1)"], ["1/(s + 1)"]], {"S": [0, 3]})
+    # The second row of S is (−1/(s + 2), 1).
+    assert verify(problem, [[1, 0]]).cost == pytest.approx(3 * math.hypot(0.5, 1), rel=1e-4)
