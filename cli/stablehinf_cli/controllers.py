@@ -50,7 +50,8 @@ def rivals(problem: Problem) -> str:
     >>> rivals(Problem("1/s", limits={"S": 2}, controller={"structure": "pid", "filter": 0.1}))
     'PID with this filter within the limits'
     """
-    return problem.controller.kind + " within the limits" * bool(problem.limits)
+    kind = problem.controller.kind if problem.is_scalar else "stable controller"
+    return kind + " within the limits" * bool(problem.limits)
 
 
 def merit_rows(cost: float | None, result: Result) -> list[Row]:
