@@ -29,11 +29,11 @@ def cost_rows(answer: Result | Verification, problem: Problem) -> list[Row]:
     ]
 
 
-def tolerance_rows(found: Brittleness | None) -> list[Row]:
+def tolerance_rows(found: Brittleness | None, problem: Problem) -> list[Row]:
     if found is None:
         return []
     spans = ", ".join(f"{name} {_span(margin)}" for name, margin in found.factors.items())
-    return [("Stable for", f"{spans}; one at a time, sampled")]
+    return [("Stable for", f"{spans}; one at a time, sampled" + ", from the nominal plant" * problem.is_set)]
 
 
 def order_rows(result: Result) -> list[Row]:

@@ -45,7 +45,11 @@ def design_summary(result: Result) -> str:
     rows.append(("Try", " ".join(f"--limit {k}={in_full(x)}" for k, x in result.eased_limits.items())))
     rows += loop_rows(result.margins, result.slowest_pole, result.problem)
     rows += loop_margin_rows(result.loop_margins)
-    rows += [*tolerance_rows(result.brittleness), *order_rows(result), ("Strategy", _strategy(result))]
+    rows += [
+        *tolerance_rows(result.brittleness, result.problem),
+        *order_rows(result),
+        ("Strategy", _strategy(result)),
+    ]
     rows.append(("Method", "" if result.method == DEFAULT_METHOD else result.method))
     if result.time_limit_reached:
         rows.append(("Time", "the limit was reached; a longer --time-limit may do better"))
@@ -189,7 +193,7 @@ def verification_summary(verdict: Verification, problem: Problem) -> str:
         *cost_rows(verdict, problem),
         *loop_rows(verdict.margins, verdict.slowest_pole if verdict.loop_stable else None, problem),
         *loop_margin_rows(verdict.loop_margins),
-        *tolerance_rows(verdict.brittleness),
+        *tolerance_rows(verdict.brittleness, problem),
         *unstable_rows(verdict.unstable_margins),
         *variation_rows(verdict),
     ]

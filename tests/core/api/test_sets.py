@@ -51,5 +51,5 @@ def test_gamma_opt_of_a_set_is_only_a_bound_and_no_less_than_that_of_any_corner(
 
 
 def test_the_exact_design_refuses_a_set():
-    with pytest.raises(sh.InputError, match="exact_only.*one plant"):
+    with pytest.raises(sh.InputError, match=r"exact_only.*one plant"):
         sh.design(PROBLEM, exact_only=True)
