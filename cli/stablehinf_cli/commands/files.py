@@ -96,5 +96,7 @@ def export(
     )
     if output is None:
         emit_file(exported.text)
+    is_on_show = output is None and format == "pid"  # The settings are for reading, and start with the notes.
     for remark in exported.notes:
-        note(remark)
+        if not is_on_show or remark.startswith("Warning"):
+            note(remark)

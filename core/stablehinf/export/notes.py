@@ -21,9 +21,9 @@ def heading(subject: Subject) -> list[str]:
     """Lines for a comment. The name comes late: Python reads an encoding from the first two."""
     result, problem = subject.result, subject.result.problem
     limits = ", ".join(f"{key} {limit:g}" for key, limit in problem.limits.items())
-    ranges = [f"{_inert(name)} from {low:g} to {high:g}" for name, (low, high) in problem.uncertain.items()]
+    ranges = [f"{name} from {low:g} to {high:g}" for name, (low, high) in problem.uncertain.items()]
     ranges += [f"{len(problem.other_plants)} other plants"] * bool(problem.other_plants)
-    plant = " ".join(str(problem.plant).split())
+    plant = " ".join(f"{problem.plant:.6g}".split())
     basis = "on samples of the plants, " * result.sampled
     return [
         f"A controller of order {subject.controller.order}, designed by stablehinf.",
