@@ -84,30 +84,25 @@ def bound_peaks(
 
         levels, highest = _levels(peaks, effort), np.array([bound.highest for bound in found])
         highest[:, : len(probes)] = -np.inf
-        likeliest = [
-            _likeliest(bound, (each > level) & (loop.gap > 0))
-            for bound, each, level in zip(found, highest, levels, strict=True)
-        ]
+        is_above, is_dense = highest > levels, (loop.angle_reach > np.pi) | cells.is_end
         # Where a parameter shows no slope, its two ends take turns.
-        side = 1 if attempt // SINGLE_PLANT_ROUNDS % 2 == 0 else -1
-        corners = [
-            cells[chosen].points(np.where(slopes := bound.slopes[:, chosen], slopes, side))
-            for bound, chosen in zip(found, likeliest, strict=True)
-        ]
-        probes = Boxes.joined([*corners, cells[np.concatenate(likeliest)].points(np.zeros(1))])
-        is_dense = (loop.angle_reach > np.pi) | cells.is_end
-        for peak, chosen, corner in zip(peaks, likeliest, corners, strict=True):
+        side, points = -1 if attempt // SINGLE_PLANT_ROUNDS % 2 else 1, []
+        for peak, bound, is_open in zip(peaks, found, is_above, strict=True):
+            chosen = _likeliest(bound, is_open & (loop.gap > 0))
+            slopes = bound.slopes[:, chosen]
+            corners = cells[chosen].points(np.where(slopes == 0, side, slopes))
+            points += [corners, cells[chosen].points(np.zeros_like(slopes))]
             if attempt % SINGLE_PLANT_ROUNDS == 0 and is_dense[chosen[:1]].any():
                 effort.spend(SINGLE_PLANT_EFFORT)
-                case = case_at(corner.low[1:, 0])
+                case = case_at(corners.low[1:, 0])
                 peak.note(peak_at(case, peak.weights).reached, case)
+        probes = Boxes.joined(points)
 
         blame = _blame(found, highest, levels, loop.blame_for_phase)
-        lost = pool.add(cells, blame, highest, np.any(highest > levels, axis=0))
+        lost = pool.add(cells, blame, highest, np.any(is_above, axis=0))
         given_up = np.maximum(given_up, highest[:, lost].max(axis=1, initial=-np.inf))
-        bounds = np.fmin(
-            bounds, np.max([levels[:, 0], given_up, pool.marks.max(axis=1, initial=-np.inf)], axis=0)
-        )
+        unproved = np.maximum(given_up, pool.marks.max(axis=1, initial=-np.inf))
+        bounds = np.fmin(bounds, np.maximum(levels[:, 0], unproved))
         if not len(cells := pool.cut(np.fmax.reduce(pool.marks - levels), effort)) or effort.left <= 0:
             break
     for peak, proved, level in zip(peaks, bounds, levels[:, 0], strict=True):

@@ -40,9 +40,8 @@ def has_no_crossing(
         # Those nearest to a root go first, so that a narrow pocket is reached early.
         nearness = np.where(is_tame, np.fmax(1 / loop.distance, ROUNDING), np.inf)
         if attempt >= QUIET_ROUNDS and len(chosen := is_open.nonzero()[0]):
-            for point in _trials(
-                cells[chosen], loop.towards_instability[:, chosen], nearness[chosen], attempt
-            ):
+            drift = loop.towards_instability[:, chosen]
+            for point in _trials(cells[chosen], drift, nearness[chosen], attempt):
                 effort.spend(TRIAL_EFFORT)
                 if is_unstable(point):
                     return False

@@ -127,7 +127,7 @@ class Boxes:
         sizes = np.where(self.is_logarithmic, self.low, np.append(0, abs(self.ranges).max(axis=1))[:, None])
         divisible = self.high - self.low > RESOLUTION * sizes
         divisible[0] &= (self.high[0] > 1 / FREQUENCY_RANGE) & (self.low[0] < FREQUENCY_RANGE)
-        blame = np.nan_to_num(blame, nan=1.0) + TIE * self.widths
+        blame = np.nan_to_num(blame, nan=1.0).clip(0) + TIE * self.widths
         return blame * np.take_along_axis(divisible, blame.argmax(axis=0)[None], axis=0)
 
     def points(self, sides: RealArray) -> Boxes:

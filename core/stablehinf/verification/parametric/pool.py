@@ -27,11 +27,12 @@ class Pool:
     def add(self, cells: Boxes, blame: RealArray, marks: RealArray, is_open: Mask) -> Mask:
         """Returns those of the open cells that are too narrow to be cut, and are left out."""
         blame = cells.cuttable(blame)
-        (kept,) = np.nonzero(is_open & (blame[0] > 0))
+        is_cuttable = blame[0] > 0
+        (kept,) = np.nonzero(is_open & is_cuttable)
         self.cells = Boxes.joined([self.cells, cells[kept]])
         self.blame = np.hstack([self.blame, blame.take(kept, axis=1)])
         self.marks = np.hstack([self.marks, marks.take(kept, axis=1)])
-        return is_open & (blame[0] == 0)
+        return is_open & ~is_cuttable
 
     def cut(self, urgency: RealArray, effort: Effort) -> Boxes:
         """The pieces of the most urgent cells. A cell of urgency 0 or less needs no more proof."""
