@@ -32,7 +32,11 @@ def heading(subject: Subject) -> list[str]:
         *([f"Plant: {plant}"] if len(plant) <= LONGEST_PLANT else []),
         *([f"Designed for: {', '.join(ranges)}"] if ranges else []),
         *([_formula(subject.pid)] if isinstance(subject.pid, Pid) else []),
-        *([] if result.cost is None else [f"Verified cost {basis}in continuous time: {result.cost:.6g}"]),
+        *(
+            []
+            if result.cost is None
+            else [f"Verified cost {basis}in continuous time: {ceiling(result.cost, 6):.6g}"]
+        ),
         *([f"Limits on peaks, proved {basis}in continuous time: {limits}"] if result.limits_met else []),
         *notes(subject),
     ]
