@@ -21,6 +21,7 @@ from stablehinf.verification.worst_margins import margin_figures, worst_margins
 
 PEAK_SLACK = 4.5e-4
 """The disk margin may be off by twice this, and all must be within 0.1%."""
+SAME_COST = 1e-5
 PEAKS = ("S", "T", "KS")
 MARGIN_POINTS = (1, 9, 3, 2, 2)
 """Along each range, by their number. The plants on which the peaks are highest are sampled besides."""
@@ -38,7 +39,7 @@ def certify_set(
     cost, breaches = proof.requirements
     if breaches:
         return None, next((breach.case for breach in breaches if breach.case is not None), None)
-    return cost.bound if math.isfinite(cost.bound) else None, cost.case
+    return cost.bound if math.isfinite(cost.bound) else None, _plainest(proof, cost)
 
 
 def verify_set(problem: Problem, controller: TransferFunction | Rational) -> Verification:
@@ -59,7 +60,11 @@ def verify_set(problem: Problem, controller: TransferFunction | Rational) -> Ver
     breaches = [_at_its_worst(proof, breach, peaks[breach.name]) for breach in breaches]
     said = [_breach_message(problem, breach, found) for breach in breaches]
     checks = [breach.check.met for breach in breaches]
-    cases = [cost.case if problem.weights else None, *(breach.case for breach in breaches), peaks["S"].case]
+    cases = [
+        _plainest(proof, cost) if problem.weights else None,
+        *(breach.case for breach in breaches),
+        peaks["S"].case,
+    ]
     return replace(
         verdict,
         loop_stable=True,
@@ -73,6 +78,13 @@ def verify_set(problem: Problem, controller: TransferFunction | Rational) -> Ver
         ),
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _plainest(proof: SetProof, cost: Peak) -> Case | None:
+    """The nominal plant, where it is as bad as any: an integrator can make the cost the same for all."""
+    nominal = nominal_cases(proof.problem)[0]
+    is_as_bad = proof.peak_at(nominal, cost.weights).reached * (1 + SAME_COST) >= cost.reached
+    return nominal if is_as_bad else cost.case
 
 
 def _unstable(proof: SetProof, case: Case) -> Verification:

@@ -90,6 +90,7 @@ def test_the_cost_of_several_plants_is_the_highest():
         ("exp(-s)/(p*s + 1)", 0.9, [0, 1], True),  # The degree falls, and the loop turns neutral.
         ("exp(-s)/(p*s + 1)/(s + 1)", 0.9, [-1e-6, 1], False),  # A pole comes from infinity.
         ("exp(-p*s)*(s + 2)/(s + 1)", 0.45, [0, 1], True),
+        ("exp(-p^2*s)/(s + 1)", 0.5, [-1, 2], True),
         ("(p*s + 2)/(s + 1)", 1, [-0.99, 9], True),
         ("(p*s + 2)/(s + 1)", 1, [-1.01, 9], False),
         ("exp(-s)/(s + 2 + p*s*exp(-s))", 0.5, [-0.9, 0.5], True),
@@ -125,6 +126,13 @@ def test_an_integrator_inside_a_predictor_cancels_the_pole_of_the_weight():
     problem = sh.Problem("exp(-s)/(s + 1)", LOAD, uncertain={"gain": "10%", "delay": "10%"})
     # At ω = 0, PS/s is the derivative of the controller's denominator.
     assert 6 <= sh.verify(problem, "(s + 1)/(5*s + 1 - exp(-s))").cost <= 6 * 1.001
+
+
+def test_the_nominal_plant_is_named_where_the_cost_is_the_same_for_all():
+    verdict = sh.verify(sh.Problem("exp(-s)/(s + 1)", LOAD, uncertain={"delay": "20%"}), "0.2 + 0.1/s")
+
+    assert 10 <= verdict.cost <= 10.01
+    assert verdict.worst_case == sh.Case(0, {"delay": 1})
 
 
 def test_the_controller_keeps_the_nominal_values():

@@ -211,7 +211,7 @@ def is_never_negative(formula: Formula, ranges: RealArray) -> bool:
     A factor that is linear in each parameter takes its extremes at the corners.
     """
     sign = formula.gain.leading_coefficient() if formula.gain else 0
-    for factor in formula.above + formula.below:
+    for factor in [*(q for q in formula.above if formula.above.count(q) % 2), *formula.below]:
         degrees = factor.degrees()
         if max(degrees) > 1 or any(degrees[1 + len(ranges) :]):
             return False
