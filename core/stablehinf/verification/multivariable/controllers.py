@@ -23,13 +23,6 @@ FIELD = "controller"
 def as_matrix_controller(problem: Problem, value: object) -> MatrixPlant:
     """From any model of the right shape. A flat list is a diagonal, and one function serves every loop."""
     outputs, inputs = problem.shape
-    items = value.tolist() if isinstance(value, np.ndarray) else value
-    if (
-        isinstance(items, list | tuple)
-        and items
-        and not any(isinstance(x, list | tuple | np.ndarray) for x in items)
-    ):
-        value = [[item if i == j else 0 for j in range(len(items))] for i, item in enumerate(items)]
     system = as_system(value, field=FIELD, parameters=problem.parameters)
     if isinstance(system, TransferFunction):
         system = TransferMatrix.diagonal([system] * (inputs if inputs == outputs else 1))

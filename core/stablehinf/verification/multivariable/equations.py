@@ -33,7 +33,7 @@ from stablehinf.models.multivariable.exact import (
 from stablehinf.models.polynomials import typical_size
 from stablehinf.spectrum.matrix_poles import denominators, unstable_degrees, unstable_roots_of
 from stablehinf.spectrum.mcmillan import degree_at_origin
-from stablehinf.verification.multivariable.cells import Sampler
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.taylor import Taylor, joined
 from stablehinf.verification.products import Product
 from stablehinf.verification.stability import Stability, stability

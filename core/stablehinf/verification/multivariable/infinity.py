@@ -11,8 +11,8 @@ from stablehinf.models.multivariable.exact import exact_matrix
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.spectrum.axis import phase_steps
-from stablehinf.verification.multivariable.cells import Sampler
 from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.tail import Tail
 
 DRAWS = 64

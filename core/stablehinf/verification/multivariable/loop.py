@@ -6,19 +6,25 @@ The poles of the loop are the roots of det M.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
-from stablehinf.models.multivariable import MatrixPlant
+from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
 from stablehinf.problems.channels import CHANNELS
-from stablehinf.verification.multivariable.cells import Cells, Sampler
+from stablehinf.verification.multivariable.cells import Cells
 from stablehinf.verification.multivariable.equations import Equations, as_array, as_exact, equations_of
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.taylor import Solution, Taylor, solve
 
+Function: TypeAlias = Callable[[Sampler, Taylor], Taylor]
+"""A matrix, from a loop's signals."""
+
+MOST_DISCS = 8
 BATCH_ENTRIES = 120_000
 """Cells times entries of M that are solved at once. This bounds the memory."""
 MOST_CELLS, FEWEST_CELLS, WORK = 40_000, 4_000, 3e7
@@ -51,6 +57,19 @@ class Loop:
         systems = self.plant.system, self.controller.system
         return np.concatenate([part for system in systems for part in (system.corners, 1 / system.delays)])
 
+    @cached_property
+    def feedthrough_delays(self) -> list[float]:
+        """Those that still act at infinite frequency."""
+        delays: set[float] = set()
+        for system in (self.plant.system, self.controller.system):
+            if isinstance(system, DelayStateSpace):
+                delays.update(system.d.delays.tolist())
+                continue
+            for entry in (entry for entry in system.entries() if not entry.relative_degree):
+                leading = (q.delays[q.coefficients[:, 0] != 0].tolist() for q in entry.above + entry.below)
+                delays.update([entry.delay], *leading)
+        return sorted(delays - {0.0})
+
     @property
     def budget(self) -> int:
         """The cells that one proof may take. It ends without a clock, so that verdicts repeat."""
@@ -73,7 +92,12 @@ class Loop:
         return Taylor(values[0], abs(errors[0])), Taylor(values[1], abs(errors[1]))
 
     def solved(self, sampler: Sampler) -> Solution:
-        return solve(*self.equations(sampler))
+        if sampler.has_phases or not (discs := self.feedthrough_delays[:MOST_DISCS]):
+            return solve(*self.equations(sampler))
+        solution = solve(*self.equations(wider := Sampler(sampler.cells, sampler.line, discs=discs)))
+        sampler.turning += wider.turning
+        value, near = (part.without_slopes(len(discs)) for part in (solution.value, solution.near_identity))
+        return replace(solution, value=value, near_identity=near)
 
     def assembled(self, plant: Any, controller: Any) -> tuple[Any, Any]:
         """M and B from the two systems' equations, in the last two axes."""

@@ -23,8 +23,9 @@ from stablehinf.models.polynomials import typical_size
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.state_tables import MATRICES, SIGNAL_DELAYS, WrittenStateSpace
-from stablehinf.verification.multivariable.cells import Cells, Sampler
+from stablehinf.verification.multivariable.cells import Cells
 from stablehinf.verification.multivariable.equations import NO_PATH, state_rows
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.taylor import Taylor, combination, joined
 from stablehinf.verification.products import Product
 from stablehinf.verification.stability import stability

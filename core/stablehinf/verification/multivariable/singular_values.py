@@ -25,6 +25,8 @@ class Heights:
     """A value that is reached at the `place`."""
     place: RealArray
     """t, and each p."""
+    at_centre: RealArray
+    """One that is reached there."""
 
 
 def largest_singular_values(matrices: ComplexArray) -> RealArray:
@@ -68,7 +70,7 @@ def heights(function: Taylor, level: float) -> Heights:
         upper[near], highest + (POINTS[1] - POINTS[0]) ** 2 / 8 * curvature + error[near]
     )
     lower[near], place[near] = highest - error[near], places[values.argmax(axis=0)]
-    return Heights(np.where(is_known, upper, np.inf), lower, place)
+    return Heights(np.where(is_known, upper, np.inf), lower, place, centre - error)
 
 
 def balanced(function: Taylor) -> Taylor:

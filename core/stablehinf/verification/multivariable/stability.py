@@ -10,10 +10,11 @@ from stablehinf.arrays import ComplexArray
 from stablehinf.errors import LimitError, NumericalError, UnsupportedProblemError
 from stablehinf.limits import MAX_UNSTABLE_ROOTS
 from stablehinf.models.multivariable import MatrixPlant, TransferMatrix
-from stablehinf.models.multivariable.exact import exact_entries
+from stablehinf.models.multivariable.exact import S, exact_entries, exact_matrix
+from stablehinf.models.polynomials import certified_roots
 from stablehinf.spectrum.determinant import roots_right_of
 from stablehinf.spectrum.matrix_poles import closed_loop_determinant, hidden_poles
-from stablehinf.verification.multivariable.equations import FractionEquations
+from stablehinf.verification.multivariable.equations import FractionEquations, as_array, null_space
 from stablehinf.verification.multivariable.infinity import is_ill_posed, tail_of
 from stablehinf.verification.multivariable.loop import Loop
 from stablehinf.verification.multivariable.winding import Census, Partition, take_census
@@ -85,6 +86,11 @@ def _beside_the_axis(loop: Loop, census: Census) -> Stability:
             " A pole stays at 0 where the loop has more integrators than the plant's gain at 0 can serve."
         )
         return replace(found, message=found.message + advice)
+    if len(
+        hidden := np.concatenate([*map(_hidden_undamped_modes, (loop.plant.system, loop.controller.system))])
+    ):
+        found = _unstable(np.append(roots, hidden), None)
+        return replace(found, message=f"{found.message} No feedback reaches the mode at {written(hidden)}.")
     if len(roots) and (take_census(loop, roots.real.max() / 2).count or 0) > _surplus(loop):
         return _unstable(roots, None)
     fractions = [side for side in (loop.plant, loop.controller) if isinstance(side, FractionEquations)]
@@ -95,6 +101,23 @@ def _beside_the_axis(loop: Loop, census: Census) -> Stability:
     return _undecided(
         f"it has a pole on the imaginary axis, or too near it to tell, at ω = {census.doubt:.6g}"
     )
+
+
+def _hidden_undamped_modes(system: MatrixPlant) -> ComplexArray:
+    """Those that no input reaches, or no output shows, whatever the delays. A has none."""
+    modes = np.zeros(0, complex)
+    if isinstance(system, TransferMatrix) or len(system.a.delays) > 1:
+        return modes
+    a = exact_matrix(system.a.matrices[0])
+    outputs, inputs = (exact_matrix(np.vstack(list(m))) for m in (system.c.matrices, system.b.matrices.mT))
+    polynomial = a.charpoly()
+    for factor, _ in polynomial.gcd(polynomial(-S)).factor()[1]:
+        roots, powers = certified_roots(factor), range(factor.degree() + 1)
+        for matrix, seen in ((a, outputs), (a.transpose(), inputs)):
+            own = sum((matrix**k * factor[k] for k in powers), 0 * matrix)
+            if null_space(np.vstack([as_array(m) for m in (own, *(seen * matrix**k for k in powers))])).size:
+                modes = np.union1d(modes, roots[roots.real == 0])
+    return modes
 
 
 def _roots_right_of(loop: Loop, offset: float) -> ComplexArray:

@@ -1,22 +1,20 @@
 """The peak of a largest singular value over all frequencies, by branch and bound."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.verification.limits import LimitCheck
-from stablehinf.verification.multivariable.cells import Cells, Sampler
-from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.multivariable.boxes import Peak
+from stablehinf.verification.multivariable.cells import Cells
+from stablehinf.verification.multivariable.envelope import envelope
+from stablehinf.verification.multivariable.loop import Function, Loop
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.singular_values import heights
 from stablehinf.verification.multivariable.taylor import Taylor
 from stablehinf.verification.multivariable.winding import Partition
 from stablehinf.verification.supremum import Supremum
-
-Function: TypeAlias = Callable[[Sampler, Taylor], Taylor]
-"""A matrix, from the loop's signals."""
 
 SLACKS = ((0.025, 5e-5), (0.05, 2e-4), (1.0, 8e-4))
 """Up to each share of the budget, how far the bound may lie above the highest value found."""
@@ -24,6 +22,8 @@ HOPELESS = 0.05
 """The share that is spent where the bound at infinite frequency is too high for the claim."""
 MAX_CUTS = 256
 """Cells cut in one round, the highest first."""
+NOTHING = 1e-80
+"""A bound this small is that of a function that is zero."""
 ROUND = 20
 """What a round costs besides its cells."""
 
@@ -43,62 +43,61 @@ class _Search:
         sampler = Sampler(cells)
         value = self.function(sampler, signals or self.loop.signals(self.loop.solved(sampler)))
         found = heights(value, max(level, self.reached))
-        lower = (
-            heights(Taylor(value.constant(value.coefficients[0]).coefficients, value.error), np.inf).lower
-            if self.at_centres
-            else found.lower
-        )
+        lower = found.at_centre if self.at_centres else found.lower
         if lower[best := lower.argmax()] > self.reached:
-            self.reached, self.frequency = (
-                float(lower[best]),
-                float(cells.frequencies(found.place[:, 0])[best]),
-            )
+            self.reached = float(lower[best])
+            self.frequency = float(cells.frequencies(found.place[:, 0])[best])
         return found.upper
 
-    def bound(self, partition: Partition, level: Callable[[], float], share: float) -> float:
-        """Cuts the cells that pass the level, until none does or this share of the budget is spent."""
+    def bound(self, partition: Partition, limit: float | None = None) -> float:
+        """Cuts the cells that pass the level, until none does or the budget is spent."""
         cells, upper = partition.cells, self.upper(partition.cells, 0.0, partition.signals)
-        while self.spent < share:
-            (failed,) = np.nonzero((upper > level()) & cells.divisible)
-            if not len(failed):
-                break
-            cut = np.zeros(len(cells), bool)
-            cut[
-                failed[np.argsort(-upper[failed], kind="stable")[: min(MAX_CUTS, self.loop.budget // 100)]]
-            ] = True
-            pieces = cells[cut].split()
-            bounds = np.concatenate([self.upper(batch, level()) for batch in pieces.batches(self.loop.batch)])
-            inherited = np.tile(upper[cut], len(pieces) // cut.sum())
-            cells, upper = (
-                Cells.joined([cells[~cut], pieces]),
-                np.append(upper[~cut], np.minimum(bounds, inherited)),
-            )
+        floor, far, beyond = self.upper(self.loop.far_cells, 0.0).min(), np.inf, np.inf
+        if self.loop.feedthrough_delays and floor > (limit or self.reached):
+            far, beyond = envelope(self.loop, Peak(self.function, limit, self._slack, self.reached))
+            floor = min(floor, beyond)
+        while True:
+            upper = np.where(cells.low[:, 0] >= far, np.minimum(upper, beyond), upper)
+            level = self._level(floor, limit)
+            (failed,) = np.nonzero((upper > level) & cells.divisible)
+            if not len(failed) or self.spent >= 1:
+                return float(upper.max())
+            worst = failed[
+                np.argsort(-upper[failed], kind="stable")[: min(MAX_CUTS, self.loop.budget // 100)]
+            ]
+            kept, pieces = np.delete(np.arange(len(cells)), worst), cells[worst].split()
+            bounds = np.concatenate([self.upper(batch, level) for batch in pieces.batches(self.loop.batch)])
+            upper = np.append(upper[kept], np.minimum(bounds, np.resize(upper[worst], len(pieces))))
+            cells = Cells.joined([cells[kept], pieces])
             self.spent += (len(pieces) + ROUND) / self.loop.budget
-        return float(upper.max())
+
+    @property
+    def _slack(self) -> float:
+        """A scaling that is fitted to the centres is not worth the least."""
+        return next(
+            (slack for share, slack in SLACKS if self.spent < share and not self.at_centres), SLACKS[-1][1]
+        )
+
+    def _level(self, floor: float, limit: float | None) -> float:
+        """`floor` is the bound at infinite frequency, which no cut improves."""
+        if limit is not None:
+            return np.inf if self.reached > limit or (floor > limit and self.spent > HOPELESS) else limit
+        is_loose = floor > self.reached * (1 + SLACKS[-1][1]) and self.spent > HOPELESS
+        return max(self.reached, floor, NOTHING) * (1 + self._slack * 2 ** (is_loose * self.spent / HOPELESS))
 
 
 @np.errstate(all="ignore")
 def supremum(loop: Loop, partition: Partition, function: Function, at_centres: bool = False) -> Supremum:
     search = _Search(loop, function, at_centres)
-    floor = search.upper(loop.far_cells, 0.0).min()
-    least = SLACKS[-1][1] if at_centres else 0.0
-
-    def level() -> float:
-        slack = next((slack for share, slack in SLACKS if search.spent < share), SLACKS[-1][1])
-        if floor > search.reached * (1 + SLACKS[-1][1]) and search.spent > HOPELESS:
-            slack *= 2 ** (search.spent / HOPELESS)  # The bound is loose in any case.
-        return max(search.reached, floor) * (1 + max(slack, least))
-
-    bound = search.bound(partition, level, 1.0)
-    return Supremum(min(search.reached, bound), bound)
+    bound = search.bound(partition)
+    return Supremum(min(search.reached, bound) if bound > 2 * NOTHING else bound, bound)
 
 
 @np.errstate(all="ignore")
 def check_limit(loop: Loop, partition: Partition, function: Function, limit: float) -> LimitCheck:
     """The level is the limit itself, so this is as sharp as the budget allows."""
     search = _Search(loop, function)
-    share = 1.0 if search.upper(loop.far_cells, 0.0).min() <= limit else HOPELESS
-    if search.bound(partition, lambda: limit if search.reached <= limit else np.inf, share) <= limit:
+    if search.bound(partition, limit) <= limit:
         return LimitCheck(True)
     if search.reached <= limit:
         return LimitCheck(None)

@@ -1,6 +1,6 @@
 """Taylor models of matrix functions: polynomials with a bound on the error of each entry, on many cells.
 
-The variable t of a cell runs over the complex unit disc, and each parameter p from −1 to 1. Errors are
+The variable t of a cell runs over the complex unit disc, and so may each parameter p. Errors are
 bounded entry by entry, never by a norm, so no choice of units for states or signals costs anything.
 """
 
@@ -64,6 +64,13 @@ class Taylor:
         mask = chosen[:, None, None]
         return Taylor(
             np.where(mask, self.coefficients, other.coefficients), np.where(mask, self.error, other.error)
+        )
+
+    def without_slopes(self, count: int) -> Taylor:
+        """With so many of the last taken into the error."""
+        kept = len(self.coefficients) - count
+        return Taylor(
+            self.coefficients[:kept], self.error + self.sizes[kept:].sum(axis=0) * (1 + count * ROUNDING)
         )
 
     def __neg__(self) -> Taylor:

@@ -11,13 +11,13 @@ from stablehinf.problems.problem import Problem
 from stablehinf.spectrum.determinant import rightmost_root
 from stablehinf.spectrum.matrix_poles import closed_loop_determinant
 from stablehinf.verification.loop import UnboundedCostError
-from stablehinf.verification.multivariable.cells import Sampler
 from stablehinf.verification.multivariable.controllers import as_matrix_controller, judge_controller
-from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.multivariable.loop import Function, Loop
 from stablehinf.verification.multivariable.margins import loop_margins
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.singular_values import balanced
 from stablehinf.verification.multivariable.stability import proved_stable, stability
-from stablehinf.verification.multivariable.supremum import Function, check_limit, supremum
+from stablehinf.verification.multivariable.supremum import check_limit, supremum
 from stablehinf.verification.multivariable.taylor import Taylor
 from stablehinf.verification.multivariable.weighting import Weighted
 from stablehinf.verification.multivariable.winding import Partition

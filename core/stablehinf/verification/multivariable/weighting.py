@@ -14,8 +14,8 @@ from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.requirements import Requirement, Weight
 from stablehinf.spectrum.matrix_poles import unstable_roots_of
 from stablehinf.verification.loop import UnboundedCostError
-from stablehinf.verification.multivariable.cells import Sampler
 from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.taylor import Taylor, joined
 
 NEARLY_CANCELLED = 1e-11

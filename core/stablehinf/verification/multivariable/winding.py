@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.verification.multivariable.cells import Cells, Sampler
+from stablehinf.verification.multivariable.cells import Cells
 from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.taylor import Solution, Taylor, joined
 
 PHASE_ERROR = 1.2

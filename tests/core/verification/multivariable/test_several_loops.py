@@ -44,6 +44,8 @@ def twice(entry):
         ("exp(-1.2*s)/(s + 1)", SMITH, {"S": "0.3/s"}),
         ("1e-9*exp(-1e4*s)/(1e5*s + 1)", "2e9 + 2e4/s", {"S": "1e-5/s"}),
         ("exp(-s)", "0.2 + 0.3/s", {"S": 1}),
+        ("0.5*exp(-s) + 0.3*exp(-2*s)", "(s + 0.5)/(s + 5)", {"S": 1, "KS": 1}),
+        ("exp(-s)/(s + 1)", 0, {"S": 1}),
         ("exp(-s)/(s + 1)", 1, {"S": "1/s"}),
         ("exp(-s)/s", 1.572, {"S": 1}),
         ("exp(-s)", 1.1, {"S": 1}),
@@ -164,6 +166,20 @@ def test_an_unstable_mode_that_is_hidden_makes_the_loop_unstable(mode, side):
     verdict = verify(plant, 1)
 
     assert verdict.loop_stable is False and verdict.unstable_roots == pytest.approx([mode])
+
+
+def test_an_undamped_mode_that_no_output_shows_makes_the_loop_unstable():
+    plant = {"A": [[-1, 0, 0], [1, 0, 2], [0, -2, 0]], "B": np.ones((3, 2)), "C": [[1, 0, 0]]}
+    verdict = verify(plant, [[1], [0]])
+
+    assert verdict.loop_stable is False and verdict.unstable_roots == pytest.approx([-2j, 2j])
+
+
+def test_a_decoupler_is_judged_with_the_delay_that_its_paths_share():
+    gains = np.array([[1, 0.9], [0.9, 1]])
+    problem = sh.Problem([[f"{k}*exp(-s)" for k in row] for row in gains], {"S": 1, "T": 1})
+    # Each loop gain is exp(−s)/2, so S and T peak together, at 2 and 1.
+    assert verify(problem, np.linalg.inv(gains) / 2).cost == pytest.approx(math.sqrt(5), rel=1e-3)
 
 
 @pytest.mark.parametrize("gain", [0.3, 1.5, 1.6, 9])

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import stablehinf as sh
-from stablehinf.verification.multivariable.cells import Cells, Sampler
+from stablehinf.verification.multivariable.cells import Cells
 from stablehinf.verification.multivariable.loop import Loop
+from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.taylor import TERMS
 
 STATES = {"A": {0: [[0, 1], [-2, -1]], 0.5: [[0, 0], [-1, 0]]}, "B": {0.3: np.eye(2)}, "C": [[1, 2], [0, 1]]}
