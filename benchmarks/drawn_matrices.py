@@ -1,10 +1,11 @@
 """Verifies seeded random loops with several inputs and outputs, against an independent verdict.
 
-    python benchmarks/drawn_matrices.py [--count 500] [--seed 0] [--large]
+    python benchmarks/drawn_matrices.py [--count 500] [--seed 0] [--ranges] [--large]
 
 Each plant is drawn as a minimal state space with delays, and given to the verifier as that or as its transfer
 functions. The independent verdict is the spectrum of the closed loop's delay equation, by Chebyshev
-collocation. Bounds are held against dense samples. With --large, one loop is timed at 6 and at 60 states.
+collocation. Bounds are held against dense samples. With --ranges, each plant's gain and delays are uncertain
+by 15%, and the independent verdict is that of the corners. With --large, a loop is timed at 6 and 60 states.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from __future__ import annotations
 import argparse
 import time
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +21,8 @@ from scipy.interpolate import BarycentricInterpolator
 from scipy.linalg import block_diag, solve_continuous_are
 
 import stablehinf as sh
+from stablehinf.problems.cases import corners
+from stablehinf.verification.matrix_sets import matrix_certificate
 from stablehinf.verification.multivariable.verify import certified_matrix_cost, verify_matrix
 
 NODES = 16
@@ -181,6 +184,26 @@ def judge(drawn: Drawn, tally: Counter[str], gaps: list[float]) -> None:
         gaps += (ratios - 1).tolist()
 
 
+def judge_ranges(count: int, seed: int) -> None:
+    tally, weight = Counter[str](), (sh.s / 2 + 0.2) / (sh.s + 0.05)
+    for index in range(count):
+        drawn = list(KINDS.values())[index % len(KINDS)](np.random.default_rng([seed, index]))
+        problem = sh.Problem(drawn.given, {"S": weight, "KS": 0.3}, uncertain={"gain": "15%", "delay": "15%"})
+        start = time.process_time()
+        cost, case, is_sampled = matrix_certificate(problem, drawn.controller.system)
+        tally["CPU seconds"] += round(time.process_time() - start, 2)
+        tally["Refused" if cost is None else "Sampled" if is_sampled else "Proved"] += 1
+        points = [case.parameters] if cost is None else [case.parameters for case in corners(problem)]
+        plants = [drawn.system.scaled(**point) for point in points]
+        is_stable = all(spectrum(plant, drawn.controller).real.max() < 0 for plant in plants)
+        tally["Accepted, but unstable" if cost else "Refused, but stable"] += is_stable != bool(cost)
+        if cost:
+            highest = max(sampled_peaks(replace(drawn, system=plant), weight)[0] for plant in plants)
+            tally["Bound below a sample"] += cost < highest
+    print("|", " | ".join(tally), "|\n|" + " --- |" * len(tally))
+    print("|", " | ".join(f"{value:.0f}" for value in tally.values()), "|")
+
+
 def time_large(rng: Generator) -> None:
     print("| States | Inputs × outputs | Controller's states | Stable | Proof for a design | `verify` |")
     print("| --- | --- | --- | --- | --- | --- |")
@@ -208,7 +231,10 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--large", action="store_true")
+    parser.add_argument("--ranges", action="store_true")
     options = parser.parse_args()
+    if options.ranges:
+        return judge_ranges(options.count, options.seed)
     if options.large:
         return time_large(np.random.default_rng(options.seed))
     tallies, gaps = {kind: Counter[str]() for kind in KINDS}, list[float]()

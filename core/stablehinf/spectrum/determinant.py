@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,17 +41,21 @@ class Determinant:
     """The power of s by which it grows on the right."""
     corners: ComplexArray
     """Roots and reciprocal delays, which give its scales."""
+    slowest: float = math.inf
+    """The size of a root that is known, which may be far below those."""
 
     @property
     def scales(self) -> tuple[float, float]:
         sizes = abs(self.corners) if self.corners.any() else np.ones(1)
-        return float(sizes[sizes > NOISE * sizes.max()].min()) / REACH, float(sizes.max()) * REACH
+        return float(sizes[sizes > NOISE * sizes.max()].min(initial=self.slowest)) / REACH, float(
+            sizes.max()
+        ) * REACH
 
     def without(self, roots: ComplexArray) -> Determinant:
         def logarithm(s: ComplexArray) -> ComplexArray:
             return self.logarithm(s) - np.log(s[..., None] - roots).sum(axis=-1)
 
-        return Determinant(logarithm, self.degree - len(roots), self.corners)
+        return replace(self, logarithm=logarithm, degree=self.degree - len(roots))
 
 
 @np.errstate(all="ignore")
@@ -83,6 +87,7 @@ def rightmost_root(f: Determinant) -> tuple[complex | None, bool]:
     found = next((r for line in lines if len(r := _converged(f, _survey(f, line)[1]))), _NONE)
     if not len(found):
         return None, False
+    f = replace(f, slowest=float(abs(found).min()) or math.inf)
     others, confirmed = roots_right_of(f, found.real.max() * (1 - TOLERANCE))
     roots = np.append(found, others)
     return complex(roots[np.lexsort((-roots.imag, -roots.real))[0]]), confirmed
@@ -122,7 +127,7 @@ def _survey(f: Determinant, line: float) -> tuple[int | None, ComplexArray]:
 def _converged(f: Determinant, seeds: ComplexArray) -> ComplexArray:
     """The roots to which the secant method leads, with their conjugates, by multiplicity."""
     low = f.scales[0]
-    step = 1e-3 * np.maximum(abs(seeds), low) + 0j
+    step = 1e-6 * np.maximum(abs(seeds), low) + 0j
     s, before = seeds + step, f.logarithm(seeds)
     (active,) = np.nonzero(np.isfinite(before))
     for _ in range(ITERATIONS):

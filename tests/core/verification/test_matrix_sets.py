@@ -64,6 +64,11 @@ def test_the_cost_over_ranges_is_just_above_that_of_the_worst_corner(plant, weig
     assert not is_sampled and worst / 1.0001 <= cost <= worst * 1.001
 
 
+def test_a_pole_that_the_controller_hides_is_not_passed_over_ranges():
+    problem = sh.Problem(PLANT, {"S": 1}, uncertain={"p": [1, 2]})
+    assert matrix_certificate(problem, as_matrix_controller(problem, "(s - 2)/(s - 2)"))[0] is None
+
+
 def test_a_verdict_that_rests_on_samples_says_so():
     # The plant's integrators make the cost finite, which the proof over ranges cannot use.
     problem = sh.Problem([["exp(-s)/s", 0], [0, "1/s"]], {"S": "1/s"}, uncertain={"gain": [0.9, 1.1]})

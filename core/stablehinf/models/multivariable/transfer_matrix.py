@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.codec import Json
 from stablehinf.errors import InputError
 from stablehinf.models.checks import shown
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.multivariable.arrays import require_signals, signal_delays
 from stablehinf.models.quasipolynomial import QuasiPolynomial
-from stablehinf.models.terms import require_keys
 from stablehinf.models.transfer import TransferFunction, as_model
 
 
@@ -121,17 +118,6 @@ class TransferMatrix:
 
     def __repr__(self) -> str:
         return f"<TransferMatrix {self}>"
-
-    def to_json(self) -> Json:
-        return {"rows": [[entry.to_json() for entry in row] for row in self.rows]}
-
-    @classmethod
-    def from_json(cls, document: Mapping[str, Any]) -> TransferMatrix:
-        rows = require_keys(document, ("rows",), "a transfer matrix").get("rows")
-        if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
-            raise InputError("a transfer matrix needs rows, each a list of transfer functions")
-        require_signals(len(rows), max(map(len, rows), default=0))
-        return cls([TransferFunction.from_json(entry) for entry in row] for row in rows)
 
 
 def _entry(value: object, row: int, column: int) -> TransferFunction:

@@ -16,6 +16,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from stablehinf.arrays import IntArray, RealArray
+from stablehinf.errors import NumericalError
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant, TransferMatrix
 from stablehinf.models.multivariable.exact import (
     ORIGIN,
@@ -129,13 +130,16 @@ class FractionEquations:
         right = [_highest(column, unstable) for column in zip(*entries, strict=True)]
         by_rows, by_columns = sum(left, Counter[Factor]()), sum(right, Counter[Factor]())
         degrees = {f: degree for f, degree in unstable_degrees(entries).items() if not f.roots_at_origin}
+        integrators = degree_at_origin(entries)
         if [f for f in unstable if f.roots_at_origin] == [ORIGIN]:
-            degrees[ORIGIN] = degree_at_origin(entries)
+            degrees[ORIGIN] = integrators
         moved = {f for f, degree in degrees.items() if by_columns[f] == degree < by_rows[f]}
         left = [Counter({f: n for f, n in row.items() if f not in moved}) for row in left]
         right = [Counter({f: n for f, n in column.items() if f in moved}) for column in right]
 
         extra = {f: by_rows[f] - degree for f, degree in unstable_degrees(entries).items() if f not in moved}
+        if any(n and factor_stability(f).count != len(unstable_roots_of(f)) for f, n in extra.items()):
+            raise NumericalError("a pole that several entries share lies too near the imaginary axis")
         self.surplus_roots = np.concatenate(
             [[], *(np.repeat(unstable_roots_of(f), n) for f, n in extra.items())]
         )

@@ -55,7 +55,9 @@ def loop_margins(loop: Loop, partition: Partition) -> tuple[Margins, ...]:
             : 1 if delay else 2
         ]
         factors = np.append(-s / t, ends).real
-        frequencies = np.append(phase_crossovers, [0.0, np.inf][: len(ends)])
+        frequencies = np.append(
+            np.where(phase_crossovers < top, phase_crossovers, np.inf), [0.0, np.inf][: len(ends)]
+        )
         is_steep = bool((values[0, omega >= top, index].real <= 0.5).any())
         lags = np.angle(-gains[1] / gains[0]) % (2 * np.pi)
         found.append(

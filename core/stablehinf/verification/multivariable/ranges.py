@@ -26,7 +26,7 @@ from stablehinf.verification.multivariable.cells import Cells
 from stablehinf.verification.multivariable.equations import equations_of, null_space
 from stablehinf.verification.multivariable.loop import Loop
 from stablehinf.verification.multivariable.parametric import Box, ParametricFraction, ParametricStates
-from stablehinf.verification.multivariable.stability import stability
+from stablehinf.verification.multivariable.stability import proved_stable, stability
 from stablehinf.verification.multivariable.weighting import Weighted
 from stablehinf.verification.multivariable.winding import take_census
 
@@ -75,6 +75,8 @@ def prove_ranges(
     ranges = {
         n: ends for n, ends in problem.uncertain.items() if problem.is_factor(n) or spelled_out(n) in used
     }
+    if proved_stable(plant, controller) is None:
+        return RangeProof()
     try:
         box = Box.of(problem, ranges)
         own = (
@@ -99,11 +101,7 @@ def _search(problem: Problem, index: int, box: Box, loop: Loop, claims: Sequence
         cells = search.cells[search.upper.min(axis=1) == np.inf]
         narrowest = cells[np.prod((cells.high - cells.low)[:, 1:], axis=1).argsort(kind="stable")[:1]]
         for trial in (case(point) for place in (0.0, -1.0, 1.0) for point in narrowest.points(place)):
-            if (
-                trial
-                and stability(cast(MatrixPlant, problem.at(trial).plant), loop.controller.system).stable
-                is False
-            ):
+            if trial and stability(problem.at(trial).matrix_plant, loop.controller.system).stable is False:
                 return trial
         return None
 

@@ -1,7 +1,6 @@
 """Judges a controller for several loops on one exact plant."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -31,7 +30,7 @@ def certified_matrix_cost(problem: Problem, controller: object) -> float | None:
 
     None unless the loop is proved stable and within its limits. The controller's own poles are not judged.
     """
-    proof = proved_stable(cast(MatrixPlant, problem.plant), as_matrix_controller(problem, controller))
+    proof = proved_stable(problem.matrix_plant, as_matrix_controller(problem, controller))
     if proof is None:
         return None
     if not all(
@@ -43,7 +42,7 @@ def certified_matrix_cost(problem: Problem, controller: object) -> float | None:
 
 def verify_matrix(problem: Problem, controller: object) -> Verification:
     """The verdict on the problem's first plant, at the nominal values of its parameters."""
-    plant, system = cast(MatrixPlant, problem.plant), as_matrix_controller(problem, controller)
+    plant, system = problem.matrix_plant, as_matrix_controller(problem, controller)
     verdict, found = judge_controller(system), stability(plant, system)
     warnings = list(verdict.warnings)
     if found.count and found.count > len(found.roots):
@@ -87,10 +86,10 @@ def _cost(loop: Loop, partition: Partition, problem: Problem, warnings: list[str
 
 
 def _with_peaks(loop: Loop, partition: Partition, margins: Margins, warnings: list[str]) -> Margins:
-    peak_s, peak_t, peak_ks = (
-        reported(supremum(loop, partition, _channel(loop, name)), f"peak of {name}", warnings)
-        for name in ("S", "T", "KS")
-    )
+    def peak(name: str) -> float | None:
+        if name != "S" and loop.controller.system.is_zero:
+            return 0.0
+        return reported(supremum(loop, partition, _channel(loop, name)), f"peak of {name}", warnings)
 
     def balance(_: Sampler, signals: Taylor) -> Taylor:
         """S − ½ at the plant's inputs. With any diagonal scaling, its norm is at least μ."""
@@ -98,7 +97,7 @@ def _with_peaks(loop: Loop, partition: Partition, margins: Margins, warnings: li
         return balanced(signals.part(at_inputs, at_inputs) + signals.constant(np.eye(loop.shape[1]) / 2))
 
     disk = 1 / supremum(loop, partition, balance, at_centres=True).bound
-    return replace(margins, peak_s=peak_s, peak_t=peak_t, peak_ks=peak_ks, disk=disk or None)
+    return replace(margins, peak_s=peak("S"), peak_t=peak("T"), peak_ks=peak("KS"), disk=disk or None)
 
 
 def _slowest_pole(plant: MatrixPlant, controller: MatrixPlant, warnings: list[str]) -> complex | None:

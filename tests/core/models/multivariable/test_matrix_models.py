@@ -41,9 +41,7 @@ def test_a_pid_is_realised_with_the_fewest_states():
     assert np.allclose(PID.to_state_space()(POINTS), PID(POINTS))
 
 
-@pytest.mark.parametrize(
-    "model", [SPRING, SPRING_BY_HAND, PID, PID.to_state_space(), StateSpace([], [], [], [[1, 2]])]
-)
+@pytest.mark.parametrize("model", [SPRING, PID, PID.to_state_space(), StateSpace([], [], [], [[1, 2]])])
 def test_models_survive_json_and_pickle(model):
     assert type(model).from_json(model.to_json()) == model == pickle.loads(pickle.dumps(model))
 
