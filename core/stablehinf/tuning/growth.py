@@ -9,7 +9,6 @@ from stablehinf.tuning.coordinates import Coordinates, origin
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.objective import Objective
 
-SHARPNESS = 200.0
 REAL_POLES = 16
 FREQUENCIES = 24
 DAMPINGS = (0.08, 0.4)
@@ -28,7 +27,7 @@ def grown(response: LoopResponse, count: int, choices: int = 1) -> list[LoopResp
     problem, rows = response.problem, response.working_rows(response.peaks(0.05))
 
     def objective(coordinates: Coordinates) -> Objective:
-        return Objective.at(response, rows, coordinates, SHARPNESS)
+        return Objective.at(response, rows, coordinates, problem.options.growing)
 
     coordinates = response.coordinates(rows)
     if objective(coordinates).value(origin(coordinates)) == np.inf:

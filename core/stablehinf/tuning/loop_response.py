@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,8 @@ LIGHT_DAMPING = 0.06
 LONGEST_STEP = 0.1
 """Of the loop's phase, from one dense sample to the next."""
 REFINEMENTS = 6
+SHARP_TOP, NEARLY_HIGHEST = 0.004, 0.02
+"""A top is sampled more finely if it lies so far above its neighbours' mean, and so near the highest."""
 QUARTERS = np.array([0.25, 0.5, 0.75])
 
 FREQUENCY_STEP, RIPPLE_STEP, LOOP_STEP = 0.3, 0.6, 0.25
@@ -42,35 +44,52 @@ class LoopResponse:
     samples: Samples
     control: ComplexArray
     """The controller at the samples."""
+    log_values: RealArray
     multiplier: float = 0.0
     """Lagrange's for the limits, as far as it is known: the cost's relative gain from easing them."""
 
     @classmethod
     def of(cls, problem: SampledProblem, controller: Controller, multiplier: float = 0.0) -> LoopResponse:
-        samples, poles = problem.samples, controller.poles
+        response, poles = cls._on(problem, controller, problem.samples, multiplier), controller.poles
         if len(light := poles[-poles.real < LIGHT_DAMPING * poles.imag]):
-            samples |= problem.at(
-                np.add.outer(range(len(problem.plants)), 1j * resonance_grid(light)).ravel()
-            )
+            response = response._with(np.add.outer(range(len(problem.plants)), 1j * resonance_grid(light)))
         for _ in range(REFINEMENTS):
-            control = problem.control(controller, samples.s)
-            response = cls(problem, controller, samples.facing(control), control, multiplier)
-            # The step from the band's last sample to the centre of the ripple is no feature to resolve.
-            (long,) = np.nonzero(
-                (abs(response.steps) > LONGEST_STEP * problem.loops) & ~np.diff(samples.followed)
-            )
-            if not len(long) or response.log_peak == math.inf or len(samples) > 4 * len(problem.samples):
+            if response.log_peak == math.inf or len(response.samples) > 4 * len(problem.samples):
                 break
-            low, high = samples.places[long, None], samples.places[long + 1, None]
-            samples |= problem.at((low + QUARTERS * (high - low)).ravel())
+            if not len(coarse := response._coarse_steps()):
+                break
+            low, high = response.samples.places[coarse, None], response.samples.places[coarse + 1, None]
+            response = response._with(low + QUARTERS * (high - low))
         return response
+
+    @classmethod
+    def _on(
+        cls, problem: SampledProblem, controller: Controller, samples: Samples, multiplier: float
+    ) -> LoopResponse:
+        control = problem.control(controller, samples.s)
+        samples = samples.facing(control)
+        return cls(problem, controller, samples, control, samples.log_values(control), multiplier)
+
+    def _with(self, places: ComplexArray) -> LoopResponse:
+        more = self._on(self.problem, self.controller, self.problem.at(places.ravel()), self.multiplier)
+        samples = Samples.joined([self.samples, more.samples])
+        rows = np.unique(samples.places, return_index=True)[1]
+        control = np.concatenate([self.control, more.control])[rows]
+        log_values = np.concatenate([self.log_values, more.log_values])[rows]
+        return replace(self, samples=samples[rows], control=control, log_values=log_values)
+
+    def _coarse_steps(self) -> IntArray:
+        followed, values = self.samples.followed, self._below_top
+        coarse = abs(self.steps) > LONGEST_STEP * self.problem.loops
+        if self.problem.loops > 1:  # One direction can peak while the determinant hardly turns.
+            heights = values[1:-1] - (values[:-2] + values[2:]) / 2
+            sharp = self._is_top(values) & (heights > SHARP_TOP) & (values[1:-1] + heights > -NEARLY_HIGHEST)
+            coarse |= np.convolve(sharp.any(axis=1), [True, True]) & followed[1:]
+        # The step from the band's last sample to the centre of the ripple is no feature to resolve.
+        return np.flatnonzero(coarse & ~np.diff(followed))
 
     def coordinates(self, rows: IntArray) -> Coordinates:
         return self.problem.coordinates(self.controller, self.samples[rows], self.control[rows])
-
-    @cached_property
-    def log_values(self) -> RealArray:
-        return self.samples.log_values(self.control)
 
     @cached_property
     def log_peak(self) -> float:
@@ -145,8 +164,10 @@ class LoopResponse:
         """A few hundred of the samples, which show the loops' shapes and include the nearest to `wanted`."""
         samples, problem = self.samples, self.problem
         omega, sharing = samples.omega, min(len(problem.plants), SHARING)
-        delays = np.array([plant.longest_delay for plant in problem.plants])[samples.plant[1:]]
-        matters = samples.followed[1:] & (self._below_top[1:].max(axis=1) > -NEAR_THE_PEAK * problem.loops)
+        delays, bands = np.array([(p.longest_delay, p.near_band) for p in problem.plants])[
+            samples.plant[1:]
+        ].T
+        matters = (omega[1:] <= bands) & (self._below_top[1:].max(axis=1) > -NEAR_THE_PEAK * problem.loops)
         density = np.maximum.reduce(
             [
                 np.diff(np.log(omega)) / (FREQUENCY_STEP * sharing),

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from stablehinf.problems.problem import Problem
+
 
 @dataclass(frozen=True)
 class TuningOptions:
@@ -23,7 +25,21 @@ class TuningOptions:
     second_chance: tuple[float, ...] = (120.0, 500.0)
     second_chance_rounds: int = 8
     """The best start that was screened out is then polished too, at these sharpnesses and for longer."""
+    continuing: int = 0
+    """How often the chosen start repeats the last screening, while that gains a quarter of `stall`."""
+    growing: float = 200.0
+    """The sharpness at which a new pole is chosen."""
     exchanges: int = 10
     """How often, at one order, the worst plants of a set are added and the controller is tuned again."""
     retunings: int = 4
     """How often an order is tuned again because the verifier has refuted it."""
+
+
+def options_for(problem: Problem) -> TuningOptions:
+    """A free form needs more steps over a set, and more still for several loops, before a new pole pays."""
+    if not problem.controller.is_free or (problem.is_scalar and not problem.is_set):
+        return TuningOptions()
+    if problem.is_scalar:
+        return TuningOptions(continuing=1, growing=120.0)
+    # With so many coordinates, a blunter stage undoes more than the next can regain.
+    return TuningOptions(((120.0, 0.0),), rounds=2, second_chance_rounds=3, continuing=4, growing=120.0)

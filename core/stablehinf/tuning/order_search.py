@@ -26,7 +26,7 @@ from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.matrix.problem import MatrixProblem
-from stablehinf.tuning.options import TuningOptions
+from stablehinf.tuning.options import TuningOptions, options_for
 from stablehinf.tuning.sampled_problem import SampledProblem
 from stablehinf.tuning.samples import MARGIN
 from stablehinf.tuning.scalar.problem import ScalarProblem
@@ -37,13 +37,15 @@ from stablehinf.tuning.worst_plants import first_plants, usable, with_worse_plan
 SMALL_MISS, LARGE_MISS = 0.01, 0.5
 """By which new plants raise the cost or break a limit, in the logarithm. A small miss needs only the last
 polish; after a large one, the order is tuned afresh."""
+HOPELESS = 2.0
+"""An order gets one round only if a seed of a higher order is already this much better, in the logarithm."""
 MOST_RESTARTS = 4
 
 
 def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]:
     """The proposals of the built-in method. Another method may call it with its own starts or options."""
     form, wanted = form_of(task.problem), task.problem.controller
-    given = options or TuningOptions(), task.deadline
+    given = options or options_for(task.problem), task.deadline
     problem: SampledProblem = first_plants(
         MatrixProblem(form, *given) if isinstance(form, MatrixForm) else ScalarProblem(form, *given)
     )
@@ -77,6 +79,8 @@ class OrderSearch:
     """Its plants change as worse ones are found."""
     task: Task
     best: dict[int, LoopResponse] = field(default_factory=dict)
+    blunt: dict[int, LoopResponse] = field(default_factory=dict)
+    """Those that were continued, before their last polish. Growth starts from a true minimum there."""
     fitted: bool = False
     """Whether a fit has stabilised the plants."""
 
@@ -156,8 +160,17 @@ class OrderSearch:
         starts += (fitted := self._first_stable(fit(order) for fit in fits))
         self.fitted |= bool(fitted)
         for count in (1, 2):
-            for smaller in self._stable(filter(None, [self.best.get(order - count)])):
+            for smaller in self._stable(
+                filter(None, [self.blunt.get(order - count), self.best.get(order - count)])
+            )[:1]:
                 starts += grown(smaller, count)
+        higher = [seed.log_peak for seed in seeds if seed.controller.order > order and seed.meets_limits]
+        if (
+            starts
+            and min(higher, default=math.inf)
+            < (best := min(starts, key=lambda r: r.log_peak)).log_peak - HOPELESS
+        ):
+            return polish(best, self.problem.options.polishing[:1], rounds=1)
         return self._best_of(starts) if starts else None
 
     def _stable(self, responses: Iterable[LoopResponse]) -> list[LoopResponse]:
@@ -179,7 +192,7 @@ class OrderSearch:
             gaps = _gaps(starts)
             dropped += [start for start, behind in zip(starts, gaps, strict=True) if behind > gap]
             starts = [start for start, behind in zip(starts, gaps, strict=True) if behind <= gap]
-        best, last = finish(starts[0]), options.polishing[-1]
+        best, last = finish(self._continued(starts[0])), options.polishing[-1]
         if dropped and self._has_stalled(best):
             # Screening favours a start that had already converged, and whose new pole does nothing.
             other = dropped[int(np.argmin(_gaps(dropped)))]
@@ -187,11 +200,25 @@ class OrderSearch:
             return min(best, other, key=lambda each: each.merit(last))
         return best
 
+    def _continued(self, response: LoopResponse) -> LoopResponse:
+        options = self.problem.options
+        for _ in range(options.continuing if self._is_far(response) else 0):
+            before, response = response, polish(response, options.screening[-1][:1])
+            if np.ptp(_gaps([before, response])) < options.stall / 4:
+                break
+        if options.continuing:
+            self.blunt[response.controller.order] = response
+        return response
+
+    def _is_far(self, response: LoopResponse) -> bool:
+        return math.exp(response.log_peak - self.problem.options.stall_gap) > self.task.lower_bound
+
     def _has_stalled(self, found: LoopResponse) -> bool:
         options, smaller = self.problem.options, self.best.get(found.controller.order - 1)
         last = options.polishing[-1]
-        far = math.exp(found.log_peak - options.stall_gap) > self.task.lower_bound
-        return bool(smaller and far and smaller.merit(last) - found.merit(last) < options.stall)
+        return bool(
+            smaller and self._is_far(found) and smaller.merit(last) - found.merit(last) < options.stall
+        )
 
     def _proposal(self, response: LoopResponse) -> Proposal:
         return Proposal(self.problem.delivered(response.controller), from_start=self.fitted)

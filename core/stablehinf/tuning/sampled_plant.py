@@ -27,7 +27,8 @@ class SampledPlant(ABC):
 
     PER_DECADE: ClassVar[float] = 50
     RIPPLE_STEP: ClassVar[float] = 0.08
-    """In radians of the longest delay."""
+    FAR_STEP: ClassVar[float] = RIPPLE_STEP
+    """In radians of the longest delay: within the near band, and from there to the end of the band."""
 
     model: System
     units: float | RealArray
@@ -48,6 +49,11 @@ class SampledPlant(ABC):
     @abstractmethod
     def tail(self, omega: RealArray) -> tuple[ComplexArray, RealArray]:
         """The centre and the radius, for every phase of the delays."""
+
+    @property
+    def near_band(self) -> float:
+        """Beyond it, only the tops of the ripple are of interest."""
+        return self.band
 
     def frequency(self, omega: RealArray) -> RealArray:
         """At which the weights are taken, where the controller is taken at omega."""
@@ -75,7 +81,9 @@ class SampledPlant(ABC):
         step = self.RIPPLE_STEP / self.longest_delay
         start = step * self.PER_DECADE / math.log(10)
         fine = np.append(np.diff(grid) < step / 2, False)
-        return np.union1d(grid[fine | (grid < start) | (grid > self.band)], np.arange(start, self.band, step))
+        near, far = np.arange(start, self.near_band, step), self.FAR_STEP / self.longest_delay
+        ripple = np.append(near, np.arange(self.near_band, self.band, far))
+        return np.union1d(grid[fine | (grid < start) | (grid > self.band)], ripple)
 
 
 @dataclass(frozen=True)

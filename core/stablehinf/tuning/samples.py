@@ -40,10 +40,6 @@ class Samples(ABC):
     def __getitem__(self, rows: np.ndarray) -> Self:
         return self._with(lambda name: getattr(self, name)[rows])
 
-    def __or__(self, other: Self) -> Self:
-        both = self.joined([self, other])
-        return both[np.unique(both.places, return_index=True)[1]]
-
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return parts[0]._with(lambda name: np.concatenate([getattr(part, name) for part in parts]))

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates, Smooth, origin, promise
 from stablehinf.tuning.matrix.controller import MatrixController
 from stablehinf.tuning.matrix.pattern import Pattern
+from stablehinf.tuning.matrix.residues import steepest_residues
 from stablehinf.tuning.matrix.samples import MatrixSamples, Stack, adjoint, largest_square
 from stablehinf.tuning.matrix.soft_peak import MatrixPeak, kronecker_sum
 
@@ -23,8 +25,8 @@ INDEPENDENT = 1e-6
 """A direction that changes the samples less than this, relatively, is held back."""
 SMALLEST = 1e-3
 """Of the peak. The cost is taken as at least this, since one with no weight on S vanishes with C."""
-SHORTLIST, APART = 5, 0.3
-"""So many trial poles are judged by Newton's method, each so far from the others, relative to its size."""
+APART = (1.5, 0.3)
+"""The least distance between two real trial poles, and two pairs, in the logarithm of their size."""
 
 
 @dataclass(frozen=True)
@@ -101,10 +103,12 @@ class MatrixCoordinates:
     def _states(self, s: ComplexArray) -> ComplexArray:
         return self.given.observed(np.eye(self.given.order), s)
 
-    @property
-    def _bottom(self) -> RealArray:
-        """The rows of Θ that give D, from the columns of I on."""
-        return self.theta[len(self.given.d) :, self._direct.start :]
+    @cached_property
+    def _bottom(self) -> ComplexArray:
+        """From z to the entries of Θ that give D."""
+        return (
+            self.theta[len(self.given.d) :, self._direct.start :, :-1].reshape(-1, self.size).astype(complex)
+        )
 
     @property
     def denominator_at_infinity(self) -> ComplexArray:
@@ -140,7 +144,10 @@ class MatrixCoordinates:
 
     def _feedback(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The d and the c of D⁻¹."""
-        direct, feedback = np.split(self._bottom @ point, [self.given.d.shape[1]], axis=1)
+        direct, feedback = (
+            self.denominator_at_infinity @ point,
+            self.theta[len(self.given.d) :, self._direct.stop :] @ point,
+        )
         inverse = np.linalg.inv(direct)
         return inverse, -inverse @ feedback
 
@@ -150,7 +157,7 @@ class MatrixCoordinates:
     def pole_slopes(self, point: RealArray, vectors: ComplexArray) -> ComplexArray:
         d, c = self._feedback(point)
         feeds, signals = np.linalg.solve(vectors, self.given.b @ d), np.vstack([c @ vectors, vectors])
-        return -np.tensordot(feeds[:, :, None] * signals.T[:, None], self._bottom[..., :-1], 2)
+        return -(feeds[:, :, None] * signals.T[:, None]).reshape(len(feeds), -1) @ self._bottom
 
     def controller(self, point: RealArray) -> MatrixController:
         given, (d, c) = self.given, self._feedback(point)
@@ -168,14 +175,15 @@ class MatrixCoordinates:
     def additions(
         self, trials: ComplexArray, objective: Callable[[Coordinates], Smooth]
     ) -> Iterator[tuple[complex, MatrixController]]:
-        """The gradient picks a few, and the errors that should excite each. Newton's method ranks those."""
-        gains, residues = self._best_residues(trials, objective(self))
-        chosen: list[tuple[complex, MatrixController]] = []
-        for k in np.argsort(-gains, kind="stable"):
-            pole = complex(trials[k])
-            if len(chosen) < SHORTLIST and all(abs(pole / other - 1) > APART for other, _ in chosen):
-                loop, direction = self.pattern.excitation(residues[k], bool(pole.imag))
-                chosen.append((pole, self.given.with_mode(pole, direction, loop).normalised()))
+        """The gradient gives the errors that should excite each, but only Newton's method ranks them well."""
+        poles: list[complex] = []
+        for pole in trials[np.argsort(np.round(-trials.real / abs(trials), 2), kind="stable")].tolist():
+            if all(abs(np.log(abs(pole / other))) > APART[bool(pole.imag)] for other in poles):
+                poles.append(pole)
+        chosen = []
+        for pole, residue in zip(poles, self._residues(np.array(poles), objective(self)), strict=True):
+            loop, direction = self.pattern.excitation(residue, bool(pole.imag))
+            chosen.append((pole, self.given.with_mode(pole, direction, loop).normalised()))
 
         def promised(controller: MatrixController) -> float:
             wider = replace(self, given=controller)
@@ -183,34 +191,13 @@ class MatrixCoordinates:
 
         yield from sorted(chosen, key=lambda each: -promised(each[1]))
 
-    def _best_residues(self, trials: ComplexArray, objective: Smooth) -> tuple[RealArray, ComplexArray]:
-        """For each trial, the residue of any rank that falls most steeply, and the square of that slope."""
-        s, point, pull = self.samples.s, origin(self), np.zeros_like(self.control)
-        for share, peak in objective.parts(point):
-            assert isinstance(peak, MatrixPeak)
-            rows, each = peak.pull(point, objective.sharpness)
-            np.add.at(
-                pull, rows, share * each[:, : len(self.given.d)] @ self._sensitivity[rows].swapaxes(1, 2)
-            )
-        shapes, mirrored = (1 / (s - poles[:, None]) for poles in (trials, trials.conj()))
-        slopes = (np.tensordot(shapes, pull, 1).conj() + np.tensordot(mirrored, pull, 1))[
-            :, self.pattern.entries
-        ]
-        metrics = np.zeros((len(trials), *slopes.shape[1:] * 2), complex)
-        i, j = np.nonzero(self.pattern.entries)
-        for left, right in self._leverage:
-            right = self._sensitivity @ right
-            each = (adjoint(left) @ left)[:, i[:, None], i] * (right.conj() @ right.swapaxes(1, 2))[
-                :, j[:, None], j
-            ]
-            metrics += (
-                np.tensordot(abs(shapes) ** 2, each, 1) + np.tensordot(abs(mirrored) ** 2, each, 1).conj()
-            )
-        ridge = INDEPENDENT * np.trace(metrics, axis1=1, axis2=2)[:, None, None] * np.eye(len(i))
-        best = np.linalg.solve(metrics + ridge, slopes[..., None])[..., 0]
-        residues = np.zeros((len(trials), *self.pattern.entries.shape), complex)
-        residues[:, i, j] = best * np.sqrt(metrics.diagonal(0, 1, 2).real) ** self.pattern.is_diagonal
-        return (best.conj() * slopes).real.sum(axis=1), residues
+    def _residues(self, trials: ComplexArray, objective: Smooth) -> ComplexArray:
+        pull, sensitivity = np.zeros_like(self.control), self._sensitivity
+        for share, peak in objective.parts(origin(self)):
+            rows, each = cast(MatrixPeak, peak).pull(origin(self), objective.sharpness)
+            np.add.at(pull, rows, share * each[:, : len(self.given.d)] @ sensitivity[rows].swapaxes(1, 2))
+        leverage = [(left, sensitivity @ right) for left, right in self._leverage]
+        return steepest_residues(self.pattern, trials, self.samples.s, pull, leverage)
 
 
 def _identities(matrices: ComplexArray) -> ComplexArray:

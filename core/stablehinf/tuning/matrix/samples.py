@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.scaling import System
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.matrix_form import MatrixForm
 from stablehinf.tuning.sampled_plant import INPUT_RIPPLES, SampledPlant, within_ripples
@@ -18,31 +19,58 @@ PROBES = np.array([0.0, 1.0, 2.3, 3.1, 7.7, 18.4])
 """Phases of the shortest delay, at which the ripple is measured."""
 FADED = 50.0
 """Times one over the shortest delay: a real s at which every delayed term has vanished."""
-ALIGNMENTS = 3
-FAINT = 1e-6
+ALIGNMENTS = 4
+BINDING = 0.97
+"""Where a limit is approached so nearly, its worst phases are taken rather than the cost's."""
+DEEP = 0.15
+"""A ripple that may be this deep in the loop is followed."""
+FAINT = 1e-4
 """A ripple in the loop that no phase makes matter."""
+OVERFLOWN = 1e300
 
 
 @dataclass(frozen=True)
 class SampledMatrix(SampledPlant):
     PER_DECADE = 20
     RIPPLE_STEP = 0.16
+    FAR_STEP = 0.6
 
     @classmethod
     def of(cls, form: MatrixForm, shift: float, bandwidth: float, units: RealArray) -> SampledMatrix:
         delays, band = form.plant.delays, math.inf
         if len(delays):
-            band = within_ripples(max(10 * bandwidth, np.pi * INPUT_RIPPLES / delays[0]), delays[-1])
+            omega = np.geomspace(within_ripples(0, delays[-1]), within_ripples(math.inf, delays[-1]), 12)
+            ripple = np.linalg.norm(_disc(form.plant, 1j * omega)[1], 2, axis=(1, 2))
+            deep = omega[ripple * _largest_gain(form, omega) > DEEP].max(initial=0.0)
+            band = within_ripples(max(10 * bandwidth, np.pi * INPUT_RIPPLES / delays[0], deep), delays[-1])
         return cls(
             form.plant, units, shift, form.poles, form.scales.corners, form.structure.longest_delay, band
         )
 
     def tail(self, omega: RealArray) -> tuple[ComplexArray, RealArray]:
-        """Entry by entry: the terms without a delay, and the size of the rest."""
-        s, shortest = 1j * omega + self.shift, self.model.delays[0]
-        centre = self.model.response(s, FADED / shortest)
-        rest = self.model.response(s, self.shift + 1j * PROBES[:, None] / shortest) - centre
-        return centre * self.units, abs(rest).max(axis=0) * self.units
+        centre, radius = _disc(self.model, 1j * omega + self.shift)
+        return centre * self.units, radius * self.units
+
+    @property
+    def near_band(self) -> float:
+        return min(self.band, within_ripples(0, self.longest_delay)) if self.longest_delay else self.band
+
+
+def _disc(plant: System, s: ComplexArray) -> tuple[ComplexArray, RealArray]:
+    """Entry by entry: the terms without a delay, and the size of the rest."""
+    centre = plant.response(s, FADED / plant.delays[0])
+    return centre, abs(plant.response(s, s.real + 1j * PROBES[:, None] / plant.delays[0]) - centre).max(
+        axis=0
+    )
+
+
+def _largest_gain(form: MatrixForm, omega: RealArray) -> RealArray:
+    """That the weight and the limit on KS leave the controller; 0 where neither says."""
+    weight = np.min([abs(w(1j * omega)) for w in form.weights.get("KS", ())] or [0 * omega], axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.nan_to_num(
+            np.fmin(form.scales.cost / weight, form.problem.limits.get("KS", np.inf)), posinf=0.0
+        )
 
 
 class Stack(NamedTuple):
@@ -68,28 +96,51 @@ class MatrixSamples(Samples):
     """The cost, and then each limit, scaled so that the limit is 1."""
 
     def facing(self, control: ComplexArray) -> Self:
-        """Turns each entry's ripple against the loop's weakest direction, and then finds that anew."""
         (rows,) = np.nonzero(~self.followed)
         rows = rows[(self.radius[rows] @ abs(control[rows])).max(axis=(1, 2), initial=0.0) > FAINT]
-        centre, radius, gain = self.centre[rows], self.radius[rows], control[rows]
-        identity = np.eye(centre.shape[1])
-        sensitivity = np.linalg.inv(identity + centre @ gain)
-        reached, worst = np.zeros_like(self.reached), self.centre.copy()
-        reached[rows] = abs(np.linalg.eigvals(radius @ abs(gain @ sensitivity))).max(axis=1, initial=0.0) >= 1
-        error = np.linalg.svd(radius @ abs(gain)).Vh[:, 0, :, None] + 0j
-        for _ in range(ALIGNMENTS):
-            before = np.linalg.solve(adjoint(identity + worst[rows] @ gain), error)
-            worst[rows] = centre - radius * _phase(before) * adjoint(_phase(gain @ error))
-            error = np.linalg.solve(identity + worst[rows] @ gain, before)
-            error /= abs(error).max(axis=1, keepdims=True)
+        if not len(rows):
+            return self
+        tail, gain, reached, worst = self[rows], control[rows], self.reached.copy(), self.centre.copy()
+        ripple = tail.radius @ abs(gain @ np.linalg.inv(np.eye(gain.shape[2]) + tail.centre @ gain))
+        if (doubtful := ripple.sum(axis=2).max(axis=1) >= 1).any():
+            reached[rows[doubtful]] = abs(np.linalg.eigvals(ripple[doubtful])).max(axis=1) >= 1
+        plants, sizes = map(np.array, zip(*(tail._aligned(each, gain) for each in self.stacks), strict=True))
+        sizes[0] = BINDING
+        worst[rows] = plants[sizes.argmax(axis=0), np.arange(len(rows))]
         return replace(self, worst=worst, reached=reached)
 
-    def stacked(self, stack: Stack, n: ComplexArray, d: ComplexArray) -> ComplexArray:
-        """The weighted channels, from KS and S; or whatever else is linear in those."""
+    def _aligned(self, stack: Stack, control: ComplexArray) -> tuple[ComplexArray, RealArray]:
+        """The plants that raise this requirement most, and about how high. By steepest ascent.
+
+        A change E of the plant changes each channel by a left factor, times E, times one right factor.
+        """
+        samples = self
+        for step in range(ALIGNMENTS):
+            d = np.linalg.inv(np.eye(control.shape[2]) + samples.worst @ control)
+            n = control @ d
+            response, right = samples.excited(stack, samples.stacked(stack, n, d)), samples.excited(stack, n)
+            if stack.at_inputs:
+                right[..., -n.shape[1] :] -= np.eye(n.shape[1]) * self.weights[:, None, stack.at_inputs]
+            # At first the signal that meets the most ripple, since the centre says nothing of that.
+            felt = response if step else self.radius @ abs(right)
+            signal = np.linalg.eigh(adjoint(felt) @ felt).eigenvectors[..., -1:]
+            output = response @ signal
+            left = adjoint(samples.stacked(stack, -n, -d, complement=d)) @ output
+            samples = replace(
+                self, worst=self.centre + self.radius * _phase(left) * adjoint(_phase(right @ signal))
+            )
+        return samples.worst, np.linalg.norm(output, axis=(1, 2))
+
+    def stacked(
+        self, stack: Stack, n: ComplexArray, d: ComplexArray, complement: ComplexArray | None = None
+    ) -> ComplexArray:
+        """The weighted channels, from KS and S, or from changes of those. T is P·KS unless it is given."""
         parts = []
         for name, columns in stack.channels.items():
             part = n if CHANNELS[name].through_controller else d
-            parts.append(self.weights[:, columns, None] * (self.worst @ part if name == "T" else part))
+            if CHANNELS[name].through_controller and CHANNELS[name].through_plant:
+                part = self.worst @ n if complement is None else complement
+            parts.append(self.weights[:, columns, None] * part)
         return np.concatenate(parts, axis=-2)
 
     def excited(self, stack: Stack, response: ComplexArray) -> ComplexArray:
@@ -128,7 +179,7 @@ def squares(gram: ComplexArray) -> RealArray:
     if gram.shape[-1] == 1:
         return gram[..., 0].real
     if gram.shape[-1] > 2:
-        return np.linalg.eigvalsh(np.nan_to_num(gram, nan=np.finfo(float).max / 100)).clip(0)
+        return np.linalg.eigvalsh(np.where(np.isfinite(gram), gram, OVERFLOWN)).clip(0)
     first, second = gram[..., 0, 0].real / 2, gram[..., 1, 1].real / 2
     mean, gap = first + second, np.hypot(first - second, abs(gram[..., 0, 1]))
     return np.stack([np.maximum(mean - gap, 0), mean + gap], axis=-1)
