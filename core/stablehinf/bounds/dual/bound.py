@@ -1,6 +1,7 @@
 """The least cost, and the least easing of the limits, that duality proves for every controller."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from stablehinf.bounds.dual.certificate import proved_factor
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.search import FAR, Candidate, refined, sketch
+from stablehinf.bounds.dual.stable_search import with_stability
 from stablehinf.bounds.forced import forced_cost, plainly_unreachable
 from stablehinf.bounds.members import LowerBound, Members
 from stablehinf.clock import Deadline
@@ -21,11 +23,11 @@ WORTH_PROVING = 1.0005
 """A bound is not sought, or proved, unless it could beat the one at hand by this factor."""
 
 
-def dual_bound(members: Members, cost: float | None, deadline: Deadline) -> LowerBound:
+def dual_bound(members: Members, cost: float | None, deadline: Deadline, stable: bool = False) -> LowerBound:
     """No controller that stabilises these plants within the limits costs less, whatever its structure.
 
     `cost` is that of a design which meets them, if there is one. The bound is infinite if the limits are
-    proved unreachable, and 0 if nothing is known.
+    proved unreachable, and 0 if nothing is known. With `stable`, it need hold only for stable controllers.
     """
     objective, *limits = next(iter(members.values())).problem.requirements
     if cost is None:
@@ -41,7 +43,7 @@ def dual_bound(members: Members, cost: float | None, deadline: Deadline) -> Lowe
     known = max(_pointwise(members, eased, held), *forced, key=_value)
     if cost is None or known.value * WORTH_PROVING < cost / unit:
         start = max(known.value, float(unit == guess)) or 1.0
-        known = _improved(members, eased, held, known, start, deadline)
+        known = _improved(members, eased, held, known, start, deadline, stable)
     return LowerBound(unit * known.value, known.cases)
 
 
@@ -74,6 +76,7 @@ def _improved(
     known: LowerBound,
     guess: float,
     deadline: Deadline,
+    stable: bool = False,
 ) -> LowerBound:
     """Only the reference plant's stability counts, so the likeliest are each tried as that."""
     cases = {form.structure.plant: case for case, form in members.items()}
@@ -92,11 +95,15 @@ def _improved(
     if not (sketches := [c for c in (first, *map(sketched, others.values())) if c]):
         return known
     candidate = refined(max(sketches, key=lambda c: c.factor), searching)
-    if candidate.factor <= known.value * WORTH_PROVING:
-        return known
-    deciding = candidate.discs.plant, *candidate.deciding_discs.others
-    proved = LowerBound(proved_factor(candidate, deadline), tuple(cases[plant] for plant in deciding))
-    return max(known, proved, key=_value)
+    candidates = [candidate]
+    if stable and candidate.discs.plant.delay and candidate.factor:
+        with suppress(np.linalg.LinAlgError):
+            candidates.append(with_stability(candidate, searching))
+    deciding = tuple(cases[plant] for plant in (candidate.discs.plant, *candidate.deciding_discs.others))
+    for each in sorted(candidates, key=lambda c: -c.factor):
+        if each.factor > known.value * WORTH_PROVING:
+            known = max(known, LowerBound(proved_factor(each, deadline), deciding), key=_value)
+    return known
 
 
 def _instability(form: StandardForm) -> float:

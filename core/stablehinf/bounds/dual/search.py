@@ -16,6 +16,7 @@ from stablehinf.bounds.dual.bases import (
     placed_sections,
     quadrature,
 )
+from stablehinf.bounds.dual.bode import BodeWeight
 from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
@@ -65,6 +66,8 @@ class Candidate:
     edges: RealArray
     """Of intervals that resolve it."""
     omega: RealArray
+    bode: BodeWeight | None = None
+    """With it, what is proved holds only for stable controllers."""
 
     @property
     def deciding_discs(self) -> Discs:
@@ -151,17 +154,35 @@ def _leads(discs: Discs, factor: float, omega: RealArray) -> tuple[RealArray, fl
     return np.array(leads), float(omega[-1])
 
 
+def widened_circles(discs: Discs, functionals: Functionals, omega: RealArray, factor: float) -> Circles:
+    gains, offsets = _widened(discs, functionals, omega, factor)
+    return Circles.of(gains, np.ones(1), offsets)
+
+
+def followed(functionals: Functionals, omega: RealArray) -> RealArray:
+    """From 1 where the samples follow the delay's phase, to 0 where it is averaged out."""
+    turns = omega * functionals.structure.plant.delay / (2 * np.pi * PERIODS)
+    return np.sin(np.pi * (1 - turns).clip(0, 0.5)) ** 2
+
+
+def _widened(
+    discs: Discs, functionals: Functionals, omega: RealArray, factor: float
+) -> tuple[RealArray, ComplexArray]:
+    """The gains, in units of their limits and with no disc too small; and δ."""
+    rise = np.hypot(1, omega / functionals.leads[:, None]).prod(axis=0)
+    widening = SMALLEST_DISC / np.array([rise**0, rise])[:, None]
+    gains = ((discs.gains(omega) / discs.squared_limits(factor)) ** -0.5 + widening) ** -2
+    offsets = discs.offsets(omega, omega).centre
+    return gains * np.isfinite(offsets), np.nan_to_num(offsets, posinf=0.0, neginf=0.0)
+
+
 def _solved(
     layout: Layout, discs: Discs, factor: float, accuracy: float, deadline: Deadline
 ) -> Candidate | None:
     """The least factor that samples of T can meet while they give each functional its value."""
     functionals, edges = _functionals(layout, discs, factor)
     omega, weights = quadrature(edges)
-    rise = np.hypot(1, omega / functionals.leads[:, None]).prod(axis=0)
-    widening = SMALLEST_DISC / np.array([rise**0, rise])[:, None]
-    gains = ((discs.gains(omega) / discs.squared_limits(factor)) ** -0.5 + widening) ** -2
-    offsets = discs.offsets(omega, omega).centre
-    gains, offsets = gains * np.isfinite(offsets), np.nan_to_num(offsets, posinf=0.0, neginf=0.0)
+    gains, offsets = _widened(discs, functionals, omega, factor)
 
     # T = origin + unit·τ, so that every frequency has discs of about one size.
     unit = gains.sum(axis=0)[: len(discs.eased + discs.held)].max(axis=0) ** -0.5
@@ -170,11 +191,8 @@ def _solved(
     allowed = squared_modulus(1 + offsets * origin, offsets * unit)
     above = gains[0] * on_s + gains[1] * on_t - allowed * ~discs.is_eased
 
-    # Past the turns of the delay that the samples follow, its phase is averaged out.
-    turns = omega * functionals.structure.plant.delay / (2 * np.pi * PERIODS)
-    followed = np.sin(np.pi * (1 - turns).clip(0, 0.5)) ** 2
     g = functionals(omega) * weights[:, None]
-    values = functionals.integrals[0] - (followed * origin) @ g.real
+    values = functionals.integrals[0] - (followed(functionals, omega) * origin) @ g.real
     slowest, fastest = abs(functionals.sections[[0, -1]])
     measure = np.cbrt(weights / (slowest + omega) / (1 + omega / fastest))
     found = least_level(
