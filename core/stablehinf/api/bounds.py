@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, Self
 
 from stablehinf.bounds import multivariable
-from stablehinf.bounds.dual.bound import dual_bound, least_easing
+from stablehinf.bounds.dual.bound import WIDE_GAP, dual_bound, least_easing
 from stablehinf.bounds.forced import plainly_unreachable
 from stablehinf.bounds.members import LowerBound, Members, examined, first_reason, members
 from stablehinf.bounds.obstacles import obstacle_among, parity_violation, sign_change
@@ -162,7 +162,9 @@ class _SeveralLoops(Bounds):
         return first_reason(self._plants(), multivariable.plainly_unreachable)
 
     def pointless(self) -> str:
-        is_stable = {not len(multivariable.poles_of(one.plant)) for one in self._plants().values()} == {True}
+        is_stable = {
+            not len(multivariable.poles_of(one.matrix_plant)) for one in self._plants().values()
+        } == {True}
         return NO_NEED if is_stable and not {"S", "PS"} & self.form.problem.weights.keys() else ""
 
     @property
@@ -173,7 +175,7 @@ class _SeveralLoops(Bounds):
 
     def _plants(self, cases: Iterable[Case] | None = None) -> dict[Case, Problem]:
         plants = examined(self.form.problem, cases).items()
-        return {case: one for case, one in plants if multivariable.has_known_poles(one.plant)}
+        return {case: one for case, one in plants if multivariable.has_known_poles(one.matrix_plant)}
 
 
 class _OneLoop(Bounds):
@@ -194,13 +196,22 @@ class _OneLoop(Bounds):
             or unreachable_limits(self.form.problem, easing)
         ):
             return replace(self, structured=math.inf, conflict=conflict)
-        if self.is_optimum:
+        if self.is_optimum and (
+            not self.form.structure.plant.delay or (cost or math.inf) < WIDE_GAP * self.stable
+        ):
             return self
         known = members(self.form)
         more = {case: _relaxation(form) for case, form in plants.items() if case not in known}
-        return self._with_single_plants(plants, {} if deadline.passed else more)._raised(
-            dual_bound(plants, cost, deadline)
-        )
+        bounds = self._with_single_plants(plants, {} if deadline.passed else more)
+        if math.isinf(bounds.free_form):
+            return bounds
+        # Elsewhere a gap is likelier due to the limits, the set or the form than to stability.
+        is_unstable = any((form.structure.poles.real > 0).any() for form in plants.values())
+        stable = self.form.problem.controller.is_free and (self.is_optimum or is_unstable)
+        if self.is_optimum and not stable:
+            return bounds
+        found = dual_bound(plants, cost, deadline, stable, bounds.free_form)
+        return bounds._raised(found) if found.cases else bounds
 
     def _with_single_plants(self, plants: Members, relaxations: dict[Case, ExactProblem | None]) -> Self:
         """With γ_opt and the Pick bound of each."""

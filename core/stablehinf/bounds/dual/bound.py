@@ -19,15 +19,20 @@ from stablehinf.spectrum.axis import grid_around
 
 SEARCH_SHARE = 0.5
 """Of the time that is left. The rest is for the proof."""
+WIDE_GAP = 1.02
+"""The controller's stability is taken into account only if a design costs this much more than the bound."""
 WORTH_PROVING = 1.0005
 """A bound is not sought, or proved, unless it could beat the one at hand by this factor."""
 
 
-def dual_bound(members: Members, cost: float | None, deadline: Deadline, stable: bool = False) -> LowerBound:
+def dual_bound(
+    members: Members, cost: float | None, deadline: Deadline, stable: bool = False, at_hand: float = 0.0
+) -> LowerBound:
     """No controller that stabilises these plants within the limits costs less, whatever its structure.
 
     `cost` is that of a design which meets them, if there is one. The bound is infinite if the limits are
     proved unreachable, and 0 if nothing is known. With `stable`, it need hold only for stable controllers.
+    No work is spent on proving less than a bound that is `at_hand`.
     """
     objective, *limits = next(iter(members.values())).problem.requirements
     if cost is None:
@@ -40,10 +45,11 @@ def dual_bound(members: Members, cost: float | None, deadline: Deadline, stable:
     unit = guess if 0 < guess < math.inf else 1.0
     eased, held = (replace(objective, limit=unit),), tuple(limits)
     forced = (LowerBound(forced_cost(form) / unit, (case,)) for case, form in members.items())
-    known = max(_pointwise(members, eased, held), *forced, key=_value)
+    known = max(_pointwise(members, eased, held), *forced, LowerBound(at_hand / unit), key=_value)
     if cost is None or known.value * WORTH_PROVING < cost / unit:
         start = max(known.value, float(unit == guess)) or 1.0
-        known = _improved(members, eased, held, known, start, deadline, stable)
+        aim = math.inf if cost is None else cost / unit / WIDE_GAP
+        known = _improved(members, eased, held, known, start, deadline, aim if stable else 0.0)
     return LowerBound(unit * known.value, known.cases)
 
 
@@ -76,9 +82,12 @@ def _improved(
     known: LowerBound,
     guess: float,
     deadline: Deadline,
-    stable: bool = False,
+    stable_below: float = 0.0,
 ) -> LowerBound:
-    """Only the reference plant's stability counts, so the likeliest are each tried as that."""
+    """Only the reference plant's stability counts, so the likeliest are each tried as that.
+
+    If the factor for all controllers lies below `stable_below`, one for stable controllers is sought.
+    """
     cases = {form.structure.plant: case for case, form in members.items()}
     searching = deadline.share(SEARCH_SHARE)
 
@@ -96,7 +105,7 @@ def _improved(
         return known
     candidate = refined(max(sketches, key=lambda c: c.factor), searching)
     candidates = [candidate]
-    if stable and candidate.discs.plant.delay and candidate.factor:
+    if 0 < candidate.factor < stable_below and candidate.discs.plant.delay:
         with suppress(np.linalg.LinAlgError):
             candidates.append(with_stability(candidate, searching))
     deciding = tuple(cases[plant] for plant in (candidate.discs.plant, *candidate.deciding_discs.others))

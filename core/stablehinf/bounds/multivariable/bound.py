@@ -43,7 +43,9 @@ def least_easing(
     if min((limit.limit or math.inf for limit in eased + held if "S" in limit.weights), default=1) >= 1:
         # A stable plant then meets them all without feedback.
         plants = {
-            case: problem for case, problem in plants.items() if (poles_of(problem.plant).real > 0).any()
+            case: problem
+            for case, problem in plants.items()
+            if (poles_of(problem.matrix_plant).real > 0).any()
         }
     found = least_factor(plants, eased, held, deadline) if eased and plants else LowerBound(1.0)
     return found if found.value > 1 else LowerBound(1.0)
@@ -58,7 +60,7 @@ def least_factor(
 ) -> LowerBound:
     """Of several plants, a coarse search picks the one that looks hardest."""
     searching = deadline.share(SEARCH_SHARE)
-    each = {case: Requirements(problem.plant, eased, held) for case, problem in plants.items()}
+    each = {case: Requirements(problem.matrix_plant, eased, held) for case, problem in plants.items()}
 
     def estimate(case: Case) -> float:
         return (

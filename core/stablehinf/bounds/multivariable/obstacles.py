@@ -33,14 +33,14 @@ PRIME = 2**61 - 1
 
 def obstacle_among(plants: Mapping[Case, Problem]) -> str:
     """Why no controller stabilises one of these plants, or two of them together."""
-    if reason := first_reason(plants, lambda one: hidden_mode(one.plant)):
+    if reason := first_reason(plants, lambda one: hidden_mode(one.matrix_plant)):
         return reason
     signs: dict[float, Case] = {}
     for case, problem in plants.items():
         is_square = problem.shape[0] == problem.shape[1]
-        if is_square and _integrated(problem, "PS").all() and not len(poles_of(problem.plant)):
-            gain = _equilibrated(problem.plant.response(0).real)
-            if vanishes_at_infinity(problem.plant) and _spread(gain) > REGULAR:
+        if is_square and _integrated(problem, "PS").all() and not len(poles_of(problem.matrix_plant)):
+            gain = _equilibrated(problem.matrix_plant.response(0).real)
+            if vanishes_at_infinity(problem.matrix_plant) and _spread(gain) > REGULAR:
                 signs.setdefault(np.sign(np.linalg.det(gain)), case)
     if len(signs) < 2:
         return ""
@@ -52,7 +52,7 @@ def obstacle_among(plants: Mapping[Case, Problem]) -> str:
 
 def plainly_unreachable(problem: Problem) -> str:
     """Why no controller meets the limits, where that needs no search; or nothing."""
-    plant, (outputs, inputs), forced = problem.plant, problem.shape, []
+    plant, (outputs, inputs), forced = problem.matrix_plant, problem.shape, []
     if outputs > inputs:
         forced.append(
             (
