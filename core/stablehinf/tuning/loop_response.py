@@ -20,7 +20,7 @@ LIGHT_DAMPING = 0.06
 LONGEST_STEP = 0.1
 """Of the loop's phase, from one dense sample to the next."""
 REFINEMENTS = 6
-SHARP_TOP, NEARLY_HIGHEST = 0.004, 0.02
+SHARP_TOP, NEARLY_HIGHEST = 0.0008, 0.02
 """A top is sampled more finely if it lies so far above its neighbours' mean, and so near the highest."""
 QUARTERS = np.array([0.25, 0.5, 0.75])
 
@@ -81,7 +81,9 @@ class LoopResponse:
     def _coarse_steps(self) -> IntArray:
         followed, values = self.samples.followed, self._below_top
         coarse = abs(self.steps) > LONGEST_STEP * self.problem.loops
-        if self.problem.loops > 1:  # One direction can peak while the determinant hardly turns.
+        if (
+            not self.problem.form.problem.is_scalar
+        ):  # One direction can peak while the determinant hardly turns.
             heights = values[1:-1] - (values[:-2] + values[2:]) / 2
             sharp = self._is_top(values) & (heights > SHARP_TOP) & (values[1:-1] + heights > -NEARLY_HIGHEST)
             coarse |= np.convolve(sharp.any(axis=1), [True, True]) & followed[1:]
@@ -112,7 +114,9 @@ class LoopResponse:
 
     def lifted(self, values: RealArray, floor: float | RealArray) -> RealArray:
         """These columns, with each local maximum above the floor raised to the top of its parabola."""
-        at, column = np.nonzero(self._is_top(values) & (values[1:-1] >= floor))
+        # Beyond the band, several loops' worst phases are found anew at each sample, and no parabola fits.
+        smooth = self.samples.followed[2:, None] | self.problem.form.problem.is_scalar
+        at, column = np.nonzero(self._is_top(values) & (values[1:-1] >= floor) & smooth)
         omega, top, values = self.samples.omega, values[at + 1, column], values.copy()
         left, right = omega[at + 1] - omega[at], omega[at + 2] - omega[at + 1]
         rise, fall = (top - values[at, column]) / left, (top - values[at + 2, column]) / right

@@ -37,9 +37,10 @@ class TuningOptions:
 
 def options_for(problem: Problem) -> TuningOptions:
     """A free form needs more steps over a set, and more still for several loops, before a new pole pays."""
-    if not problem.controller.is_free or (problem.is_scalar and not problem.is_set):
-        return TuningOptions()
     if problem.is_scalar:
-        return TuningOptions(continuing=1, growing=120.0)
+        is_plain = not (problem.is_set and problem.controller.is_free)
+        return TuningOptions() if is_plain else TuningOptions(continuing=1, growing=120.0)
+    if not problem.controller.is_free:  # Many singular values lie along the limits, and blunt the soft peak.
+        return TuningOptions(polishing=(500.0, 2000.0, 8000.0))
     # With so many coordinates, a blunter stage undoes more than the next can regain.
     return TuningOptions(((120.0, 0.0),), rounds=2, second_chance_rounds=3, continuing=4, growing=120.0)

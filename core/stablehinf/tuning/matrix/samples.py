@@ -22,8 +22,8 @@ FADED = 50.0
 ALIGNMENTS = 4
 BINDING = 0.97
 """Where a limit is approached so nearly, its worst phases are taken rather than the cost's."""
-DEEP = 0.15
-"""A ripple that may be this deep in the loop is followed."""
+DEEP, DEEP_AT_A_LIMIT = 0.06, 0.015
+"""The ripple is followed while the weight on KS, or its limit, lets it be this deep in the loop."""
 FAINT = 1e-4
 """A ripple in the loop that no phase makes matter."""
 OVERFLOWN = 1e300
@@ -41,7 +41,7 @@ class SampledMatrix(SampledPlant):
         if len(delays):
             omega = np.geomspace(within_ripples(0, delays[-1]), within_ripples(math.inf, delays[-1]), 12)
             ripple = np.linalg.norm(_disc(form.plant, 1j * omega)[1], 2, axis=(1, 2))
-            deep = omega[ripple * _largest_gain(form, omega) > DEEP].max(initial=0.0)
+            deep = omega[ripple > _harmless_ripple(form, omega)].max(initial=0.0)
             band = within_ripples(max(10 * bandwidth, np.pi * INPUT_RIPPLES / delays[0], deep), delays[-1])
         return cls(
             form.plant, units, shift, form.poles, form.scales.corners, form.structure.longest_delay, band
@@ -50,6 +50,10 @@ class SampledMatrix(SampledPlant):
     def tail(self, omega: RealArray) -> tuple[ComplexArray, RealArray]:
         centre, radius = _disc(self.model, 1j * omega + self.shift)
         return centre * self.units, radius * self.units
+
+    def grid(self, lowest: float, highest: float) -> RealArray:
+        """With the end of the band, where the ripple that is not followed is deepest."""
+        return np.union1d(super().grid(lowest, highest), [self.band] if self.band < highest else [])
 
     @property
     def near_band(self) -> float:
@@ -64,13 +68,15 @@ def _disc(plant: System, s: ComplexArray) -> tuple[ComplexArray, RealArray]:
     )
 
 
-def _largest_gain(form: MatrixForm, omega: RealArray) -> RealArray:
-    """That the weight and the limit on KS leave the controller; 0 where neither says."""
-    weight = np.min([abs(w(1j * omega)) for w in form.weights.get("KS", ())] or [0 * omega], axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.nan_to_num(
-            np.fmin(form.scales.cost / weight, form.problem.limits.get("KS", np.inf)), posinf=0.0
-        )
+def _harmless_ripple(form: MatrixForm, omega: RealArray) -> RealArray | float:
+    """Of the plant. Without a weight or a limit on KS, there is no telling."""
+    if limit := form.problem.limits.get("KS"):
+        return DEEP_AT_A_LIMIT / limit
+    if "KS" not in form.weights or not form.scales.cost:
+        return math.inf
+    return (
+        DEEP * np.min([abs(weight(1j * omega)) for weight in form.weights["KS"]], axis=0) / form.scales.cost
+    )
 
 
 class Stack(NamedTuple):
