@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import stablehinf as sh
+from stablehinf.api.starting import load_requirements
 from stablehinf.simulate import step_responses
 
 SLOW_LAG = "exp(-2*s)/(100*s + 1)"
@@ -15,6 +16,12 @@ SLOW_LAG = "exp(-2*s)/(100*s + 1)"
 @cache
 def started(plant, goal="load", **parameters):
     return sh.Problem(**tomllib.loads(sh.starter_file(plant, parameters, goal=goal)))
+
+
+@cache
+def without_ranges(plant, **parameters):
+    lines, _ = load_requirements(sh.Problem(plant, parameters=parameters))
+    return sh.Problem(plant, parameters=parameters, **tomllib.loads("\n".join(lines)))
 
 
 def cancellations(result):
@@ -39,8 +46,8 @@ def cancellations(result):
     ],
 )
 def test_the_limits_for_a_load_are_met_by_the_simplest_structure_that_suits(plant, structure):
-    problem = started(plant)
-    assert problem.plant == sh.parse(plant) and problem.controller.structure == structure
+    problem = without_ranges(plant)
+    assert problem.controller.structure == structure
     result = sh.design(problem)
     assert result.limits_met and not cancellations(result)
     assert step_responses(problem, result).load.final_value == pytest.approx(0, abs=1e-9)
@@ -48,19 +55,26 @@ def test_the_limits_for_a_load_are_met_by_the_simplest_structure_that_suits(plan
 
 def test_a_slow_lag_rejects_a_load_better_than_under_simc():
     # SIMC has kp = 25 and Ti = 16, and no IAE is below Ti/kp.
-    result = sh.design(started(SLOW_LAG))
+    result = sh.design(started(SLOW_LAG).nominal)
     assert step_responses(SLOW_LAG, result).load.iae < 0.6 < 16 / 25
     assert not result.warnings
 
 
+def test_the_file_has_ranges_over_which_its_limits_are_met():
+    problem = started(SLOW_LAG)
+    assert problem.uncertain == {"delay": (0.8, 1.2), "gain": (0.8, 1.2)}
+    controller = sh.design(problem).controller
+    assert sh.verify("1.2*exp(-2.4*s)/(100*s + 1)", controller).margins.peak_s < 1.601
+
+
 def test_the_limits_are_the_usual_ones_unless_the_plant_forces_more():
     assert (started(SLOW_LAG).limits["S"], started(SLOW_LAG).limits["T"]) == (1.6, 1.5)
-    assert started("exp(-0.7*s)/(s - 1)").limits["T"] > np.exp(0.7)
+    assert without_ranges("exp(-0.7*s)/(s - 1)").limits["T"] > np.exp(0.7)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_the_limits_follow_the_units(unit):
-    plain, scaled = (started("k*exp(-us)/(5us + 1)", k=k, u=u) for k, u in ((1, 1), (-1000, unit)))
+    plain, scaled = (without_ranges("k*exp(-us)/(5us + 1)", k=k, u=u) for k, u in ((1, 1), (-1000, unit)))
     assert scaled.parameters == {"k": -1000, "u": unit} and scaled.controller == plain.controller
     assert scaled.limits == pytest.approx({**plain.limits, "KS": plain.limits["KS"] / 1000})
 
