@@ -58,7 +58,7 @@ class Problem:
     {'gain': (0.9, 1.2), 'h': (0.15, 0.25)}
     """
 
-    plant: Any
+    plant: System
     weights: Mapping[str, Weight]
     parameters: Mapping[str, float]
     name: str
