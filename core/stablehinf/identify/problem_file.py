@@ -18,19 +18,9 @@ TRIAL_SECONDS = 8.0
 
 
 def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:
-    for share in SHARES:
-        uncertain, others = plants.uncertain(share), plants.other_plants(share)
-        problem = Problem(
-            fit.plant,
-            parameters=fit.parameters,
-            uncertain=uncertain,
-            other_plants=[rows[0][0] if plants.is_scalar else rows for rows in others.values()],
-            controller={"sample_time": fit.sample_time},
-        )
-        requirements, trial = load_requirements(problem, ("pid",), TRIAL_SECONDS)
-        if math.isfinite(trial.cost):
-            break
-    fit = replace(fit, uncertain=uncertain, warnings=(*fit.warnings, *_about_trials(share, trial.cost)))
+    share, requirements, is_met = _widest_design(fit, plants)
+    uncertain, others = plants.uncertain(share), plants.other_plants(share)
+    fit = replace(fit, uncertain=uncertain, warnings=(*fit.warnings, *_about_trials(share, is_met)))
     lines = [
         *comment(_about_log(fit)),
         *(line for warning in fit.warnings for line in comment(_printable(f"Warning: {warning}"))),
@@ -46,12 +36,31 @@ def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:
     return replace(fit, problem_file="\n".join(lines) + "\n")
 
 
-def _about_trials(share: float, cost: float) -> Iterator[str]:
-    if not math.isfinite(cost):
+def _widest_design(fit: Fit, plants: PlantSet) -> tuple[float, list[str], bool]:
+    """The share of the ranges, the file from [weights] on, and whether a trial design met that."""
+    unmet = []
+    for share in SHARES:
+        others = plants.other_plants(share).values()
+        problem = Problem(
+            fit.plant,
+            parameters=fit.parameters,
+            uncertain=plants.uncertain(share),
+            other_plants=[rows[0][0] if plants.is_scalar else rows for rows in others],
+            controller={"sample_time": fit.sample_time},
+        )
+        requirements, trial = load_requirements(problem, ("pid",), TRIAL_SECONDS)
+        if math.isfinite(trial.cost):
+            return share, requirements, True
+        unmet.append(requirements)
+    return SHARES[0], unmet[0], False
+
+
+def _about_trials(share: float, is_met: bool) -> Iterator[str]:
+    if not is_met:
         yield (
-            "No trial design of a PID was found, even for the fitted model alone, so the file has no "
-            "ranges and "
-            'its limits are rules of thumb. Try a shorter sample_time, or structure = "free".'
+            "No trial design of a PID was found, even for the fitted model alone, so the file's limits are "
+            "rules "
+            'of thumb. `design` searches further; or try a shorter sample_time, or structure = "free".'
         )
     elif share < 1:
         kept = f"only {share:.0%} of their width" if share else "the fitted model alone"

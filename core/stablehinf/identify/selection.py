@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -129,6 +130,21 @@ def _structured(estimate: Estimate, structures: Sequence[Structure]) -> Estimate
             without = refined(replace(estimate, paths={k: p for k, p in estimate.paths.items() if k != j}))
             rivals += [without] * (without.rms < idle * min(rival.rms for rival in rivals))
         estimate = _simplest(rivals)
+    return _with_short_delays(estimate)
+
+
+def _with_short_delays(estimate: Estimate) -> Estimate:
+    """Where an input repeats an earlier one's moves, either explains a response. The later is the likelier."""
+    firsts = [signal.times[0] for signal in estimate.recording.inputs]
+    for j, k in itertools.permutations(np.argsort(firsts).tolist(), 2):
+        later = firsts[k] - firsts[j]
+        if j in estimate.paths and k not in estimate.paths and later > 0:
+            paths = dict(estimate.paths)
+            path = paths.pop(j)
+            if path.delay > later - estimate.recording.step:
+                paths[k] = replace(path, shape=np.array([max(path.delay - later, 0.0), *path.shape[1:]]))
+                moved = refined(replace(estimate, paths=paths))
+                estimate = moved if moved.rms < IDLE_PRESCRIBED_PATH * estimate.rms else estimate
     return estimate
 
 

@@ -12,6 +12,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import IO, TypeAlias
 
@@ -22,7 +23,9 @@ from stablehinf.identify.logs.limits import MAX_LOG_BYTES, MAX_LOG_LINE
 Rows: TypeAlias = Iterator[list[str]]
 
 SAMPLE_BYTES = 200_000
+MOST_LINES_IN_A_CELL = 10
 DELIMITERS = "\t;|,"
+UNTYPED = re.compile("[\x01-\x08\x0e-\x1f\ufffd]")
 WORDS = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
 """Between spaces, with a unit in brackets kept beside its name."""
 
@@ -37,7 +40,7 @@ def read_rows(file: IO[bytes], remarks: list[str]) -> tuple[Rows, str]:
         raise InputError("this is an old or encrypted Excel file; save it as .xlsx or CSV, with no password")
     encoding = _encoding(head)
     sample = head.decode(encoding, "replace")
-    if "\0" in sample.rstrip("\0") or sample.count("\ufffd") > len(sample) / 10 + 1:
+    if "\0" in sample.rstrip("\0") or len(UNTYPED.findall(sample)) > len(sample) / 10 + 1:
         raise InputError("this is not a text file; save the log as CSV, TSV or xlsx")
     delimiter = _delimiter([line for line in sample.splitlines() if line.strip()][:SAMPLE_ROWS])
     return _split(_lines(file, encoding), delimiter), delimiter
@@ -94,10 +97,16 @@ def _split(lines: Iterable[str], delimiter: str) -> Rows:
             )
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        yield from reader
-    except csv.Error:
-        raise InputError(f"a quotation mark above row {reader.line_num} is never closed") from None
+    done = 0
+    with suppress(csv.Error):  # Of a cell that is too long.
+        for row in reader:
+            if reader.line_num > done + MOST_LINES_IN_A_CELL:
+                break
+            done = reader.line_num
+            yield row
+        else:
+            return
+    raise InputError(f"the quotation mark in row {done + 1} is never closed")
 
 
 def _sheet_rows(file: IO[bytes], remarks: list[str]) -> Rows:
