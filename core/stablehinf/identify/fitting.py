@@ -29,6 +29,8 @@ from stablehinf.models.checks import shown
 from stablehinf.report.plots import extremes
 from stablehinf.threads import one_blas_thread
 
+SORTED_POINTS = 20_000
+
 
 def fit(
     log: object = None,
@@ -177,5 +179,12 @@ def _signal(column: Column) -> Signal:
 
 
 def _curve(kind: str, index: int, times: RealArray, values: RealArray) -> Curve:
+    if (block := len(times) // SORTED_POINTS) > 1:  # Only a block's highest and lowest can be drawn.
+        blocks = values[: len(values) // block * block].reshape(-1, block)
+        starts = block * np.arange(len(blocks))
+        rows = np.unique(
+            [*(starts + blocks.argmin(axis=1)), *(starts + blocks.argmax(axis=1)), 0, len(times) - 1]
+        )
+        times, values = times[rows], values[rows]
     kept = np.union1d(extremes(times, values, float(times[-1])), [len(times) - 1])
     return Curve(kind, index, tuple(times[kept].tolist()), tuple(values[kept].tolist()))

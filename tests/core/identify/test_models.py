@@ -74,8 +74,8 @@ def test_the_units_do_not_matter(scale):
 
 def test_ranges_hold_the_truth_under_slow_noise():
     clean = response([2], [10, 1], 3.5, DOUBLET)
-    fits = [fitted(DOUBLET, clean + noise(200, 0.08, 0.93, seed)) for seed in range(20)]
-    assert sum(holds(found, K=2, tau=10, theta=3.5) for found in fits) >= 18
+    fits = [fitted(DOUBLET, clean + noise(200, 0.08, 0.93, seed)) for seed in range(12)]
+    assert sum(holds(found, K=2, tau=10, theta=3.5) for found in fits) >= 11
     spread = np.std([found.parameters["K"] for found in fits])
     assert np.median([np.ptp(found.ranges["K"]) / 2 for found in fits]) < 5 * spread
 

@@ -66,10 +66,11 @@ def seconds(cells: Sequence[str]) -> RealArray:
     >>> seconds(["02/01/1970 00:01", "1970-01-01T01:00:00.5+01:00", "1:02:03 PM"]).tolist()
     [[86460.0, 0.5, 46923.0], [2678460.0, 0.5, 46923.0]]
     """
+    layouts = "\0".join(cells).translate(_ZEROS).split("\0")
+    if len(layouts) != len(cells):
+        return seconds([cell.replace("\0", " ") for cell in cells])
     groups = defaultdict(list)
-    for index, zeros in enumerate(
-        "\0".join(c.replace("\0", " ") for c in cells).translate(_ZEROS).split("\0")
-    ):
+    for index, zeros in enumerate(layouts):
         groups[zeros].append(index)
     readings = np.full((2, len(cells)), np.nan)
     for zeros, indices in groups.items():

@@ -6,7 +6,7 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -74,23 +74,33 @@ def _from_file(file: IO[bytes]) -> Table:
     rows, delimiter = read_rows(file, remarks)
     sample = list(itertools.islice(rows, 2 * SAMPLE_ROWS))
     layout = find_layout(sample)
-    width, done = len(layout.names), layout.start
     readers = [_Reader(k, name) for k, name in enumerate(layout.names, 1)]
-    rows, kept = itertools.chain(sample[done:], rows), []
-    while chunk := list(itertools.islice(rows, CHUNK_CELLS // width + 1)):
-        _require_size(done + len(chunk) - layout.start, width)
-        places = np.arange(len(chunk)) + done + 1
-        done += len(chunk)
-        if set(map(len, chunk)) != {width}:
-            chunk = [
-                _squared(row, width, place, delimiter)
-                for row, place in zip(chunk, places.tolist(), strict=True)
-            ]
-        filled = np.array([bool("".join(row).strip()) for row in chunk])
-        if filled.any():
-            kept.append(places[filled])
-            _add(readers, list(zip(*itertools.compress(chunk, filled), strict=True)), kept[-1], delimiter)
+    width, kept = len(readers), []
+    numbered = enumerate(itertools.chain(sample[layout.start :], rows), layout.start + 1)
+    for cells, places in _chunks(numbered, width, delimiter):
+        kept.append(np.array(places))
+        _require_size(sum(map(len, kept)), width)
+        _add(readers, [cells[k::width] for k in range(width)], kept[-1], delimiter)
     return _table(readers, np.concatenate(kept), remarks)
+
+
+def _chunks(
+    rows: Iterable[tuple[int, list[str]]], width: int, delimiter: str
+) -> Iterator[tuple[list[str], list[int]]]:
+    """The cells of the rows that have any, in one list, which spares the garbage collector; and those rows."""
+    cells: list[str] = []
+    places: list[int] = []
+    for place, row in rows:
+        if "".join(row).strip():
+            cells += row if len(row) == width else _squared(row, width, place, delimiter)
+            places.append(place)
+            if len(cells) >= CHUNK_CELLS:
+                yield cells, places
+                cells, places = [], []
+        elif place > 2 * MAX_LOG_ROWS:
+            _require_size(place, width)
+    if places:
+        yield cells, places
 
 
 def _squared(row: list[str], width: int, place: int, delimiter: str) -> list[str]:
