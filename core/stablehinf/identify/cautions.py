@@ -13,6 +13,7 @@ from stablehinf.identify.parameters import FittedPath
 from stablehinf.identify.recording import Recording
 from stablehinf.identify.selection import Selection
 from stablehinf.identify.signals import HeldInput
+from stablehinf.problems.load_rejection import two_digits
 
 SETTLING_LAGS = 2.5
 """After so many time constants a step has made 92% of its way."""
@@ -71,17 +72,16 @@ def _about_path(fitted: FittedPath, signal: HeldInput, recording: Recording) -> 
         if (signal.levels * signal.levels[0] > 0).all():
             yield (
                 "test may be too short: the output is still ramping when the log ends, as it would with a "
-                f"lag much longer than {watched:.3g}. To tell the two apart, step the input back."
+                f"lag much longer than {watched:g}. To tell the two apart, step the input back."
             )
     elif watched < path.delay + SETTLING_LAGS * slowest:
         yield (
-            f"test is too short for the output to settle, so the final gain is extrapolated: the log ends "
-            f"{watched:.3g} after the first move, and settling takes about {path.delay + 4 * slowest:.2g}."
+            "test is too short for the output to settle, so the final gain is extrapolated: the log ends "
+            f"{watched:g} after the first move, and settling takes about "
+            f"{two_digits(path.delay + 4 * slowest):g}."
         )
     if loose := [name for name, parameter in fitted.parameters.items() if not parameter.is_determined]:
-        sign = ", not even the sign of the gain" * (
-            not fitted.gain.is_determined and "slope" in fitted.parameters
-        )
+        sign = ", not even the sign of the gain" * (not fitted.gain.is_determined)
         yield f"data do not fix {' or '.join(loose)}{sign}. Such a range is cut short, and may miss."
     elif max(ratio := fitted.gain.high / fitted.gain.low, 1 / ratio) > WIDE_RANGE:
         yield "gain is known so poorly that a design will be slow. Larger and more steps would help."
@@ -91,8 +91,9 @@ def about_sampling(response_time: float, step: float) -> Iterator[str]:
     if response_time < FEWEST_SAMPLES_PER_RESPONSE * step:
         yield (
             f"The log is sampled slowly for this plant: every {step:g}, for a response that takes about "
-            f"{response_time:.2g}. It can hardly tell a delay from a lag, and sample_time, not the plant, "
-            "will limit the design. If the controller runs faster, log at its rate, or lower sample_time."
+            f"{two_digits(response_time):g}. It can hardly tell a delay from a lag, and sample_time, not "
+            "the plant, will limit the design. If the controller runs faster, log at its rate, or lower "
+            "sample_time."
         )
 
 

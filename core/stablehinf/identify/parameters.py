@@ -23,6 +23,8 @@ NARROWEST = 1e-3
 """Relative to the value; for a delay or a zero, to the response time."""
 LOOSE_GAIN = 0.3
 """Past this relative error, the gain gives way to the initial slope, if that is twice as well known."""
+SHORT_LAG = 0.05
+"""In lengths of the log. The output is near linear in a shorter lag, so its range does not lean upwards."""
 SHIFTS = ("theta", "lead")
 """These may be 0, so their errors are absolute. The others' are relative."""
 
@@ -177,8 +179,12 @@ def _parameter(
         # As wide as an error of this size in the parameter or in its inverse, whichever is nearer to linear.
         is_determined, factor = reach < 1 - 1 / WIDEST, max(1 - max(reach, NARROWEST), 1 / WIDEST)
         centre = centre if centre * value > 0 else value
+        far = centre / factor
+        if name.startswith("tau") and centre < SHORT_LAG * fit.recording.end:
+            near_zero = 0.0 if is_determined else fit.recording.step
+            is_determined, far = True, max(centre * (1 + max(reach, NARROWEST)), near_zero)
         ends, draws = (
-            np.array([centre * factor, centre / factor, value]),
+            np.array([centre * factor, far, value]),
             value * np.exp(np.clip(errors, -9, 9)),
         )
     low, high = float(ends.min()), float(ends.max())

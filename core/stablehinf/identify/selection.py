@@ -134,7 +134,7 @@ def _structured(estimate: Estimate, structures: Sequence[Structure]) -> Estimate
 
 
 def _with_short_delays(estimate: Estimate) -> Estimate:
-    """Where an input repeats an earlier one's moves, either explains a response. The later is the likelier."""
+    """Where an input repeats an earlier one's moves, either explains a response. The later is likelier."""
     firsts = [signal.times[0] for signal in estimate.recording.inputs]
     for j, k in itertools.permutations(np.argsort(firsts).tolist(), 2):
         later = firsts[k] - firsts[j]

@@ -87,7 +87,7 @@ def _from_file(file: IO[bytes]) -> Table:
 def _chunks(
     rows: Iterable[tuple[int, list[str]]], width: int, delimiter: str
 ) -> Iterator[tuple[list[str], list[int]]]:
-    """The cells of the rows that have any, in one list, which spares the garbage collector; and those rows."""
+    """The cells of the filled rows, in one list, which spares the garbage collector; and their rows."""
     cells: list[str] = []
     places: list[int] = []
     for place, row in rows:
