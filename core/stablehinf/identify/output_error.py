@@ -25,6 +25,7 @@ LONGEST_LAG = 100.0
 LONGEST_COUPLING = 2.0
 """The same with several inputs, where a gain that is extrapolated far could turn the determinant's sign."""
 DAMPING_RATIOS = (0.005, 50.0)
+NO_RESONANCE = 0.71
 LATEST_RESPONSE = 0.9
 """The longest delay, as a share of the time from an input's first move to the end."""
 COST_TOLERANCE = 1e-6
@@ -107,8 +108,8 @@ class Estimate:
         return np.vstack(rows)
 
 
-def refined(start: Estimate) -> Estimate:
-    """The nearest minimum of the error."""
+def refined(start: Estimate, *, damped: bool = False) -> Estimate:
+    """The nearest minimum of the error; if `damped`, among the models with no resonance."""
     recording, paths = start.recording, start.paths
     if not paths:
         return start
@@ -118,7 +119,8 @@ def refined(start: Estimate) -> Estimate:
         [[max(p.response_time, recording.step), *[1.0] * p.structure.lags] for p in paths.values()]
     )
     low, high = (
-        np.hstack([shape_bounds(recording, j, path.structure.lags) for j, path in paths.items()]) / units
+        np.hstack([shape_bounds(recording, j, path.structure.lags, damped) for j, path in paths.items()])
+        / units
     )
 
     def paths_at(point: RealArray) -> dict[int, Path]:
@@ -154,12 +156,13 @@ def refined(start: Estimate) -> Estimate:
     return Estimate(recording, paths_at(np.clip(origin + found.x, low, high)), start.baseline)
 
 
-def shape_bounds(recording: Recording, j: int, lags: int) -> RealArray:
+def shape_bounds(recording: Recording, j: int, lags: int, damped: bool = False) -> RealArray:
     """A row with the least shape of a path from this input, and one with the greatest."""
     watched = max(recording.end - recording.inputs[j].times[0], recording.step)
     longest = LONGEST_LAG if len(recording.inputs) == 1 else LONGEST_COUPLING
     lag = np.log([SHORTEST_LAG * recording.step, longest * recording.end])
-    return np.array([[0.0, LATEST_RESPONSE * watched], lag, np.log(DAMPING_RATIOS)][: 1 + lags]).T
+    damping = np.log([NO_RESONANCE if damped else DAMPING_RATIOS[0], DAMPING_RATIOS[1]])
+    return np.array([[0.0, LATEST_RESPONSE * watched], lag, damping][: 1 + lags]).T
 
 
 def _baselines(baseline: Baseline, recording: Recording, paths: Mapping[int, Path]) -> RealArray:

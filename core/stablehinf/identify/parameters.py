@@ -170,7 +170,7 @@ def _parameter(
 ) -> Parameter:
     """The range lies round the centre, which is the value unless the nominal model ignores a drift."""
     if name in SHIFTS:
-        most = min(WIDEST * span, fit.recording.end)
+        most = fit.recording.end / 2
         is_determined, reach = reach < most, min(max(reach, NARROWEST * span), most)
         ends, draws = np.array([centre - reach, centre + reach, value]), value + errors
         ends = np.maximum(ends, 0.0) if name == "theta" else ends

@@ -9,18 +9,21 @@ from dataclasses import replace
 from stablehinf.api.starting import load_requirements
 from stablehinf.identify.plant_set import PlantSet, Rows
 from stablehinf.identify.result import Fit, Signal
+from stablehinf.problems.load_rejection import Choice
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.starter import comment, quoted
 
 SHARES = (1.0, 0.5, 0.25, 0.0)
 """Of the ranges' widths. The first that a trial design bears is written."""
-TRIAL_SECONDS = 8.0
+TRIAL_SECONDS = 20.0
+"""A trial ends at its first design, so this is only for one that finds none."""
+SAFE_PEAK = 2.5
 
 
 def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:
-    share, requirements, is_met = _widest_design(fit, plants)
+    share, requirements, trial = _widest_design(fit, plants)
     uncertain, others = plants.uncertain(share), plants.other_plants(share)
-    fit = replace(fit, uncertain=uncertain, warnings=(*fit.warnings, *_about_trials(share, is_met)))
+    fit = replace(fit, uncertain=uncertain, warnings=(*fit.warnings, *_about_trials(share, trial)))
     lines = [
         *comment(_about_log(fit)),
         *(line for warning in fit.warnings for line in comment(_printable(f"Warning: {warning}"))),
@@ -36,8 +39,8 @@ def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:
     return replace(fit, problem_file="\n".join(lines) + "\n")
 
 
-def _widest_design(fit: Fit, plants: PlantSet) -> tuple[float, list[str], bool]:
-    """The share of the ranges, the file from [weights] on, and whether a trial design met that."""
+def _widest_design(fit: Fit, plants: PlantSet) -> tuple[float, list[str], Choice]:
+    """The share of the ranges, the file from [weights] on, and the trial design behind that."""
     unmet = []
     for share in SHARES:
         others = plants.other_plants(share).values()
@@ -50,13 +53,18 @@ def _widest_design(fit: Fit, plants: PlantSet) -> tuple[float, list[str], bool]:
         )
         requirements, trial = load_requirements(problem, ("pid",), TRIAL_SECONDS)
         if math.isfinite(trial.cost):
-            return share, requirements, True
-        unmet.append(requirements)
-    return SHARES[0], unmet[0], False
+            return share, requirements, trial
+        unmet.append((share, requirements, trial))
+    return unmet[0]
 
 
-def _about_trials(share: float, is_met: bool) -> Iterator[str]:
-    if not is_met:
+def _about_trials(share: float, trial: Choice) -> Iterator[str]:
+    if (peak := trial.limits.get("S", 0.0)) > SAFE_PEAK:
+        yield (
+            f"A trial design needed a limit of {peak:g} on S, so the loop will ring. A better test may "
+            "narrow the ranges; if not, a PID does not suit this plant."
+        )
+    if not math.isfinite(trial.cost):
         yield (
             "No trial design of a PID was found, even for the fitted model alone, so the file's limits are "
             "rules "

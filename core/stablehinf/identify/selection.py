@@ -28,8 +28,10 @@ PLAIN_DRIFT = 2.5
 """A drift is taken out of the nominal model if that divides the error by this, or makes it no larger."""
 PLAINLY_BETTER = 1.5
 """A model with so many times the error of one that is no larger is out of the running."""
-IDLE_PATH, IDLE_PRESCRIBED_PATH = 1.25, 1.01
+IDLE_PATH, IDLE_PRESCRIBED_PATH = 1.5, 1.01
 """A path may be left out only if the error grows by less than this factor."""
+PLAIN_INTEGRATOR = 2.5
+"""With several inputs, integrators can cancel into anything slow. They must divide the error by this."""
 PLAIN_RESPONSE = 2.0
 """An output responds, whatever the noise's spectrum may be, if the model divides its spread by this."""
 
@@ -52,15 +54,9 @@ def select(recording: Recording, structures: Sequence[Structure]) -> Selection:
     first, rows = _at_the_right_scale(recording, structures[0])
     if len(recording.inputs) > 1 and structures == MODELS["auto"]:
         integrating = _first_fit(Estimate(first.recording, {}), INTEGRATING_LAG)
-        first = integrating if PLAINLY_BETTER * integrating.rms < first.rms else first
+        first = integrating if PLAIN_INTEGRATOR * integrating.rms < first.rms else first
     nominal = _structured(first, structures)
-    drifting = _drifting(first, nominal)
-    if drifting is not None:
-        drifting = better if _is_credible(better := _structured(drifting, structures)) else drifting
-        if nominal.rms > PLAIN_DRIFT * drifting.rms or drifting.size <= nominal.size:
-            nominal = drifting
-        else:
-            drifting = refined(replace(nominal, baseline=drifting.baseline))
+    nominal, drifting = _with_drift(first, nominal, structures)
     widest = drifting or nominal
     silent = replace(widest, paths={})
     responds = silent.rms > PLAIN_RESPONSE * widest.rms or _simplest([silent, widest]) is widest
@@ -106,7 +102,9 @@ def _refitted(estimate: Estimate, j: int, structure: Structure) -> Estimate:
             *(p for p in paths if not np.array_equal(p.shape, own.shape)),
         ]
     fits = (refined(replace(estimate, paths={**estimate.paths, j: path})) for path in paths)
-    return min(fits, key=lambda fit: (_swings_unseen(fit), fit.rms))
+    return min(
+        (refined(fit, damped=True) if _swings_unseen(fit) else fit for fit in fits), key=lambda fit: fit.rms
+    )
 
 
 def _structured(estimate: Estimate, structures: Sequence[Structure]) -> Estimate:
@@ -118,14 +116,11 @@ def _structured(estimate: Estimate, structures: Sequence[Structure]) -> Estimate
         if j not in estimate.paths:
             continue
         own, rivals = estimate.paths[j].structure, [estimate]
-        # An integrator belongs to the output, so a weak path has one only if the strongest does.
-        strongest = estimate.paths[_by_strength(estimate)[0]]
-        may_integrate = strongest is estimate.paths[j] or strongest.structure.integrates
         for structure in structures:
             is_offered = turn < len(order) or structure.size <= own.size
-            if structure != own and is_offered and (may_integrate or not structure.integrates):
+            if structure != own and is_offered:
                 rival = _refitted(rivals[-1], j, structure)
-                rivals += [] if _swings_unseen(rival) else [rival]
+                rivals += [rival] * _is_plausible(rival, estimate)
         if len(estimate.paths) > 1:
             without = refined(replace(estimate, paths={k: p for k, p in estimate.paths.items() if k != j}))
             rivals += [without] * (without.rms < idle * min(rival.rms for rival in rivals))
@@ -158,12 +153,39 @@ def _swings_unseen(estimate: Estimate) -> bool:
     )
 
 
+def _is_plausible(rival: Estimate, present: Estimate) -> bool:
+    """Integrators and resonances belong to the process, so a weak path has one only if the strongest does."""
+    strongest, *weak = (
+        np.array([path.structure.integrates, any(lag.imag > lag.real for lag in path.time_constants)])
+        for path in (rival.paths[j] for j in _by_strength(rival))
+    )
+    is_new = strongest[0] and not any(path.structure.integrates for path in present.paths.values())
+    if weak and is_new and PLAIN_INTEGRATOR * rival.rms > present.rms:
+        return False
+    return not any((modes > strongest).any() for modes in weak)
+
+
 def _is_credible(drifting: Estimate) -> bool:
     """Whether the drift is large, and the output before the first move does not belie it."""
     recording = drifting.recording
     before = recording.times <= min(signal.times[0] for signal in recording.inputs)
     belied = before.sum() > 4 and drifting.residuals[before].std() > 2 * recording.output[before].std()
     return bool(np.ptp(drifting.drift) > LEAST_DRIFT * recording.swing) and not belied
+
+
+def _with_drift(
+    first: Estimate, level: Estimate, structures: Sequence[Structure]
+) -> tuple[Estimate, Estimate | None]:
+    """The nominal fit, and the one on a drifting baseline if the data show a drift."""
+    if (drifting := _drifting(first, level)) is None:
+        return level, None
+    is_plain = level.rms > PLAIN_DRIFT * drifting.rms
+    if len(level.recording.inputs) > 1 and not is_plain:  # Weak paths and a drift can pass for one another.
+        return level, None
+    drifting = better if _is_credible(better := _structured(drifting, structures)) else drifting
+    if level.rms > PLAIN_DRIFT * drifting.rms or drifting.size <= level.size:
+        return drifting, drifting
+    return level, refined(replace(level, baseline=drifting.baseline))
 
 
 def _drifting(first: Estimate, nominal: Estimate) -> Estimate | None:
