@@ -31,7 +31,9 @@ PLAINLY_BETTER = 1.5
 IDLE_PATH, IDLE_PRESCRIBED_PATH = 1.5, 1.01
 """A path may be left out only if the error grows by less than this factor."""
 PLAIN_INTEGRATOR = 2.5
-"""With several inputs, integrators can cancel into anything slow. They must divide the error by this."""
+"""Integrators with long lags must divide the error by this."""
+SLIGHT = 0.1
+"""Of a path's effect beside the strongest's, of a lag beside the log, and of a rise in the error."""
 PLAIN_RESPONSE = 2.0
 """An output responds, whatever the noise's spectrum may be, if the model divides its spread by this."""
 
@@ -54,7 +56,7 @@ def select(recording: Recording, structures: Sequence[Structure]) -> Selection:
     first, rows = _at_the_right_scale(recording, structures[0])
     if len(recording.inputs) > 1 and structures == MODELS["auto"]:
         integrating = _first_fit(Estimate(first.recording, {}), INTEGRATING_LAG)
-        first = integrating if PLAIN_INTEGRATOR * integrating.rms < first.rms else first
+        first = integrating if _integrates_plainly(integrating, first) else first
     nominal = _structured(first, structures)
     nominal, drifting = _with_drift(first, nominal, structures)
     widest = drifting or nominal
@@ -160,9 +162,17 @@ def _is_plausible(rival: Estimate, present: Estimate) -> bool:
         for path in (rival.paths[j] for j in _by_strength(rival))
     )
     is_new = strongest[0] and not any(path.structure.integrates for path in present.paths.values())
-    if weak and is_new and PLAIN_INTEGRATOR * rival.rms > present.rms:
+    if weak and is_new and not _integrates_plainly(rival, present):
         return False
     return not any((modes > strongest).any() for modes in weak)
+
+
+def _integrates_plainly(rival: Estimate, present: Estimate) -> bool:
+    """With several inputs, integrators with long lags can cancel into anything slow."""
+    effects = {j: rival.share(j).std() for j in rival.paths}
+    strong = [path for j, path in rival.paths.items() if effects[j] > SLIGHT * max(effects.values())]
+    is_quick = all(abs(lag) < SLIGHT * rival.recording.end for path in strong for lag in path.time_constants)
+    return rival.rms < present.rms * (1 + SLIGHT if is_quick else 1 / PLAIN_INTEGRATOR)
 
 
 def _is_credible(drifting: Estimate) -> bool:
