@@ -53,7 +53,7 @@ def _state_space(system: DelayStateSpace) -> list[str]:
 
 def _delayed(part: DelayedMatrix) -> str:
     terms = [_numbers(m) + _fraction(TransferFunction(1.0, h)) * bool(h) for h, m in part.terms() if m.any()]
-    return "<span>+</span>".join(terms) or "0"
+    return "<span>+</span>".join(f'<span class="sh-term">{term}</span>' for term in terms) or "0"
 
 
 def _named(name: str, value: str) -> str:

@@ -128,8 +128,9 @@ def _gain_axes(omega: RealArray, gains: Sequence[RealArray], span: tuple[int, in
 def _gain(key: str, drawn: _Drawn, bound: RealArray | None, limit: float | None, cost: float) -> Plot:
     title, caption = GAINS[key]
     (traces, worst), (first, curves) = drawn.traces(key), drawn.nominal[0]
-    traces += _lesser(drawn.omega, singular_values(curves.channels[key]), first.colour)
     in_view = [np.array(trace["y"], float) for trace in traces]
+    rank = None if key == "S" else min(curves.channels["KS"].shape[1:])
+    traces += _lesser(drawn.omega, singular_values(curves.channels[key])[:, :rank], first.colour)
     if bound is not None and np.isfinite(bound).any():
         formula = f"{cost:.4g}/|W<sub>{key}</sub>| = %{{y}}<extra></extra>"
         traces.append(line(drawn.omega, bound, "bound", LIMIT, "dash", hovertemplate=formula))

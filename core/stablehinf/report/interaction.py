@@ -12,7 +12,7 @@ from stablehinf.problems.problem import Problem
 from stablehinf.report.figures import MARGINS, disk
 from stablehinf.report.html import Section, Table
 from stablehinf.report.loops import Loop
-from stablehinf.report.wording import figure
+from stablehinf.report.wording import UNKNOWN, figure
 
 RGA_NOTE = (
     "An entry is the gain from an input to an output with the other loops open, over that with them held "
@@ -34,6 +34,7 @@ def _margins(loops: Sequence[Loop]) -> Section:
         if loop.verdict and loop.verdict.margins and (each := loop.verdict.loop_margins):
             header = [loop.label.capitalize(), *_inputs(len(each))]
             rows = [[name, *map(cell, each)] for name, cell in MARGINS.items()]
+            rows = [row for row in rows if set(row[1:]) != {UNKNOWN}]
             tables.append(Table(header, rows, colours=[loop.colour] * len(each)))
             if loop.verdict.margins.disk:
                 note += (
@@ -44,6 +45,8 @@ def _margins(loops: Sequence[Loop]) -> Section:
 
 
 def _relative_gains(plant: MatrixPlant) -> Section:
+    if 1 in plant.shape:  # There is nothing to pair.
+        return Section("", [])
     try:
         found = interaction_of(plant)
     except StableHinfError:  # Its unstable poles are not known, which the verdict says.

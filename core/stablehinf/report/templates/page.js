@@ -11,7 +11,7 @@ function* roundNumbers(low, high, least) {
   const [bottom, top] = [least, Math.max(-low, high)].map(value => Math.floor(Math.log10(value)));
   const signed = sizes => [...sizes.map(size => -size).reverse(), 0, ...sizes];
   for (const stride of [1, 2, 3, 4, 6, 10]) {
-    for (const first of low > 0 ? [stride * Math.floor(bottom / stride)] : [bottom, bottom + 1]) {
+    for (const first of low > 0 ? [stride * Math.floor(bottom / stride)] : count(bottom, bottom + 3)) {
       for (const leads of stride > 1 ? [[1]] : [[1], [1, 3], [1, 2, 5]]) {
         yield signed(count(first, top, stride).flatMap(power => leads.map(lead => lead * 10 ** power)));
       }
