@@ -82,7 +82,7 @@ def examine(
         steps = step_matrix(problem, result) if result else step_matrix(problem.nominal, model)
         if steps.tolerance > FINE_ENOUGH:
             notes.append(
-                f"{label}: the step responses ring so long that they may err by {steps.tolerance:.1%}."
+                f"{label}: the step responses have so many turns that they may err by {steps.tolerance:.1%}."
             )
     except StableHinfError as error:
         notes.append(f"{label}: no step response, since {error}.")

@@ -21,8 +21,10 @@ from stablehinf.simulate.equation import LoopEquation
 from stablehinf.simulate.interconnection import several_loops
 from stablehinf.simulate.loop import single_loop
 from stablehinf.simulate.setpoint import Setpoint
+from stablehinf.simulate.trajectory import TOLERANCES
 from stablehinf.verification.verify import verify
 
+MANY_DELAYS = 9
 MOST_CASES, MOST_CASES_OF_SEVERAL_LOOPS = 27, 9
 """A set is sampled on a grid of at most so many plants, or else on its corners. One range takes a third."""
 
@@ -61,6 +63,13 @@ class Feedback:
             (sample_time or problem.controller.sample_time or 0.0) / 2,
             sampled_cases(problem, worst, MOST_CASES if problem.is_scalar else MOST_CASES_OF_SEVERAL_LOOPS),
         )
+
+    @property
+    def quick_tolerances(self) -> tuple[float, ...]:
+        """For a set's samples, and for several loops, where each delay sends a kink round every loop."""
+        return TOLERANCES[
+            1 if self.problem.is_scalar or len(self.problem.plant.delays) <= MANY_DELAYS else 2 :
+        ]
 
     def at(self, case: Case) -> Self:
         return replace(self, problem=self.problem.at(case), cases=())

@@ -23,6 +23,10 @@ SHORTEST_STEP = 1e-11
 MAX_GROWTH, MAX_SHRINK, SAFETY = 5.0, 0.1, 0.75
 LENGTH_BITS, LENGTHS_KEPT = 3, 32
 """A step's length is rounded down to so many bits, so that most steps reuse an earlier one's matrices."""
+MOST_PROBED = 20_000
+"""Values of taps at which one step's defect is tried."""
+MOST_CUTS = 4
+"""A failed step that spans more candidates of a kind is shortened instead, which may pass over them all."""
 OVERFLOW = 1e100
 """Where a diverging response is abandoned, relative to its expected size."""
 
@@ -72,8 +76,10 @@ class Integrator:
         cut = False
         while (error := self._attempt(start, end, forced=end - start <= 2 * shortest)) > 1:
             inside = self._candidates[: bisect.bisect(self._candidates, (end - shortest, 0))]
-            if cut := bool(inside):
-                end = min((trips, time) for time, trips in inside)[1]
+            fewest = min((trips for _, trips in inside), default=0)
+            strongest = sorted({time for time, trips in inside if trips == fewest})
+            if cut := 0 < len(strongest) <= MOST_CUTS:
+                end = strongest[0]
             else:
                 self._length = (end - start) * max(MAX_SHRINK, SAFETY * error ** (-1 / TERMS))
                 end = start + max(_rounded(self._length), shortest)
@@ -110,7 +116,7 @@ class Integrator:
         return float(error)
 
     def _defect(self, start: float, end: float, drive: RealArray) -> RealArray:
-        """How far e, given at the nodes, misses its equation between them. Every step in view is tried."""
+        """How far e, given at the nodes, misses its equation between them. It tries the steps in view."""
         knots = self.history.knots
         margin = 10 * SAME_TIME * end
         probes = [np.array([start + margin, end - margin])]
@@ -119,6 +125,8 @@ class Integrator:
             within = knots[first:last]
             probes.append((within[1:] + within[:-1]) / 2 + lag)
         times = np.concatenate(probes)
+        stride = 1 + len(times) * self._sizes[self._fed_back].size // MOST_PROBED
+        times = np.append(times[:2], times[2::stride])
         taps = self.history.delayed(times, self._fed_back, self._delays)
         found = np.einsum("pt,tec->pec", _interpolation(2 * (times - start) / (end - start) - 1), drive)
         return abs(found + self._returns @ taps - self.equation.steps).max(axis=0)
@@ -141,7 +149,8 @@ class Integrator:
                 _interpolation(_NODES[within] - 2 * lag / length), rows @ affine, 1
             )
         matrix, constants = np.hsplit(residual.reshape(unknowns, -1), [unknowns])
-        return affine[..., unknowns:] - affine[..., :unknowns] @ np.linalg.solve(matrix, constants)
+        drive = -constants if known.all() else -np.linalg.solve(matrix, constants)
+        return affine[..., unknowns:] + affine[..., :unknowns] @ drive
 
 
 def _interpolation(points: RealArray) -> RealArray:

@@ -23,8 +23,8 @@ from stablehinf.simulate.setpoint import Setpoint
 
 SINGULAR = 1e-12
 """An eigenvalue of I + P·C at infinite frequency that is this small makes the loop ill-posed."""
-UNREACHED, LEAST_SIZE = 1e-12, 1e-6
-"""Of a signal's size after any one step: what counts as 0, and the least that is resolved."""
+UNREACHED = 1e-12
+"""Of a signal's largest size after any step: what counts as 0 after another."""
 NO_OFFSET = 1e-9
 """A final error this small, relative to the signal's size, is rounding."""
 CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
@@ -66,7 +66,8 @@ def several_loops(
         for step, columns in (("reference", first), ("load", second))
         for signal, rows in (("output", first), ("effort", second))
     }
-    return LoopEquation(replace(equation, sizes=np.maximum(sizes, LEAST_SIZE * largest)), 1 / rate, paths)
+    # The steps share a mesh, which need not follow every kink of a weak coupling.
+    return LoopEquation(replace(equation, sizes=np.broadcast_to(largest, sizes.shape)), 1 / rate, paths)
 
 
 def _interconnected(

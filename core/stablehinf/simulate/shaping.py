@@ -19,7 +19,7 @@ from stablehinf.notation import ceiling
 from stablehinf.problems.cases import Case
 from stablehinf.simulate.feedback import Feedback
 from stablehinf.simulate.setpoint import Setpoint
-from stablehinf.simulate.trajectory import TOLERANCES, Trajectory, simulate
+from stablehinf.simulate.trajectory import Trajectory, simulate
 
 OVERSHOOT = 0.05
 RESOLUTION = 2e-4
@@ -28,8 +28,8 @@ FOLLOWS = 0.1
 """An output follows its setpoint if it ends at no less than this fraction of it."""
 LAGS_PER_DECADE = 16
 LONGEST_WAIT = 10.0
-"""Lags are tried up to this many times the least IAE found."""
-SHORTEST_LAG, LONGEST_LAG = 0.02, 1e4
+"""A lag adds itself to the IAE, less the lead. With a lead, lags are tried up to so many times that IAE."""
+SHORTEST_LAG, LONGEST_LAG = 0.1, 1e4
 """Relative to the time that the output takes to go half way, and to the length of the run."""
 
 
@@ -64,7 +64,7 @@ def require_overshoot(overshoot: float) -> None:
 
 
 def _settled(feedback: Feedback, case: Case) -> Trajectory:
-    run = simulate(feedback.equation(), None, TOLERANCES[1:])
+    run = simulate(feedback.equation(), None, feedback.quick_tolerances)
     outputs = (signal for row in run.signals["reference_output"] for signal in row)
     if not all(signal.is_at_rest() for signal in outputs) and feedback.is_unstable():
         where = f" on {case}" * (case != Case())
@@ -109,7 +109,7 @@ def _best(answers: Sequence[_Answer], aim: float, is_pid: bool) -> Setpoint:
     unshaped = max(0.0, *(float(answer.unshaped.max()) - 1 for answer in answers))
     best, least = Setpoint(), math.inf
     for lag in _lags(answers):
-        if lag > LONGEST_WAIT * least:
+        if lag > least * (1.0 if is_pid else LONGEST_WAIT):
             break
         ends = [answer.ends(lag) for answer in answers]
         if (share := _largest_share(np.hstack(ends), 1 + aim)) is None:

@@ -41,6 +41,24 @@ class StepMatrix:
     cases: Mapping[Case, StepMatrix] = field(default_factory=dict)
     """For a set, the same for each plant that was sampled. The rest is of the nominal plant."""
 
+    def single_loop(self) -> StepResponses:
+        """The same for one input and one output, without the grids."""
+        _require_single_loop((len(self.load_output), len(self.load_effort)))
+
+        def response(outputs: Grid, efforts: Grid) -> Response:
+            ((y,),), ((u,),) = outputs, efforts
+            return Response(
+                y.values, u.values, y.final_value, y.peak, y.overshoot, y.settling_time, u.peak, y.iae
+            )
+
+        return StepResponses(
+            self.time,
+            response(self.reference_output, self.reference_effort),
+            response(self.load_output, self.load_effort),
+            self.tolerance,
+            {case: each.single_loop() for case, each in self.cases.items()},
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Response:
@@ -92,9 +110,8 @@ def step_responses(
     [0.0, 1.0, 2.5]
     """
     problem = problem if isinstance(problem, Problem) else Problem(problem)
-    if not problem.is_scalar:
-        raise UnsupportedProblemError("plant: it has several loops; step_matrix simulates those", "plant")
-    return _single(step_matrix(problem, controller, horizon=horizon, times=times, setpoint=setpoint))
+    _require_single_loop(problem.shape)
+    return step_matrix(problem, controller, horizon=horizon, times=times, setpoint=setpoint).single_loop()
 
 
 def step_matrix(
@@ -112,9 +129,8 @@ def step_matrix(
     time = None if times is None else _checked(times, "times")
     if horizon is not None or time is not None:
         horizon = float((_checked(horizon, "horizon") if time is None else time).max())
-    # Each path's delay sends a kink round every loop, so several loops start from the second tolerance.
-    nominal = Run(feedback, horizon, TOLERANCES if feedback.problem.is_scalar else TOLERANCES[1:])
-    others = {case: Run(feedback.at(case), horizon, TOLERANCES[1:]) for case in feedback.cases}
+    nominal = Run(feedback, horizon, TOLERANCES if feedback.problem.is_scalar else feedback.quick_tolerances)
+    others = {case: Run(feedback.at(case), horizon, feedback.quick_tolerances) for case in feedback.cases}
     end = max(run.end for run in (nominal, *others.values()) if run.has_settled or run is nominal)
 
     def steps(run: Run) -> StepMatrix:
@@ -162,20 +178,9 @@ class Run:
         return StepMatrix(time, **grids, tolerance=self._trajectory.tolerance, cases={})
 
 
-def _single(steps: StepMatrix) -> StepResponses:
-    def response(outputs: Grid, efforts: Grid) -> Response:
-        ((y,),), ((u,),) = outputs, efforts
-        return Response(
-            y.values, u.values, y.final_value, y.peak, y.overshoot, y.settling_time, u.peak, y.iae
-        )
-
-    return StepResponses(
-        steps.time,
-        response(steps.reference_output, steps.reference_effort),
-        response(steps.load_output, steps.load_effort),
-        steps.tolerance,
-        {case: _single(each) for case, each in steps.cases.items()},
-    )
+def _require_single_loop(shape: tuple[int, int]) -> None:
+    if shape != (1, 1):
+        raise UnsupportedProblemError("plant: it has several loops; step_matrix simulates those", "plant")
 
 
 def _checked(times: Any, field: str) -> RealArray:
