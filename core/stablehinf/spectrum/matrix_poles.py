@@ -116,7 +116,8 @@ def _open_loop_determinant(system: MatrixPlant) -> Determinant:
         try:
             degrees[factor] = mcmillan_degree(entries, factor)
         except NumericalError:  # Too many roots do less harm to a search than a pole.
-            degrees[factor] = sum(max(entry.below[factor] for entry in row) for row in entries)
+            orders = np.array([[entry.below[factor] for entry in row] for row in entries])
+            degrees[factor] = int(min(orders.max(axis=0).sum(), orders.max(axis=1).sum()))
     degrees[ORIGIN] = degree_at_origin(entries) - roots_at_origin(degrees)
 
     def logarithm(s: ComplexArray) -> ComplexArray:

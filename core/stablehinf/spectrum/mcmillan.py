@@ -26,8 +26,8 @@ from stablehinf.models.multivariable.exact import (
 
 ROUNDING = 1e-13
 """A minor this small, relative to its terms, may be rounding error."""
-MAX_PRODUCTS = 3e7
-"""Of two terms, in all the minors."""
+MAX_PRODUCTS, SEARCH_PRODUCTS = 3e7, 3e5
+"""Of two terms, in all the minors: for a verdict, and where no root is given, as for a search."""
 
 
 def undecided(pole: complex, reason: str = "") -> NumericalError:
@@ -79,7 +79,9 @@ def mcmillan_degree(entries: Entries, factor: Factor, root: complex | None = Non
     divisor, unit = ring.factor(factor), _factor_size(factor, place)
 
     degree = certain = 0
-    for chosen, minor, size in _minors(numerators, sizes, place):
+    for chosen, minor, size in _minors(
+        numerators, sizes, place, SEARCH_PRODUCTS if root is None else MAX_PRODUCTS
+    ):
         order = most = sum(denominators[i][factor] for i in chosen)
         while order > certain and (division := divmod(minor, divisor))[1] == 0:
             minor, order = division[0], order - 1
@@ -127,7 +129,7 @@ def _size(entry: Entry, above: Counter[Factor], s: complex) -> float:
 
 
 def _minors(
-    matrix: Sequence[Sequence[Any]], sizes: Sequence[Sequence[float]], root: complex
+    matrix: Sequence[Sequence[Any]], sizes: Sequence[Sequence[float]], root: complex, budget: float
 ) -> Iterator[tuple[tuple[int, ...], Any, float]]:
     """Each minor's rows, its value, and the sum of the sizes of its terms."""
     height, width, products = len(matrix), len(matrix[0]), 0
@@ -139,7 +141,7 @@ def _minors(
                 minor, size = 0 * matrix[0][0], 0.0
                 for k, column in enumerate(columns):
                     cofactor, its_size = smaller[rows[1:], columns[:k] + columns[k + 1 :]]
-                    if (products := products + len(cofactor) * len(matrix[rows[0]][column])) > MAX_PRODUCTS:
+                    if (products := products + len(cofactor) * len(matrix[rows[0]][column])) > budget:
                         raise undecided(root, "its minors are too large to expand")
                     minor += (-1) ** k * matrix[rows[0]][column] * cofactor
                     size += sizes[rows[0]][column] * its_size

@@ -62,7 +62,10 @@ def stability(plant: MatrixPlant, controller: MatrixPlant) -> Stability:
             )
         loop = Loop.of(plant, controller)
     except (NumericalError, UnsupportedProblemError, LimitError) as error:
-        return Stability(None, f"There is no verdict, for {error}.")
+        return Stability(
+            None,
+            f"There is no verdict, since the poles of the plant or the controller cannot be counted: {error}.",
+        )
     if (tail := tail_of(loop)) is not Tail.STABLE:
         if is_ill_posed(plant, controller):
             return Stability(False, ILL_POSED)

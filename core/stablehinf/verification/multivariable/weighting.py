@@ -67,10 +67,10 @@ class Weighted:
                         "space, write each integrator as a row or a column of zeros"
                     )
                 raise UnboundedCostError(f"W_{name} has a pole at 0 that {name} does not cancel")
-            if -weight.relative_degree - integrators > self._relative_degree(name, rows):
-                raise UnboundedCostError(
-                    f"W_{name} grows faster at high frequency than {name} is known to fall"
-                )
+            if -weight.relative_degree - integrators > (falling := self._relative_degree(name, rows)):
+                if falling or CHANNELS[name].through_plant:  # Paths may cancel, and leave it steeper.
+                    raise NumericalError(f"W_{name} grows faster than {name} is known to fall")
+                raise UnboundedCostError(f"W_{name}·{name} grows without bound at high frequency")
 
     def _relative_degree(self, name: str, rows: slice) -> int:
         channel, plant, controller = CHANNELS[name], self.loop.plant, self.loop.controller
