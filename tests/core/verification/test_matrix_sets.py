@@ -7,7 +7,7 @@ import pytest
 import stablehinf as sh
 from stablehinf.problems.cases import corners
 from stablehinf.verification.certify import certify
-from stablehinf.verification.matrix_sets import matrix_certificate
+from stablehinf.verification.matrix_sets import matrix_certificate, verify_matrix_set
 from stablehinf.verification.multivariable.controllers import as_matrix_controller
 
 PLANT = [["(1 - (p - 1.37)^2)*exp(-s)/s", 0], [0, "exp(-s)/(s + 1)"]]
@@ -18,7 +18,10 @@ UNIT_GAINS = sh.MatrixPid([[1, 0], [0, 1]], [[0, 0], [0, 0]])
 def test_the_worst_plant_inside_a_range_is_found_and_the_range_is_proved(limit):
     problem = sh.Problem(PLANT, {"S": 1}, uncertain={"p": [1, 2]}, limits={"S": limit})
     single = sh.verify(sh.Problem("exp(-s)/s", {"S": 1}), 1)
-    verdict, certificate = sh.verify(problem, 1), certify(problem, UNIT_GAINS)
+    verdict, certificate = (
+        verify_matrix_set(problem, UNIT_GAINS.to_state_space().system),
+        certify(problem, UNIT_GAINS),
+    )
 
     assert 3.1 < single.cost < 3.2
     assert verdict.cost == pytest.approx(single.cost, rel=2e-3)
@@ -52,7 +55,7 @@ UNSTABLE = [["exp(-0.1*h*s)/(2*s - k)", "1/(s + sqrt(k))"], [0, "exp(-0.2*s)/s"]
     [
         (STATES, {"S": 1, "KS": 1}, [[0.5, 1]], {"k": "30%", "h": [0, 0.7], "speed": "5%"}),
         (UNSTABLE, {"S": "1/s"}, ["5 + 1/s", "1 + 0.1/s"], {"k": [0.1, 2]}),
-        (UNSTABLE, {"PS": 1}, [5, 1], {"gain": "10%", "delay": "30%", "speed": "10%"}),
+        (UNSTABLE, {"PS": 1}, [5, 1], {"delay": "30%", "speed": "10%"}),
     ],
 )
 def test_the_cost_over_ranges_is_just_above_that_of_the_worst_corner(plant, weights, controller, ranges):

@@ -1,6 +1,8 @@
 """What a loop does at infinite frequency, where its direct feedthrough rules the roots."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from stablehinf.verification.multivariable.loop import Loop
 from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.tail import Tail
 
+BISECTIONS = 16
 DRAWS = 64
 CIRCLE = np.exp(2j * np.pi * np.arange(513) / 512)
 RADII = (1 - 1e-9, 0.99, 0.9, 0.5)
@@ -30,7 +33,7 @@ def is_ill_posed(plant: MatrixPlant, controller: MatrixPlant) -> bool:
 @np.errstate(all="ignore")
 def tail_of(loop: Loop) -> Tail:
     """Stable if M is regular whatever the phases of the delays, and fragile if some make it singular."""
-    if loop.solved(Sampler(loop.far_cells)).is_regular.any():
+    if _is_regular(loop):
         return Tail.STABLE
     systems = loop.plant.system, loop.controller.system
     for draw in range(DRAWS):
@@ -48,6 +51,24 @@ def tail_of(loop: Loop) -> Tail:
         if abs(steps).max() < MAX_PHASE_STEP and steps.sum() > np.pi:
             return Tail.FRAGILE
     return Tail.UNDECIDED
+
+
+def gain_limit(loop: Loop, index: int, end: float) -> float:
+    """The factor at one input, from 1 towards `end`, up to which the loop is known not to be fragile."""
+
+    def holds(gain: float) -> bool:
+        return _is_regular(replace(loop, input_gains=np.where(np.arange(loop.shape[1]) == index, gain, 1.0)))
+
+    if holds(end):
+        return end
+    safe = 1.0
+    for _ in range(BISECTIONS):
+        safe, end = (trial, end) if holds(trial := math.sqrt(safe * end)) else (safe, trial)
+    return safe
+
+
+def _is_regular(loop: Loop) -> bool:
+    return bool(loop.solved(Sampler(loop.far_cells)).is_regular.any())
 
 
 def _feedthrough(system: MatrixPlant, turn: Callable[[float], Any]) -> ComplexArray:

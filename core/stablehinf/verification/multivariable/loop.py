@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.verification.multivariable.cells import Cells
@@ -37,6 +37,8 @@ FAR = np.array([1e12, 1e9, 1e6])
 class Loop:
     plant: Equations
     controller: Equations
+    input_gains: RealArray | None = None
+    """Factors at the plant's inputs, for its margins at infinite frequency."""
 
     @classmethod
     def of(cls, plant: MatrixPlant, controller: MatrixPlant) -> Loop:
@@ -87,6 +89,8 @@ class Loop:
     def equations(self, sampler: Sampler) -> tuple[Taylor, Taylor]:
         """M and B."""
         plant, controller = self.plant.on(sampler), self.controller.on(sampler)
+        if self.input_gains is not None:
+            plant = plant.scaled(np.append(np.ones(self.plant.states + self.shape[0]), self.input_gains))
         values = self.assembled(plant.coefficients, controller.coefficients)
         errors = self.assembled(plant.error, controller.error)
         return Taylor(values[0], abs(errors[0])), Taylor(values[1], abs(errors[1]))

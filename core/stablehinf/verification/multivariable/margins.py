@@ -10,6 +10,7 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
 from stablehinf.verification.margins import UNLIMITED
+from stablehinf.verification.multivariable.infinity import gain_limit
 from stablehinf.verification.multivariable.loop import Loop
 from stablehinf.verification.multivariable.winding import Partition
 from stablehinf.verification.verdict import Margins
@@ -19,6 +20,8 @@ TURNS = np.arange(0.1, 120.0, 0.2)
 """Of the longest delay in the loop, at which it is sampled too: from 0, and again at high frequency."""
 FAR = 1e4
 BISECTIONS = 30
+WIDEST = 1e3
+"""The factor on the gain up to which a loop with delays in its feedthrough is tried for being fragile."""
 NO_GAIN = 1e-8
 """A factor below this is 0, as it is at a pole of the loop gain, but for the error of the bisections."""
 
@@ -58,6 +61,9 @@ def loop_margins(loop: Loop, partition: Partition) -> tuple[Margins, ...]:
         frequencies = np.append(
             np.where(phase_crossovers < top, phase_crossovers, np.inf), [0.0, np.inf][: len(ends)]
         )
+        if loop.feedthrough_delays:
+            limits = [gain for end in (1 / WIDEST, WIDEST) if (gain := gain_limit(loop, index, end)) != end]
+            factors, frequencies = np.append(factors, limits), np.append(frequencies, [np.inf] * len(limits))
         is_steep = bool((values[0, omega >= top, index].real <= 0.5).any())
         lags = np.angle(-gains[1] / gains[0]) % (2 * np.pi)
         found.append(

@@ -64,7 +64,7 @@ def stability(plant: MatrixPlant, controller: MatrixPlant) -> Stability:
     except (NumericalError, UnsupportedProblemError, LimitError) as error:
         return Stability(
             None,
-            f"There is no verdict, since the poles of the plant or the controller cannot be counted: {error}.",
+            f"There is no verdict, since the open loop's poles cannot be counted: {error}.",
         )
     if (tail := tail_of(loop)) is not Tail.STABLE:
         if is_ill_posed(plant, controller):
