@@ -14,6 +14,8 @@ CROSSOVERS = (0.1, 0.3, 0.6)
 
 
 def objection(problem: Problem) -> str | None:
+    if problem.is_set:
+        return "it tunes for one plant, and this problem has a set"
     if not problem.plant.delay:
         return "it takes its frequencies from the input delay, and this plant has none"
     return None

@@ -11,7 +11,8 @@ from stablehinf.exact.strategy import Candidate, NotApplicable, Option, Request,
 from stablehinf.models.basis import OrthonormalBasis
 from stablehinf.models.rational import blaschke
 from stablehinf.plugins.hooks import hookimpl
-from stablehinf.problems.channels import responses
+from stablehinf.problems.cases import Case, corners
+from stablehinf.problems.channels import matrix_responses, responses
 from stablehinf.problems.methods import Method, Proposal, Task
 from stablehinf.spectrum.axis import grid_around
 from stablehinf.tuning.options import TuningOptions
@@ -22,6 +23,7 @@ __all__ = [
     "AxisSamples",
     "Branch",
     "Candidate",
+    "Case",
     "ComplexArray",
     "Deadline",
     "Family",
@@ -39,8 +41,10 @@ __all__ = [
     "blaschke",
     "branches",
     "certified_cost",
+    "corners",
     "grid_around",
     "hookimpl",
+    "matrix_responses",
     "maximise",
     "parameter_norm",
     "responses",

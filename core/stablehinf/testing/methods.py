@@ -12,7 +12,7 @@ from stablehinf.plugins.registry import installed, require_well_formed
 from stablehinf.problems.matrix_form import form_of
 from stablehinf.problems.methods import Method, Proposal, Task
 from stablehinf.problems.problem import Problem
-from stablehinf.testing.problems import sample_problems
+from stablehinf.testing.problems import more_problems, sample_problems
 from stablehinf.testing.strategies import LATE_SHARE
 from stablehinf.threads import one_blas_thread
 
@@ -26,7 +26,8 @@ def check_method(
 ) -> dict[Problem, float | None]:
     """The best verified cost on each problem, or a `StrategyError` that names the first breach of contract.
 
-    `method` is the object, or its name, which checks its entry point too. It gets no starts.
+    `method` is the object, or its name, which checks its entry point too. It gets no starts. The default
+    problems are `sample_problems`, a range of plants, and a plant with two loops.
 
     >>> check_method(Method("text", "Yields an expression", lambda task: ["1/s"]))
     Traceback (most recent call last):
@@ -35,7 +36,8 @@ def check_method(
     """
     settings = Settings(order=order, time_limit=time_limit)
     method = installed().method(method) if isinstance(method, str) else require_well_formed(method, Method)
-    costs: dict[Problem, float | None] = dict.fromkeys(sample_problems() if problems is None else problems)
+    problems = (*sample_problems(), *more_problems()) if problems is None else problems
+    costs: dict[Problem, float | None] = dict.fromkeys(problems)
     for problem in [problem for problem in costs if not objection_of(method, problem)]:
         task = Task(problem, order)
         try:

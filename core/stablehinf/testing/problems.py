@@ -6,6 +6,16 @@ PAPER_PLANT = "((s + 3) + 2*(s - 1)*exp(-0.4*s))/(s^2 + s*exp(-0.2*s) + 5*exp(-0
 PAPER_WEIGHT = "(1 + 0.1*s)/(0.4 + s)"
 
 
+def more_problems() -> tuple[Problem, ...]:
+    """What `check_method` runs beside the sample problems, and no strategy takes."""
+    weights = {"S": "(s/2 + 0.1)/(s + 0.01)", "KS": 0.5}
+    rows = [["exp(-s)/(4*s + 1)", "0.5*exp(-2*s)/(5*s + 1)"], ["0.3/(3*s + 1)", "exp(-s)/(2*s + 1)"]]
+    return (
+        Problem(rows[0][0], weights, uncertain={"delay": "30%"}, name="a range of plants"),
+        Problem(rows, weights, name="two loops"),
+    )
+
+
 def sample_problems() -> tuple[Problem, ...]:
     """What `check_strategy` runs by default. Each is named after what is special about it.
 
