@@ -117,3 +117,15 @@ def test_a_bad_proposal_never_becomes_a_controller(where, name):
     ran = run(*EASY, "--strategy", name, *where)
     assert ran.status == 1 and "exact" not in ran.json
     assert mentions(ran.json["warnings"], name, MISBEHAVING[name][1])
+
+
+@pytest.mark.parametrize(("group", "warnings"), [("stablehinf", 1), ("console_scripts", 0)])
+def test_a_malformed_entry_point_costs_only_its_own_package(group, warnings, tmp_path, monkeypatch):
+    (folder := tmp_path / "mangled-1.0.dist-info").mkdir()
+    (folder / "METADATA").write_text("Name: mangled\nVersion: 1.0\n")
+    (folder / "entry_points.txt").write_text(f"[{group}]\nno equals sign\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    catalog = installed.__wrapped__().catalog()
+    assert (
+        len(catalog.strategies) == 4 and ["mangled" in text for text in catalog.warnings] == [True] * warnings
+    )

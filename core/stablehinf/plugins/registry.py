@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, distributions
 from typing import TypeVar
 
 import pluggy
@@ -85,7 +86,20 @@ class Registry:
 
 @cache
 def installed() -> Registry:
-    return Registry.of(entry_points(group=hooks.PROJECT))
+    """Package by package, since `entry_points` raises if any one of them has a malformed entry."""
+    found: dict[str, Iterable[EntryPoint]] = {}
+    unread = {}
+    for package in distributions():
+        try:
+            if plugins := package.entry_points.select(group=hooks.PROJECT):
+                found.setdefault(package.name, plugins)  # The first on the path hides the others.
+        except (TypeError, ValueError) as error:
+            with suppress(ValueError):
+                if f"[{hooks.PROJECT}]" in (package.read_text("entry_points.txt") or ""):
+                    name = package.name
+                    unread[name] = f"The entry points of {name!r} are malformed: {quoted(error)}"
+    registry = Registry.of(plugin for plugins in found.values() for plugin in plugins)
+    return replace(registry, failures={**registry.failures, **unread})
 
 
 def require_well_formed(search: object, kind: type[Search]) -> Search:

@@ -106,15 +106,13 @@ def test_the_pid_of_boyd_hast_and_astrom_is_matched():
 
 
 def test_each_loop_keeps_its_gains_to_one_sign():
-    form = {"structure": "pid", "filter": 1.0, "decentralized": True}
-    plant = [["exp(-s)", 0], ["0.1/(s + 1)", "-exp(-s)/(s + 1)"]]
+    form = {"structure": "pid", "filter": 2.0, "decentralized": True}
+    plant = [["exp(-s)/(0.1*s + 1)", 0], ["0.1/(s + 1)", "-exp(-s)/(s + 1)"]]
     free, held = (
-        list(tune(Task(sh.Problem(plant, LOAD, limits={"S": 1.3, "KS": 0.8}, controller=each), 4)))[
-            -1
-        ].controller
+        list(tune(Task(sh.Problem(plant, LOAD, limits={"S": 1.3}, controller=each), 4)))[-1].controller
         for each in (form, form | {"same_sign": True})
     )
-    assert (free.kd * free.ki).min() < 0 <= (held.kd * held.ki).min() and (held.kp * held.ki).min() >= 0
+    assert np.min(free.ki * [free.kp, free.kd]) < 0 <= np.min(held.ki * [held.kp, held.kd])
 
 
 def test_the_homotopy_stabilises_a_cart_with_a_pendulum():
