@@ -58,19 +58,20 @@ def generalised_plant(model: control.StateSpace, weights: dict[str, sh.TransferF
     return a, top[:, order:], c, bottom[:, order:]
 
 
-def central_controller(plant: Matrices, level: float) -> Matrices | None:
-    a, _, c, _ = plant
+def central_controller(plant: Matrices, level: float, shape: tuple[int, int] = (1, 1)) -> Matrices | None:
+    """`shape` counts the measurements, and the controls."""
+    a, b, c, _ = plant
     try:
-        return slycot.sb10ad(len(a), 2, len(c), 1, 1, level, *plant, job=4)[1:5]
+        return slycot.sb10ad(len(a), b.shape[1], len(c), shape[1], shape[0], level, *plant, job=4)[1:5]
     except slycot.exceptions.SlycotError:
         return None
 
 
-def bisect(plant: Matrices) -> float:
+def bisect(plant: Matrices, shape: tuple[int, int] = (1, 1)) -> float:
     low, high = BRACKET
     for _ in range(BISECTIONS):
         middle = np.sqrt(low * high)
-        low, high = (low, middle) if central_controller(plant, middle) else (middle, high)
+        low, high = (low, middle) if central_controller(plant, middle, shape) else (middle, high)
     return high
 
 

@@ -115,8 +115,8 @@ def test_no_time_at_all_is_not_found(exact_only):
 def test_a_result_stored_by_an_earlier_release_opens_whole(path):
     result = sh.Result.load(path)
     assert result.to_json().items() >= json.loads(path.read_text()).items()
-    if result.controller:
-        assert sh.verify(result.problem, result.controller).cost == pytest.approx(result.cost, rel=1e-3)
+    if result.delivered:
+        assert sh.verify(result.problem, result.delivered).cost == pytest.approx(result.cost, rel=1e-3)
     elif result.exact:
         loop = result.problem.plant(3j) * result.exact(3j)
         assert abs(result.problem.weights["T"](3j) * loop / (1 + loop)) < result.exact.level
