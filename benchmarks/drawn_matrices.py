@@ -2,8 +2,8 @@
 
     python benchmarks/drawn_matrices.py [--count 500] [--seed 0] [--ranges] [--large]
 
-Each plant is drawn as a minimal state space with delays, and given to the verifier as that or as its transfer
-functions. The independent verdict is the spectrum of the closed loop's delay equation, by Chebyshev
+Each plant is drawn as a state space with no hidden unstable mode, and given to the verifier as that or as its
+transfer functions. The independent verdict is the spectrum of the closed loop's delay equation, by Chebyshev
 collocation. Bounds are held against dense samples. With --ranges, each plant's gain and delays are uncertain
 by 15%, and the independent verdict is that of the corners. With --large, a loop is timed at 6 and 60 states.
 """
@@ -247,7 +247,7 @@ def main() -> None:
         "undecided": "Undecided",
         "wrong": "Wrong verdict",
         "below": "Bound below a sample",
-        "pole": "Slowest pole missed",
+        "pole": "Slowest pole differs",
         "warned": "With a warning",
     }
     print("| Plants |", " | ".join(columns.values()), "| CPU a loop |\n|" + " --- |" * (len(columns) + 2))
