@@ -11,6 +11,8 @@ AIM = 3000
 """An interval is left whole if its slack is under one part in this many of what all may have."""
 MOST_ROUNDS = 16
 MOST_PIECES = 8
+FEW = 1000
+"""A round takes half of the intervals that are left, or this many."""
 
 
 def ever_finer(
@@ -28,19 +30,26 @@ def ever_finer(
     """
     edges = np.append(edges[:-1], np.geomspace(edges[-1], far, 40))
     low, high = _split(edges[:-1], edges[1:], np.full(len(edges) - 1, 4))
-    settled: RealArray | float = 0.0
+    ends, parts = np.zeros((2, 0)), None
     for _ in range(MOST_ROUNDS):
         if not len(low) or deadline.passed:
             return
-        parts = integrals(low, high)
-        yield (sums := settled + parts.sum(axis=1))
-        if sums[-1] < (allowed := tolerance * sums[-2]):
+        ends, more = np.hstack([ends, [low, high]]), integrals(low, high)
+        parts = more if parts is None else np.hstack([parts, more])
+        yield (sums := parts.sum(axis=1))
+        if sums[-1] < (allowed := tolerance * sums[-2]) or (room := room - len(low)) <= 0:
             return
-        room -= len(low)
-        wanted = np.fmin(np.cbrt(parts[-1] * AIM / allowed), MOST_PIECES)  # Slack goes with the width cubed.
-        pieces = np.ceil(wanted * min(1, room / wanted.sum())).clip(1).astype(int)
-        settled += parts[:, pieces == 1].sum(axis=1)
-        low, high = _split(low[pieces > 1], high[pieces > 1], pieces[pieces > 1])
+        pieces = _pieces(parts[-1] * AIM / allowed, max(room // 2, min(room, FEW)))
+        low, high = _split(*ends[:, pieces > 1], pieces[pieces > 1])
+        ends, parts = ends[:, pieces == 1], parts[:, pieces == 1]
+
+
+def _pieces(excess: RealArray, room: int) -> IntArray:
+    """For intervals whose slack is so many times too large. Where room is short, the worst go first."""
+    wanted = np.cbrt(np.fmin(excess, 1e30))  # Slack goes with the width cubed.
+    while np.ceil(wanted[wanted > 1]).clip(max=MOST_PIECES).sum() > room:
+        wanted /= 1.3
+    return np.ceil(wanted).clip(1, MOST_PIECES).astype(int)
 
 
 def _split(low: RealArray, high: RealArray, pieces: IntArray) -> tuple[RealArray, RealArray]:

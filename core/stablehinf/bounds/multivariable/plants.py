@@ -1,5 +1,6 @@
 """What the proof must know of a plant: its values on intervals, its gain far out, and its delays."""
 
+import itertools
 import math
 from contextlib import suppress
 
@@ -67,30 +68,49 @@ def path_delays(plant: MatrixPlant) -> RealArray:
 
 
 def _state_space(plant: DelayStateSpace, s: Affine) -> Affine:
-    """Z·X = B is solved to first order, and a fixed point bounds the rest, as in Krawczyk's method."""
-    a, b, c, d = (_delayed(part, s) for part in plant.parts)
-    z = s[:, None, None] * np.eye(plant.order) + a * -1.0
+    """The delays of B and C join last, or where they turn fast they would hide what cancels among states."""
+    (outputs, inputs), total = plant.shape, _delayed(plant.d, s) + (s * 0.0)[:, None, None]
+    before, after = ([term for term in part.terms() if term[1].any()] for part in (plant.b, plant.c))
+    if before and after:
+        b, c = np.hstack([matrix for _, matrix in before]), np.vstack([matrix for _, matrix in after])
+        paths = _through_states(_delayed(plant.a, s), b, c, s[:, None, None])
+        for (i, (late, _)), (j, (early, _)) in itertools.product(enumerate(after), enumerate(before)):
+            path = paths[:, i * outputs : (i + 1) * outputs, j * inputs : (j + 1) * inputs]
+            total += path * (s * -(early + late)).exp()[:, None, None]
+    return total
+
+
+def _through_states(a: Affine, b: RealArray, c: RealArray, s: Affine) -> Affine:
+    """C·X, where (sI − A)·X = Z·X = B is solved to first order, and a fixed point bounds the rest.
+
+    For any R, that rest is E = R·(B − Z·X) + (I − R·Z)·E. Matrices are multiplied before moduli are taken.
+    """
+    identity, rounding = np.eye(len(b)), 2 * ROUNDING * (len(b) + 1)
+    z0, z1 = s.centre * identity - a.centre, s.slope * identity - a.slope
+    doubt = (s.radius + rounding * s.size) * identity + (a.radius + rounding * a.size)
     try:
-        inverse = np.linalg.inv(z.centre)
+        inverse = np.linalg.inv(z0)
     except np.linalg.LinAlgError:
-        inverse = 0 * z.centre
-    centre = inverse @ b.centre
-    x = Affine(centre, inverse @ (b.slope - z.slope @ centre), np.zeros(centre.shape))
-    sizes = abs(inverse)
-    # The error E satisfies |E| ≤ |R·(B − Z·X)| + |I − R·Z|·|E|, for any R.
-    pushed = sizes @ (b + (z @ x) * -1.0).size
-    leak = abs(np.eye(plant.order) - inverse @ z.centre) + abs(inverse @ z.slope)
-    doubt = z.radius + ROUNDING * (plant.order + 1) * z.size
+        inverse = 0 * z0
+    moving = inverse @ z1 if a.slope.any() else inverse * s.slope
+    x0 = inverse @ b
+    x = Affine(x0, -moving @ x0, np.zeros(x0.shape))
+    # B − Z·X is the square of the variable times −Z₁·X₁, and what lies within `rest`.
+    rest = abs(b - z0 @ x0) + abs(z1 @ x0 + z0 @ x.slope) + rounding * abs(b) + doubt @ x.size
+    bend, sizes, skew = moving @ x.slope, abs(inverse), abs(identity - inverse @ z0)
+    leak, pushed = abs(moving) + skew, abs(bend) + sizes @ rest
 
     def swept(error: RealArray) -> RealArray:
-        return (pushed + leak @ error + sizes @ (doubt @ error)) * (1 + ROUNDING * plant.order)
+        return (pushed + leak @ error + sizes @ (doubt @ error)) * (1 + rounding)
 
     error = pushed
     for _ in range(SWEEPS):
         error = swept(error) + (INFLATION - 1) * error / 2 + np.finfo(float).tiny
-    error = error * INFLATION
-    is_proved = ((bound := swept(error)) < error).all(axis=(1, 2), keepdims=True)
-    return c @ Affine(x.centre, x.slope, np.where(is_proved, bound, np.inf)) + d
+    is_proved = ((bound := swept(error * INFLATION)) < error * INFLATION).all(axis=(1, 2), keepdims=True)
+    rest += doubt @ bound
+    radius = abs(c @ bend) + abs(c @ moving) @ bound + abs(c @ inverse) @ rest
+    radius += abs(c) @ (skew @ bound + rounding * (x.size + bound + sizes @ (rest + abs(z1) @ x.size)))
+    return Affine(c @ x0, c @ x.slope, np.where(is_proved, radius, np.inf))
 
 
 def _delayed(part: DelayedMatrix, s: Affine) -> Affine:
