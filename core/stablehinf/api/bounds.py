@@ -200,6 +200,10 @@ class _OneLoop(Bounds):
             not self.form.structure.plant.delay or (cost or math.inf) < WIDE_GAP * self.stable
         ):
             return self
+        if self.structured > self.free_form and self.deciding_cases:
+            # The structure's own bound is the one that counts, so its plants must do for the other.
+            wanted = {next(iter(plants)), *self.cases}
+            plants = {case: form for case, form in members(self.form, self.cases).items() if case in wanted}
         known = members(self.form)
         more = {case: _relaxation(form) for case, form in plants.items() if case not in known}
         bounds = self._with_single_plants(plants, {} if deadline.passed else more)
