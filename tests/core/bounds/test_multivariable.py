@@ -39,8 +39,7 @@ def mixed(left, loops, right):
     [
         (LAG, {"S": "(s/2 + 0.3)/s", "KS": 0.1, "T": "(s + 1)/(s + 3)"}),
         ("exp(-s)/s", MIXED),
-        ("(1 - s)/((s + 1)*(s + 2))", MIXED),
-        ("exp(-0.3*s)/(s^2 - 0.2*s + 4)", MIXED),
+        ("(2 - s)*exp(-0.1*s)/((s + 2)*(s^2 - 0.2*s + 4))", MIXED),
     ],
 )
 def test_two_loops_seen_in_rotated_axes_cost_what_the_harder_does(plant, weights):
@@ -51,7 +50,6 @@ def test_two_loops_seen_in_rotated_axes_cost_what_the_harder_does(plant, weights
 @pytest.mark.parametrize(
     ("plant", "weights"),
     [
-        (LAG, {"PS": "1/s"}),
         ("exp(-s)/s", {"PS": "1/s"}),
         ("exp(-s)/(s - 1)", {"PS": "1/s"}),
         ("exp(-s)/(s - 1)", {"S": "(s/2 + 0.3)/s", "T": 0.5}),
@@ -60,6 +58,19 @@ def test_two_loops_seen_in_rotated_axes_cost_what_the_harder_does(plant, weights
 def test_without_a_weight_on_control_a_diagonal_plant_costs_what_its_harder_loop_does(plant, weights):
     found = bound(Problem([[FAST, 0], [0, plant]], weights)).value
     assert 0.97 < found / sh.gamma_opt(Problem(plant, weights)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("plant", "weights", "axes"),
+    [
+        ("(1 - s)/((s + 1)*(s + 2))", {"S": "(s/2 + 0.3)/s"}, np.eye(2)),
+        ("(0.7 - s)*exp(-0.3*s)/((s + 1)*(s - 0.1))", {"PS": "1/s"}, np.eye(2)),
+        ("(s^2 - s + 2)*exp(-0.1*s)/(s + 1)^3", {"PS": "1/s"}, ROTATION),
+    ],
+)
+def test_an_unstable_zero_counts_also_where_nothing_bounds_the_control(plant, weights, axes):
+    found = bound(Problem(mixed(axes, [plant, FAST], axes), weights)).value
+    assert 0.96 < found / sh.gamma_opt(Problem(plant, weights)) <= 1
 
 
 def test_two_inputs_that_act_alike_are_as_one_that_is_stronger():

@@ -14,6 +14,7 @@ from stablehinf.bounds.multivariable.lagrangian import Lagrangian
 from stablehinf.bounds.multivariable.plants import poles_of
 from stablehinf.bounds.multivariable.requirements import Requirements
 from stablehinf.bounds.multivariable.signals import LOAD, ON_INPUT, ON_OUTPUT, REFERENCE, Signals
+from stablehinf.bounds.multivariable.zeros import unstable_zeros
 from stablehinf.clock import Deadline
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.multivariable import DelayStateSpace
@@ -29,7 +30,7 @@ SHIFT = 1e-3
 """Relative to the slowest section."""
 LEAST_SHIFT = 3e-4
 """Relative to the plant's lowest corner. With delays in A, a pole nearer the axis is reported as on it."""
-RIDGE = 1e-7
+RIDGE = 1e-5
 """It keeps the terms of a signal from cancelling one another, which the proof would pay for."""
 FIRST_SHARE, LEAST_SHARE = 0.05, 1e-5
 """Of a requirement's multiplier, relative to the largest at that frequency."""
@@ -65,6 +66,9 @@ def search(requirements: Requirements, deadline: Deadline, coarse: bool = False)
     corners = corners_of(requirements)
     first, ringing = -unstable.conj(), own_sections(np.append(plant.corners, corners[corners.real < 0]))
     low, high = abs(corners).min() / 2, abs(corners).max() * 2
+    # Where the requirements bound u and the excitation is r, the zeros show by themselves.
+    needs_zeros = requirements.on_load.any() or not requirements.bounds_control
+    zeros = unstable_zeros(plant, low / REACH**2, high * REACH) if needs_zeros else np.zeros(0, complex)
     own = np.abs(np.append(plant.corners, 1 / plant.delays))
     is_snapped = isinstance(plant, DelayStateSpace) and len(plant.a.delays) > 1 and (poles.real == 0).any()
     least_shift = LEAST_SHIFT * own[own > 1e-6 * own.max()].min() if is_snapped else 0.0
@@ -79,8 +83,9 @@ def search(requirements: Requirements, deadline: Deadline, coarse: bool = False)
         rest = joined([spread, placed, ringing[ringing.imag > 0]])
         sections = np.append(first, rest[np.argsort(abs(rest))])
         lag = abs(placed[count // 2]) if last else math.sqrt(low * high)
-        signals = Signals(requirements, sections, len(first), lag, max(SHIFT * low, least_shift))
-        roots = joined([sections, _thinned(corners), poles[poles.real == 0] - signals.shift])
+        shift = max(SHIFT * low, least_shift)
+        signals = Signals(requirements, sections, len(first), lag, shift, zeros[zeros.real > 2 * shift])
+        roots = joined([sections, zeros, _thinned(corners), poles[poles.real == 0] - signals.shift])
         edges = panel_edges(roots, plant.delays.max(initial=0.0))
         try:
             last = _iterate(signals, edges, last, iterations, deadline)
@@ -230,7 +235,7 @@ class _Basis:
     def __init__(self, signals: Signals, omega: RealArray, weights: RealArray) -> None:
         self._owners, self._count = signals.is_used.nonzero()[0], len(signals.kinds)
         self._inputs = int((signals.kinds[self._owners] <= LOAD).sum())
-        self._values, self.weights = signals(omega), weights
+        self._values, self._freedom, self.weights = signals(omega), signals.freedom, weights
         self._values[:, self._inputs :] = self._values[:, self._inputs :].conj()
 
     def entries(self, coefficients: RealArray) -> ComplexArray:
@@ -238,13 +243,15 @@ class _Basis:
 
     def best(self, form: ComplexArray, scale: ComplexArray) -> tuple[float, RealArray]:
         """The largest ratio of the two sums, and its coefficients. It is concave in those of a and b."""
-        k = self._inputs
-        whole, below = self._summed(form, len(self._owners)), self._summed(scale, k)
+        inputs = self._freedom[: self._inputs]
+        k = int(inputs.any(axis=0).sum())
+        whole = self._freedom.T @ self._summed(form, len(self._owners)) @ self._freedom
+        below = inputs[:, :k].T @ self._summed(scale, self._inputs) @ inputs[:, :k]
         duals = np.linalg.solve(_ridged(-whole[k:, k:]), whole[k:, :k])
         inverse = np.linalg.inv(np.linalg.cholesky(_ridged(below)))
         values, vectors = np.linalg.eigh(inverse @ (whole[:k, :k] + whole[:k, k:] @ duals) @ inverse.T)
         x = vectors[:, -1] @ inverse
-        return float(values[-1]), np.append(x, duals @ x)
+        return float(values[-1]), self._freedom @ np.append(x, duals @ x)
 
     def _summed(self, form: ComplexArray, size: int) -> RealArray:
         total, owners = np.zeros((size, size)), self._owners[:size]
