@@ -22,6 +22,8 @@ from stablehinf.spectrum.axis import grid_around
 SEARCH_SHARE = 0.5
 """Of the time that is left. The rest is for the proof."""
 WORTH_PROVING = 1.0005
+BORNE_OUT = 0.9
+"""Where the proof reaches less of what the samples promised, a coarser basis is tried."""
 ROUNDING = 1e-9
 
 
@@ -63,15 +65,17 @@ def least_factor(
     each = {case: Requirements(problem.matrix_plant, eased, held) for case, problem in plants.items()}
 
     def estimate(case: Case) -> float:
-        return (
-            found.factor if len(each) > 1 and (found := search(each[case], searching, coarse=True)) else 0.0
-        )
+        found = search(each[case], searching, coarse=True) if len(each) > 1 else []
+        return max((candidate.factor for candidate in found), default=0.0)
 
     requirements = each[case := max(each, key=estimate)]
     best = max(_at_infinity(requirements), _pointwise(Requirements(requirements.plant, eased[:1])))
-    if (candidate := search(requirements, searching)) and candidate.factor > best * WORTH_PROVING:
-        with suppress(np.linalg.LinAlgError):
-            best = max(best, proved_factor(candidate, deadline))
+    for candidate in sorted(search(requirements, searching), key=lambda c: -c.factor):
+        if candidate.factor > best * WORTH_PROVING:
+            with suppress(np.linalg.LinAlgError):
+                best = max(best, proved_factor(candidate, deadline))
+        if best > BORNE_OUT * candidate.factor:
+            break
     return LowerBound(best, (case,))
 
 

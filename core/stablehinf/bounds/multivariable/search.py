@@ -58,8 +58,8 @@ class Candidate:
         return self.logs[:, np.searchsorted(self.edges[1:-1], omega)]
 
 
-def search(requirements: Requirements, deadline: Deadline, coarse: bool = False) -> Candidate | None:
-    """The best signals on a few bases, each adapted to the last."""
+def search(requirements: Requirements, deadline: Deadline, coarse: bool = False) -> list[Candidate]:
+    """The best signals on each of a few bases, each adapted to the last."""
     plant, poles = requirements.plant, poles_of(requirements.plant)
     rounds = ROUNDS_UNDER_LIMITS if len(requirements.is_eased) > 1 else ROUNDS
     unstable = poles[(poles.real > 0) & (poles.imag >= 0)]
@@ -72,7 +72,7 @@ def search(requirements: Requirements, deadline: Deadline, coarse: bool = False)
     own = np.abs(np.append(plant.corners, 1 / plant.delays))
     is_snapped = isinstance(plant, DelayStateSpace) and len(plant.a.delays) > 1 and (poles.real == 0).any()
     least_shift = LEAST_SHIFT * own[own > 1e-6 * own.max()].min() if is_snapped else 0.0
-    best, last, placed = None, None, np.zeros(0, complex)
+    found, last, placed = [], None, np.zeros(0, complex)
     for count, iterations in rounds[: -1 if coarse else None]:
         if last:
             placed = placed_sections(last.omega, last.shares, count)
@@ -93,9 +93,8 @@ def search(requirements: Requirements, deadline: Deadline, coarse: bool = False)
             break
         if not last:
             break
-        if not best or last.factor > 0.99 * best.factor:
-            best = last
-    return best
+        found.append(last)
+    return found
 
 
 def corners_of(requirements: Requirements) -> ComplexArray:
