@@ -40,7 +40,7 @@ def ever_finer(
         if sums[-1] < (allowed := tolerance * sums[-2]) or (room := room - len(low)) <= 0:
             return
         pieces = _pieces(parts[-1] * AIM / allowed, max(room // 2, min(room, FEW)))
-        low, high = _split(*ends[:, pieces > 1], pieces[pieces > 1])
+        low, high = _split(ends[0, pieces > 1], ends[1, pieces > 1], pieces[pieces > 1])
         ends, parts = ends[:, pieces == 1], parts[:, pieces == 1]
 
 
