@@ -87,17 +87,18 @@ class OrderSearch:
     def run(self, lowest: int, highest: int, given: Sequence[Controller] = ()) -> Iterator[Proposal]:
         self._takes_refutations()
         fits = self.problem.fits(self.task.starts)
-        for _ in range(MOST_RESTARTS):
+        for restarts in reversed(range(MOST_RESTARTS)):
             seeds = self._seeds(lowest, highest, given)
             for order in range(lowest, highest + 1):
                 if self.problem.deadline.passed:
                     return
-                had_starts = bool(seeds or self.best)
+                before = self.problem
                 with suppress(LinAlgError):  # A start that overflows costs its order, and no other.
                     yield from self._proposals(order, seeds, fits)
                 seeds = self._stable(seeds)
                 self.best = {r.controller.order: r for r in self._stable(list(self.best.values())[-2:])}
-                if had_starts and not (seeds or self.best):
+                has_starts = self.best or any(seed.controller.order > order for seed in seeds)
+                if restarts and self.problem is not before and not has_starts:
                     break  # New plants have left nothing to go on from.
             else:
                 break
@@ -197,7 +198,9 @@ class OrderSearch:
             # Screening favours a start that had already converged, and whose new pole does nothing.
             other = dropped[int(np.argmin(_gaps(dropped)))]
             other = finish(polish(other, options.second_chance, options.second_chance_rounds))
-            return min(best, other, key=lambda each: each.merit(last))
+            if other.merit(last) < best.merit(last):
+                self.blunt.pop(other.controller.order, None)
+                return other
         return best
 
     def _continued(self, response: LoopResponse) -> LoopResponse:

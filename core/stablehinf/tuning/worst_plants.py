@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, NumericalError
 from stablehinf.problems.cases import Case, grid
 from stablehinf.tuning.coordinates import Controller
 from stablehinf.tuning.loop_response import LoopResponse
@@ -49,8 +49,9 @@ def usable(problem: SampledProblem, cases: Iterable[Case]) -> list[Case]:
     """Inside a range there may be a plant that no method takes. The verifier will say so."""
     kept = []
     for case in cases:
-        with suppress(InputError):
-            kept += [case] * len(problem.over([case]).plants[:1])
+        with suppress(InputError, NumericalError):
+            if problem.over([case]).plants:
+                kept.append(case)
     return kept
 
 
