@@ -15,10 +15,11 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates, Smooth, origin, promise
+from stablehinf.tuning.matrix.batches import adjoint, largest_square
 from stablehinf.tuning.matrix.controller import MatrixController
 from stablehinf.tuning.matrix.pattern import Pattern
 from stablehinf.tuning.matrix.residues import steepest_residues
-from stablehinf.tuning.matrix.samples import MatrixSamples, Stack, adjoint, largest_square
+from stablehinf.tuning.matrix.samples import MatrixSamples, Stack
 from stablehinf.tuning.matrix.soft_peak import MatrixPeak, kronecker_sum
 
 INDEPENDENT = 1e-6
@@ -51,7 +52,7 @@ class MatrixCoordinates:
         now = np.zeros((inputs + outputs, len(self._basis)))
         now[:inputs] = np.hstack([*given.fixed, given.d, given.c])
         now[inputs:, self._direct] = np.eye(outputs)
-        x, drift = self._rows(self.samples.s), np.diag(np.arange(len(now)) >= inputs)
+        x, drift = self._sampled_rows, np.diag(np.arange(len(now)) >= inputs)
         scaled, errors = (
             self._basis.swapaxes(0, 1),
             np.concatenate([_identities(self.control), -self.control], 2),
@@ -86,8 +87,12 @@ class MatrixCoordinates:
         return np.linalg.inv(_identities(self.samples.worst) + self.samples.worst @ self.control)
 
     @cached_property
+    def _sampled_rows(self) -> ComplexArray:
+        return self._rows(self.samples.s)
+
+    @cached_property
     def _basis(self) -> ComplexArray:
-        return np.ascontiguousarray((self._rows(self.samples.s) @ self._sensitivity).swapaxes(0, 1))
+        return np.ascontiguousarray((self._sampled_rows @ self._sensitivity).swapaxes(0, 1))
 
     @property
     def _direct(self) -> slice:
@@ -98,7 +103,9 @@ class MatrixCoordinates:
     def _rows(self, s: ComplexArray) -> ComplexArray:
         """X at each point."""
         functions = np.column_stack([self.pattern.functions(s), np.ones(len(s))])
-        return np.hstack([np.kron(functions[:, :, None], np.eye(self.given.d.shape[1])), self._states(s)])
+        identity = np.eye(self.given.d.shape[1])
+        fixed = (functions[:, :, None, None] * identity).reshape(len(s), -1, len(identity))
+        return np.hstack([fixed, self._states(s)])
 
     def _states(self, s: ComplexArray) -> ComplexArray:
         return self.given.observed(np.eye(self.given.order), s)
@@ -187,6 +194,7 @@ class MatrixCoordinates:
 
         def promised(controller: MatrixController) -> float:
             wider = replace(self, given=controller)
+            vars(wider).update(_leverage=self._leverage, _sensitivity=self._sensitivity)  # The same loop.
             return float(promise(*objective(wider).derivatives(origin(wider))))
 
         yield from sorted(chosen, key=lambda each: -promised(each[1]))

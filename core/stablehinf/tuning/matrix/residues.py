@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
+from stablehinf.tuning.matrix.batches import adjoint
 from stablehinf.tuning.matrix.pattern import Pattern
-from stablehinf.tuning.matrix.samples import adjoint
 
 RIDGE = 1e-6
 

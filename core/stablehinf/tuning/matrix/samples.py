@@ -12,6 +12,7 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.scaling import System
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.matrix_form import MatrixForm
+from stablehinf.tuning.matrix.batches import adjoint, determinant, inverted, largest_square
 from stablehinf.tuning.sampled_plant import INPUT_RIPPLES, SampledPlant, within_ripples
 from stablehinf.tuning.samples import PINNED, Samples
 
@@ -26,7 +27,6 @@ DEEP, DEEP_AT_A_LIMIT = 0.06, 0.015
 """The ripple is followed while the weight on KS, or its limit, lets it be this deep in the loop."""
 FAINT = 1e-4
 """A ripple in the loop that no phase makes matter."""
-OVERFLOWN = 1e300
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class MatrixSamples(Samples):
         if not len(rows):
             return self
         tail, gain, reached, worst = self[rows], control[rows], self.reached.copy(), self.centre.copy()
-        ripple = tail.radius @ abs(gain @ np.linalg.inv(np.eye(gain.shape[2]) + tail.centre @ gain))
+        ripple = tail.radius @ abs(gain @ inverted(np.eye(gain.shape[2]) + tail.centre @ gain))
         if (doubtful := ripple.sum(axis=2).max(axis=1) >= 1).any():
             reached[rows[doubtful]] = abs(np.linalg.eigvals(ripple[doubtful])).max(axis=1) >= 1
         plants, sizes = map(np.array, zip(*(tail._aligned(each, gain) for each in self.stacks), strict=True))
@@ -122,7 +122,7 @@ class MatrixSamples(Samples):
         """
         samples = self
         for step in range(ALIGNMENTS):
-            d = np.linalg.inv(np.eye(control.shape[2]) + samples.worst @ control)
+            d = inverted(np.eye(control.shape[2]) + samples.worst @ control)
             n = control @ d
             response, right = samples.excited(stack, samples.stacked(stack, n, d)), samples.excited(stack, n)
             if stack.at_inputs:
@@ -157,38 +157,17 @@ class MatrixSamples(Samples):
 
     @np.errstate(divide="ignore")
     def log_values(self, control: ComplexArray) -> RealArray:
-        d = np.linalg.inv(np.eye(self.worst.shape[1]) + self.worst @ control)
+        d = inverted(np.eye(self.worst.shape[1]) + self.worst @ control)
         n = control @ d
         squares = [largest_square(self.excited(each, self.stacked(each, n, d))) for each in self.stacks]
         return np.where(self.reached[:, None], np.inf, np.log(np.stack(squares, axis=-1)) / 2)
 
     def return_difference(self, control: ComplexArray) -> ComplexArray:
-        return np.linalg.det(np.eye(self.centre.shape[1]) + self.centre @ control)
+        return determinant(np.eye(self.centre.shape[1]) + self.centre @ control)
 
     def pinned(self, control: ComplexArray) -> np.ndarray:
         gain = np.linalg.norm(self.worst, axis=(1, 2)) * np.linalg.norm(control, axis=(1, 2))
         return (gain < PINNED)[:, None] & np.array(["S" in each.channels for each in self.stacks[1:]], bool)
-
-
-def adjoint(matrices: ComplexArray) -> ComplexArray:
-    return matrices.conj().swapaxes(-1, -2)
-
-
-def largest_square(matrices: ComplexArray) -> RealArray:
-    """Of their singular values."""
-    tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
-    return squares(adjoint(tall) @ tall)[..., -1]
-
-
-def squares(gram: ComplexArray) -> RealArray:
-    """Its eigenvalues, rising. LAPACK's overhead would dominate for the smallest sizes."""
-    if gram.shape[-1] == 1:
-        return gram[..., 0].real
-    if gram.shape[-1] > 2:
-        return np.linalg.eigvalsh(np.where(np.isfinite(gram), gram, OVERFLOWN)).clip(0)
-    first, second = gram[..., 0, 0].real / 2, gram[..., 1, 1].real / 2
-    mean, gap = first + second, np.hypot(first - second, abs(gram[..., 0, 1]))
-    return np.stack([np.maximum(mean - gap, 0), mean + gap], axis=-1)
 
 
 def _phase(values: ComplexArray) -> ComplexArray:

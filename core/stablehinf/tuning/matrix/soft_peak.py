@@ -13,7 +13,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.tuning.coordinates import NEGLIGIBLE
-from stablehinf.tuning.matrix.samples import adjoint, squares
+from stablehinf.tuning.matrix.batches import adjoint, determinant, inverted, squares
 
 SAME_VALUE = 1e-9
 SMALLEST = 1e-30
@@ -56,9 +56,9 @@ class MatrixPeak:
 
     def _close(self, point: RealArray) -> _Closed | None:
         parts = np.tensordot(self.theta @ point, self.basis, 1).swapaxes(0, 1)
-        if not (np.linalg.det(loop := self.loop @ parts).real > 0).all():
+        if not (determinant(loop := self.loop @ parts).real > 0).all():
             return None
-        signals = parts @ (inverse := np.linalg.inv(loop))
+        signals = parts @ (inverse := inverted(loop))
         response = self.weights @ signals @ self.excitation
         gram = adjoint(response) @ response
         return _Closed(inverse, signals, response, gram, np.log(squares(gram) + SMALLEST**10) / 2)
