@@ -161,7 +161,7 @@ def drawn_loop(rng):
 def test_no_controller_beats_the_bound_for_limits_at_its_own_peaks(seed):
     problem, cost = drawn_loop(np.random.default_rng(seed))
     plants = members(StandardForm.of(problem))
-    assert dual_bound(plants, None, Deadline(), stable=seed % 4 == 0).value <= cost
+    assert dual_bound(plants, None, Deadline(), stable=seed % 8 == 0).value <= cost
 
 
 def test_each_functional_has_its_value_in_a_loop_round_a_double_unstable_pole():

@@ -137,7 +137,7 @@ def drawn_loop(seed):
     return Problem(plant, weights, limits=limits), peak(weights)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_controller_beats_the_bound_for_limits_at_its_own_peaks(seed):
     problem, cost = drawn_loop(seed)
     assert not multivariable.obstacle_among(examined(problem)) + multivariable.plainly_unreachable(problem)

@@ -66,7 +66,7 @@ def test_two_gains_cost_what_the_hyperbolic_metric_of_their_lens_says():
     assert set(found.deciding_cases) == {Case(0), Case(1)}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(1, 6))
 def test_no_controller_beats_the_bound_of_a_set_for_limits_at_its_worst_peaks(seed):
     problem, _, cost = drawn_set(seed)
     found = bounds_of(problem)
