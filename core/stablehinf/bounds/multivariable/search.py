@@ -27,7 +27,7 @@ SECTIONS_PER_DECADE, MOST_SECTIONS = 1.0, 10
 REACH = 8.0
 """How far the sections go beyond the frequencies that matter."""
 SHIFT = 1e-3
-"""Relative to the slowest section."""
+"""Relative to the slowest section, or to the middle one if the plant has a pole on the axis."""
 LEAST_SHIFT = 3e-4
 """Relative to the plant's lowest corner. With delays in A, a pole nearer the axis is reported as on it."""
 RIDGE = 1e-5
@@ -83,7 +83,8 @@ def search(requirements: Requirements, deadline: Deadline, coarse: bool = False)
         rest = joined([spread, placed, ringing[ringing.imag > 0]])
         sections = np.append(first, rest[np.argsort(abs(rest))])
         lag = abs(placed[count // 2]) if last else math.sqrt(low * high)
-        shift = max(SHIFT * low, least_shift)
+        # Nearer to an integrator, the plant's gain in one direction would drown that in the others.
+        shift = max(SHIFT * (lag if (poles.real == 0).any() else low), least_shift)
         signals = Signals(requirements, sections, len(first), lag, shift, zeros[zeros.real > 2 * shift])
         roots = joined([sections, zeros, _thinned(corners), poles[poles.real == 0] - signals.shift])
         edges = panel_edges(roots, plant.delays.max(initial=0.0))
