@@ -1,6 +1,8 @@
 """`stablehinf sweep`, with real processes that are killed on the way."""
 
 import json
+import os
+import re
 import signal
 import socket
 import subprocess
@@ -64,9 +66,15 @@ def test_a_local_worker_that_is_killed_costs_no_point():
 
 
 @contextmanager
-def dask_process(module: str, *flags: str):
+def dask_process(module: str, *flags: str, stand_in: str = ""):
+    """`stand_in` is the source of a module that takes the place of stablehinf."""
+    folder = Path(module).resolve()
+    folder.mkdir(exist_ok=True)
+    if stand_in:
+        (folder / "stablehinf.py").write_text(stand_in)
+    environment = {**os.environ, "PYTHONPATH": f"{folder}{os.pathsep}{os.environ['PYTHONPATH']}"}
     command = [sys.executable, "-m", f"distributed.cli.{module}", "--host=127.0.0.1", "--no-dashboard"]
-    with subprocess.Popen([*command, "--dashboard-address=127.0.0.1:0", *flags]) as process:
+    with subprocess.Popen([*command, "--dashboard-address=127.0.0.1:0", *flags], env=environment) as process:
         try:
             yield process
         finally:
@@ -74,15 +82,18 @@ def dask_process(module: str, *flags: str):
 
 
 @contextmanager
-def cluster(workers: int):
+def cluster(workers: int, on_scheduler: str = "", on_workers: str = ""):
     """A scheduler's address, its process, and its workers' processes, all on loopback."""
     contact = Path("scheduler.json")
     with ExitStack() as stack:
         scheduler = stack.enter_context(
-            dask_process("dask_scheduler", "--port=0", f"--scheduler-file={contact}")
+            dask_process("dask_scheduler", "--port=0", f"--scheduler-file={contact}", stand_in=on_scheduler)
         )
         flags = [f"--scheduler-file={contact}", "--no-nanny", "--nthreads=1", "--local-directory=."]
-        processes = [stack.enter_context(dask_process("dask_worker", *flags)) for _ in range(workers)]
+        processes = [
+            stack.enter_context(dask_process("dask_worker", *flags, stand_in=on_workers))
+            for _ in range(workers)
+        ]
         wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
         yield json.loads(contact.read_text())["address"], scheduler, processes
 
@@ -96,6 +107,23 @@ def test_a_dask_worker_that_is_killed_costs_no_point():
     assert_each_has_its_own_result(OUTPUT, GAINS)
 
 
+@pytest.mark.parametrize(
+    ("where", "words"),
+    [
+        (
+            {"workers": 1, "on_workers": "import not_installed"},
+            r"worker at tcp://\S+ cannot import stablehinf",
+        ),
+        ({"workers": 0, "on_scheduler": "__version__ = '0.1.0'"}, r"scheduler at \S+ has stablehinf 0\.1\.0"),
+    ],
+)
+def test_a_cluster_without_this_release_is_refused_and_left_alive(where, words):
+    with cluster(**where) as (address, scheduler, workers):
+        ran = run(*SWEEP, "--scheduler", address)
+        assert [process.poll() for process in (scheduler, *workers)] == [None] * (1 + len(workers))
+    assert ran.status == 3 and re.search(words, ran.stderr)
+
+
 def test_ctrl_c_does_not_wait_for_a_dask_worker():
     with cluster(workers=1) as (address, *_), start(*GATED, "--scheduler", address) as sweep:
         held_workers(sweep, 1)
@@ -104,9 +132,10 @@ def test_ctrl_c_does_not_wait_for_a_dask_worker():
     assert ran.status == 130 and "Traceback" not in ran.stderr and whole_lines(OUTPUT) == 1
 
 
-def test_a_scheduler_that_dies_ends_the_sweep_with_its_results_kept():
+def test_the_last_workers_loss_is_told_and_the_schedulers_ends_the_sweep_with_its_results_kept():
     with cluster(workers=1) as (address, scheduler, _), start(*GATED, "--scheduler", address) as sweep:
-        held_workers(sweep, 1)
+        held_workers(sweep, 1)[0].kill()
+        assert any("no workers left" in line for line in sweep.stderr)
         scheduler.kill()
         ran = finish(sweep)
     assert ran.status == 3 and "run the sweep again" in ran.stderr and "Traceback" not in ran.stderr

@@ -124,7 +124,10 @@ class Journal:
             self.backup = backup_name(self.path)
             write_atomically(self.backup, self._text(foreign, wanted=True))
         if foreign or spent or not line.endswith(b"\n"):
-            write_atomically(self.path, self._text(foreign | spent, wanted=False))
+            kept = self._text(foreign | spent, wanted=False)
+            if sys.platform == "win32":  # It replaces no open file. Elsewhere the lock must last until then.
+                self._file.close()
+            write_atomically(self.path, kept)
             return False
         return True
 

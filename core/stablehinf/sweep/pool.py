@@ -20,7 +20,9 @@ Value = TypeVar("Value")
 
 ATTEMPTS = 2
 """A call is repeated after its worker's death, which may have been no fault of the call's."""
-ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 class LocalPool(Executor):

@@ -4,6 +4,7 @@ import os
 import pickle
 import sys
 import threading
+from pathlib import Path
 from queue import SimpleQueue
 from typing import BinaryIO
 
@@ -13,6 +14,9 @@ def work() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a plugin prints must not pass for a reply.
     requests: SimpleQueue[bytes] = SimpleQueue()
     source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    # On Windows, loading scipy's libraries inspects standard input, and waits while a thread is reading it.
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
     threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
     while True:
         reply = _reply(requests.get())

@@ -69,3 +69,11 @@ def test_terminate_ends_running_calls_and_cancels_the_others(tmp_path):
 def test_a_pool_needs_a_worker():
     with pytest.raises(InputError, match="at least 1"):
         LocalPool(0)
+
+
+def test_a_worker_reads_its_calls_apart_from_standard_input_and_limits_apples_blas(monkeypatch):
+    """On Windows, scipy cannot be imported while a thread reads standard input."""
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    with LocalPool(1) as pool:
+        assert os.path.samestat(pool.submit(os.fstat, 0).result(), Path(os.devnull).stat())
+        assert pool.submit(os.getenv, "VECLIB_MAXIMUM_THREADS").result() == "1"
