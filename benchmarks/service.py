@@ -1,6 +1,6 @@
 """The service on loopback: under load with workers being killed, its scaling, its delays and its memory.
 
-    python benchmarks/service.py [load] [throughput] [latency] [cancel] [memory]
+    python benchmarks/service.py [load] [throughput] [latency] [cancel] [failover] [memory]
 
 It needs Linux. Exits with 1 if any call got a wrong answer or an unclear error; figures are only reported.
 """
@@ -206,6 +206,26 @@ def cancel(arguments: argparse.Namespace) -> bool:
     return True
 
 
+def failover(arguments: argparse.Namespace) -> bool:
+    def slowest(client: Client) -> float:
+        """Of two calls, which take the replicas in turn."""
+        return max(milliseconds(partial(client.roots, "s + 1", timeout=60)) for _ in range(2)) / 1000
+
+    print("failover: the slowest call with one of two replicas frozen (goal: under 15 s)")
+    with serving(1) as (first, frozen), serving(1) as (second, _), Client([first, second]) as connected:
+        slowest(connected)
+        frozen.suspend()
+        try:
+            print(f"  {'from a client that was connected':36}{slowest(connected):5.1f} s")
+            print(f"  {'its next calls':36}{slowest(connected):5.1f} s")
+            print(f"  {'and those after them':36}{slowest(connected):5.1f} s")
+            with Client([first, second]) as new:
+                print(f"  {'from a new client':36}{slowest(new):5.1f} s")
+        finally:
+            frozen.resume()
+    return True
+
+
 def memory(arguments: argparse.Namespace) -> bool:
     print(
         "memory: the peak resident size of one worker that designs each example in turn (goal: under 500 MB)"
@@ -229,7 +249,7 @@ def peak_megabytes(process: psutil.Process) -> float:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (load, throughput, latency, cancel, memory)}
+    parts = {part.__name__: part for part in (load, throughput, latency, cancel, failover, memory)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts), help="by default, all")
     parser.add_argument("--calls", type=int, default=2000, help="in each round of the load")

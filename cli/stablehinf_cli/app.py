@@ -34,6 +34,7 @@ for command in (
     files.export,
     questions.strategies,
     serve.serve,
+    serve.version,
 ):
     app.command()(flattened(command))
 

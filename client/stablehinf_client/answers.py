@@ -1,21 +1,35 @@
 """Responses as core's objects, and the default deadlines."""
 
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from google.protobuf.message import Message
 
 from stablehinf import Analysis, InputError, Problem, Progress, Result, Roots, ServiceError, Verification
-from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Record
+from stablehinf.export import Export
+from stablehinf.frontend import DEFAULT_METHOD, DEFAULT_TIME_LIMIT, Record, write_atomically
+from stablehinf.simulate import StepMatrix
 from stablehinf_client.old_servers import require_understood, too_old
 from stablehinf_proto.documents import to_document
-from stablehinf_proto.transport import is_time_limit
+from stablehinf_proto.steps import steps_from_document
+from stablehinf_proto.transport import FilePath, is_time_limit
 from stablehinf_proto.v1 import design_service_pb2 as pb
+
+if TYPE_CHECKING:
+    from stablehinf.identify import Fit
 
 R = TypeVar("R", bound=Record | Roots)
 
 DEFAULT_TIMEOUT = 90.0
-"""For any call but a design. It leaves room to queue behind a design that runs to its default limit."""
+"""It leaves room to queue behind a design that runs to its default limit."""
+LONG_TIMEOUT = 300.0
+"""For the calls that run trial designs, or simulate a whole set of plants."""
+LOG_FIELDS = ("log", "time", "inputs", "outputs")
 
 
 def design_times(time_limit: float | None, timeout: float | None) -> tuple[float | None, float]:
@@ -71,3 +85,31 @@ def read_verification(request: pb.VerifyRequest, response: pb.VerifyResponse) ->
     verdict = read(Verification, response)
     # A message cannot tell a list that is empty from one that was not asked for.
     return verdict if verdict.varied else replace(verdict, stable_intervals=None)
+
+
+def read_steps(request: pb.SimulateRequest, response: pb.SimulateResponse) -> StepMatrix:
+    require_understood(request.problem, response.problem)
+    return steps_from_document(to_document(response.steps))
+
+
+def read_export(response: pb.ExportResponse, output: FilePath | None) -> Export:
+    if output is not None:
+        write_atomically(output, response.text)
+    return Export(response.text, tuple(response.notes))
+
+
+def read_fit(response: pb.FitResponse) -> Fit:
+    from stablehinf.identify import Fit
+
+    return read(Fit, response)
+
+
+@contextmanager
+def naming(log: object) -> Iterator[None]:
+    """Puts the file's name, which the server never sees, before an error in its contents."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(log, str | os.PathLike) and error.field in LOG_FIELDS:
+            raise type(error)(f"{os.fsdecode(log)}: {error}", error.field) from None
+        raise

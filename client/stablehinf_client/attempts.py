@@ -75,6 +75,11 @@ class Attempts:
             message = f"cannot reach a server at {', '.join(self._addresses)}: {_diagnosis(error.details())}"
         elif error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
             message = f"no answer from {self.address} before the deadline of {self._timeout:g} s"
+        elif error.code() is grpc.StatusCode.UNIMPLEMENTED:
+            message = (
+                f"the server at {self.address} is too old for this call, or is not stablehinf's; upgrade it, "
+                "or do this in process"
+            )
         else:
             message = f"{self.address} answered {error.code().name}: {error.details()}"
         return CallError(message, error.code().name)
@@ -84,6 +89,10 @@ def _diagnosis(details: str | None) -> str:
     cause = (details or "the connection was lost").rpartition("last error: ")[2]
     if "refused" in cause:
         return "the connection was refused; start one with `stablehinf serve`"
+    if "unhealthy" in cause:
+        return "it is stopping"
+    if "ping timeout" in cause.lower() or "keepalive" in cause.lower():
+        return "it has stopped answering"
     return f"{cause}; if it is running, check that both ends use TLS or neither, and their certificates"
 
 

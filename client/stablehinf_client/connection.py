@@ -1,5 +1,6 @@
 """Where the replicas are, and how to reach them."""
 
+import ipaddress
 import itertools
 import random
 import threading
@@ -15,18 +16,23 @@ from stablehinf_client.old_servers import new_requirements
 from stablehinf_proto.credentials import checked_token, find_token, read_authorities, read_key_pair
 from stablehinf_proto.transport import (
     DEFAULT_ADDRESS,
+    LEAST_PING_INTERVAL_MS,
     MAX_RESPONSE_BYTES,
-    PING_INTERVAL_MS,
     FilePath,
     is_loopback,
     split_address,
 )
 from stablehinf_proto.v1.design_service_pb2_grpc import DesignServiceStub
 
+PING_INTERVAL_MS = LEAST_PING_INTERVAL_MS + 1_000
+PING_TIMEOUT_MS = 5_000
+"""A replica that has frozen is given up within the sum of the two."""
 OPTIONS = (
     ("grpc.lb_policy_name", "round_robin"),  # For a name that resolves to several replicas.
     ("grpc.max_receive_message_length", MAX_RESPONSE_BYTES),
     ("grpc.keepalive_time_ms", PING_INTERVAL_MS),
+    ("grpc.keepalive_timeout_ms", PING_TIMEOUT_MS),
+    ("grpc.http2.ping_timeout_ms", PING_TIMEOUT_MS),  # Which of the two counts depends on gRPC's release.
     ("grpc.http2.max_pings_without_data", 0),
     # By default gRPC waits up to two minutes before it tries a restarted server again.
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -34,6 +40,8 @@ OPTIONS = (
     ("grpc.min_reconnect_backoff_ms", 5000),  # Despite its name, how long one attempt to connect may take.
     ("grpc.use_local_subchannel_pool", 1),  # Or a new client would inherit an old one's back-off.
 )
+WATCH_HEALTH = ("grpc.service_config", '{"healthCheckConfig": {"serviceName": ""}}')
+"""Of the replicas behind one name, this leaves out those that are stopping, whose ports are still open."""
 
 
 class Connection:
@@ -106,7 +114,11 @@ class Connection:
 
     def _open(self, address: str) -> Any:
         host, _ = split_address(address, "server")
-        options = (*OPTIONS, ("grpc.enable_http_proxy", int(not is_loopback(host))))
+        options = [*OPTIONS, ("grpc.enable_http_proxy", int(not is_loopback(host)))]
+        try:
+            ipaddress.ip_address(host)
+        except ValueError:
+            options.append(WATCH_HEALTH)
         if self._credentials:
             return self._library.secure_channel(f"dns:///{address}", self._credentials, options)
         return self._library.insecure_channel(f"dns:///{address}", options)

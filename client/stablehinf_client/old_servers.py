@@ -18,7 +18,9 @@ def require_understood(sent: models_pb2.Problem, understood: models_pb2.Problem)
 def new_requirements(request: Message) -> list[str]:
     """What a request asks that release 0.1.0 cannot read, so that its refusal would mislead."""
     request = request.design if isinstance(request, pb.WatchDesignRequest) else request
-    return _requirements(getattr(request, "problem", models_pb2.Problem()))
+    if isinstance(request, pb.DesignRequest | pb.AnalyzeRequest | pb.VerifyRequest):
+        return _requirements(request.problem)
+    return []
 
 
 def too_old(lost: Sequence[str]) -> ServiceError:

@@ -1,6 +1,8 @@
 """Tokens, keys and certificates. They are checked on reading, since gRPC would only fail to connect."""
 
+import base64
 import os
+import re
 import ssl
 from pathlib import Path
 
@@ -10,6 +12,13 @@ from stablehinf_proto.transport import FilePath
 TOKEN_VARIABLE = "STABLEHINF_TOKEN"
 
 MAX_FILE_BYTES = 10_000_000
+USABLE_KEYS = {
+    "RSA": bytes.fromhex("06092a864886f70d010101"),
+    "P-256": bytes.fromhex("06082a8648ce3d030107"),
+    "P-384": bytes.fromhex("06052b81040022"),
+}
+"""The kinds with which gRPC can shake hands, each with the identifier that a certificate gives it in DER."""
+CERTIFICATE = re.compile(rb"-----BEGIN [A-Z0-9 ]*CERTIFICATE-----(.*?)-----END", re.DOTALL)
 
 
 def find_token(file: FilePath | None) -> str | None:
@@ -42,6 +51,13 @@ def read_key_pair(key: FilePath, certificate: FilePath) -> tuple[bytes, bytes]:
             "both as PEM and with no password",
             "tls_cert",
         ) from error
+    own = base64.b64decode(CERTIFICATE.findall(pair[1])[0])
+    if not any(identifier in own for identifier in USABLE_KEYS.values()):
+        raise InputError(
+            f"{os.fspath(certificate)} has a kind of key that gRPC cannot use, such as Ed25519 or P-521; "
+            f"have it issued for one of {', '.join(USABLE_KEYS)}",
+            "tls_cert",
+        )
     return pair
 
 

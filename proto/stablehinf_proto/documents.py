@@ -40,6 +40,10 @@ def _fill(message: Message, document: Any) -> None:
         message.extend(document)
     elif isinstance(message, Struct):
         message.update(document)
+    elif isinstance(message, Value):
+        holder = ListValue()
+        holder.append(document)
+        message.CopyFrom(holder.values[0])
     else:
         _fill_fields(message, document)
 
@@ -53,7 +57,7 @@ def _fill_fields(message: Message, document: Mapping[str, Any]) -> None:
             _fill(target, value)
         elif isinstance(value, Mapping):
             for key, item in value.items():
-                if isinstance(item, Mapping):
+                if isinstance(item, Mapping | list):
                     _fill(target[key], item)
                 else:
                     target[key] = item

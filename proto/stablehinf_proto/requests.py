@@ -9,8 +9,10 @@ from stablehinf import (
     InputError,
     LimitError,
     MatrixPid,
+    Pid,
     Problem,
     Rational,
+    Result,
     StateSpace,
     TransferFunction,
     as_system,
@@ -20,10 +22,25 @@ from stablehinf.frontend import Json, parameters_in, read_range, spelled_out, sy
 from stablehinf_proto.documents import to_document, to_message
 from stablehinf_proto.transport import MAX_REQUEST_BYTES
 from stablehinf_proto.v1 import design_service_pb2 as pb
+from stablehinf_proto.v1 import models_pb2
 
 M = TypeVar("M", bound=Message)
 
 EDGES = ("re_min", "re_max", "im_min", "im_max")
+FORMS: dict[str, Any] = {
+    "rational": Rational,
+    "state_space": StateSpace,
+    "pid": Pid,
+    "matrix_pid": MatrixPid,
+    "result": Result,
+}
+"""The fields of a `Controller` that hold the JSON of a class."""
+VERIFIED_FORMS = {
+    "transfer_function": "controller",
+    "rational": "rational_controller",
+    "state_space": "state_space_controller",
+}
+"""Those that a `VerifyRequest` has too, with their names there."""
 
 
 def design_request(
@@ -32,16 +49,16 @@ def design_request(
     if not isinstance(options, Mapping | None):
         raise InputError("options: give a mapping from names to values", "options")
     texts = {name: _option_text(value) for name, value in (options or {}).items()}
-    return _request(pb.DesignRequest, problem=_problem(problem), options=texts, **keywords)
+    return request_with(pb.DesignRequest, problem=problem_document(problem), options=texts, **keywords)
 
 
 def analyze_request(problem: Problem) -> pb.AnalyzeRequest:
-    return _request(pb.AnalyzeRequest, problem=_problem(problem))
+    return request_with(pb.AnalyzeRequest, problem=problem_document(problem))
 
 
 def verify_request(problem: object, controller: object, vary: object = None) -> pb.VerifyRequest:
     problem = problem if isinstance(problem, Problem) else Problem(problem)
-    document = _problem(problem)
+    document = problem_document(problem)
     fields: Json = {"problem": document}
     if vary is not None:
         name, whole = read_range(vary)
@@ -50,17 +67,8 @@ def verify_request(problem: object, controller: object, vary: object = None) -> 
             document["plant"] = system_to_json(problem.plant)
         if isinstance(controller, TransferFunction) and controller.source:
             controller = _text(controller.source, document["parameters"], "controller")
-    if isinstance(controller, MatrixPid):
-        controller = controller.to_state_space()
-    if isinstance(controller, StateSpace):
-        return _request(pb.VerifyRequest, **fields, state_space_controller=controller.to_json())
-    if isinstance(controller, Rational):
-        roots = {
-            side: [{"re": z.real, "im": z.imag} for z in getattr(controller, side)]
-            for side in ("zeros", "poles")
-        }
-        return _request(pb.VerifyRequest, **fields, rational_controller={**roots, "gain": controller.gain})
-    return _request(pb.VerifyRequest, **fields, controller=_controller(controller, problem))
+    form, model = _plain_controller(controller, problem, "controller")
+    return request_with(pb.VerifyRequest, **fields, **{VERIFIED_FORMS[form]: model})
 
 
 def roots_request(function: object, region: Iterable[float] | None) -> pb.FindRootsRequest:
@@ -68,17 +76,23 @@ def roots_request(function: object, region: Iterable[float] | None) -> pb.FindRo
         edges = None if region is None else dict(zip(EDGES, map(float, region), strict=True))
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"region: give four numbers: {', '.join(EDGES)}", "region") from error
-    return _request(pb.FindRootsRequest, function=_model(function, "expression"), region=edges)
+    return request_with(pb.FindRootsRequest, function=_model(function, "expression"), region=edges)
 
 
-def problem_of(request: pb.DesignRequest | pb.AnalyzeRequest | pb.VerifyRequest) -> Problem:
+def problem_of(
+    request: pb.DesignRequest | pb.AnalyzeRequest | pb.VerifyRequest | pb.SimulateRequest,
+) -> Problem:
     return Problem.from_json(to_document(request.problem))
 
 
 def keywords_of(request: pb.DesignRequest) -> dict[str, Any]:
     """Those of `stablehinf.design` that the request sets."""
-    keywords = {field.name: value for field, value in request.ListFields() if field.name != "problem"}
-    return keywords | {"options": dict(sorted(request.options.items()))}
+    return fields_set(request, "problem") | {"options": dict(sorted(request.options.items()))}
+
+
+def fields_set(request: Message, *apart: str) -> dict[str, Any]:
+    """As keywords. What the request leaves out takes the function's own default."""
+    return {field.name: value for field, value in request.ListFields() if field.name not in apart}
 
 
 def controller_of(request: pb.VerifyRequest) -> object:
@@ -92,6 +106,21 @@ def controller_of(request: pb.VerifyRequest) -> object:
         )
     parameters = dict(request.problem.parameters)
     return as_system(to_document(request.controller), field="controller", parameters=parameters)
+
+
+def controller_in(message: pb.Controller, problem: Problem, field: str) -> object:
+    if (form := message.WhichOneof("form")) is None:
+        raise InputError(f"{field}: give one of transfer_function, {', '.join(FORMS)}", field)
+    if form in FORMS:
+        return FORMS[form].from_json(to_document(getattr(message, form)))
+    return model_in(message.transfer_function, problem.parameters, field)
+
+
+def model_in(message: models_pb2.TransferFunction, parameters: Mapping[str, float], field: str) -> object:
+    """Text stays text."""
+    if fields_set(message).keys() == {"expression"}:
+        return message.expression
+    return as_system(to_document(message), field=field, parameters=parameters)
 
 
 def vary_of(request: pb.VerifyRequest) -> dict[str, tuple[float, float]] | None:
@@ -115,7 +144,7 @@ def region_of(request: pb.FindRootsRequest) -> tuple[float, float, float, float]
     return region.re_min, region.re_max, region.im_min, region.im_max
 
 
-def _request(kind: type[M], **fields: object) -> M:
+def request_with(kind: type[M], **fields: object) -> M:
     """A field at a time, so that a value which its field cannot hold is named."""
     request = kind()
     for name, value in fields.items():
@@ -128,7 +157,7 @@ def _request(kind: type[M], **fields: object) -> M:
     return request
 
 
-def _problem(problem: Problem) -> Json:
+def problem_document(problem: Problem) -> Json:
     if not isinstance(problem, Problem):
         raise InputError(
             f"problem: give a Problem(plant, weights), not a {type(problem).__name__}", "problem"
@@ -141,10 +170,28 @@ def _problem(problem: Problem) -> Json:
     return document
 
 
-def _controller(controller: object, problem: Problem) -> Json:
+def controller_document(controller: object, problem: Problem, field: str) -> Json:
+    """For a `Controller`."""
+    if isinstance(controller, Pid | MatrixPid | Result):
+        return {form: controller.to_json() for form, kind in FORMS.items() if isinstance(controller, kind)}
+    return dict([_plain_controller(controller, problem, field)])
+
+
+def _plain_controller(controller: object, problem: Problem, field: str) -> tuple[str, Json]:
+    if isinstance(controller, MatrixPid):
+        controller = controller.to_state_space()
+    if isinstance(controller, StateSpace):
+        return "state_space", controller.to_json()
+    if isinstance(controller, Rational):
+        roots = {
+            side: [{"re": z.real, "im": z.imag} for z in getattr(controller, side)]
+            for side in ("zeros", "poles")
+        }
+        return "rational", {**roots, "gain": controller.gain}
     if problem.is_scalar or isinstance(controller, str):
-        return _model(controller, "controller")
-    return system_to_json(as_system(controller, field="controller", parameters=problem.parameters))
+        return "transfer_function", _model(controller, field)
+    system = as_system(controller, field=field, parameters=problem.parameters)
+    return "transfer_function", system_to_json(system)
 
 
 def _model(model: object, field: str) -> Json:

@@ -14,9 +14,11 @@ FilePath: TypeAlias = str | os.PathLike[str]
 DEFAULT_ADDRESS = "127.0.0.1:50051"
 MAX_REQUEST_BYTES = 4 << 20
 """Ample for a problem and a controller at all the limits on input."""
+MAX_LOG_BYTES = 16 << 20
+"""What a request to fit may have on top of that. The server holds one for each place in its queue."""
 MAX_RESPONSE_BYTES = 64 << 20
-PING_INTERVAL_MS = 20_000
-"""How often each end of a connection with open calls checks that the other is still there."""
+LEAST_PING_INTERVAL_MS = 5_000
+"""A server of any release closes a connection whose client pings it more often."""
 
 
 def split_address(address: str, field: str) -> tuple[str, int]:

@@ -14,6 +14,8 @@ from google.protobuf.message import DecodeError
 from grpc_status import rpc_status
 
 from stablehinf_proto.failures import Failure, Reason
+from stablehinf_proto.transport import MAX_REQUEST_BYTES
+from stablehinf_proto.v1.design_service_pb2 import FitRequest
 from stablehinf_server.access import Access
 from stablehinf_server.budget import DEADLINE_ERROR
 from stablehinf_server.logs import log
@@ -39,6 +41,8 @@ class Gate(grpc.aio.ServerInterceptor):
     def __init__(self, access: Access, metrics: Metrics) -> None:
         self._access = access
         self._metrics = metrics
+        self.is_stopping = False
+        """From then on, only health checks are let in."""
 
     async def intercept_service(
         self,
@@ -83,8 +87,8 @@ class Gate(grpc.aio.ServerInterceptor):
             note(request_id=headers["x-request-id"])
         code = grpc.StatusCode.OK
         try:
-            if not method.startswith(HEALTH) and not self._access.admits(headers.get("authorization", "")):
-                raise Failure(Reason.BAD_TOKEN, "the bearer token is missing or wrong")
+            if not method.startswith(HEALTH):
+                self._admit(headers.get("authorization", ""))
             yield
         except grpc.aio.AbortError:
             code = context.code()
@@ -104,6 +108,12 @@ class Gate(grpc.aio.ServerInterceptor):
         finally:
             self._record(method.rpartition("/")[2], code, time.monotonic() - started, notes)
 
+    def _admit(self, authorization: str) -> None:
+        if not self._access.admits(authorization):
+            raise Failure(Reason.BAD_TOKEN, "the bearer token is missing or wrong")
+        if self.is_stopping:
+            raise Failure(Reason.STOPPING, "the server is stopping; try another, or try again later")
+
     def _record(self, method: str, code: grpc.StatusCode, seconds: float, notes: dict[str, object]) -> None:
         self._metrics.calls.labels(method, code.name).inc()
         self._metrics.seconds.labels(method).observe(seconds)
@@ -114,6 +124,9 @@ class Gate(grpc.aio.ServerInterceptor):
 def _parse(handler: Any, data: bytes) -> Any:
     """Here and not in gRPC, which would parse before the token is checked, and answer UNKNOWN."""
     try:
-        return handler.request_deserializer(data)
+        request = handler.request_deserializer(data)
     except DecodeError as error:
         raise Failure(Reason.BAD_INPUT, f"the request is not a valid message: {error}") from error
+    if len(data) > MAX_REQUEST_BYTES and not isinstance(request, FitRequest):
+        raise Failure(Reason.LIMIT_EXCEEDED, f"a request may have at most {MAX_REQUEST_BYTES >> 20} MiB")
+    return request

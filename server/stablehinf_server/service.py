@@ -8,6 +8,7 @@ from typing import Any
 
 from google.protobuf.message import Message
 
+from stablehinf import __version__
 from stablehinf.frontend import DEFAULT_METHOD
 from stablehinf_proto.failures import Failure, Reason
 from stablehinf_proto.transport import is_time_limit
@@ -16,14 +17,16 @@ from stablehinf_proto.v1 import design_service_pb2 as pb
 from stablehinf_proto.v1.answers_pb2 import STOP_REASON_TIME_LIMIT
 from stablehinf_server.budget import Budget
 from stablehinf_server.gate import Context, note
+from stablehinf_server.metrics import Metrics
 from stablehinf_server.workers.pool import Pool
 
 WORKER_LOST = (Reason.WORKER_TIMED_OUT, Reason.WORKER_CRASHED, Reason.OUT_OF_MEMORY)
 
 
 class DesignService(design_service_pb2_grpc.DesignServiceServicer):
-    def __init__(self, pool: Pool, max_time: float) -> None:
+    def __init__(self, pool: Pool, metrics: Metrics, max_time: float) -> None:
         self._pool = pool
+        self._metrics = metrics
         self._max_time = max_time
 
     async def Design(self, request: pb.DesignRequest, context: Context) -> pb.DesignResponse:
@@ -57,6 +60,27 @@ class DesignService(design_service_pb2_grpc.DesignServiceServicer):
     ) -> pb.ListStrategiesResponse:
         return self._pool.catalog
 
+    async def Fit(self, request: pb.FitRequest, context: Context) -> pb.FitResponse:
+        return await self._run(request, context)
+
+    async def Init(self, request: pb.InitRequest, context: Context) -> pb.InitResponse:
+        return await self._run(request, context)
+
+    async def Simulate(self, request: pb.SimulateRequest, context: Context) -> pb.SimulateResponse:
+        return await self._run(request, context)
+
+    async def Export(self, request: pb.ExportRequest, context: Context) -> pb.ExportResponse:
+        return await self._run(request, context)
+
+    async def Report(self, request: pb.ReportRequest, context: Context) -> pb.ReportResponse:
+        return await self._run(request, context)
+
+    async def ReportFit(self, request: pb.ReportFitRequest, context: Context) -> pb.ReportFitResponse:
+        return await self._run(request, context)
+
+    async def GetVersion(self, request: pb.GetVersionRequest, context: Context) -> pb.GetVersionResponse:
+        return pb.GetVersionResponse(version=__version__)
+
     async def _design(
         self, request: pb.DesignRequest, context: Context, report: Callable[[pb.Progress], None]
     ) -> pb.DesignResponse:
@@ -84,7 +108,8 @@ class DesignService(design_service_pb2_grpc.DesignServiceServicer):
             result = pb.DesignResponse(time_limit_reached=True, stop_reason=STOP_REASON_TIME_LIMIT)
             result.MergeFrom(best)
             result.warnings.append(f"{cause}; this is the best design until then")
-        note(outcome=answers_pb2.Outcome.Name(result.outcome))
+        note(outcome=(outcome := answers_pb2.Outcome.Name(result.outcome)))
+        self._metrics.designs.labels(outcome).inc()
         return result
 
     async def _run(

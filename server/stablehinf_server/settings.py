@@ -26,8 +26,10 @@ class Settings:
     """The longest time limit, in seconds, that a call can have."""
     grace: float = 30.0
     """Seconds that running calls get to finish after SIGTERM."""
+    linger: float = 1.0
+    """Of those, the seconds for which even an idle server stays to answer that it is not serving."""
     metrics: str | None = None
-    """Where Prometheus may scrape: PORT on loopback, or HOST:PORT."""
+    """Where metrics and health are served over HTTP: PORT on loopback, or HOST:PORT."""
     tls_cert: FilePath | None = None
     """The server's certificate chain, as PEM."""
     tls_key: FilePath | None = None
@@ -46,6 +48,7 @@ class Settings:
             ("memory_mb", self.memory_mb > 0, "positive"),
             ("max_time", 0 < self.max_time < math.inf, "positive and finite"),
             ("grace", 0 <= self.grace < math.inf, "0 or more, and finite"),
+            ("linger", 0 <= self.linger < math.inf, "0 or more, and finite"),
         ):
             if not holds:
                 flag = field.replace("_", "-")

@@ -93,3 +93,14 @@ def test_it_still_answers_what_it_can_read(client):
 def test_the_nominal_verdict_is_no_answer_where_a_parameter_was_to_vary(client):
     with pytest.raises(sh.ServiceError, match="too old to take a parameter to vary"):
         client.verify(STORED.problem, 1, vary={"gain": (0, 2)})
+
+
+def test_a_call_that_it_lacks_says_to_upgrade(client):
+    for ask in (
+        client.version,
+        lambda: client.export_controller(STORED, "json"),
+        lambda: client.fit(b"t,u,y"),
+    ):
+        with pytest.raises(sh.ServiceError, match=r"too old for this call.*upgrade it") as raised:
+            ask()
+        assert raised.value.code == "UNIMPLEMENTED"

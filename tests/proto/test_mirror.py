@@ -11,12 +11,15 @@ from google.protobuf.descriptor_pb2 import DescriptorProto, FieldDescriptorProto
 
 from stablehinf import MatrixPid, Problem, StateSpace
 from stablehinf.arrays import ComplexArray
+from stablehinf.export import Export
+from stablehinf.identify import Fit
 from stablehinf.plugins.catalog import Catalog
 from stablehinf.results.findings import Analysis
 from stablehinf.results.result import Progress, Result
+from stablehinf.simulate import Setpoint, StepMatrix, Transient
 from stablehinf.spectrum.root import Root
 from stablehinf.verification.verdict import Interval, Verification
-from stablehinf_proto.v1 import answers_pb2
+from stablehinf_proto.v1 import answers_pb2, steps_pb2
 from stablehinf_proto.v1 import design_service_pb2 as pb
 
 SCALARS = {
@@ -32,7 +35,7 @@ OWN_FORMAT = {
     StateSpace: "StateSpace",
     MatrixPid: "MatrixPid",
 }
-ONLY_IN_THE_PROTOCOL = {(Verification, "problem")}
+ONLY_IN_THE_PROTOCOL = {(Verification, "problem"), (Fit, "plant"), (Fit, "problem")}
 
 
 def is_repeated(field) -> bool:
@@ -64,7 +67,7 @@ def assert_mirrors(record, message):
 def assert_holds(kind, field):
     if kind == ComplexArray:
         assert_holds(complex, field)
-    elif kind == tuple[tuple[float, ...], ...]:
+    elif kind in (tuple[tuple[float, ...], ...], tuple[float, float]):
         assert field.message_type.name == "ListValue"
     elif get_origin(kind) is tuple:
         assert_holds(get_args(kind)[0], field)
@@ -89,7 +92,16 @@ def assert_holds(kind, field):
         (Verification, pb.VerifyResponse),
         (Catalog, pb.ListStrategiesResponse),
         (Root, answers_pb2.Root),
+        (Fit, pb.FitResponse),
+        (Export, pb.ExportResponse),
+        (Setpoint, steps_pb2.Setpoint),
     ],
 )
 def test_a_message_has_the_fields_and_types_of_its_record(record, message):
     assert_mirrors(record, message.DESCRIPTOR)
+
+
+@pytest.mark.parametrize("kind", [StepMatrix, Transient])
+def test_a_simulation_has_the_same_fields_in_the_protocol(kind):
+    message = getattr(steps_pb2, kind.__name__).DESCRIPTOR
+    assert [field.name for field in message.fields] == [field.name for field in dataclasses.fields(kind)]

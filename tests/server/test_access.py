@@ -1,6 +1,9 @@
 """TLS, tokens and client certificates. Addresses off loopback are only judged, never bound."""
 
 import math
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import grpc
 import pytest
@@ -80,6 +83,36 @@ def test_bad_key_files_are_named(identity, stranger, tls, tmp_path):
     ]:
         with pytest.raises(InputError, match=words):
             Access.of(Settings(**settings))
+
+
+def can_shake_hands(key, cert) -> bool:
+    """Asked of gRPC itself, on a server that has no methods."""
+    server = grpc.server(ThreadPoolExecutor(1))
+    try:
+        credentials = grpc.ssl_server_credentials([(key.read_bytes(), cert.read_bytes())])
+        address = f"127.0.0.1:{server.add_secure_port('127.0.0.1:0', credentials)}"
+        server.start()
+        trust = grpc.ssl_channel_credentials(cert.read_bytes())
+        with grpc.secure_channel(address, trust, [("grpc.enable_http_proxy", 0)]) as channel:
+            channel.unary_unary("/no/method")(b"")
+    except grpc.RpcError as error:
+        return error.code() == grpc.StatusCode.UNIMPLEMENTED
+    finally:
+        server.stop(0).wait()
+
+
+@pytest.mark.parametrize("kind", ["rsa:2048", "P-256", "P-384", "P-521", "secp256k1", "ed25519"])
+def test_a_certificate_is_refused_at_both_ends_just_if_grpc_cannot_use_it(kind, tmp_path):
+    key, cert = tmp_path / "key.pem", tmp_path / "cert.pem"
+    choice = f"ec -pkeyopt ec_paramgen_curve:{kind}" if kind.startswith(("P-", "sec")) else kind
+    command = f"openssl req -x509 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -newkey {choice}"
+    subprocess.run([*command.split(), "-keyout", key, "-out", cert], check=True, capture_output=True)
+    is_usable = kind in ("rsa:2048", "P-256", "P-384")
+    if kind != "secp256k1":  # With that, gRPC cannot even open the port.
+        assert can_shake_hands(key, cert) == is_usable
+    for start in (lambda **files: Access.of(Settings(**files)), Client):
+        with nullcontext() if is_usable else pytest.raises(InputError, match="gRPC cannot use"):
+            start(tls_cert=cert, tls_key=key)
 
 
 @pytest.mark.parametrize(

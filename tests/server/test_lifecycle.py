@@ -8,9 +8,10 @@ import psutil
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from support.command import HANG_SECONDS, has_ended, wait_until
-from support.service import launch, misbehave, occupied, running
+from support.service import PROBLEM, launch, misbehave, occupied, running
 
-from stablehinf_client import CallError
+from stablehinf import Outcome, Problem
+from stablehinf_client import CallError, Client
 
 NEVER = 10 * HANG_SECONDS
 
@@ -23,6 +24,41 @@ def refusal(directory, **settings) -> str:
         finally:
             process.kill()
     return (directory / "log").read_text().splitlines()[-1]
+
+
+def assert_not_serving(server):
+    with server.channel() as channel:
+        health = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest())
+    assert health.status == health.NOT_SERVING
+    assert server.get("/health") == (503, "NOT_SERVING\n")
+    with server.client(retries=0) as newcomer, pytest.raises(CallError, match="stopping") as raised:
+        newcomer.list_strategies()
+    assert (raised.value.code, raised.value.reason) == ("UNAVAILABLE", "STOPPING")
+
+
+def test_a_server_needs_no_cvxpy_starts_its_series_at_0_and_lingers_when_idle(tmp_path):
+    (tmp_path / "cvxpy.py").write_text("raise ModuleNotFoundError('No module named cvxpy')")
+    with running(tmp_path, grace=NEVER, linger=NEVER) as server, server.client() as client:
+        assert server.get("/health") == (200, "SERVING\n")
+        assert server.metric("stablehinf_calls_total", method="Fit", code="INTERNAL") == 0
+        assert server.metric("stablehinf_call_seconds_count", method="Check") == 0
+        assert server.metric("stablehinf_workers_replaced_total", cause="leaked") == 0
+        client.design(PROBLEM, order=1, progress=lambda step: None)
+        client.design(Problem("(s - 1)/((s - 2)*(s + 1))", {"S": "1/(s + 1)"}))  # A pole between two zeros.
+        counts = {
+            outcome.name: server.metric("stablehinf_designs_total", outcome=outcome) for outcome in Outcome
+        }
+        assert counts == {"DESIGNED": 1, "NO_STABLE_CONTROLLER": 1, "NOT_FOUND": 0, "LIMITS_UNREACHABLE": 0}
+
+        server.process.terminate()
+        wait_until(lambda: server.events("stopping"))
+        assert_not_serving(server)
+        # Behind a name, it is not even asked.
+        name = server.address.replace("127.0.0.1", "localhost")
+        with Client(name, retries=0) as named, pytest.raises(CallError, match="cannot reach"):
+            named.version()
+        server.process.terminate()
+        assert server.process.wait(HANG_SECONDS) == 0
 
 
 def test_sigterm_refuses_new_calls_and_lets_a_running_one_finish(tmp_path):
@@ -40,8 +76,7 @@ def test_sigterm_refuses_new_calls_and_lets_a_running_one_finish(tmp_path):
             for process in [*family, server.process]:  # As a service manager does.
                 process.terminate()
             assert next(health).status == health_pb2.HealthCheckResponse.NOT_SERVING
-            with server.client(retries=0) as newcomer, pytest.raises(CallError, match="cannot reach"):
-                wait_until(lambda: not newcomer.list_strategies())
+            assert_not_serving(server)
             worker.resume()
             assert design.result().outcome == "OUTCOME_DESIGNED"
         assert server.process.wait(HANG_SECONDS) == 0

@@ -4,11 +4,11 @@ import json
 import os
 import subprocess
 import sys
-import urllib.request
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from pathlib import Path
 
 import grpc
@@ -64,12 +64,19 @@ class Server:
         lines = [json.loads(line) for line in self.log.read_text().split("\n")[:-1] if line.startswith("{")]
         return [line for line in lines if {"event": event, **fields}.items() <= line.items()]
 
-    def metric(self, name: str, **labels: str) -> float:
+    def get(self, path: str) -> tuple[int, str]:
+        """The HTTP status and the page."""
         wait_until(lambda: self.events("started"))
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"http://{self.events('started')[0]['metrics']}/metrics") as page:
-            families = text_string_to_metric_families(page.read().decode())
-        return sum(s.value for f in families for s in f.samples if s.name == name and s.labels == labels)
+        with closing(HTTPConnection(self.events("started")[0]["metrics"])) as connection:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+
+    def metric(self, name: str, **labels: str) -> float:
+        """The series must exist."""
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        (value,) = (s.value for f in families for s in f.samples if s.name == name and s.labels == labels)
+        return value
 
     def wait_for_calls(self, running: int, waiting: int = 0) -> None:
         names = ("stablehinf_calls_running", "stablehinf_calls_waiting")
@@ -92,7 +99,7 @@ def launch(
     """
     faulty = Path(__file__).with_name("faulty_plugin.py").read_text()
     install_plugins(directory, faulty=faulty, **({"broken": broken} if broken else {}))
-    settings = {"listen": "127.0.0.1:0", "workers": 1, "metrics": "0", **settings}
+    settings = {"listen": "127.0.0.1:0", "workers": 1, "metrics": "0", "linger": 0, **settings}
     with (directory / "log").open("w") as log:
         return subprocess.Popen(
             [sys.executable, "-c", LAUNCH, json.dumps(settings, default=str)],

@@ -10,8 +10,9 @@ from stablehinf import InputError, starter_file
 from stablehinf.export import FORMATS, export_controller
 from stablehinf.frontend import write_atomically
 from stablehinf_cli.arguments import controller_or_result, load_result, parameter_values, require_writable
-from stablehinf_cli.flags import Parameters
-from stablehinf_cli.terminal import emit_file, note
+from stablehinf_cli.flags import Parameters, ServerFlags
+from stablehinf_cli.remote import run_at
+from stablehinf_cli.terminal import emit_file, note, printable
 
 ResultFile = Annotated[Path, Argument(metavar="RESULT_FILE", help="What 'design --output' saved.")]
 OptionalOutput = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")]
@@ -24,12 +25,14 @@ def init(
     goal: Annotated[
         str, Option(metavar="NAME", help="'tracking' of a reference, or rejection of a 'load' within limits.")
     ] = "tracking",
+    *,
+    where: ServerFlags,
 ) -> None:
     """Print a problem file with starting weights for a plant."""
     require_writable(output)
     if output is not None and output.is_file():
         raise InputError(f"{output} exists and may hold weights that you have tuned; name a new file")
-    text = starter_file(plant, parameter_values(parameters), goal=goal)
+    text = run_at(where, starter_file, plant, parameter_values(parameters), goal=goal)
     if output is None:
         emit_file(text)
     else:
@@ -46,16 +49,19 @@ def report(
         float | None,
         Option(metavar="PERCENT", help="Shape the setpoint for this overshoot, as an export does."),
     ] = None,
+    *,
+    where: ServerFlags,
 ) -> None:
     """Write a page of plots that works offline."""
-    from stablehinf.report import write_report
+    from stablehinf.report import render_report
     from stablehinf.simulate import OVERSHOOT
 
     result = load_result(file)
     require_writable(output, file, Path(compare) if compare and os.path.isfile(compare) else None)  # noqa: PTH113 (never raises)
     rival = None if compare is None else controller_or_result(compare)
     fraction = OVERSHOOT if overshoot is None else overshoot / 100
-    write_report(result, output, compare=rival, overshoot=fraction, name=file.stem)
+    page = run_at(where, render_report, result, compare=rival, overshoot=fraction, name=printable(file.stem))
+    write_atomically(output, page)
 
 
 def export(
@@ -80,11 +86,15 @@ def export(
         str, Option(metavar="UNIT", help="The plant's, for PID settings: ms, s, min or h.")
     ] = "s",
     output: OptionalOutput = None,
+    *,
+    where: ServerFlags,
 ) -> None:
     """Write the controller for another tool, a processor or a PLC."""
     result = load_result(file)
     require_writable(output, file)
-    exported = export_controller(
+    exported = run_at(
+        where,
+        export_controller,
         result,
         format,
         sample_time=sample_time,
@@ -92,10 +102,11 @@ def export(
         prefix=prefix,
         precision=precision,
         time_unit=time_unit,
-        output=output,
     )
     if output is None:
         emit_file(exported.text)
+    else:
+        write_atomically(output, exported.text)
     is_on_show = output is None and format == "pid"  # The settings are for reading, and start with the notes.
     for remark in exported.notes:
         if not is_on_show or remark.startswith("Warning"):

@@ -1,7 +1,5 @@
 """The command that turns a logged test into a problem file."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,8 +9,10 @@ from typer import Argument, Option
 from stablehinf import InputError
 from stablehinf.frontend import write_atomically
 from stablehinf_cli.arguments import require_writable
+from stablehinf_cli.flags import ServerFlags
+from stablehinf_cli.remote import run_at
 from stablehinf_cli.sheet import Row, sheet, table
-from stablehinf_cli.terminal import emit, emit_file, emit_json, note
+from stablehinf_cli.terminal import emit, emit_file, emit_json, note, printable
 
 if TYPE_CHECKING:
     from stablehinf.identify import Fit, Signal
@@ -44,6 +44,8 @@ def fit(
     as_json: Annotated[
         bool, Option("--json", help="Print JSON in place of the file or the summary.")
     ] = False,
+    *,
+    where: ServerFlags,
 ) -> None:
     """Fit a model to a logged test, and print a problem file for it."""
     from stablehinf import identify
@@ -56,12 +58,12 @@ def fit(
     if report is not None and report.is_file() and report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{report} exists and is not a page; name a new file for --report")
 
-    found = identify.fit(log, time=time, inputs=inputs, outputs=outputs, model=model)
+    found = run_at(where, identify.fit, log, time=time, inputs=inputs, outputs=outputs, model=model)
     if output is not None:
         _require_new(output)
         write_atomically(output, found.problem_file)
     if report is not None:
-        identify.write_fit_report(found, report, title=log.name)
+        write_atomically(report, run_at(where, identify.render_fit_report, found, title=printable(log.name)))
     if as_json:
         emit_json({key: value for key, value in found.to_json().items() if key != "curves"})
     elif output is not None:
@@ -79,8 +81,8 @@ def _require_new(output: Path | None) -> None:
         )
 
 
-def _summary(found: Fit) -> str:
-    def listed(*signals: Signal) -> str:
+def _summary(found: "Fit") -> str:
+    def listed(*signals: "Signal") -> str:
         return "; ".join(
             f"column {signal.column}" + f", {signal.name}" * bool(signal.name) for signal in signals
         )

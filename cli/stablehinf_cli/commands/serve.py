@@ -1,4 +1,4 @@
-"""The command that runs the server."""
+"""The commands that run the server, and ask for its release."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +6,9 @@ from typing import Annotated
 from typer import Option
 
 import stablehinf_server
+from stablehinf import __version__
+from stablehinf_cli.flags import ServerFlags
+from stablehinf_cli.remote import run_at
 from stablehinf_cli.terminal import emit
 from stablehinf_server import Settings
 
@@ -21,7 +24,12 @@ def serve(
     grace: Annotated[
         float, Option(metavar="SECONDS", help="How long running calls may go on after SIGTERM.")
     ] = Settings.grace,
-    metrics: Annotated[str | None, Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics.")] = None,
+    linger: Annotated[
+        float, Option(metavar="SECONDS", help="The least time from SIGTERM until the port closes.")
+    ] = Settings.linger,
+    metrics: Annotated[
+        str | None, Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, and /health.")
+    ] = None,
     tls_cert: Annotated[Path | None, Option(metavar="FILE", help="The server's certificate.")] = None,
     tls_key: Annotated[Path | None, Option(metavar="FILE", help="That certificate's key.")] = None,
     tls_client_ca: Annotated[
@@ -42,6 +50,7 @@ def serve(
         memory_mb=memory_mb,
         max_time=max_time,
         grace=grace,
+        linger=linger,
         metrics=metrics,
         tls_cert=tls_cert,
         tls_key=tls_key,
@@ -50,3 +59,12 @@ def serve(
         insecure=insecure,
     )
     stablehinf_server.serve(settings, on_ready=lambda address: emit(f"listening on {address}"))
+
+
+def version(*, where: ServerFlags) -> None:
+    """Print the release of this command, or of a server."""
+
+    def version() -> str:
+        return __version__
+
+    emit(f"stablehinf {run_at(where, version)}")

@@ -8,8 +8,11 @@ import collections.abc
 import google.protobuf.descriptor
 import google.protobuf.internal.containers
 import google.protobuf.message
+import google.protobuf.struct_pb2
 import stablehinf_proto.v1.answers_pb2
+import stablehinf_proto.v1.fits_pb2
 import stablehinf_proto.v1.models_pb2
+import stablehinf_proto.v1.steps_pb2
 import typing
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
@@ -845,3 +848,611 @@ class ListStrategiesResponse(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["methods", b"methods", "strategies", b"strategies", "warnings", b"warnings"]) -> None: ...
 
 global___ListStrategiesResponse = ListStrategiesResponse
+
+@typing.final
+class FitRequest(google.protobuf.message.Message):
+    """A logged test. Only `log` is required. A column is a name, or a number from 1; one that is left out is chosen
+    where there is no doubt.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    LOG_FIELD_NUMBER: builtins.int
+    TIME_FIELD_NUMBER: builtins.int
+    INPUTS_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    MODEL_FIELD_NUMBER: builtins.int
+    PROBLEM_FIELD_NUMBER: builtins.int
+    log: builtins.bytes
+    """The contents of a CSV, TSV or xlsx file, of at most 16 MiB."""
+    time: builtins.str
+    """The column of the times."""
+    model: builtins.str
+    """"first-order", "second-order" or "integrating". Left out, it is "auto": the simplest that the data support."""
+    problem: builtins.bool
+    """False leaves out the problem file, and saves the seconds of its trial design."""
+    @property
+    def inputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The columns of what was moved."""
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The columns of what was measured."""
+
+    def __init__(
+        self,
+        *,
+        log: builtins.bytes = ...,
+        time: builtins.str | None = ...,
+        inputs: collections.abc.Iterable[builtins.str] | None = ...,
+        outputs: collections.abc.Iterable[builtins.str] | None = ...,
+        model: builtins.str | None = ...,
+        problem: builtins.bool | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_model", b"_model", "_problem", b"_problem", "_time", b"_time", "model", b"model", "problem", b"problem", "time", b"time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_model", b"_model", "_problem", b"_problem", "_time", b"_time", "inputs", b"inputs", "log", b"log", "model", b"model", "outputs", b"outputs", "problem", b"problem", "time", b"time"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_model", b"_model"]) -> typing.Literal["model"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_problem", b"_problem"]) -> typing.Literal["problem"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_time", b"_time"]) -> typing.Literal["time"] | None: ...
+
+global___FitRequest = FitRequest
+
+@typing.final
+class FitResponse(google.protobuf.message.Message):
+    """A model of a logged test, how far it can be trusted, and a problem file for it."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ParametersEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class RangesEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> google.protobuf.struct_pb2.ListValue: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: google.protobuf.struct_pb2.ListValue | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class UncertainEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> google.protobuf.struct_pb2.ListValue: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: google.protobuf.struct_pb2.ListValue | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    PLANT_FIELD_NUMBER: builtins.int
+    TIME_FIELD_NUMBER: builtins.int
+    INPUTS_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    ROWS_FIELD_NUMBER: builtins.int
+    SAMPLE_TIME_FIELD_NUMBER: builtins.int
+    TIME_UNIT_FIELD_NUMBER: builtins.int
+    ELEMENTS_FIELD_NUMBER: builtins.int
+    PARAMETERS_FIELD_NUMBER: builtins.int
+    RANGES_FIELD_NUMBER: builtins.int
+    RMS_FIELD_NUMBER: builtins.int
+    UNCERTAIN_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
+    PROBLEM_FILE_FIELD_NUMBER: builtins.int
+    CURVES_FIELD_NUMBER: builtins.int
+    PROBLEM_FIELD_NUMBER: builtins.int
+    rows: builtins.int
+    """How many rows were used."""
+    sample_time: builtins.float
+    """The usual time between them."""
+    time_unit: builtins.str
+    """Empty if the log does not say."""
+    problem_file: builtins.str
+    """As TOML."""
+    @property
+    def plant(self) -> google.protobuf.struct_pb2.Value:
+        """An expression in the parameters, or a list of them for each output."""
+
+    @property
+    def time(self) -> stablehinf_proto.v1.fits_pb2.Signal:
+        """The column of the times."""
+
+    @property
+    def inputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.fits_pb2.Signal]:
+        """The columns of the inputs."""
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.fits_pb2.Signal]:
+        """The columns of the outputs."""
+
+    @property
+    def elements(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.fits_pb2.Element]:
+        """The model from each input to each output."""
+
+    @property
+    def parameters(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The fitted values."""
+
+    @property
+    def ranges(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.ListValue]:
+        """The two ends of every parameter's range, as they follow from the data."""
+
+    @property
+    def rms(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """For each output, the error of the model simulated from the inputs alone, less its mean."""
+
+    @property
+    def uncertain(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, google.protobuf.struct_pb2.ListValue]:
+        """The two ends of each range in the problem file."""
+
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """What the caller should know before trusting the model."""
+
+    @property
+    def curves(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.fits_pb2.Curve]:
+        """What ReportFit draws."""
+
+    @property
+    def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
+        """The problem file as Design takes it. Absent without a problem file."""
+
+    def __init__(
+        self,
+        *,
+        plant: google.protobuf.struct_pb2.Value | None = ...,
+        time: stablehinf_proto.v1.fits_pb2.Signal | None = ...,
+        inputs: collections.abc.Iterable[stablehinf_proto.v1.fits_pb2.Signal] | None = ...,
+        outputs: collections.abc.Iterable[stablehinf_proto.v1.fits_pb2.Signal] | None = ...,
+        rows: builtins.int = ...,
+        sample_time: builtins.float = ...,
+        time_unit: builtins.str = ...,
+        elements: collections.abc.Iterable[stablehinf_proto.v1.fits_pb2.Element] | None = ...,
+        parameters: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        ranges: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.ListValue] | None = ...,
+        rms: collections.abc.Iterable[builtins.float] | None = ...,
+        uncertain: collections.abc.Mapping[builtins.str, google.protobuf.struct_pb2.ListValue] | None = ...,
+        warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        problem_file: builtins.str = ...,
+        curves: collections.abc.Iterable[stablehinf_proto.v1.fits_pb2.Curve] | None = ...,
+        problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["plant", b"plant", "problem", b"problem", "time", b"time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["curves", b"curves", "elements", b"elements", "inputs", b"inputs", "outputs", b"outputs", "parameters", b"parameters", "plant", b"plant", "problem", b"problem", "problem_file", b"problem_file", "ranges", b"ranges", "rms", b"rms", "rows", b"rows", "sample_time", b"sample_time", "time", b"time", "time_unit", b"time_unit", "uncertain", b"uncertain", "warnings", b"warnings"]) -> None: ...
+
+global___FitResponse = FitResponse
+
+@typing.final
+class InitRequest(google.protobuf.message.Message):
+    """A plant to start from."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ParametersEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    PLANT_FIELD_NUMBER: builtins.int
+    PARAMETERS_FIELD_NUMBER: builtins.int
+    GOAL_FIELD_NUMBER: builtins.int
+    goal: builtins.str
+    """"load" weights PS, with limits and ranges that a trial design meets. Left out, it is "tracking"."""
+    @property
+    def plant(self) -> stablehinf_proto.v1.models_pb2.TransferFunction:
+        """An `expression` is kept as it was typed."""
+
+    @property
+    def parameters(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Named numbers for the expression."""
+
+    def __init__(
+        self,
+        *,
+        plant: stablehinf_proto.v1.models_pb2.TransferFunction | None = ...,
+        parameters: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        goal: builtins.str | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_goal", b"_goal", "goal", b"goal", "plant", b"plant"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_goal", b"_goal", "goal", b"goal", "parameters", b"parameters", "plant", b"plant"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_goal", b"_goal"]) -> typing.Literal["goal"] | None: ...
+
+global___InitRequest = InitRequest
+
+@typing.final
+class InitResponse(google.protobuf.message.Message):
+    """A problem to start from."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    PROBLEM_FILE_FIELD_NUMBER: builtins.int
+    PROBLEM_FIELD_NUMBER: builtins.int
+    problem_file: builtins.str
+    """As TOML, with the reasons for its weights in comments."""
+    @property
+    def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
+        """The same as Design takes it."""
+
+    def __init__(
+        self,
+        *,
+        problem_file: builtins.str = ...,
+        problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["problem", b"problem"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["problem", b"problem", "problem_file", b"problem_file"]) -> None: ...
+
+global___InitResponse = InitResponse
+
+@typing.final
+class Controller(google.protobuf.message.Message):
+    """A controller in any form, for negative feedback."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    TRANSFER_FUNCTION_FIELD_NUMBER: builtins.int
+    RATIONAL_FIELD_NUMBER: builtins.int
+    STATE_SPACE_FIELD_NUMBER: builtins.int
+    PID_FIELD_NUMBER: builtins.int
+    MATRIX_PID_FIELD_NUMBER: builtins.int
+    RESULT_FIELD_NUMBER: builtins.int
+    @property
+    def transfer_function(self) -> stablehinf_proto.v1.models_pb2.TransferFunction:
+        """As an expression, or as coefficients with delays."""
+
+    @property
+    def rational(self) -> stablehinf_proto.v1.models_pb2.Rational:
+        """As zeros, poles and gain."""
+
+    @property
+    def state_space(self) -> stablehinf_proto.v1.models_pb2.StateSpace:
+        """As matrices."""
+
+    @property
+    def pid(self) -> stablehinf_proto.v1.answers_pb2.Pid:
+        """As gains, which a setpoint's weight needs."""
+
+    @property
+    def matrix_pid(self) -> stablehinf_proto.v1.answers_pb2.MatrixPid:
+        """The same for several loops."""
+
+    @property
+    def result(self) -> global___DesignResponse:
+        """Whatever a design delivered."""
+
+    def __init__(
+        self,
+        *,
+        transfer_function: stablehinf_proto.v1.models_pb2.TransferFunction | None = ...,
+        rational: stablehinf_proto.v1.models_pb2.Rational | None = ...,
+        state_space: stablehinf_proto.v1.models_pb2.StateSpace | None = ...,
+        pid: stablehinf_proto.v1.answers_pb2.Pid | None = ...,
+        matrix_pid: stablehinf_proto.v1.answers_pb2.MatrixPid | None = ...,
+        result: global___DesignResponse | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["form", b"form", "matrix_pid", b"matrix_pid", "pid", b"pid", "rational", b"rational", "result", b"result", "state_space", b"state_space", "transfer_function", b"transfer_function"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["form", b"form", "matrix_pid", b"matrix_pid", "pid", b"pid", "rational", b"rational", "result", b"result", "state_space", b"state_space", "transfer_function", b"transfer_function"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["form", b"form"]) -> typing.Literal["transfer_function", "rational", "state_space", "pid", "matrix_pid", "result"] | None: ...
+
+global___Controller = Controller
+
+@typing.final
+class SimulateRequest(google.protobuf.message.Message):
+    """A loop to simulate. With neither `horizon` nor `times`, it runs until it has settled."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    PROBLEM_FIELD_NUMBER: builtins.int
+    CONTROLLER_FIELD_NUMBER: builtins.int
+    HORIZON_FIELD_NUMBER: builtins.int
+    TIMES_FIELD_NUMBER: builtins.int
+    SETPOINTS_FIELD_NUMBER: builtins.int
+    horizon: builtins.float
+    """The signals are given densely up to this time."""
+    @property
+    def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
+        """The plants, and the sample time if there is one. It needs no weights."""
+
+    @property
+    def controller(self) -> global___Controller:
+        """The controller."""
+
+    @property
+    def times(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Or at just these times."""
+
+    @property
+    def setpoints(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[stablehinf_proto.v1.steps_pb2.Setpoint]:
+        """One for each output. Left out, the controller acts on the error alone."""
+
+    def __init__(
+        self,
+        *,
+        problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
+        controller: global___Controller | None = ...,
+        horizon: builtins.float | None = ...,
+        times: collections.abc.Iterable[builtins.float] | None = ...,
+        setpoints: collections.abc.Iterable[stablehinf_proto.v1.steps_pb2.Setpoint] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_horizon", b"_horizon", "controller", b"controller", "horizon", b"horizon", "problem", b"problem"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_horizon", b"_horizon", "controller", b"controller", "horizon", b"horizon", "problem", b"problem", "setpoints", b"setpoints", "times", b"times"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_horizon", b"_horizon"]) -> typing.Literal["horizon"] | None: ...
+
+global___SimulateRequest = SimulateRequest
+
+@typing.final
+class SimulateResponse(google.protobuf.message.Message):
+    """The simulation."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STEPS_FIELD_NUMBER: builtins.int
+    PROBLEM_FIELD_NUMBER: builtins.int
+    @property
+    def steps(self) -> stablehinf_proto.v1.steps_pb2.StepMatrix:
+        """The signals, and the figures that are read from them."""
+
+    @property
+    def problem(self) -> stablehinf_proto.v1.models_pb2.Problem:
+        """The problem as it was understood."""
+
+    def __init__(
+        self,
+        *,
+        steps: stablehinf_proto.v1.steps_pb2.StepMatrix | None = ...,
+        problem: stablehinf_proto.v1.models_pb2.Problem | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["problem", b"problem", "steps", b"steps"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["problem", b"problem", "steps", b"steps"]) -> None: ...
+
+global___SimulateResponse = SimulateResponse
+
+@typing.final
+class ExportRequest(google.protobuf.message.Message):
+    """What to export. `result` and `format` are required."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    RESULT_FIELD_NUMBER: builtins.int
+    FORMAT_FIELD_NUMBER: builtins.int
+    SAMPLE_TIME_FIELD_NUMBER: builtins.int
+    PREFIX_FIELD_NUMBER: builtins.int
+    OVERSHOOT_FIELD_NUMBER: builtins.int
+    PRECISION_FIELD_NUMBER: builtins.int
+    TIME_UNIT_FIELD_NUMBER: builtins.int
+    format: builtins.str
+    """"python", "matlab", "json", "sos", "c", "fir", "pid" or "st"."""
+    sample_time: builtins.float
+    """In the plant's unit of time. Left out, the problem's; 0 for continuous time."""
+    prefix: builtins.str
+    """Starts each name in C, and names the function block. Left out, it is "controller"."""
+    overshoot: builtins.float
+    """The fraction by which a step in the setpoint may overshoot. Left out, it is 0.05."""
+    precision: builtins.str
+    """"single" for C's float and a PLC's REAL. Left out, it is "double"."""
+    time_unit: builtins.str
+    """The plant's, for the format "pid": "ms", "s", "min" or "h". Left out, it is "s"."""
+    @property
+    def result(self) -> global___DesignResponse:
+        """What Design returned."""
+
+    def __init__(
+        self,
+        *,
+        result: global___DesignResponse | None = ...,
+        format: builtins.str = ...,
+        sample_time: builtins.float | None = ...,
+        prefix: builtins.str | None = ...,
+        overshoot: builtins.float | None = ...,
+        precision: builtins.str | None = ...,
+        time_unit: builtins.str | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_overshoot", b"_overshoot", "_precision", b"_precision", "_prefix", b"_prefix", "_sample_time", b"_sample_time", "_time_unit", b"_time_unit", "overshoot", b"overshoot", "precision", b"precision", "prefix", b"prefix", "result", b"result", "sample_time", b"sample_time", "time_unit", b"time_unit"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_overshoot", b"_overshoot", "_precision", b"_precision", "_prefix", b"_prefix", "_sample_time", b"_sample_time", "_time_unit", b"_time_unit", "format", b"format", "overshoot", b"overshoot", "precision", b"precision", "prefix", b"prefix", "result", b"result", "sample_time", b"sample_time", "time_unit", b"time_unit"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_overshoot", b"_overshoot"]) -> typing.Literal["overshoot"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_precision", b"_precision"]) -> typing.Literal["precision"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_prefix", b"_prefix"]) -> typing.Literal["prefix"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_sample_time", b"_sample_time"]) -> typing.Literal["sample_time"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_time_unit", b"_time_unit"]) -> typing.Literal["time_unit"] | None: ...
+
+global___ExportRequest = ExportRequest
+
+@typing.final
+class ExportResponse(google.protobuf.message.Message):
+    """A controller as the text of a file."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    TEXT_FIELD_NUMBER: builtins.int
+    NOTES_FIELD_NUMBER: builtins.int
+    text: builtins.str
+    """The file."""
+    @property
+    def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """For a person to read: what sampling costs, for one."""
+
+    def __init__(
+        self,
+        *,
+        text: builtins.str = ...,
+        notes: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["notes", b"notes", "text", b"text"]) -> None: ...
+
+global___ExportResponse = ExportResponse
+
+@typing.final
+class ReportRequest(google.protobuf.message.Message):
+    """What to draw. Only `result` is required."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    RESULT_FIELD_NUMBER: builtins.int
+    COMPARE_FIELD_NUMBER: builtins.int
+    OVERSHOOT_FIELD_NUMBER: builtins.int
+    NAME_FIELD_NUMBER: builtins.int
+    overshoot: builtins.float
+    """The fraction for which the setpoint is shaped. Left out, it is 0.05."""
+    name: builtins.str
+    """The title, for a problem that has no name."""
+    @property
+    def result(self) -> global___DesignResponse:
+        """What Design returned."""
+
+    @property
+    def compare(self) -> global___Controller:
+        """Another controller, to draw beside the design."""
+
+    def __init__(
+        self,
+        *,
+        result: global___DesignResponse | None = ...,
+        compare: global___Controller | None = ...,
+        overshoot: builtins.float | None = ...,
+        name: builtins.str = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_overshoot", b"_overshoot", "compare", b"compare", "overshoot", b"overshoot", "result", b"result"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_overshoot", b"_overshoot", "compare", b"compare", "name", b"name", "overshoot", b"overshoot", "result", b"result"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_overshoot", b"_overshoot"]) -> typing.Literal["overshoot"] | None: ...
+
+global___ReportRequest = ReportRequest
+
+@typing.final
+class ReportResponse(google.protobuf.message.Message):
+    """The report of a design."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    HTML_FIELD_NUMBER: builtins.int
+    html: builtins.str
+    """One page that needs no network."""
+    def __init__(
+        self,
+        *,
+        html: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["html", b"html"]) -> None: ...
+
+global___ReportResponse = ReportResponse
+
+@typing.final
+class ReportFitRequest(google.protobuf.message.Message):
+    """A fit to draw."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FIT_FIELD_NUMBER: builtins.int
+    TITLE_FIELD_NUMBER: builtins.int
+    title: builtins.str
+    """Left out, it names the outputs."""
+    @property
+    def fit(self) -> global___FitResponse:
+        """What Fit returned."""
+
+    def __init__(
+        self,
+        *,
+        fit: global___FitResponse | None = ...,
+        title: builtins.str = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["fit", b"fit"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["fit", b"fit", "title", b"title"]) -> None: ...
+
+global___ReportFitRequest = ReportFitRequest
+
+@typing.final
+class ReportFitResponse(google.protobuf.message.Message):
+    """The report of a fit."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    HTML_FIELD_NUMBER: builtins.int
+    html: builtins.str
+    """One page that needs no network."""
+    def __init__(
+        self,
+        *,
+        html: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["html", b"html"]) -> None: ...
+
+global___ReportFitResponse = ReportFitResponse
+
+@typing.final
+class GetVersionRequest(google.protobuf.message.Message):
+    """Asks for the release."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+
+global___GetVersionRequest = GetVersionRequest
+
+@typing.final
+class GetVersionResponse(google.protobuf.message.Message):
+    """What the server runs."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: builtins.int
+    version: builtins.str
+    """Such as "0.2.0"."""
+    def __init__(
+        self,
+        *,
+        version: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["version", b"version"]) -> None: ...
+
+global___GetVersionResponse = GetVersionResponse

@@ -69,6 +69,41 @@ class DesignServiceStub(object):
                 request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ListStrategiesRequest.SerializeToString,
                 response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ListStrategiesResponse.FromString,
                 _registered_method=True)
+        self.Fit = channel.unary_unary(
+                '/stablehinf_proto.v1.DesignService/Fit',
+                request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.FitRequest.SerializeToString,
+                response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.FitResponse.FromString,
+                _registered_method=True)
+        self.Init = channel.unary_unary(
+                '/stablehinf_proto.v1.DesignService/Init',
+                request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.InitRequest.SerializeToString,
+                response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.InitResponse.FromString,
+                _registered_method=True)
+        self.Simulate = channel.unary_unary(
+                '/stablehinf_proto.v1.DesignService/Simulate',
+                request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.SimulateRequest.SerializeToString,
+                response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.SimulateResponse.FromString,
+                _registered_method=True)
+        self.Export = channel.unary_unary(
+                '/stablehinf_proto.v1.DesignService/Export',
+                request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ExportRequest.SerializeToString,
+                response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ExportResponse.FromString,
+                _registered_method=True)
+        self.Report = channel.unary_unary(
+                '/stablehinf_proto.v1.DesignService/Report',
+                request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportRequest.SerializeToString,
+                response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportResponse.FromString,
+                _registered_method=True)
+        self.ReportFit = channel.unary_unary(
+                '/stablehinf_proto.v1.DesignService/ReportFit',
+                request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportFitRequest.SerializeToString,
+                response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportFitResponse.FromString,
+                _registered_method=True)
+        self.GetVersion = channel.unary_unary(
+                '/stablehinf_proto.v1.DesignService/GetVersion',
+                request_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.GetVersionRequest.SerializeToString,
+                response_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.GetVersionResponse.FromString,
+                _registered_method=True)
 
 
 class DesignServiceServicer(object):
@@ -121,6 +156,55 @@ class DesignServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Fit(self, request, context):
+        """A model with its ranges, and a problem file, from a logged test.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Init(self, request, context):
+        """A problem file with starting weights for a plant.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Simulate(self, request, context):
+        """Step responses, with the delays exact.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Export(self, request, context):
+        """A design's controller for another tool, a processor or a PLC.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Report(self, request, context):
+        """A design as a page of plots. The answer is past the 4 MiB that most clients accept by default.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReportFit(self, request, context):
+        """A fit as a page of plots, which is as large.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetVersion(self, request, context):
+        """The server's release. It does not wait for a worker.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_DesignServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -153,6 +237,41 @@ def add_DesignServiceServicer_to_server(servicer, server):
                     servicer.ListStrategies,
                     request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ListStrategiesRequest.FromString,
                     response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ListStrategiesResponse.SerializeToString,
+            ),
+            'Fit': grpc.unary_unary_rpc_method_handler(
+                    servicer.Fit,
+                    request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.FitRequest.FromString,
+                    response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.FitResponse.SerializeToString,
+            ),
+            'Init': grpc.unary_unary_rpc_method_handler(
+                    servicer.Init,
+                    request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.InitRequest.FromString,
+                    response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.InitResponse.SerializeToString,
+            ),
+            'Simulate': grpc.unary_unary_rpc_method_handler(
+                    servicer.Simulate,
+                    request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.SimulateRequest.FromString,
+                    response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.SimulateResponse.SerializeToString,
+            ),
+            'Export': grpc.unary_unary_rpc_method_handler(
+                    servicer.Export,
+                    request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ExportRequest.FromString,
+                    response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ExportResponse.SerializeToString,
+            ),
+            'Report': grpc.unary_unary_rpc_method_handler(
+                    servicer.Report,
+                    request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportRequest.FromString,
+                    response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportResponse.SerializeToString,
+            ),
+            'ReportFit': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReportFit,
+                    request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportFitRequest.FromString,
+                    response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.ReportFitResponse.SerializeToString,
+            ),
+            'GetVersion': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetVersion,
+                    request_deserializer=stablehinf__proto_dot_v1_dot_design__service__pb2.GetVersionRequest.FromString,
+                    response_serializer=stablehinf__proto_dot_v1_dot_design__service__pb2.GetVersionResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -322,6 +441,195 @@ class DesignService(object):
             '/stablehinf_proto.v1.DesignService/ListStrategies',
             stablehinf__proto_dot_v1_dot_design__service__pb2.ListStrategiesRequest.SerializeToString,
             stablehinf__proto_dot_v1_dot_design__service__pb2.ListStrategiesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Fit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/stablehinf_proto.v1.DesignService/Fit',
+            stablehinf__proto_dot_v1_dot_design__service__pb2.FitRequest.SerializeToString,
+            stablehinf__proto_dot_v1_dot_design__service__pb2.FitResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Init(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/stablehinf_proto.v1.DesignService/Init',
+            stablehinf__proto_dot_v1_dot_design__service__pb2.InitRequest.SerializeToString,
+            stablehinf__proto_dot_v1_dot_design__service__pb2.InitResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Simulate(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/stablehinf_proto.v1.DesignService/Simulate',
+            stablehinf__proto_dot_v1_dot_design__service__pb2.SimulateRequest.SerializeToString,
+            stablehinf__proto_dot_v1_dot_design__service__pb2.SimulateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Export(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/stablehinf_proto.v1.DesignService/Export',
+            stablehinf__proto_dot_v1_dot_design__service__pb2.ExportRequest.SerializeToString,
+            stablehinf__proto_dot_v1_dot_design__service__pb2.ExportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Report(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/stablehinf_proto.v1.DesignService/Report',
+            stablehinf__proto_dot_v1_dot_design__service__pb2.ReportRequest.SerializeToString,
+            stablehinf__proto_dot_v1_dot_design__service__pb2.ReportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportFit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/stablehinf_proto.v1.DesignService/ReportFit',
+            stablehinf__proto_dot_v1_dot_design__service__pb2.ReportFitRequest.SerializeToString,
+            stablehinf__proto_dot_v1_dot_design__service__pb2.ReportFitResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetVersion(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/stablehinf_proto.v1.DesignService/GetVersion',
+            stablehinf__proto_dot_v1_dot_design__service__pb2.GetVersionRequest.SerializeToString,
+            stablehinf__proto_dot_v1_dot_design__service__pb2.GetVersionResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -62,6 +62,48 @@ class DesignServiceStub:
     ]
     """The installed strategies, with their options. It does not wait for a worker."""
 
+    Fit: grpc.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.FitRequest,
+        stablehinf_proto.v1.design_service_pb2.FitResponse,
+    ]
+    """A model with its ranges, and a problem file, from a logged test."""
+
+    Init: grpc.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.InitRequest,
+        stablehinf_proto.v1.design_service_pb2.InitResponse,
+    ]
+    """A problem file with starting weights for a plant."""
+
+    Simulate: grpc.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.SimulateRequest,
+        stablehinf_proto.v1.design_service_pb2.SimulateResponse,
+    ]
+    """Step responses, with the delays exact."""
+
+    Export: grpc.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.ExportRequest,
+        stablehinf_proto.v1.design_service_pb2.ExportResponse,
+    ]
+    """A design's controller for another tool, a processor or a PLC."""
+
+    Report: grpc.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.ReportRequest,
+        stablehinf_proto.v1.design_service_pb2.ReportResponse,
+    ]
+    """A design as a page of plots. The answer is past the 4 MiB that most clients accept by default."""
+
+    ReportFit: grpc.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.ReportFitRequest,
+        stablehinf_proto.v1.design_service_pb2.ReportFitResponse,
+    ]
+    """A fit as a page of plots, which is as large."""
+
+    GetVersion: grpc.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.GetVersionRequest,
+        stablehinf_proto.v1.design_service_pb2.GetVersionResponse,
+    ]
+    """The server's release. It does not wait for a worker."""
+
 class DesignServiceAsyncStub:
     """Stable H-infinity controllers for plants with time delays.
 
@@ -105,6 +147,48 @@ class DesignServiceAsyncStub:
         stablehinf_proto.v1.design_service_pb2.ListStrategiesResponse,
     ]
     """The installed strategies, with their options. It does not wait for a worker."""
+
+    Fit: grpc.aio.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.FitRequest,
+        stablehinf_proto.v1.design_service_pb2.FitResponse,
+    ]
+    """A model with its ranges, and a problem file, from a logged test."""
+
+    Init: grpc.aio.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.InitRequest,
+        stablehinf_proto.v1.design_service_pb2.InitResponse,
+    ]
+    """A problem file with starting weights for a plant."""
+
+    Simulate: grpc.aio.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.SimulateRequest,
+        stablehinf_proto.v1.design_service_pb2.SimulateResponse,
+    ]
+    """Step responses, with the delays exact."""
+
+    Export: grpc.aio.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.ExportRequest,
+        stablehinf_proto.v1.design_service_pb2.ExportResponse,
+    ]
+    """A design's controller for another tool, a processor or a PLC."""
+
+    Report: grpc.aio.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.ReportRequest,
+        stablehinf_proto.v1.design_service_pb2.ReportResponse,
+    ]
+    """A design as a page of plots. The answer is past the 4 MiB that most clients accept by default."""
+
+    ReportFit: grpc.aio.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.ReportFitRequest,
+        stablehinf_proto.v1.design_service_pb2.ReportFitResponse,
+    ]
+    """A fit as a page of plots, which is as large."""
+
+    GetVersion: grpc.aio.UnaryUnaryMultiCallable[
+        stablehinf_proto.v1.design_service_pb2.GetVersionRequest,
+        stablehinf_proto.v1.design_service_pb2.GetVersionResponse,
+    ]
+    """The server's release. It does not wait for a worker."""
 
 class DesignServiceServicer(metaclass=abc.ABCMeta):
     """Stable H-infinity controllers for plants with time delays.
@@ -161,5 +245,61 @@ class DesignServiceServicer(metaclass=abc.ABCMeta):
         context: _ServicerContext,
     ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.ListStrategiesResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.ListStrategiesResponse]]:
         """The installed strategies, with their options. It does not wait for a worker."""
+
+    @abc.abstractmethod
+    def Fit(
+        self,
+        request: stablehinf_proto.v1.design_service_pb2.FitRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.FitResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.FitResponse]]:
+        """A model with its ranges, and a problem file, from a logged test."""
+
+    @abc.abstractmethod
+    def Init(
+        self,
+        request: stablehinf_proto.v1.design_service_pb2.InitRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.InitResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.InitResponse]]:
+        """A problem file with starting weights for a plant."""
+
+    @abc.abstractmethod
+    def Simulate(
+        self,
+        request: stablehinf_proto.v1.design_service_pb2.SimulateRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.SimulateResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.SimulateResponse]]:
+        """Step responses, with the delays exact."""
+
+    @abc.abstractmethod
+    def Export(
+        self,
+        request: stablehinf_proto.v1.design_service_pb2.ExportRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.ExportResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.ExportResponse]]:
+        """A design's controller for another tool, a processor or a PLC."""
+
+    @abc.abstractmethod
+    def Report(
+        self,
+        request: stablehinf_proto.v1.design_service_pb2.ReportRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.ReportResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.ReportResponse]]:
+        """A design as a page of plots. The answer is past the 4 MiB that most clients accept by default."""
+
+    @abc.abstractmethod
+    def ReportFit(
+        self,
+        request: stablehinf_proto.v1.design_service_pb2.ReportFitRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.ReportFitResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.ReportFitResponse]]:
+        """A fit as a page of plots, which is as large."""
+
+    @abc.abstractmethod
+    def GetVersion(
+        self,
+        request: stablehinf_proto.v1.design_service_pb2.GetVersionRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[stablehinf_proto.v1.design_service_pb2.GetVersionResponse, collections.abc.Awaitable[stablehinf_proto.v1.design_service_pb2.GetVersionResponse]]:
+        """The server's release. It does not wait for a worker."""
 
 def add_DesignServiceServicer_to_server(servicer: DesignServiceServicer, server: typing.Union[grpc.Server, grpc.aio.Server]) -> None: ...
