@@ -5,9 +5,11 @@ PYTHON ?= $(shell for p in python3.11 python3 python; do $$p $(IS_RECENT) 2>/dev
 PYTEST_FLAGS ?= -n auto --maxprocesses 4
 BIN := .venv/bin
 PEERS := .venv-peers
-PIP := -m pip --disable-pip-version-check install --quiet
+PIP ?= -m pip --disable-pip-version-check install --quiet
+DOCUMENTED := stablehinf $(addprefix stablehinf.,identify simulate export report sweep plugins testing) \
+	stablehinf_client stablehinf_server
 
-.PHONY: help demo test test-interop lint format bench clean
+.PHONY: help demo test test-interop lint lint-image format docs bench clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{ printf "make %-13s %s\n", $$1, $$2 }'
@@ -30,22 +32,33 @@ lint: .venv/has-dev ## Check the style, the types, the import arrows and the pro
 	$(BIN)/buf format --diff --exit-code
 	$(BIN)/python proto/generate.py --check
 
+lint-image: ## Lint the Dockerfile, which needs Node
+	npx --yes dockerfile-utils@0.16.3 lint Dockerfile
+
 format: .venv/has-dev ## Format the code and the protocol
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 	$(BIN)/buf format --write
 
+docs: .venv/has-dev ## Write the API reference, from the docstrings, to build/api
+	$(BIN)/python -W error::UserWarning -m pdoc --docformat google --no-show-source --output-directory build/api $(DOCUMENTED)
+
 bench: $(PEERS)/has-peers ## Time stablehinf beside its peers
 	$(PEERS)/bin/python benchmarks/run.py
 
 clean: ## Remove the environments and the caches
-	rm -rf .venv $(PEERS) .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv $(PEERS) build .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 .venv/has-pip $(PEERS)/has-pip:
 	@"$(PYTHON)" $(IS_RECENT) 2>/dev/null || \
 		{ echo "Python 3.11 or later is needed: make PYTHON=/path/to/python" >&2; exit 1; }
 	@echo "Setting up $(@D), which takes a minute or two the first time."
 	"$(PYTHON)" -m venv $(@D)
+	@touch $@
+
+# CI installs with uv, which is quicker. It is not the default, since it does not read pip's settings.
+.venv/has-uv: .venv/has-pip
+	$(BIN)/python -m pip --disable-pip-version-check install --quiet uv
 	@touch $@
 
 .venv/has-base: pyproject.toml .venv/has-pip
