@@ -274,7 +274,9 @@ def test_no_stable_interval_differs_from_none_asked_for(client):
     assert client.verify("1/(s - 1)", 2).stable_intervals is None
 
 
-def test_a_model_read_with_other_numbers_than_the_problem_has_is_not_sent_as_text(client):
-    problem = sh.Problem(sh.parse("1/(s + a)", {"a": 1}), parameters={"a": 2})
+def test_a_model_read_with_other_numbers_than_the_problem_has_keeps_them_or_is_refused(client):
+    problem = sh.Problem(sh.parse("1/(s - a)", {"a": 1}), parameters={"a": 2})
+    (stable,) = client.verify(problem, 1, vary={"gain": (0, 3)}).stable_intervals
+    assert stable.low == pytest.approx(1, rel=1e-3)
     with pytest.raises(InputError, match="another a"):
-        client.verify(problem, 1, vary={"gain": (0, 1)})
+        client.verify(problem, sh.parse("a", {"a": 3}), vary={"gain": (0, 1)})
