@@ -15,7 +15,7 @@ from stablehinf.models.multivariable import DelayStateSpace
 
 FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""
-TOLERANCE, TOLERANCE_UNDER_LIMITS = 4e-3, 2e-2
+TOLERANCE, TOLERANCE_UNDER_LIMITS = 1.5e-3, 2e-2
 """Intervals are split until their slack costs at most this fraction of the squared factor."""
 MOST_INTERVALS, MOST_STATES = 16_000, 30
 """Past so many states, there are fewer intervals, as each costs more."""
