@@ -263,7 +263,11 @@ def _pointless(form: StandardForm, relaxed: ExactProblem | None) -> str:
     has_room = wanted.is_free or form.structure.relative_degree <= 1 + (
         wanted.structure == "pid" and not (wanted.filter and problem.limits)
     )
-    unchecked = has_room and not (wanted.max_pole or "KS" in problem.limits)
+    # Under a high gain T comes to 1, and by Bode's integral |S| passes 1 if the loop falls faster than 1/s.
+    capped = {name for name, limit in problem.limits.items() if name == "KS" or limit <= 1}
+    if form.structure.relative_degree <= 1:
+        capped.discard("S")
+    unchecked = has_room and not (wanted.max_pole or capped)
     if unchecked and folds_exactly(form) and relaxed and relaxed.has_zero_optimum:
         return (
             "the cost can be made as small as you like by a controller of ever higher gain, so none is "

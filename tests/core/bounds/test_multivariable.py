@@ -180,11 +180,20 @@ def test_the_delay_of_a_path_adds_up_along_the_states():
             "no input reaches its mode at s = 0",
         ),
         ({"A": [[0, 1], [1, 0]], "B": np.eye(2), "C": [[1, 1]]}, MIXED, None),
+        ({"A": np.diag([-1e-10, -1e4, -1]), "B": [0, 0, 1], "C": np.eye(3)}, MIXED, None),
+        ({"A": [[0, 1, 0], [-1, -1e-13, 0], [0, 0, -1]], "B": [0, 0, 1], "C": np.eye(3)}, MIXED, None),
+        ({"A": [[0, 1, 0], [-1, 0, 0], [0, 0, -1]], "B": [0, 0, 1], "C": np.eye(3)}, MIXED, "s = ±1j"),
     ],
 )
 def test_a_hidden_unstable_mode_is_named_just_where_there_is_one(plant, weights, said):
     reason = multivariable.obstacle_among(examined(Problem(plant, weights)))
     assert said in reason if said else not reason
+
+
+@pytest.mark.parametrize("pole", [0, -1e-10])
+def test_a_pole_just_left_of_the_axis_does_not_force_t_to_one(pole):
+    plant = {"A": np.diag([pole, -1e4]), "B": np.eye(2), "C": np.eye(2)}
+    assert bool(multivariable.plainly_unreachable(Problem(plant, MIXED, limits={"T": 0.5}))) is (pole == 0)
 
 
 def test_integral_action_rules_out_a_static_gain_whose_determinant_changes_sign():

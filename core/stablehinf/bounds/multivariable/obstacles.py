@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.forced import broken_limits
 from stablehinf.bounds.members import first_reason
 from stablehinf.bounds.multivariable.plants import (
-    has_known_poles,
     path_delays,
     poles_of,
     vanishes_at_infinity,
@@ -66,7 +65,8 @@ def plainly_unreachable(problem: Problem) -> str:
     if len(poles := poles_of(plant)) and not hidden_mode(plant):
         least = math.exp(min(path_delays(plant).min() * poles[0].real, 600.0))
         reason = f"T = 1 in some direction at the plant's pole at {pair_text(poles[0])}"
-        forced.append((least, "T", reason + ", and T shares the plant's delay" * (least > 1)))
+        if poles[0].real or (problem.limits.get("T", 1) < 1 and len(_proved_poles(plant))):
+            forced.append((least, "T", reason + ", and T shares the plant's delay" * (least > 1)))
     if (rows := _integrated(problem)).any():
         forced.append((1.0, "T", "integral action makes T = 1 at frequency 0"))
         if not (poles == 0).any() and _spread(_equilibrated(gain := plant.response(0).real[rows])) > REGULAR:
@@ -96,12 +96,20 @@ def hidden_mode(plant: MatrixPlant) -> str:
                 np.ones((size, 1)),
                 np.ones((1, size)),
             )
-            if has_known_poles(part) and len(modes := poles_of(part)):
+            if len(modes := _proved_poles(part)):
                 return (
                     f"No controller stabilises the plant: {why} its mode at s = {roots_text(modes)}. Add "
                     f"{cure} for it, or leave out the states that do not matter."
                 )
     return ""
+
+
+def _proved_poles(system: MatrixPlant) -> ComplexArray:
+    """Those with Re s ≥ 0. Unlike `poles_of`, this takes none that lies just left of the axis."""
+    from stablehinf.verification.multivariable.controllers import judge_controller
+
+    found = judge_controller(system)
+    return np.array([*found.controller_unstable_poles, *[0.0] * found.integrators], complex)
 
 
 def _unreached(a: RealArray, b: RealArray) -> RealArray:
