@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 from stablehinf.verification.verdict import Margins
 
-WORSE = {"gain_up": -1, "gain_down": 1, "phase_deg": -1, "delay": -1, "delay_down": -1, "disk": -1}
+WORSE = {"gain_up": -1, "gain_down": 1, "phase_deg": -1, "delay": -1, "delay_down": -1}
 """The sign of a change for the worse. Where one of these is absent, it is unlimited."""
-PEAKS = ("peak_s", "peak_t", "peak_ks")
-"""Where one of these is absent, it has no bound."""
+BOUNDS = {"disk": -1, "peak_s": 1, "peak_t": 1, "peak_ks": 1}
+"""Likewise. Where one of these is absent, it has no bound."""
 
 
 def margin_figures(margins: Margins) -> dict[str, float]:
     """Each margin that is there, with the sign by which more is worse."""
-    signs = WORSE | dict.fromkeys(PEAKS, 1)
+    signs = WORSE | BOUNDS
     return {
         name: sign * value for name, sign in signs.items() if (value := getattr(margins, name)) is not None
     }
@@ -25,8 +25,8 @@ def worst_margins(each: Sequence[Margins]) -> Margins:
     def worst(name: str) -> Margins:
         return max(each, key=lambda margins: margin_figures(margins).get(name, -math.inf))
 
-    values = {name: getattr(worst(name), name) for name in (*WORSE, *PEAKS)}
-    values |= {name: None for name in PEAKS if any(getattr(margins, name) is None for margins in each)}
+    values = {name: getattr(worst(name), name) for name in WORSE | BOUNDS}
+    values |= {name: None for name in BOUNDS if any(getattr(margins, name) is None for margins in each)}
     is_down = (values["gain_up"] or math.inf) * (values["gain_down"] or 1e-300) > 1 and values["gain_down"]
     return Margins(
         **values,

@@ -105,8 +105,8 @@ def test_a_list_of_weights_is_a_diagonal(weight):
 @pytest.mark.parametrize(
     ("arguments", "said", "field"),
     [
-        ({"plant": [["1/s", "1/s"], ["1/s"]]}, "row 2 has 1 entries, but row 1 has 2", "plant"),
-        ({"plant": "[1/s, 1/s; 1/s]"}, "row 2 has 1 entries", "plant"),
+        ({"plant": [["1/s", "1/s"], ["1/s"]]}, "row 2 has 1 entry, but row 1 has 2", "plant"),
+        ({"plant": "[1/s, 1/s; 1/s]"}, "row 2 has 1 entry", "plant"),
         ({"plant": [["1/s", "1/(s"]]}, "plant, row 1, entry 2, column", "plant"),
         ({"plant": [["1/s"], ["s"]]}, "plant, row 2, entry 1: not proper", "plant"),
         ({"plant": [["1/s", "(s - 1)/(s - 1)/s"]]}, "entry 2: the unstable factor", "plant"),

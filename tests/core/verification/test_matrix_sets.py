@@ -9,6 +9,7 @@ from stablehinf.problems.cases import corners
 from stablehinf.verification.certify import certify
 from stablehinf.verification.matrix_sets import matrix_certificate, verify_matrix_set
 from stablehinf.verification.multivariable.controllers import as_matrix_controller
+from stablehinf.verification.worst_margins import worst_margins
 
 PLANT = [["(1 - (p - 1.37)^2)*exp(-s)/s", 0], [0, "exp(-s)/(s + 1)"]]
 UNIT_GAINS = sh.MatrixPid([[1, 0], [0, 1]], [[0, 0], [0, 0]])
@@ -98,3 +99,7 @@ def test_a_controller_that_is_text_is_checked_at_the_sample_time_too(controller)
         .warnings[-1]
         .startswith("Held and sampled every 3, the loop is unstable")
     )
+
+
+def test_a_disk_margin_that_one_plant_lacks_is_not_claimed_for_the_set():
+    assert worst_margins([sh.Margins(disk=0.5), sh.Margins()]).disk is None

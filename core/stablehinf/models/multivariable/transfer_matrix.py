@@ -41,8 +41,8 @@ class TransferMatrix:
         for number, row in enumerate(given, 1):
             if len(row) != len(given[0]):
                 raise InputError(
-                    f"row {number} has {len(row)} entries, but row 1 has {len(given[0])}; every row needs "
-                    "one for each input, which may be 0"
+                    f"row {number} has {len(row)} {'entry' if len(row) == 1 else 'entries'}, but row 1 has "
+                    f"{len(given[0])}; every row needs one for each input, which may be 0"
                 )
         read = (tuple(_entry(x, i, j) for j, x in enumerate(row, 1)) for i, row in enumerate(given, 1))
         object.__setattr__(self, "rows", tuple(read))

@@ -26,6 +26,8 @@ def as_matrix_controller(problem: Problem, value: object) -> MatrixPlant:
     system = as_system(value, field=FIELD, parameters=problem.parameters)
     if isinstance(system, TransferFunction):
         system = TransferMatrix.diagonal([system] * (inputs if inputs == outputs else 1))
+    elif isinstance(system, TransferMatrix) and inputs == outputs and system.shape == (1, inputs):
+        system = TransferMatrix.diagonal(system.rows[0])
     if system.shape != (inputs, outputs):
         raise InputError(
             f"controller: it is {dimensions(system.shape)}, but must be {dimensions((inputs, outputs))}: a "

@@ -21,7 +21,8 @@ BISECTIONS = 16
 DRAWS = 64
 CIRCLE = np.exp(2j * np.pi * np.arange(513) / 512)
 RADII = (1 - 1e-9, 0.99, 0.9, 0.5)
-MAX_PHASE_STEP = 2.0
+MAX_PHASE_STEP, MAX_SIZE_STEP = 2.0, 1.5
+"""Of the logarithm. A multiple root just outside the circle can hide a whole turn, but not its dip."""
 
 
 def is_ill_posed(plant: MatrixPlant, controller: MatrixPlant) -> bool:
@@ -47,8 +48,8 @@ def tail_of(loop: Loop) -> Tail:
 
         plant, controller = (_feedthrough(system, turn) for system in systems)
         values = np.linalg.det(np.eye(loop.shape[0]) + plant @ controller) * np.ones(len(CIRCLE))
-        steps = phase_steps(values)
-        if abs(steps).max() < MAX_PHASE_STEP and steps.sum() > np.pi:
+        steps, dips = phase_steps(values), np.diff(np.log(abs(values)))
+        if abs(steps).max() < MAX_PHASE_STEP and abs(dips).max() < MAX_SIZE_STEP and steps.sum() > np.pi:
             return Tail.FRAGILE
     return Tail.UNDECIDED
 

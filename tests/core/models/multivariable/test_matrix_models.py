@@ -56,7 +56,7 @@ def test_scipy_systems_keep_their_response():
 @pytest.mark.parametrize(
     ("build", "words"),
     [
-        (lambda: TransferMatrix([[1, 2], [3]]), "row 2 has 1 entries"),
+        (lambda: TransferMatrix([[1, 2], [3]]), "row 2 has 1 entry"),
         (lambda: TransferMatrix([[1, None]]), "row 1, column 2"),
         (lambda: DelayStateSpace(np.eye(2), np.ones((3, 2)), np.eye(2)), "B is 3 × 2, but must be 2 × 2"),
         (lambda: DelayStateSpace({-1: 1}, 1, 1), "predicts the future"),

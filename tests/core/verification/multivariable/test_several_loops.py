@@ -233,6 +233,21 @@ def test_a_controller_that_does_not_fit_is_refused(controller, words):
         verify(COLUMN, controller)
 
 
+def test_a_flat_list_in_text_is_a_diagonal_controller():
+    problem = sh.Problem(twice("exp(-s)/s"))
+    assert [verify(problem, f"[1, {gain}]").loop_stable for gain in (1.5, 1.6)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("plant", "radius"),
+    [(twice("k*exp(-s)"), 0.99999), ([["2*k*exp(-s)", "k*exp(-s)"], ["-k*exp(-s)", 0]], 0.999)],
+)
+def test_a_double_chain_of_roots_is_fragile_only_right_of_the_axis(plant, radius):
+    # The determinant is (1 + k·exp(−s))², so every root has the real part ln k.
+    below, above = (verify(sh.Problem(plant, parameters={"k": k}), 1) for k in (radius, 1.05))
+    assert (below.loop_stable is not False, above.loop_stable) == (True, False)
+
+
 def test_each_output_of_a_tall_plant_may_have_its_own_weight():
     problem = sh.Problem([["1/(s + 1)"], ["1/(s + 1)"]], {"S": [0, 3]})
     # The second row of S is (−1/(s + 2), 1).
