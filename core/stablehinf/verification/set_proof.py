@@ -11,12 +11,10 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import LimitError
-from stablehinf.expressions.names import spelled_out
 from stablehinf.models.checks import blaming
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case
-from stablehinf.problems.plants import parameters_of
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import Effort
@@ -25,7 +23,7 @@ from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.parametric.box_peaks import Peak, bound_peaks
 from stablehinf.verification.parametric.box_stability import has_no_crossing
 from stablehinf.verification.parametric.boxes import Boxes
-from stablehinf.verification.parametric.family import Family, generic_point
+from stablehinf.verification.parametric.family import Family, acting_ranges, generic_point
 from stablehinf.verification.stability import is_proved_stable, stability
 from stablehinf.verification.supremum import Supremum, supremum
 from stablehinf.verification.winding import COUNT_EFFORT
@@ -171,17 +169,13 @@ class _Model:
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
         problem = self.proof.problem
-        plant = problem.plants[self.index]
-        used = set(map(spelled_out, parameters_of(plant)))
-        return {
-            name: ends
-            for name, ends in problem.uncertain.items()
-            if (
-                not (name == "delay" and plant.is_rational)
-                if problem.is_factor(name)
-                else spelled_out(name) in used
-            )
-        }
+        ranges = acting_ranges(problem, self.index)
+        # Not the nominal plant, whose delay may be a parameter at 0.
+        if "delay" in ranges and problem.is_factor("delay"):
+            inside = dict(zip(ranges, generic_point(np.array([*ranges.values()])), strict=True))
+            if problem.at(Case(self.index, inside)).plant.is_rational:
+                del ranges["delay"]
+        return ranges
 
     def case(self, point: RealArray) -> Case:
         return Case(

@@ -172,3 +172,28 @@ def test_a_varied_parameter_of_a_set_moves_the_nominal_plant():
 def test_a_parameter_that_cannot_be_a_symbol_is_refused():
     with pytest.raises(sh.InputError, match="write that part in s"):
         sh.verify(sh.Problem("tf(1, conv([1 h], [1 1]))", uncertain={"h": [1, 2]}), 1)
+
+
+def test_the_factor_on_delays_acts_on_one_whose_nominal_value_is_zero():
+    ranges = {"h": [0, 1.4], "delay": [1, 1.5]}
+    problem = sh.Problem("exp(-h*s)/s", parameters={"h": 0}, uncertain=ranges, other_plants=["exp(-0.1*s)/s"])
+    verdict = sh.verify(problem, 1)
+
+    assert verdict.loop_stable is False
+    assert math.prod(verdict.worst_case.parameters.values()) > math.pi / 2
+
+
+@pytest.mark.parametrize(
+    ("plant", "worst"),
+    [
+        ("exp(-s/p)/(5*s + 1)", lambda s: np.exp(-4 * s) / (5 * s + 1)),
+        ("exp(-2*s)/(3*s + sqrt(p))", lambda s: np.exp(-2 * s) / (3 * s + 0.5)),
+        (
+            "exp(-2*s)/(3*exp(-1/p)*s + 3*s + 1)",
+            lambda s: np.exp(-2 * s) / (3 * math.exp(-4) * s + 3 * s + 1),
+        ),
+    ],
+)
+def test_a_function_of_a_parameter_with_a_wide_range_leaves_the_cost_tight(plant, worst):
+    cost = certify(sh.Problem(plant, {"S": 1}, uncertain={"p": [0.25, 9]}), sh.Rational(gain=1.2)).cost
+    assert 1 <= cost / peak_of_s(lambda s: 1.2 * worst(s), 0.2, 1.2) <= 1.001

@@ -14,10 +14,8 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import StableHinfError
-from stablehinf.expressions.names import spelled_out
 from stablehinf.models.multivariable import MatrixPlant, TransferMatrix
 from stablehinf.problems.cases import Case
-from stablehinf.problems.plants import parameters_of
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Weight
 from stablehinf.verification.loop import UnboundedCostError
@@ -29,6 +27,7 @@ from stablehinf.verification.multivariable.parametric import Box, ParametricFrac
 from stablehinf.verification.multivariable.stability import proved_stable, stability
 from stablehinf.verification.multivariable.weighting import Weighted
 from stablehinf.verification.multivariable.winding import take_census
+from stablehinf.verification.parametric.family import acting_ranges
 
 TRIAL_ROUNDS = 6
 """Every so many rounds, plants are judged from a cell on which M is not yet regular."""
@@ -71,14 +70,10 @@ def prove_ranges(
 ) -> RangeProof:
     """For one of the problem's plants. There is at least one claim."""
     plant = cast(MatrixPlant, problem.plants[index])
-    used = set(map(spelled_out, parameters_of(plant)))
-    ranges = {
-        n: ends for n, ends in problem.uncertain.items() if problem.is_factor(n) or spelled_out(n) in used
-    }
     if proved_stable(plant, controller) is None:
         return RangeProof()
     try:
-        box = Box.of(problem, ranges)
+        box = Box.of(problem, acting_ranges(problem, index))
         own = (
             ParametricFraction(plant, box)
             if isinstance(plant, TransferMatrix)

@@ -74,7 +74,7 @@ def bound_peaks(
     bounds, given_up = np.full(len(peaks), np.inf), np.full(len(peaks), -np.inf)
     for attempt in count(1):
         cells = Boxes.joined([probes, cells])
-        loop, _ = family.on(cells, products, effort)
+        loop, parts = family.on(cells, products, effort)
         found = [loop.bound(each) for each in rows]
         for peak, bound in zip(peaks, found, strict=True) if len(probes) else ():
             best = bound.lowest[: len(probes)].argmax()
@@ -99,6 +99,7 @@ def bound_peaks(
         probes = Boxes.joined(points)
 
         blame = _blame(found, highest, levels, loop.blame_for_phase)
+        blame = cells.blaming_first(parts.vague_parameters(), blame)
         lost = pool.add(cells, blame, highest, np.any(is_above, axis=0))
         given_up = np.maximum(given_up, highest[:, lost].max(axis=1, initial=-np.inf))
         unproved = np.maximum(given_up, pool.marks.max(axis=1, initial=-np.inf))

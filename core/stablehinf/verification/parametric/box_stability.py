@@ -45,8 +45,7 @@ def has_no_crossing(
                 effort.spend(TRIAL_EFFORT)
                 if is_unstable(point):
                     return False
-        in_parameters = np.vstack([np.zeros(len(cells)), cells.widths[1:]])
-        blame = np.where(is_tame, loop.blame_for_roots, in_parameters)
+        blame = cells.blaming_first(parts.vague_parameters() | ~is_tame, loop.blame_for_roots)
         is_complete &= not pool.add(cells, blame, nearness[None], is_open).any()
         if not len(cells := pool.cut(pool.marks[0], effort)) or effort.left <= 0:
             break

@@ -122,6 +122,11 @@ class Boxes:
         centres[0, self.at_infinity] = self.low[0, self.at_infinity] * END_STEP
         return centres.clip(self.low, self.high)
 
+    def blaming_first(self, parameters: Mask, blame: RealArray) -> RealArray:
+        """On each cell that has any of these parameters, their widths in place of the blame."""
+        own = np.vstack([np.zeros(len(self)), parameters * self.widths[1:]])
+        return np.where(parameters.any(axis=0), own, blame)
+
     def cuttable(self, blame: RealArray) -> RealArray:
         """The blame, made positive; or 0 where the cell cannot be cut across the variable that has most."""
         sizes = np.where(self.is_logarithmic, self.low, np.append(0, abs(self.ranges).max(axis=1))[:, None])

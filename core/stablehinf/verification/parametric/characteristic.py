@@ -124,6 +124,18 @@ class Enclosures:
         """One that does not depend on s."""
         return self._sum(polynomial, self.variables, [])
 
+    def vague_parameters(self) -> Mask:
+        """By parameter and cell, whether a delay or function that rests on it is known only roughly."""
+        count = len(self.function.symbols.names)
+        behind = dict(enumerate(np.eye(count, dtype=bool), 1))
+        vague = np.zeros((count, len(self.zero.centre)), bool)
+        for index, (above, below) in self.function.arguments.items():
+            used = (behind[k] for factor in above + below for *_, others in factor.terms for k in others)
+            behind[index] = reduce(np.logical_or, used, np.zeros(count, bool))
+            value = (self.variables | self.delays)[index]
+            vague |= np.outer(behind[index], ~(value.radius <= abs(value.centre) + value.swing))
+        return vague
+
     def are_positive(self, delays: Iterable[int]) -> Mask:
         holds = np.ones(len(self.zero.centre), bool)
         for length in (self.delays[index] for index in delays):

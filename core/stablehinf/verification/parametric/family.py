@@ -19,6 +19,7 @@ from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.plants import parameters_of
+from stablehinf.problems.problem import Problem
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import CALL, Effort
 from stablehinf.verification.loop import Loop
@@ -110,6 +111,14 @@ class Family:
         effort.spend(PASSES * CALL + len(cells) * (PASSES + 4 * products.operations))
         parts = Enclosures(self.characteristic, [cells.variable(k + 1) for k in range(len(self.ranges))])
         return Sensitivity(logarithms(products, cells, parts)), parts
+
+
+def acting_ranges(problem: Problem, index: int) -> dict[str, tuple[float, float]]:
+    """Those of the factors, and of the parameters that this one of the plants uses."""
+    used = set(map(spelled_out, parameters_of(problem.plants[index])))
+    return {
+        n: ends for n, ends in problem.uncertain.items() if problem.is_factor(n) or spelled_out(n) in used
+    }
 
 
 def generic_point(ranges: RealArray) -> RealArray:

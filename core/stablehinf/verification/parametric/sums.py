@@ -94,6 +94,9 @@ def _value(
     size = np.maximum(abs(value.centre), value.reach)
     error = (value.radius - discs).clip(0)
     spread = abs(value.slopes) + error * variables[:, None] * cells.widths
+    # On an end cell, no cut in frequency lessens the error of the term that remains at that end.
+    remaining = sum(c.radius * (k == power) for own in polynomials.values() for k, c in own.items())
+    spread[0] = np.where(cells.is_end, variables[0] * (error - remaining).clip(0), spread[0])
     blame += (error + value.swing**2 / (2 * size)) * shares(spread)
     return value, np.nan_to_num(blame / size, nan=1.0, posinf=1.0)
 
