@@ -377,6 +377,7 @@ class ControllerForm(google.protobuf.message.Message):
     MAX_POLE_FIELD_NUMBER: builtins.int
     SAMPLE_TIME_FIELD_NUMBER: builtins.int
     DECENTRALIZED_FIELD_NUMBER: builtins.int
+    TIME_UNIT_FIELD_NUMBER: builtins.int
     structure: builtins.str
     """"pi", "pid" or "free". Empty, it is "free"."""
     filter: builtins.float
@@ -391,6 +392,8 @@ class ControllerForm(google.protobuf.message.Message):
     """The controller will run at this period, and the design is for that sampled loop."""
     decentralized: builtins.bool
     """With several loops, the controller is diagonal."""
+    time_unit: builtins.str
+    """The plant's unit of time, for exports: "ms", "s", "min" or "h". It changes no design."""
     def __init__(
         self,
         *,
@@ -401,9 +404,10 @@ class ControllerForm(google.protobuf.message.Message):
         max_pole: builtins.float | None = ...,
         sample_time: builtins.float | None = ...,
         decentralized: builtins.bool = ...,
+        time_unit: builtins.str | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "_sample_time", b"_sample_time", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "sample_time", b"sample_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "_sample_time", b"_sample_time", "decentralized", b"decentralized", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "same_sign", b"same_sign", "sample_time", b"sample_time", "structure", b"structure"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "_sample_time", b"_sample_time", "_time_unit", b"_time_unit", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "sample_time", b"sample_time", "time_unit", b"time_unit"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_filter", b"_filter", "_max_pole", b"_max_pole", "_min_damping", b"_min_damping", "_sample_time", b"_sample_time", "_time_unit", b"_time_unit", "decentralized", b"decentralized", "filter", b"filter", "max_pole", b"max_pole", "min_damping", b"min_damping", "same_sign", b"same_sign", "sample_time", b"sample_time", "structure", b"structure", "time_unit", b"time_unit"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_filter", b"_filter"]) -> typing.Literal["filter"] | None: ...
     @typing.overload
@@ -412,6 +416,8 @@ class ControllerForm(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_min_damping", b"_min_damping"]) -> typing.Literal["min_damping"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_sample_time", b"_sample_time"]) -> typing.Literal["sample_time"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_time_unit", b"_time_unit"]) -> typing.Literal["time_unit"] | None: ...
 
 global___ControllerForm = ControllerForm
 
