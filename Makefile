@@ -40,8 +40,10 @@ format: .venv/has-dev ## Format the code and the protocol
 	$(BIN)/ruff format .
 	$(BIN)/buf format --write
 
+# Any warning fails it, but the one that pdoc gives for the fields of a NamedTuple.
 docs: .venv/has-dev ## Write the API reference, from the docstrings, to build/api
-	$(BIN)/python -W error::UserWarning -m pdoc --docformat google --no-show-source --output-directory build/api $(DOCUMENTED)
+	$(BIN)/python -W error::UserWarning -W 'ignore:Error parsing type annotation ForwardRef' -m pdoc \
+		--docformat google --no-show-source --output-directory build/api $(DOCUMENTED)
 
 bench: $(PEERS)/has-peers ## Time stablehinf beside its peers
 	$(PEERS)/bin/python benchmarks/run.py
