@@ -1,8 +1,10 @@
 """The problem file that `stablehinf init` writes, and the trial designs behind its limits."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 
@@ -26,7 +28,20 @@ from stablehinf.threads import one_blas_thread
 
 TRIAL_ORDER = 4
 """And one more for each pole of the plant that is not stable, and for each integrator past the first."""
-TRIAL_SECONDS = 10.0
+MOST_ROUNDS, FEWEST_ROUNDS = 600, 50
+"""Of tuning, that a trial is allowed: the first is for a single loop, and is shared among several paths."""
+
+
+@dataclass(frozen=True)
+class _RoundLimit(Deadline):
+    """It passes after so many of the tuner's looks at it, so that a busy machine writes the same file."""
+
+    rounds: int = 0
+    _looks: Iterator[int] = field(default_factory=count)
+
+    @property
+    def passed(self) -> bool:
+        return next(self._looks) >= self.rounds
 
 
 def starter_file(
@@ -54,15 +69,15 @@ def starter_file(
 
 
 def load_requirements(
-    problem: Problem, structures: Sequence[str] = SIMPLEST_FIRST, seconds: float = TRIAL_SECONDS
+    problem: Problem, structures: Sequence[str] = SIMPLEST_FIRST
 ) -> tuple[list[str], Choice]:
     """The lines of a file for a load from [weights] on, for the problem's plants, ranges and sample time."""
-    tried = partial(_trial_design, seconds=seconds, any_will_do=len(structures) == 1)
+    tried = partial(_trial_design, any_will_do=len(structures) == 1)
     trials = run_trials(problem, structures, tried)
     return requirement_lines(trials, trials.best), trials.best
 
 
-def _trial_design(problem: Problem, seconds: float = TRIAL_SECONDS, any_will_do: bool = False) -> Trial:
+def _trial_design(problem: Problem, any_will_do: bool = False) -> Trial:
     """Verified, but of low order, and with no exact start, lower bound or margins."""
     method = installed().method(DEFAULT_METHOD)
     try:
@@ -71,7 +86,8 @@ def _trial_design(problem: Problem, seconds: float = TRIAL_SECONDS, any_will_do:
             if isinstance(form, StandardForm) and (obstacle(form.structure) or unverifiable(form.structure)):
                 return Trial()
             order = TRIAL_ORDER + len(form.structure.poles) + max(0, form.integrators - 1)
-            acceptance = Acceptance(Task(problem, order, deadline=Deadline.after(seconds)), Settings(), form)
+            limit = _RoundLimit(rounds=max(FEWEST_ROUNDS, MOST_ROUNDS // math.prod(problem.shape)))
+            acceptance = Acceptance(Task(problem, order, deadline=limit), Settings(), form)
             costs = [entry.cost for entry in islice(acceptance.run(method), 1 if any_will_do else None)]
     except StableHinfError:  # The structure does not suit the plant; or none does, and `design` will say why.
         return Trial()

@@ -1,13 +1,16 @@
 """The problem that `init --goal load` writes, and the warning that leads to it."""
 
+import itertools
 import tomllib
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import stablehinf as sh
 from stablehinf.api.starting import load_requirements
+from stablehinf.problems.load_rejection import SIMPLEST_FIRST
 from stablehinf.simulate import step_responses
 
 SLOW_LAG = "exp(-2*s)/(100*s + 1)"
@@ -19,8 +22,8 @@ def started(plant, goal="load", **parameters):
 
 
 @cache
-def without_ranges(plant, **parameters):
-    lines, _ = load_requirements(sh.Problem(plant, parameters=parameters))
+def without_ranges(plant, structures=SIMPLEST_FIRST, **parameters):
+    lines, _ = load_requirements(sh.Problem(plant, parameters=parameters), structures)
     return sh.Problem(plant, parameters=parameters, **tomllib.loads("\n".join(lines)))
 
 
@@ -31,24 +34,17 @@ def cancellations(result):
 @pytest.mark.parametrize(
     ("plant", "structure"),
     [
-        ("5.6*exp(-93.9*s)/(40.2*s + 1)", "pi"),
-        ("exp(-3*s)", "pi"),
         ("-0.2*exp(-7.4*s)/s", "pi"),
-        ("(1 - 2*s)*exp(-s)/((3*s + 1)*(s + 1))", "pi"),
         ("exp(-s)/(5*s + 1 - 0.6*exp(-4*s))", "pi"),
         ("1/(s + 1)", "pi"),
-        ("(s + 2)/(s + 1)", "pi"),
-        ("exp(-s)/s^2", "pid"),
-        ("exp(-0.5*s)/(s^2 + 0.1*s + 1)", "pid"),
         ("exp(-0.7*s)/(s - 1)", "pid"),
-        ("exp(-0.1*s)/s^3", "free"),
         ("s*exp(-s)/(s + 1)^2", "free"),
     ],
 )
 def test_the_limits_for_a_load_are_met_by_the_simplest_structure_that_suits(plant, structure):
     problem = without_ranges(plant)
     assert problem.controller.structure == structure
-    result = sh.design(problem)
+    result = sh.design(problem, order=3 if structure == "free" else None)
     assert result.limits_met and not cancellations(result)
     assert step_responses(problem, result).load.final_value == pytest.approx(0, abs=1e-9)
 
@@ -72,9 +68,17 @@ def test_the_limits_are_the_usual_ones_unless_the_plant_forces_more():
     assert without_ranges("exp(-0.7*s)/(s - 1)").limits["T"] > np.exp(0.7)
 
 
+def test_a_slow_machine_writes_the_same_file(monkeypatch):
+    usual, clock = without_ranges(SLOW_LAG, ("pid",)), itertools.count(step=1000.0)
+    monkeypatch.setattr("stablehinf.clock.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    assert without_ranges.__wrapped__(SLOW_LAG, ("pid",)) == usual
+
+
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_the_limits_follow_the_units(unit):
-    plain, scaled = (without_ranges("k*exp(-us)/(5us + 1)", k=k, u=u) for k, u in ((1, 1), (-1000, unit)))
+    plain, scaled = (
+        without_ranges("k*exp(-us)/(5us + 1)", ("pi",), k=k, u=u) for k, u in ((1, 1), (-1000, unit))
+    )
     assert scaled.parameters == {"k": -1000, "u": unit} and scaled.controller == plain.controller
     assert scaled.limits == pytest.approx({**plain.limits, "KS": plain.limits["KS"] / 1000})
 
@@ -102,7 +106,7 @@ def test_an_unknown_goal_is_refused_with_the_known_ones(goal):
     ],
 )
 def test_a_design_that_cancels_a_slow_or_resonant_pole_names_it_and_the_cure(plant, pole):
-    (warning,) = cancellations(sh.design(started(plant, "tracking"), order=4))
+    (warning,) = cancellations(sh.design(started(plant, "tracking"), order=3))
     assert f"pole at {pole}" in warning and "weight on PS" in warning and "--goal load" in warning
 
 

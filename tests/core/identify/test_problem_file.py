@@ -20,7 +20,7 @@ def costs(monkeypatch):
     """Of the trials to come. After them, each succeeds."""
     waiting = []
 
-    def requirements(problem, structures, seconds):
+    def requirements(problem, structures):
         return ["[weights]", 'PS = "1/s"'], Choice("pid", {}, waiting.pop() if waiting else 1.0)
 
     monkeypatch.setattr(problem_file, "load_requirements", requirements)
