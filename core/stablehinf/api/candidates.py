@@ -15,7 +15,7 @@ from stablehinf.problems.methods import Proposal
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.brittleness import brittleness
 from stablehinf.verification.certify import Certificate, certified_cost, certify
-from stablehinf.verification.sampled.check import judge_sampled
+from stablehinf.verification.sampled.check import judge_sampled, sampling_refutation
 from stablehinf.verification.verdict import Brittleness, Verification
 from stablehinf.verification.verify import verify
 
@@ -92,9 +92,20 @@ def _with_rounded_pid(
     if not isinstance(found := _certified(problem, proposal, pid.to_rational()), Accepted):
         return found
     standard = standard.rounded(digits) if (standard := pid.standard()) else None
-    if standard and (other := certify(problem, standard.parallel().to_rational())).cost is None:
+    if standard and (other := _certify_twin(found, standard.parallel().to_rational())).cost is None:
         return other
     return replace(found, pid=pid, standard_pid=standard)
+
+
+def _certify_twin(accepted: Accepted, twin: Rational) -> Certificate:
+    """It differs by rounding. It gets the whole proof, but is sampled only where the first did worst."""
+    problem = accepted.problem
+    if not (problem.is_set and (sample_time := problem.controller.sample_time)):
+        return certify(problem, twin)
+    worst = judge_sampled(problem, accepted.controller, sample_time).worst_case or Case()
+    if sampling_refutation(problem.at(worst), twin) is not None:
+        return Certificate(None, worst)
+    return certify(problem.replace(controller=replace(problem.controller, sample_time=None)), twin)
 
 
 def _with_rounded_matrices(

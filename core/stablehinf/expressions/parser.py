@@ -15,7 +15,7 @@ from stablehinf.models.transfer import TransferFunction
 
 # The other modules here import lark, which a caller who gives no text should not wait for.
 if TYPE_CHECKING:
-    from lark import Token
+    from lark import Token, Tree
 
     from stablehinf.expressions.source import Source
 
@@ -72,13 +72,12 @@ def _model(
     text: str, parameters: Mapping[str, float] | None, field: str, *, causal: bool, is_equation: bool
 ) -> TransferFunction:
     from stablehinf.expressions.evaluation import Evaluation, extent
-    from stablehinf.expressions.grammar import syntax_tree
 
     numbers = {spelled_out(name): value for name, value in checked_parameters(parameters).items()}
-    source, tokens = read_tokens(text, field, numbers, is_equation)
+    source, tree = _syntax(text, field, tuple(numbers), is_equation)
     evaluation = Evaluation(source, numbers)
     with evaluation.work.counting_roots():
-        model = evaluation.value(syntax_tree(tokens, source))
+        model = evaluation.value(tree)
     if causal and evaluation.advances and (is_advanced(model) or not is_causal(model)):
         node, advance = evaluation.advances[0]
         delay = TransferFunction(delay=-advance.delay)
@@ -86,6 +85,17 @@ def _model(
             extent(node)[0], f"{evaluation.quote(node)} predicts the future; a causal delay is {delay:.6g}"
         )
     return model
+
+
+@lru_cache(maxsize=128)
+def _syntax(
+    text: str, field: str, names: tuple[str, ...], is_equation: bool
+) -> tuple[Source, Tree[Token] | Token]:
+    """Kept, since the plants of a range are one text at hundreds of values."""
+    from stablehinf.expressions.grammar import syntax_tree
+
+    source, tokens = read_tokens(text, field, names, is_equation)
+    return source, syntax_tree(tokens, source)
 
 
 def read_tokens(

@@ -1,6 +1,7 @@
 """Whatever a caller gives as a model, to a transfer function."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from stablehinf.errors import InputError
@@ -8,10 +9,13 @@ from stablehinf.expressions.names import checked_parameters, spelled_out
 from stablehinf.expressions.parser import is_empty_list, parse
 from stablehinf.models.causality import require_causal
 from stablehinf.models.checks import blaming, shown
+from stablehinf.models.multivariable import DelayStateSpace, MatrixPid, StateSpace, TransferMatrix
+from stablehinf.models.multivariable.arrays import dimensions
 from stablehinf.models.stored import agrees
 from stablehinf.models.terms import require_keys
 from stablehinf.models.transfer import TransferFunction, as_model
 
+SEVERAL_LOOPS = (DelayStateSpace, MatrixPid, StateSpace, TransferMatrix)
 STALE_SOURCE = "the source disagrees with the numbers beside it; after changing one, remove the other"
 
 
@@ -40,6 +44,8 @@ def as_transfer_function(
         if model is None and hasattr(value, "outcome"):  # A Result, which this layer cannot import.
             part = "problem" if field == "plant" else "controller"
             raise InputError(f"a Result is not a model; give its part, result.{part}")
+        if model is None and isinstance(value, SEVERAL_LOOPS):
+            raise InputError(f"it is {dimensions(value.shape)}, and a single loop takes one function of s")
         if model is None:
             raise InputError(
                 f"{shown(value)} is not a model; give an expression in s, a number, a python-control or "
@@ -72,7 +78,13 @@ def with_parameters(model: TransferFunction, values: Mapping[str, float]) -> Tra
         raise InputError(
             f"{field}: the model has no such parameter; write it as text that uses {name}", field
         )
-    return as_transfer_function(text, parameters={**known, **given}) if given else model
+    return _read_at(text, tuple((known | given).items())) if given else model
+
+
+@lru_cache(maxsize=512)
+def _read_at(text: str, values: tuple[tuple[str, float], ...]) -> TransferFunction:
+    """Kept, since the tuner, the bounds and the check of sampling visit the same grid of a set."""
+    return as_transfer_function(text, parameters=dict(values))
 
 
 def _from_document(document: Mapping[str, Any], field: str) -> object:

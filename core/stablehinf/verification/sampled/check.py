@@ -12,7 +12,7 @@ import numpy as np
 from stablehinf.errors import InputError
 from stablehinf.models.multivariable import MatrixPid
 from stablehinf.notation import ceiling
-from stablehinf.problems.cases import Case
+from stablehinf.problems.cases import Case, corners
 from stablehinf.problems.keys import LIMIT_KEYS
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.sampled.controllers import Controller, finite_controller
@@ -72,8 +72,21 @@ def sampling_refutation(problem: Problem, controller: Controller | MatrixPid) ->
     """A plant whose loop is unstable or breaks a limit at the problem's sample time, if it has one."""
     if (sample_time := problem.controller.sample_time) is None:
         return None
+    if len(problem.uncertain) > 1 and (corner := _failing_corner(problem, controller, sample_time)):
+        return corner
     loop = judge_sampled(problem, controller, sample_time)
     return None if loop.stable and not broken_limits(problem, loop) else loop.worst_case or Case()
+
+
+def _failing_corner(problem: Problem, controller: Controller | MatrixPid, sample_time: float) -> Case | None:
+    """The worst, if any fails. Most controllers that fail do so at one, and the corners are few."""
+    system, excess = finite_controller(problem, controller), {}
+    for case in corners(problem):
+        if not (loop := HeldLoop(problem, system, sample_time, case)).stable:
+            return case
+        peaks = dict(zip(FIGURES, loop.sizes.max(axis=1), strict=True))
+        excess[case] = max((peaks[key] / limit for key, limit in problem.limits.items()), default=0.0)
+    return worst if excess[worst := max(excess, key=excess.__getitem__)] > 1 else None
 
 
 def sampling_warnings(problem: Problem, controller: object) -> list[str]:
@@ -88,7 +101,7 @@ def sampling_warnings(problem: Problem, controller: object) -> list[str]:
     subject = f"Held and sampled every {sample_time:g}, the loop"
     where = f" The worst case is {loop.worst_case}." if loop.worst_case else ""
     if not loop.stable:
-        return [f"{subject} is unstable.{where}"]
+        return [f"{subject} is unstable, or too near that to tell.{where}"]
     breaches = [
         f"the limit of {limit:g} on {key}, with a peak of {ceiling(loop.peaks[key], 5):g}"
         for key, limit in broken_limits(problem, loop).items()

@@ -33,8 +33,8 @@ CLEARANCE = 1e-4
 """From −1. The sum over aliases is not accurate enough to tell on which side a nearer loop passes."""
 AT_ORIGIN = 1e-14
 """Per sample. A slower root is what rounding leaves of an integrator."""
-CASES_KEPT = 256
-"""A design judges several controllers on the same samples of its set."""
+CASES_KEPT = 512
+"""A design judges several controllers on the same samples of its set: some 90 a model, with four ranges."""
 
 
 class HeldCase:
