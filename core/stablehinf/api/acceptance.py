@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from stablehinf.api.candidates import Accepted, certified_peaks, verified
@@ -26,6 +26,8 @@ PATIENCE = 8
 """Every search has stalled when so many orders add nothing to the table. One with no order and no level has
 when they gain less than half of `GOOD_ENOUGH`; and within `NEAR` of the bound, when half as many do."""
 NEAR = 1.03
+FEW_ORDERS = 3
+"""Above the least. Where the limits are unreachable, these serve to show what can be met."""
 
 
 @dataclass
@@ -34,6 +36,8 @@ class Acceptance:
     settings: Settings
     form: Form
     bound_is_tight: bool = False
+    is_unreachable: Callable[[], bool] = lambda: False
+    """Whether the limits are proved so. It is asked only when a few orders have missed them."""
     table: list[Accepted] = field(default_factory=list)
     """By rising order and falling cost."""
     stop_reason: StopReason | None = None
@@ -117,11 +121,10 @@ class Acceptance:
         if not self.task.problem.controller.is_free:
             return None
         if not self.table:
-            return (
-                StopReason.STALLED
-                if self.nearest_peaks and order - self.nearest_order >= PATIENCE // 2
-                else None
-            )
+            if self.nearest_peaks and order - self.nearest_order >= PATIENCE // 2:
+                return StopReason.STALLED
+            has_missed = self.nearest_peaks and order >= self.form.least_order + FEW_ORDERS
+            return StopReason.EXHAUSTED if has_missed and self.is_unreachable() else None
         best, bound, level = self.table[-1], self.task.lower_bound, self.settings.level
         if level and self.settings.order is None and best.cost <= level:
             return StopReason.LEVEL_MET

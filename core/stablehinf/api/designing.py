@@ -1,11 +1,13 @@
 """A design from end to end: the analysis, an exact controller, and a rational one that is verified."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from stablehinf.api.acceptance import Acceptance, objection_of
+from stablehinf.api.acceptance import FEW_ORDERS, Acceptance, objection_of
 from stablehinf.api.bounds import Bounds
 from stablehinf.api.easing import eased_limits
 from stablehinf.api.reporter import Reporter
@@ -34,7 +36,6 @@ EXACT_SHARE = 0.5
 """Of the time limit, where a rational controller is to follow."""
 MOST_PROOFS = 4
 """Of the bound for a PI or PID, each from a better design than the last."""
-FEW_ORDERS = 3
 SEARCH_SHARE = 0.9
 """Of what is left, where bounds are to follow."""
 TO_FIT = Precision(near_enough=0.004, resolution=0.25)
@@ -101,7 +102,7 @@ def _require_meaning(bounds: Bounds, settings: Settings) -> None:
     if (keyword or settings.exact_only) and (reason := objection(problem)):
         raise InputError(f"{keyword or 'exact_only'}: {reason}", keyword or "exact_only")
     if settings.exact_only and (
-        problem.limits or form.settings or problem.is_set or not (bounds.relaxed and folds)
+        problem.limits or form.restricts or problem.is_set or not (bounds.relaxed and folds)
     ):
         raise InputError(
             "exact_only: the exact design takes one plant, no limits and no form of controller, and needs a "
@@ -156,14 +157,19 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
         order = min(order, form.least_order + FEW_ORDERS)
     share = 1.0 if form.problem.is_two_block else SEARCH_SHARE
     task = Task(form.problem, order, starts, bounds.stable, deadline.share(share))
-    acceptance = Acceptance(task, settings, form, bounds.is_optimum and not form.problem.controller.settings)
+    acceptance = Acceptance(task, settings, form, bounds.is_optimum and not form.problem.controller.restricts)
+    without_design = cache(partial(bounds.tightened, None, deadline, task.cases))
+    acceptance.is_unreachable = lambda: math.isinf(without_design().stable)
     reporter.step("rational", "Fitting rational controllers")
     for entry in acceptance.run(method):
         reporter.rational_step(entry, acceptance)
     if not form.problem.controller.is_free:
         bounds = _search_all_gains(bounds, method, acceptance, reporter)
     cost = acceptance.table[-1].cost if acceptance.table else None
-    reporter.bounds = bounds.tightened(cost, deadline, acceptance.hardest_cases)
+    is_proved = cost is None and without_design.cache_info().currsize and acceptance.is_unreachable()
+    reporter.bounds = (
+        without_design() if is_proved else bounds.tightened(cost, deadline, acceptance.hardest_cases)
+    )
     reporter.eased_limits = eased_limits(method, acceptance)
     return reporter.rational_result(acceptance)
 
