@@ -20,7 +20,14 @@ from stablehinf.problems.cases import Case, plant_field
 from stablehinf.problems.coercion import with_parameters
 from stablehinf.problems.keys import placed
 from stablehinf.problems.ranges import Ranges
-from stablehinf.problems.state_tables import WrittenStateSpace, is_state_table, read_state_table, texts_in
+from stablehinf.problems.state_tables import (
+    FROZEN,
+    WrittenStateSpace,
+    is_state_table,
+    read_state_table,
+    texts_in,
+)
+from stablehinf.problems.state_text import MAX_ORDER
 from stablehinf.problems.systems import DOCUMENT_KEYS, as_system, entry_place, functions_in
 
 BISECTIONS = 40
@@ -108,8 +115,15 @@ def require_ranges_apply(plants: Sequence[System], ranges: Ranges, parameters: M
     for name in ranges:
         with blaming(f"uncertain.{name}"):
             values = [value for own in used for other, value in own if other == spelled_out(name)]
+            for index, plant in enumerate(plants):
+                if spelled_out(name) in map(spelled_out, vars(plant).get(FROZEN, ())):
+                    raise LimitError(
+                        f"{plant_field(index)} is too large to keep {name} as a parameter: with one input "
+                        f"and one output, a table may have {MAX_ORDER} states for that. Use gain, delay and "
+                        "speed, or other_plants"
+                    )
             if name not in parameters:
-                if name == "delay" and all(plant.is_rational for plant in plants):
+                if name == "delay" and not _has_delay(plants, ranges, parameters):
                     raise InputError(
                         "the plant has no delay to multiply; write exp(-h*s) in it, and give h a range"
                     )
@@ -120,6 +134,14 @@ def require_ranges_apply(plants: Sequence[System], ranges: Ranges, parameters: M
     for index, (plant, own) in enumerate(zip(plants, used, strict=True)):
         if box := {name: ends for name, ends in ranges.items() if spelled_out(name) in dict(own)}:
             _require_plants_in(box, plant, index)
+
+
+def _has_delay(plants: Sequence[System], ranges: Ranges, parameters: Mapping[str, float]) -> bool:
+    """A delay that is a parameter may be 0 at its nominal value."""
+    if not all(plant.is_rational for plant in plants):
+        return True
+    highest = {name: high for name, (_, high) in ranges.items() if name in parameters}
+    return not all(plant_at(plant, highest).is_rational for plant in plants)
 
 
 def _plant(value: object, field: str, parameters: Mapping[str, float]) -> System:

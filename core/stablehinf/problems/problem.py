@@ -29,7 +29,6 @@ from stablehinf.problems.plants import (
     read_plants,
     require_plant,
     require_ranges_apply,
-    sources,
 )
 from stablehinf.problems.ranges import Ranges, range_table, read_ranges
 from stablehinf.problems.requirements import Requirement, Weight, read_limits
@@ -177,13 +176,18 @@ class Problem:
     @property
     def is_two_block(self) -> bool:
         """Whether the paper's method takes it as it stands."""
-        return "S" in self.weights and self.format_version == 1
+        return "S" in self.weights and not self._is_extended
+
+    @property
+    def _is_extended(self) -> bool:
+        """Whether it asks for more than weights on S, KS and T of one plant can."""
+        has_new_plants = self.is_set or not self.is_scalar
+        return bool(has_new_plants or "PS" in self.weights or self.limits or self.controller.restricts)
 
     @property
     def format_version(self) -> int:
         """The oldest format of result that can hold this problem."""
-        has_new_plants = self.is_set or not self.is_scalar
-        return 2 if has_new_plants or "PS" in self.weights or self.limits or self.controller.settings else 1
+        return 2 if self._is_extended or self.controller.settings else 1
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem, but for these arguments of the constructor."""
@@ -228,7 +232,7 @@ class Problem:
         """Equal nominal plants may still differ over the ranges, so there the text counts too."""
         if not isinstance(other, Problem):
             return NotImplemented
-        texts = ([*map(sources, problem.plants)] for problem in (self, other))
+        texts = ([*map(system_to_json, problem.plants)] for problem in (self, other))
         has_parameters = not all(map(self.is_factor, self.uncertain))
         return vars(self) == vars(other) and (not has_parameters or operator.eq(*texts))
 

@@ -23,6 +23,8 @@ from stablehinf.problems.state_text import ratio_text
 
 MATRICES = ("A", "B", "C", "D")
 SIGNAL_DELAYS = ("input_delay", "output_delay")
+FROZEN = "frozen_parameters"
+"""The attribute in which a function names the parameters that its table had, and that it cannot vary."""
 
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?\s*")
 
@@ -47,13 +49,15 @@ def read_state_table(
     system = DelayStateSpace.from_json({key: numbers[key] for key in MATRICES if key in numbers})
     if table.keys() & set(SIGNAL_DELAYS):
         system = system.delayed(*(numbers.get(key, 0.0) for key in SIGNAL_DELAYS))
-    has_parameters = any(parameters_in(text, parameters) for text in texts_in(table))
+    used = {name for text in texts_in(table) for name in parameters_in(text, parameters)}
     if system.shape == (1, 1):
         with suppress(LimitError):  # Too large to write out, so it goes without its parameters.
-            if has_parameters:
+            if used:
                 return parse(ratio_text(table, system.order), parameters, field=field)
-        return as_ratio(system)
-    if not has_parameters:
+        ratio = as_ratio(system)
+        vars(ratio)[FROZEN] = used
+        return ratio
+    if not used:
         return system
     written = WrittenStateSpace.assembled(*system.parts)
     vars(written).update(table=table, parameters=dict(parameters))

@@ -180,3 +180,28 @@ def test_a_spread_follows_the_value_that_is_set():
     assert overridden(template, uncertain={"θ": "90:130", "K": None}).build().uncertain == {
         "theta": (90, 130)
     }
+
+
+def test_problems_differ_where_one_parameter_stands_in_different_places():
+    first, second = (
+        Problem(
+            {"A": a, "B": [[1, 0], [0, 2]], "C": [[1, 0], [0, 1]]},
+            parameters={"a": -1},
+            uncertain={"a": [-1, 1]},
+        )
+        for a in ([["a", 0], [0, -1]], [[-1, 0], [0, "a"]])
+    )
+    assert first.plant == second.plant and first != second
+
+
+def test_a_range_that_a_large_table_could_not_follow_is_refused():
+    a = [["a" if i == j == 0 else -(i + 1) * (i == j) for j in range(13)] for i in range(13)]
+    table = {"A": a, "B": [[1]] * 13, "C": [[1] * 13]}
+    problem = Problem("1/(s - a)", parameters={"a": -30}, other_plants=[table])
+    with pytest.raises(LimitError, match=r"other_plants\[0\] is too large to keep a"):
+        problem.replace(uncertain={"a": [-30, 2]})
+
+
+def test_a_delay_that_is_nominally_zero_may_take_a_factor():
+    problem = Problem("exp(-h*s)/s", parameters={"h": 0}, uncertain={"h": [0, 1], "delay": "20%"})
+    assert problem.at(Case(0, {"h": 1, "delay": 1.2})).plant.delay == 1.2
