@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,8 @@ def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
             raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+        if re.fullmatch(r"[^(\[=]*[,; ]\s*\w+\s*=.*", value) and flag != "--option":
+            raise InputError(f"{flag} takes one name at a time, not {text!r}; repeat the flag for each name")
         if name in values:
             raise InputError(f"{flag} gives {name} twice")
         values[name] = value

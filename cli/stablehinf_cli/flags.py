@@ -90,25 +90,21 @@ class ProblemFlags:
             note("warning: the plant has an exponential, but no delay; a delay needs its s, as in exp(-2*s)")
         return problem
 
-    def weighted_problem(self, file: Path | None, form: object = None) -> Problem:
-        """For the commands that cannot do without a cost."""
-        problem = self.problem(file, form=form)
-        if not problem.weights:
-            place = (
-                "with --ws EXPR or --wps EXPR"
-                if file is None
-                else 'as S = "EXPR" or PS = "EXPR" under [weights]'
-            )
-            raise InputError(
-                f"a weight on S or PS is needed: give it {place}, or start from the weights that "
-                "'stablehinf init --plant EXPR' suggests",
-                "weights.S",
-            )
-        return problem
-
     def require_unused(self) -> None:
         if {self.plant, self.ws, self.wps, self.wks, self.wt} != {None}:
             raise InputError("give either a problem file or --plant and its weights, not both")
+
+
+def require_weights(problem: Problem, file: Path | None) -> None:
+    if not problem.weights:
+        place = (
+            "with --ws EXPR or --wps EXPR" if file is None else 'as S = "EXPR" or PS = "EXPR" under [weights]'
+        )
+        raise InputError(
+            f"a weight on S or PS is needed: give it {place}, or start from the weights that "
+            "'stablehinf init --plant EXPR' suggests",
+            "weights.S",
+        )
 
 
 def _declaring(template: ProblemTemplate, values: Mapping[str, float], controller: str) -> ProblemTemplate:

@@ -44,7 +44,7 @@ def design_summary(result: Result) -> str:
     rows.append(("Decided by", [str(case) for case in result.deciding_cases]))
     rows.append(("Try", " ".join(f"--limit {k}={in_full(x)}" for k, x in result.eased_limits.items())))
     rows += loop_rows(result.margins, result.slowest_pole, result.problem)
-    rows += loop_margin_rows(result.loop_margins)
+    rows += [*loop_margin_rows(result.loop_margins), ("Sample time", _sampling(result))]
     rows += [
         *tolerance_rows(result.brittleness, result.problem),
         *order_rows(result),
@@ -73,6 +73,13 @@ def _design_verdict(result: Result) -> str:
         return f"Designed a {kind} {ending}"
     but_for = f" (but for {counted(result.integrators, 'integrator')})" if result.integrators else ""
     return f"Designed a stable controller{but_for} of order {result.delivered.order}, {ending}"
+
+
+def _sampling(result: Result) -> str:
+    if result.delivered is None or not (period := result.problem.controller.sample_time):
+        return ""
+    checked = "stable" + " and within the limits" * bool(result.problem.limits)
+    return f"{in_full(period)}: {checked}, by a check on a grid. The other rows are in continuous time."
 
 
 def _exact_rows(exact: ExactController, result: Result) -> list[Row]:

@@ -19,6 +19,7 @@ from stablehinf_cli.flags import (
     ProblemFile,
     ProblemFlags,
     ServerFlags,
+    require_weights,
 )
 from stablehinf_cli.progress import design_display
 from stablehinf_cli.status import Status
@@ -38,7 +39,8 @@ def design(
     where: ServerFlags,
 ) -> None:
     """Find a stable controller."""
-    problem = typed.weighted_problem(file, form.table())
+    problem = typed.problem(file, form=form.table())
+    require_weights(problem, file)
     require_writable(output, file)
     with where.backend() as backend, design_display() as progress:
         result = backend.design(problem, **settings.keywords(), progress=progress)
@@ -53,7 +55,9 @@ def analyze(
     *, file: ProblemFile = None, typed: ProblemFlags, as_json: AsJson = False, where: ServerFlags
 ) -> None:
     """Check the assumptions, factor the plant, and find the optimum."""
-    problem = typed.weighted_problem(file)
+    problem = typed.problem(file)
+    if problem.is_scalar:  # Of several loops, there is the interaction to show before any weight is chosen.
+        require_weights(problem, file)
     with where.backend() as backend:
         analysis = backend.analyze(problem)
     _print(analysis, summaries.analysis_summary, as_json)

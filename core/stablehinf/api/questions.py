@@ -24,7 +24,7 @@ from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.interaction import distinct_poles, interaction_of
 from stablehinf.problems.matrix_form import form_of
 from stablehinf.problems.problem import Problem, require_problem
-from stablehinf.problems.standard_form import StandardForm
+from stablehinf.problems.standard_form import StandardForm, require_weights
 from stablehinf.problems.structure import PlantStructure
 from stablehinf.results.findings import Analysis, Factors, require_gamma_opt
 from stablehinf.spectrum.rectangle import roots_of_product
@@ -38,11 +38,8 @@ def gamma_opt(problem: Problem) -> float:
     >>> round(gamma_opt(Problem("exp(-0.1*s)*(s - 1)/(s + 1)", {"S": "(1 + 0.6*s)/(s + 1)"})), 6)
     0.810811
     """
-    relaxed = (
-        None
-        if require_problem(problem).is_set or not problem.is_scalar
-        else relaxation(StandardForm.of(problem))
-    )
+    require_weights(problem)
+    relaxed = None if problem.is_set or not problem.is_scalar else relaxation(StandardForm.of(problem))
     return relaxed.gamma_opt if relaxed and not problem.limits else require_gamma_opt(analyze(problem))
 
 
@@ -50,12 +47,15 @@ def analyze(problem: Problem) -> Analysis:
     """The assumptions, the factors, the optimum, and whether the optimal controller is stable.
 
     A problem outside the method's class is no error here: `unsupported` is set, and `obstacle` says why.
+    Several loops need no weights for their poles and their interaction.
 
     >>> analysis = analyze(Problem("(s - 1)*exp(-0.1*s)/(s - 2)", {"S": "1/(s + 1)", "T": 0.1}))
     >>> round(analysis.gamma_opt, 4), analysis.obstacle[:24]
     (1.8671, 'Parity interlacing fails')
     """
     analysis = _of_one_loop(problem) if require_problem(problem).is_scalar else _of_several_loops(problem)
+    if analysis.interaction and not problem.weights:
+        return analysis
     try:
         bounds = Bounds.of(form_of(problem))
     except UnsupportedProblemError as error:
