@@ -28,6 +28,12 @@ def test_the_step_test_gives_a_problem_that_holds_the_simulated_plant(found):
     assert all(low < truth[name] < high for name, (low, high) in problem.uncertain.items())
     assert set(problem.uncertain) == set(truth) and found.warnings == ()
     assert (problem.controller.structure, problem.controller.sample_time) == ("pid", 1)
+    assert problem.controller.time_unit == "s"
+
+
+def test_a_column_given_as_the_output_file_is_sent_to_the_right_flag(quick):
+    ran = run("fit", LOG, "--output", "Temperature")
+    assert ran.status == 2 and "--output-column" in ran.stderr and not Path("Temperature").exists()
 
 
 def test_the_file_is_printed_and_the_columns_are_said(quick):

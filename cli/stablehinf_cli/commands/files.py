@@ -83,8 +83,12 @@ def export(
         str, Option(metavar="NAME", help="'double', or 'single' for C's float and a PLC's REAL.")
     ] = "double",
     time_unit: Annotated[
-        str, Option(metavar="UNIT", help="The plant's, for PID settings: ms, s, min or h.")
-    ] = "s",
+        str | None,
+        Option(
+            metavar="UNIT",
+            help="The plant's, for PID settings: ms, s, min, h or d. By default the problem's, or s.",
+        ),
+    ] = None,
     output: OptionalOutput = None,
     *,
     where: ServerFlags,

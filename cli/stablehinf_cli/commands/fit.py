@@ -1,6 +1,7 @@
 """The command that turns a logged test into a problem file."""
 
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,6 +62,7 @@ def fit(
     found = run_at(where, identify.fit, log, time=time, inputs=inputs, outputs=outputs, model=model)
     if output is not None:
         _require_new(output)
+        _require_no_column(output, found)
         write_atomically(output, found.problem_file)
     if report is not None:
         write_atomically(report, run_at(where, identify.render_fit_report, found, title=printable(log.name)))
@@ -77,6 +79,15 @@ def _require_new(output: Path | None) -> None:
     if output is not None and output.is_file():
         raise InputError(
             f"{output} exists and may hold limits that you have tuned; name a new file. To choose the "
+            "measured column, use --output-column"
+        )
+
+
+def _require_no_column(output: Path, found: "Fit") -> None:
+    names = (signal.name for signal in (*found.inputs, *found.outputs))
+    if any(str(output) in (name, re.split(r"\s*[(\[]", name)[0]) for name in names):
+        raise InputError(
+            f"--output takes a file to write, such as loop.toml, and {output} is a column; to choose the "
             "measured column, use --output-column"
         )
 

@@ -47,7 +47,7 @@ def export_controller(
     prefix: str = "controller",
     overshoot: float | None = None,
     precision: str = "double",
-    time_unit: str = "s",
+    time_unit: str | None = None,
 ) -> Export:
     """The result's controller in one of `FORMATS`, also written to `output` if that is given.
 
@@ -58,12 +58,13 @@ def export_controller(
         prefix: Starts each name in C, and names the function block, so that one program can hold several.
         overshoot: The fraction by which a step in the setpoint may overshoot: by default, 0.05.
         precision: ``single`` gives C in float, and Structured Text in REAL.
-        time_unit: The plant's, for the format ``pid``: ms, s, min or h.
+        time_unit: The plant's, for the format ``pid``: ms, s, min, h or d. By default the problem's, or s.
     """
     if not isinstance(result, Result):
         raise InputError("result: give a Result, from design() or Result.load(path)", "result")
     _require_choice("format", format, FORMATS)
-    style = _Style(prefix, precision, time_unit)
+    unit = result.problem.controller.time_unit or "s"
+    style = _Style(prefix, precision, unit if time_unit is None else time_unit)
     style.require_fit(format)
     if format == "fir":
         exported = _exact(result, sample_time, overshoot)

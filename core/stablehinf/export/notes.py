@@ -10,6 +10,7 @@ from stablehinf.export.discrete import DiscreteController
 from stablehinf.export.subject import Subject
 from stablehinf.models.pid import Pid
 from stablehinf.notation import ceiling
+from stablehinf.problems.forms import TIME_UNITS
 from stablehinf.simulate import Setpoint
 
 SINGLE_ROUNDING, MAX_OFFSET = 2.0**-24, 1e-3
@@ -22,7 +23,7 @@ def heading(subject: Subject) -> list[str]:
     result, problem = subject.result, subject.result.problem
     limits = ", ".join(f"{key} {limit:g}" for key, limit in problem.limits.items())
     ranges = [f"{name} from {low:g} to {high:g}" for name, (low, high) in problem.uncertain.items()]
-    ranges += [f"{len(problem.other_plants)} other plants"] * bool(problem.other_plants)
+    ranges += [f"{len(problem.plants)} models of the plant"] * bool(problem.other_plants)
     plant = " ".join(f"{problem.plant:.6g}".split())
     basis = "on samples of the plants, " * result.sampled
     return [
@@ -30,6 +31,7 @@ def heading(subject: Subject) -> list[str]:
         "Negative feedback: its input is reference - measurement.",
         *([f"Problem: {_inert(problem.name)}"] if problem.name else []),
         *([f"Plant: {plant}"] if len(plant) <= LONGEST_PLANT else []),
+        *([f"Times are in {TIME_UNITS[unit]}."] if (unit := problem.controller.time_unit) else []),
         *([f"Designed for: {', '.join(ranges)}"] if ranges else []),
         *([_formula(subject.pid)] if isinstance(subject.pid, Pid) else []),
         *(

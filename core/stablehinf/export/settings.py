@@ -11,7 +11,7 @@ from stablehinf.export.gains import Gains
 from stablehinf.models.pid import Pid, StandardPid
 from stablehinf.simulate import Setpoint
 
-PER_MINUTE = {"ms": 60_000.0, "s": 60.0, "min": 1.0, "h": 1 / 60}
+PER_MINUTE = {"ms": 60_000.0, "s": 60.0, "min": 1.0, "h": 1 / 60, "d": 1 / 1440}
 """The units of time, and how many of each a minute has."""
 DERIVED_DIGITS = 6
 ROWS = {

@@ -9,14 +9,13 @@ from dataclasses import replace
 from stablehinf.api.starting import load_requirements
 from stablehinf.identify.plant_set import PlantSet, Rows
 from stablehinf.identify.result import Fit, Signal
+from stablehinf.problems.forms import TIME_UNITS
 from stablehinf.problems.load_rejection import Choice
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.starter import comment, quoted
 
 SHARES = (1.0, 0.5, 0.25, 0.0)
 """Of the ranges' widths. The first that a trial design bears is written."""
-TRIAL_SECONDS = 20.0
-"""A trial ends at its first design, so this is only for one that finds none."""
 SAFE_PEAK = 2.5
 
 
@@ -41,6 +40,7 @@ def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:
 
 def _widest_design(fit: Fit, plants: PlantSet) -> tuple[float, list[str], Choice]:
     """The share of the ranges, the file from [weights] on, and the trial design behind that."""
+    unit = next((symbol for symbol, name in TIME_UNITS.items() if name == fit.time_unit), None)
     unmet = []
     for share in SHARES:
         others = plants.other_plants(share).values()
@@ -49,9 +49,9 @@ def _widest_design(fit: Fit, plants: PlantSet) -> tuple[float, list[str], Choice
             parameters=fit.parameters,
             uncertain=plants.uncertain(share),
             other_plants=[rows[0][0] if plants.is_scalar else rows for rows in others],
-            controller={"sample_time": fit.sample_time},
+            controller={"sample_time": fit.sample_time, "time_unit": unit},
         )
-        requirements, trial = load_requirements(problem, ("pid",), TRIAL_SECONDS)
+        requirements, trial = load_requirements(problem, ("pid",))
         if math.isfinite(trial.cost):
             return share, requirements, trial
         unmet.append((share, requirements, trial))
@@ -67,8 +67,8 @@ def _about_trials(share: float, trial: Choice) -> Iterator[str]:
     if not math.isfinite(trial.cost):
         yield (
             "No trial design of a PID was found, even for the fitted model alone, so the file's limits are "
-            "rules "
-            'of thumb. `design` searches further; or try a shorter sample_time, or structure = "free".'
+            "rules of thumb. `design` searches further; or try a shorter sample_time, or "
+            'structure = "free".'
         )
     elif share < 1:
         kept = f"only {share:.0%} of their width" if share else "the fitted model alone"

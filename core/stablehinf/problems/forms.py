@@ -15,6 +15,7 @@ from stablehinf.problems.requirements import positive_number
 
 APPLIES_TO = {"filter": ("pid",), "same_sign": ("pi", "pid"), "min_damping": ("free",), "max_pole": ("free",)}
 STRUCTURES = ("free", "pi", "pid")
+TIME_UNITS = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 _WITH_UNIT = re.compile(r"\s*[\d.]+\s*([mµμu]?s|sec|min|h|k?Hz)\s*")
 
@@ -37,6 +38,8 @@ class ControllerForm(Record):
     """The controller will run at this period, and the design is for that sampled loop."""
     decentralized: bool = False
     """With several loops, the controller is diagonal: output k drives input k alone."""
+    time_unit: str | None = None
+    """The plant's, in which exports state times: one of `TIME_UNITS`. It changes no design."""
 
     @property
     def is_free(self) -> bool:
@@ -61,6 +64,11 @@ class ControllerForm(Record):
     def settings(self) -> dict[str, Any]:
         """What differs from a controller of any form."""
         return {key: value for key, value in vars(self).items() if value != getattr(ControllerForm, key)}
+
+    @property
+    def restricts(self) -> bool:
+        """Whether it rules out any stable controller."""
+        return bool(self.settings.keys() - {"time_unit"})
 
 
 def form_table(given: object) -> dict[str, Any]:
@@ -108,6 +116,10 @@ def read_form(given: object, parameters: Mapping[str, float], shape: tuple[int, 
 
 
 def _setting(key: str, value: object, parameters: Mapping[str, float]) -> Any:
+    if key == "time_unit":
+        if not (isinstance(value, str) and value in TIME_UNITS):
+            raise _refusal(key, f"give one of {', '.join(TIME_UNITS)}, not {shown(value)}")
+        return value
     if isinstance(value, str) and (unit := _WITH_UNIT.fullmatch(value)) and unit[1] not in parameters:
         raise _refusal(key, f"give a number alone, in the plant's own unit of time, not {shown(value)}")
     if not isinstance(getattr(ControllerForm, key), bool):

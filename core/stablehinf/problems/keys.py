@@ -12,7 +12,16 @@ from stablehinf.problems.channels import CHANNELS
 
 WEIGHT_KEYS = tuple(CHANNELS)
 LIMIT_KEYS = ("S", "KS", "T")
-FORM_KEYS = ("structure", "filter", "same_sign", "min_damping", "max_pole", "sample_time", "decentralized")
+FORM_KEYS = (
+    "structure",
+    "filter",
+    "same_sign",
+    "min_damping",
+    "max_pole",
+    "sample_time",
+    "decentralized",
+    "time_unit",
+)
 FILE_KEYS = ("name", "plant", "other_plants", "parameters", "uncertain", "weights", "limits", "controller")
 
 _JOINERS = str.maketrans("", "", "_- ")

@@ -92,6 +92,8 @@ def requirement_lines(trials: Trials, chosen: Choice) -> list[str]:
     if period := trials.problem.controller.sample_time:
         about = "The design is for the loop sampled at this period. Set it to that of your controller's task."
         lines += [*comment(about), f"sample_time = {period!r}"]
+    if unit := trials.problem.controller.time_unit:
+        lines += [*comment("Of every time in this file, and in the exports."), f'time_unit = "{unit}"']
     return lines
 
 

@@ -75,7 +75,7 @@ def frequency_sections(result: Result, loops: Sequence[Loop]) -> list[Section]:
     problem, limits = result.problem, result.problem.limits
     cost = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
     is_plain = "S" in problem.weights and not (
-        "PS" in problem.weights or limits or problem.controller.settings
+        "PS" in problem.weights or limits or problem.controller.restricts
     )
     shown = [key for key in GAINS if key != "PS" or not is_plain]
     cases = sampled_cases(

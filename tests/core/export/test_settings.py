@@ -1,10 +1,11 @@
 import re
+from dataclasses import replace
 
 import pytest
 from support.exported import MATRIX_PID, column_result
 from support.loops import PI, RESONANT, pid_result, result_with
 
-from stablehinf import Pid
+from stablehinf import Pid, Result
 from stablehinf.errors import InputError
 from stablehinf.export import export_controller
 
@@ -35,6 +36,15 @@ def test_a_controller_that_happens_to_be_a_pi_has_a_band_and_repeats(unit, repea
     rows = table(result_with(PI), time_unit=unit)
     assert rows["Proportional band"][1:] == [125, 125]
     assert rows["Repeats per minute"][1:] == pytest.approx([repeats] * 2, 1e-5)
+
+
+def test_the_unit_of_time_is_the_problems_unless_another_is_given():
+    plain = result_with(PI)
+    result = replace(plain, problem=plain.problem.replace(controller={"time_unit": "min"}))
+    assert table(result)["Repeats per minute"][1] == pytest.approx(0.2)
+    assert table(result, time_unit="s")["Repeats per minute"][1] == pytest.approx(12)
+    assert "Times are in minutes." in export_controller(result, "st", sample_time=0.05).text
+    assert result.problem.is_two_block and Result.from_json(result.to_json()).problem == result.problem
 
 
 def test_a_lead_is_a_pd_controller():
