@@ -152,7 +152,7 @@ class AsyncClient(Connection):
         prefix: str = "controller",
         overshoot: float | None = None,
         precision: str = "double",
-        time_unit: str = "s",
+        time_unit: str | None = None,
         timeout: float = LONG_TIMEOUT,
     ) -> Export:
         request = files.export_request(

@@ -158,7 +158,7 @@ class Client(Connection):
         prefix: str = "controller",
         overshoot: float | None = None,
         precision: str = "double",
-        time_unit: str = "s",
+        time_unit: str | None = None,
         timeout: float = LONG_TIMEOUT,
     ) -> Export:
         """`output` is a path on this machine."""

@@ -42,7 +42,8 @@ def as_transfer_function(
             else as_model(value)
         )
         if model is None and hasattr(value, "outcome"):  # A Result, which this layer cannot import.
-            part = "problem" if field == "plant" else "controller"
+            held = "state_space" if getattr(value, "state_space", None) else "controller"
+            part = "problem" if field == "plant" else held
             raise InputError(f"a Result is not a model; give its part, result.{part}")
         if model is None and isinstance(value, SEVERAL_LOOPS):
             raise InputError(f"it is {dimensions(value.shape)}, and a single loop takes one function of s")

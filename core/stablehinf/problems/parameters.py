@@ -7,6 +7,7 @@ from stablehinf.errors import InputError
 from stablehinf.expressions.matrices import diagonal_entries
 from stablehinf.expressions.names import checked_parameters, nearest, spelled_out
 from stablehinf.expressions.parser import parameters_in
+from stablehinf.problems.forms import form_table
 from stablehinf.problems.ranges import expressions_in, range_table
 from stablehinf.problems.state_tables import texts_in
 
@@ -35,7 +36,7 @@ def built(
 
 def used_names(fields: Mapping[str, Any], numbers: Mapping[str, float], *others: str) -> set[str]:
     form = fields.get("controller")
-    settings = [v for k, v in form.items() if k.lower() != "structure"] if isinstance(form, Mapping) else []
+    settings = [v for k, v in form_table(form).items() if k not in ("structure", "time_unit")]
     uncertain = range_table(fields.get("uncertain"))
     ranges = [expressions_in(ends) for ends in uncertain.values()]
     numbers = dict.fromkeys(uncertain, 1.0) | dict(numbers)  # A range alone gives a name a value.

@@ -205,3 +205,7 @@ def test_a_range_that_a_large_table_could_not_follow_is_refused():
 def test_a_delay_that_is_nominally_zero_may_take_a_factor():
     problem = Problem("exp(-h*s)/s", parameters={"h": 0}, uncertain={"h": [0, 1], "delay": "20%"})
     assert problem.at(Case(0, {"h": 1, "delay": 1.2})).plant.delay == 1.2
+
+
+def test_a_unit_of_time_is_no_use_of_a_parameter():
+    assert idle_names(ProblemTemplate("1/s", controller={"time_unit": "h"}), ["h"]) == ["h"]
