@@ -157,17 +157,18 @@ def test_a_controller_with_no_slow_pole_leaves_a_manual_output_gradually(compile
     assert abs(np.diff(efforts)).max() < 0.02
 
 
-def test_a_resonant_controller_does_not_wind_up(tmp_path):
+@pytest.mark.parametrize("hold", [1, 2])
+def test_a_resonant_controller_does_not_wind_up(hold, tmp_path):
     library = Compiled(
-        export_controller(result_with(TWO_MASS_CONTROLLER, TWO_MASS, {}), "c", sample_time=1e-4).text,
+        export_controller(result_with(TWO_MASS_CONTROLLER, TWO_MASS, {}), "c", sample_time=hold * 1e-4).text,
         tmp_path,
     )
     a, b, c, *_ = signal.cont2discrete(signal.tf2ss([500, 2000, 2e7], [1, 11.9716, 346**2, 0]), 1e-4)
     library.init(-5.0, 5.0)
     state, efforts, speeds = np.zeros(3), [0.0] * 15, []
-    for _ in range(8000):
+    for tick in range(8000):
         speeds.append(c[0] @ state)
-        efforts.append(library.step(100 - speeds[-1]))
+        efforts.append(efforts[-1] if tick % hold else library.step(100 - speeds[-1]))
         state = a @ state + b[:, 0] * efforts[-16]
     # At its limit the drive needs 0.12 s to get there.
     assert max(efforts) == 5.0 and abs(np.array(speeds[2000:]) - 100).max() < 2
