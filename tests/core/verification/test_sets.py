@@ -197,3 +197,9 @@ def test_the_factor_on_delays_acts_on_one_whose_nominal_value_is_zero():
 def test_a_function_of_a_parameter_with_a_wide_range_leaves_the_cost_tight(plant, worst):
     cost = certify(sh.Problem(plant, {"S": 1}, uncertain={"p": [0.25, 9]}), sh.Rational(gain=1.2)).cost
     assert 1 <= cost / peak_of_s(lambda s: 1.2 * worst(s), 0.2, 1.2) <= 1.001
+
+
+@pytest.mark.parametrize("least", [1e-9, -1e-9])
+def test_a_pole_that_the_gain_moves_along_the_axis_is_judged_by_its_damping(least):
+    problem = sh.Problem(f"1/(s^2 + ((p - 1.37)^2 + {least})*s + 1)", uncertain={"p": [1, 2], "gain": "20%"})
+    assert set_proof.proof_of(problem, sh.Rational(gain=2)).stability[0] is (least > 0)

@@ -14,6 +14,7 @@ from stablehinf.verification.effort import Effort
 from stablehinf.verification.parametric.affine import ROUNDING, Affine
 from stablehinf.verification.parametric.boxes import Boxes
 from stablehinf.verification.parametric.family import Family
+from stablehinf.verification.parametric.logarithms import KNOWN, logarithms
 from stablehinf.verification.parametric.pool import empty_pool
 from stablehinf.verification.parametric.sensitivity import Sensitivity
 from stablehinf.verification.products import Mask
@@ -37,6 +38,15 @@ def has_no_crossing(
         is_safe = parts.tail()[0] if parts.function.delayed else True
         is_tame = ~cells.at_infinity | (is_safe & parts.are_positive(family.doubtful_delays))
         is_open = ~(_is_clear(family, cells, loop, effort) & is_tame)
+        blame = loop.blame_for_roots
+        if (is_undamped := is_open & ~cells.is_end & loop.is_undamped).any() and (odd := family.odd_part):
+            # A root may run along the axis. The imaginary part alone shows it to keep off, on long cells.
+            effort.spend(4 * len(cells) * odd.operations)
+            found = logarithms(odd, cells, parts)
+            is_open &= ~(is_undamped & (found.low[0] > -KNOWN))
+            # Not where it changes sign with the frequency, as it does in most stable loops.
+            own = found.modulus.blame[0]
+            blame = np.where(is_undamped & (own.argmax(axis=0) > 0), own, blame)
         # Those nearest to a root go first, so that a narrow pocket is reached early.
         nearness = np.where(is_tame, np.fmax(1 / loop.distance, ROUNDING), np.inf)
         if attempt >= QUIET_ROUNDS and len(chosen := is_open.nonzero()[0]):
@@ -45,7 +55,7 @@ def has_no_crossing(
                 effort.spend(TRIAL_EFFORT)
                 if is_unstable(point):
                     return False
-        blame = cells.blaming_first(parts.vague_parameters() | ~is_tame, loop.blame_for_roots)
+        blame = cells.blaming_first(parts.vague_parameters() | ~is_tame, blame)
         is_complete &= not pool.add(cells, blame, nearness[None], is_open).any()
         if not len(cells := pool.cut(pool.marks[0], effort)) or effort.left <= 0:
             break

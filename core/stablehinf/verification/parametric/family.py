@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.errors import InputError
+from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.formulas import Formula, Polynomial, Symbols, total
 from stablehinf.expressions.names import spelled_out
 from stablehinf.expressions.symbolic import formula_of
@@ -38,6 +39,7 @@ AGREEMENT = 1e-5
 SEEDS = 16
 OPEN_LOOP = 1e-300
 """The loop gain that stands for none, since 0 has no logarithm."""
+MOST_ODD_TERMS = 50
 PASSES = 60
 """Through numpy, for the enclosures on one batch of cells."""
 
@@ -87,6 +89,21 @@ class Family:
     def doubtful_delays(self) -> list[int]:
         """Those that only an enclosure can show not to be negative."""
         return [k for k, h in self.symbols.delays.items() if not is_never_negative(h, self.ranges)]
+
+    @cached_property
+    def odd_part(self) -> Products | None:
+        """The odd powers of s in t·d + r·n, if it has no delay. On the axis they are its imaginary part."""
+        if self.symbols.delays:
+            return None
+        with suppress(LimitError):
+            below = Formula(self.symbols.number(1).gain, self.plant.below + self.controller.below)
+            whole = below.numerator + (self.plant * self.controller).numerator
+            odd = {powers: c for powers, c in whole.terms() if powers[0] % 2}
+            if 0 < len(odd) <= MOST_ODD_TERMS:
+                return Products.of(
+                    [Formula.of(self.symbols.context.from_dict(odd))], self.symbols, self.ranges
+                )
+        return None
 
     def carries(self, channel: str) -> bool:
         """Whether it is not zero."""

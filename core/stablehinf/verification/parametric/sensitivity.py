@@ -19,6 +19,7 @@ from stablehinf.verification.products import Mask
 
 LOOP, COMMON, NUMERATORS = 0, 1, 2
 """The rows of the logarithms: b/a, the factors of both, and then N/a and N/b for each N in turn."""
+UNDAMPED = 1e-2
 LARGEST_WEIGHT = 1e3
 """Of one error against another, in choosing a cut."""
 
@@ -85,6 +86,12 @@ class Sensitivity:
     def is_common_clear(self) -> Mask:
         is_clear: Mask = self.logarithms.low[COMMON] > -KNOWN
         return is_clear
+
+    @property
+    def is_undamped(self) -> Mask:
+        """Whether the phase hardly moves with the frequency, beside the modulus."""
+        is_undamped: Mask = abs(self.angle.slopes[0]) < UNDAMPED * abs(self.u.slopes[0])
+        return is_undamped
 
     @property
     def blame_for_roots(self) -> RealArray:
