@@ -209,8 +209,8 @@ def test_strategies_lists_each_with_its_options(ask):
 
 def test_a_starter_file_for_a_load_leads_to_a_pi_within_its_limits(ask):
     assert run("init", "--goal=load", "--plant=exp(-2*s)/(100*s+1)", "--output=load.toml").status == 0
-    result = ask("design load.toml")
-    assert result["limits_met"] and result["pid"]["ki"] > 25 / 16  # SIMC's.
+    result = ask("design load.toml --uncertain gain=none --uncertain delay=none")
+    assert result["limits_met"] and result["pid"]["ki"] > 25 / 16  # SIMC's, which knows of no ranges.
 
 
 def test_a_starter_file_leads_to_a_report_and_an_exported_controller():
