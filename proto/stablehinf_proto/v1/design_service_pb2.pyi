@@ -1275,7 +1275,7 @@ class ExportRequest(google.protobuf.message.Message):
     precision: builtins.str
     """"single" for C's float and a PLC's REAL. Left out, it is "double"."""
     time_unit: builtins.str
-    """The plant's, for the format "pid": "ms", "s", "min" or "h". Left out, the problem's, or else "s"."""
+    """The plant's, for the format "pid": "ms", "s", "min", "h" or "d". Left out, the problem's, or else "s"."""
     @property
     def result(self) -> global___DesignResponse:
         """What Design returned."""

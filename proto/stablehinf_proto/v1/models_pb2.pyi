@@ -393,7 +393,7 @@ class ControllerForm(google.protobuf.message.Message):
     decentralized: builtins.bool
     """With several loops, the controller is diagonal."""
     time_unit: builtins.str
-    """The plant's unit of time, for exports: "ms", "s", "min" or "h". It changes no design."""
+    """The plant's unit of time, for exports: "ms", "s", "min", "h" or "d". It changes no design."""
     def __init__(
         self,
         *,
