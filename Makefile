@@ -45,8 +45,12 @@ docs: .venv/has-dev ## Write the API reference, from the docstrings, to build/ap
 	$(BIN)/python -W error::UserWarning -W 'ignore:Error parsing type annotation ForwardRef' -m pdoc \
 		--docformat google --no-show-source --output-directory build/api $(DOCUMENTED)
 
-bench: $(PEERS)/has-peers ## Time stablehinf beside its peers
+bench: $(PEERS)/has-peers ## Time stablehinf beside its peers and its goals
 	$(PEERS)/bin/python benchmarks/run.py
+	$(PEERS)/bin/python benchmarks/load_speed.py
+	$(PEERS)/bin/python benchmarks/sets_and_loops.py
+	$(PEERS)/bin/python benchmarks/pade_matrix.py
+	$(PEERS)/bin/python benchmarks/drawn_logs.py million
 
 clean: ## Remove the environments and the caches
 	rm -rf .venv $(PEERS) build .hypothesis .mypy_cache .pytest_cache .ruff_cache

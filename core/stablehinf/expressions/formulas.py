@@ -67,8 +67,8 @@ class Formula:
     def __truediv__(self, other: Formula) -> Formula:
         if not other.gain:
             raise InputError("division by zero")
-        above = self.above + _without(other.below, self.below)
-        return Formula(self.gain / other.gain, above, _without(self.below, other.below) + other.above)
+        above = self.above + without(other.below, self.below)
+        return Formula(self.gain / other.gain, above, without(self.below, other.below) + other.above)
 
     def __pow__(self, times: int) -> Formula:
         if abs(times) * len(self.above + self.below) > 2 * MAX_DEGREE:
@@ -152,8 +152,8 @@ def total(terms: Sequence[Formula]) -> Formula:
     """The sum, over the least common denominator."""
     below: tuple[Polynomial, ...] = ()
     for term in terms:
-        below += _without(term.below, below) if term.gain else ()
-    return Formula.of(sum(multiplied(t.gain, t.above + _without(below, t.below)) for t in terms), below)
+        below += without(term.below, below) if term.gain else ()
+    return Formula.of(sum(multiplied(t.gain, t.above + without(below, t.below)) for t in terms), below)
 
 
 def multiplied(product: Polynomial, factors: Iterable[Polynomial]) -> Polynomial:
@@ -171,7 +171,8 @@ def by_power_of_s(polynomial: Polynomial) -> dict[int, Polynomial]:
     return {power: polynomial.context().from_dict(part) for power, part in terms.items()}
 
 
-def _without(factors: Iterable[Polynomial], others: Iterable[Polynomial]) -> tuple[Polynomial, ...]:
+def without(factors: Iterable[Polynomial], others: Iterable[Polynomial]) -> tuple[Polynomial, ...]:
+    """Each of the others takes away one equal factor."""
     left = list(factors)
     for other in others:
         if other in left:

@@ -82,6 +82,6 @@ class Samples(ABC):
         """For each row and limit, whether the controller has hardly any hold on it."""
 
 
-def merit(log_peak: Any, excess: Any, sharpness: float) -> Any:
+def merit(log_peak: Any, excess: Any, sharpness: Any) -> Any:
     """By which loops are compared. The sharper the search, the more a broken limit counts."""
-    return log_peak + max(3.0, sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)
+    return log_peak + np.maximum(3.0, sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)

@@ -11,6 +11,9 @@ from stablehinf.tuning.samples import merit
 
 CROSSOVERS_PER_DECADE = 4
 MOST_CHECKED = 8
+FAR_OUTSIDE, STRICT = 0.4, 3000.0
+"""A start this far past a limit, in the logarithm, is ranked at this sharpness. Where ever higher gain lowers
+the cost without end, it would otherwise outweigh any limit."""
 MOST_KEPT = 200
 """From one plant to the next. They are the best, and some of every rank, which suit other plants better."""
 
@@ -38,7 +41,10 @@ def ranked(
         if not (stable := abs(turns) < np.pi / 4).any():
             return []
         peaks = samples.log_values(control[stable]).max(axis=1)
-        merits = np.fmax(merits[stable], merit(peaks[:, 0], peaks[:, 1:].max(axis=1, initial=-np.inf), 0))
+        excess = peaks[:, 1:].max(axis=1, initial=-np.inf)
+        merits = np.fmax(
+            merits[stable], merit(peaks[:, 0], excess, np.where(excess > FAR_OUTSIDE, STRICT, 0))
+        )
         best = np.argsort(merits)
         best = np.append(best[: MOST_KEPT // 2], best[MOST_KEPT // 2 :: 1 + 2 * len(best) // MOST_KEPT])
         chosen, merits = chosen[stable][best], merits[best]

@@ -203,3 +203,9 @@ def test_an_analysis_has_the_bound_under_limits_or_their_conflict():
     # With a delay h and an unstable pole p, |T| peaks at exp(p·h) or more.
     analysis = sh.analyze(Problem("exp(-0.5*s)/(s - 1)", LOAD, limits={"T": 1.5}))
     assert analysis.stable_lower_bound is None and "1.64" in analysis.obstacle
+
+
+def test_a_limit_holds_back_a_gain_that_would_lower_the_cost_without_end():
+    # With C = k, the cost is 1/(1 + k) and |T| peaks at k/(1 + k).
+    result = sh.design(sh.Problem("1/(s + 1)", {"S": "1/(s + 1)"}, limits={"T": 0.5}))
+    assert result.limits_met and result.cost == pytest.approx(0.5, rel=2e-3)

@@ -14,7 +14,7 @@ import numpy as np
 
 from stablehinf.arrays import IntArray, RealArray
 from stablehinf.errors import NumericalError
-from stablehinf.expressions.formulas import Formula, Polynomial, Symbols
+from stablehinf.expressions.formulas import Formula, Polynomial, Symbols, without
 from stablehinf.expressions.names import spelled_out
 from stablehinf.expressions.symbolic import formula_of
 from stablehinf.models.multivariable import DelayStateSpace, TransferMatrix
@@ -159,7 +159,7 @@ class ParametricFraction(_Parametric):
         for row in self.formulas:
             common: list[Polynomial] = []
             for formula in row:
-                common += _without(formula.below, common)
+                common += without(formula.below, common)
             self.left.append(
                 [q for q in common if not stability((Product.of([centre.at_centre(q)]),)).stable]
             )
@@ -184,7 +184,7 @@ class ParametricFraction(_Parametric):
         # Both sides of the row take `monic` factors, so the first coefficients of those are divided out.
         gain = formula.gain / math.prod(q.leading_coefficient() for q in left) if left else formula.gain
         cleared = Formula(
-            gain, (*formula.above, *_without(left, formula.below)), tuple(_without(formula.below, left))
+            gain, (*formula.above, *without(left, formula.below)), tuple(without(formula.below, left))
         )
         return values.formula(cleared, _relative_degree(formula))
 
@@ -273,11 +273,3 @@ def _degree(factors: Iterable[Polynomial]) -> int:
 
 def _relative_degree(formula: Formula) -> int:
     return _degree(formula.below) - _degree(formula.above)
-
-
-def _without(factors: Iterable[Polynomial], others: Iterable[Polynomial]) -> list[Polynomial]:
-    left = list(factors)
-    for other in others:
-        if other in left:
-            left.remove(other)
-    return left
