@@ -38,7 +38,7 @@ POINTS = 1000
 STARTS = (0.1, 0.2, 0.4, 0.7, 1.0)
 """The loop's proportional gain at that crossover."""
 PID_BOUND = "stablehinf.api.designing._search_all_gains"
-FREE_FORM_BOUND = "stablehinf.api.bounds.dual_bound"
+FREE_FORM_BOUND = "stablehinf.api.bounds._OneLoop.tightened"
 
 
 def slsqp(problem: sh.Problem, crossover: float) -> sh.Pid:
@@ -75,10 +75,10 @@ def slsqp(problem: sh.Problem, crossover: float) -> sh.Pid:
 
 
 def design_without(skipped: Sequence[str], problem: sh.Problem, order: int | None = None) -> sh.Result:
-    """With these lower bounds left at 0."""
+    """With these lower bounds left as they are before the search."""
     with ExitStack() as stack:
         for name in skipped:
-            stack.enter_context(patch(name, return_value=0.0))
+            stack.enter_context(patch(name, lambda bounds, *_: bounds))
         return sh.design(problem, order=order)
 
 

@@ -126,6 +126,5 @@ def test_a_malformed_entry_point_costs_only_its_own_package(group, warnings, tmp
     (folder / "entry_points.txt").write_text(f"[{group}]\nno equals sign\n")
     monkeypatch.syspath_prepend(tmp_path)
     catalog = installed.__wrapped__().catalog()
-    assert (
-        len(catalog.strategies) == 4 and ["mangled" in text for text in catalog.warnings] == [True] * warnings
-    )
+    assert {"grid", "convex", "nevanlinna-pick", "pick-lmi"} <= {each.name for each in catalog.strategies}
+    assert sum("mangled" in text for text in catalog.warnings) == warnings

@@ -8,6 +8,9 @@ from stablehinf.verification.verdict import Brittleness, Margins
 TOUCHY_PEAK = 6.0
 THIN_DELAY_MARGIN = 0.25
 """Relative to the input delay."""
+GIVE_A_RANGE = (
+    " If the delay is uncertain, give its range, as in --uncertain delay=25%, or try a lower order."
+)
 SUBJECTS = {"gain": "the plant's gain", "delay": "the delay", "speed": "the plant's speed"}
 
 
@@ -18,8 +21,9 @@ def robustness_warnings(chosen: Accepted, table: Sequence[Accepted]) -> Iterator
             f"|S| peaks at {margins.peak_s:.3g}, so a small error in the plant can destabilise the loop. "
             "Unless the plant forces this, raise the weight on S at high frequency, or add one on T."
         )
-    elif "delay" not in weak and chosen.problem.is_scalar and not chosen.problem.is_set:
-        yield from _thin_delay_margin(margins, chosen.problem.scalar_plant.delay)
+    elif chosen.problem.is_scalar and not chosen.problem.is_set:
+        cure = "" if "delay" in weak else GIVE_A_RANGE
+        yield from _thin_delay_margin(margins, chosen.problem.scalar_plant.delay, cure)
     if weak:
         flags = " ".join(f"--uncertain {name}=10%" for name in weak)
         faults = "; ".join(_fault(chosen.brittleness, name) for name in weak)
@@ -45,7 +49,7 @@ def _order_that_holds(table: Sequence[Accepted]) -> str:
     return "No order that was found holds. "
 
 
-def _thin_delay_margin(margins: Margins, delay: float) -> Iterator[str]:
+def _thin_delay_margin(margins: Margins, delay: float, cure: str) -> Iterator[str]:
     sides = (("an extra delay of", margins.delay), ("a delay that is shorter by", margins.delay_down))
     thin = [
         f"{side} only {margin:.3g} ({margin / delay:.0%} of the plant's)"
@@ -53,7 +57,4 @@ def _thin_delay_margin(margins: Margins, delay: float) -> Iterator[str]:
         if margin is not None and margin < THIN_DELAY_MARGIN * delay
     ]
     if thin:
-        yield (
-            f"The loop survives {', and '.join(thin)}. If the delay is uncertain, give its range, as in "
-            "--uncertain delay=25%, or try a lower order."
-        )
+        yield f"The loop survives {', and '.join(thin)}.{cure}"

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -99,10 +101,10 @@ def test_a_bad_specification_is_refused(text, words):
         ("\\frac{peak\\, e^{-θs}}\n{s^2 + 1}", {"peak": 2.0, "θ": 0.1}),
     ],
 )
-def test_a_starter_file_loads_with_its_plant_and_its_suggested_weight_on_t(start, plant, parameters):
-    problem = start(plant, parameters, lambda text: text.replace("# T =", "T ="))
+def test_a_starter_file_loads_with_its_plant_and_its_suggested_ranges(start, plant, parameters):
+    problem = start(plant, parameters, lambda text: re.sub(r"# (\[uncertain|gain =|delay =)", r"\1", text))
     assert problem.plant == parse(plant, parameters)
-    assert list(problem.weights) == ["S", "KS", "T"]
+    assert list(problem.uncertain) == ["delay", "gain"][problem.plant.is_rational :]
 
 
 @pytest.mark.parametrize("plant", ["k*exp(-us)/(5us + 1)", "k*exp(-us)/(us)", "k*(1 - us)/(9us - 1)^2"])
