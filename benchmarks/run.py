@@ -44,7 +44,7 @@ def optimum() -> Iterator[Row]:
         if agrees:
             pairs.append(timed(partial(sh.gamma_opt, problem), partial(pade.optimum, problem)))
     ours, theirs = sorted(pairs, key=lambda pair: pair[1] / pair[0])[(len(pairs) - 1) // 2]
-    yield f"γ_opt, median ratio of {len(pairs)} problems", "Padé and bisection", ours, theirs, 2
+    yield f"γ_opt, median ratio of {len(pairs)} problems", "Padé and bisection", ours, theirs, 5
 
 
 def roots() -> Iterator[Row]:
@@ -57,7 +57,7 @@ def roots() -> Iterator[Row]:
         if (missed := abs(found - peers[:, None]).min(axis=1) > 1e-4).any():
             sys.exit(f"missed the roots {peers[missed]} of {text}")
         kind = "retarded" if text == RETARDED else "neutral"
-        yield f"{len(found)} roots, {kind}", f"qpmr, which finds {len(peers)}", *timed(ours, theirs), 3
+        yield f"{len(found)} roots, {kind}", f"qpmr, which finds {len(peers)}", *timed(ours, theirs), 10
 
 
 def exact() -> Iterator[Row]:
@@ -85,7 +85,7 @@ def design() -> Iterator[Row]:
     print_table(("Problem", "Lower bound", "Cost", "Order", "Time", "Padé's cost", "Padé's time"), table)
     ours, theirs = zip(*times, strict=True)
     job = f"{len(ours)} default designs (median {span(median(ours))}, worst {span(max(ours))})"
-    yield job, "a sweep of Padé designs", sum(ours), sum(theirs), 1
+    yield job, "a sweep of Padé designs", sum(ours), sum(theirs), 4
 
 
 def process() -> Iterator[Row]:
