@@ -14,26 +14,11 @@ import control
 import numpy as np
 import pade
 from measures import print_table, span
+from sets_and_loops import column, fractionator
 
 import stablehinf as sh
 
-PROBLEMS = {
-    "Wood–Berry, 2 × 2": sh.Problem(
-        [
-            ["12.8*exp(-s)/(16.7*s+1)", "-18.9*exp(-3*s)/(21*s+1)"],
-            ["6.6*exp(-7*s)/(10.9*s+1)", "-19.4*exp(-3*s)/(14.4*s+1)"],
-        ],
-        {"S": "(s/2+0.1)/(s+0.0001)", "KS": 1},
-    ),
-    "Shell, 3 × 3": sh.Problem(
-        [
-            ["4.05*exp(-27*s)/(50*s+1)", "1.77*exp(-28*s)/(60*s+1)", "5.88*exp(-27*s)/(50*s+1)"],
-            ["5.39*exp(-18*s)/(50*s+1)", "5.72*exp(-14*s)/(60*s+1)", "6.9*exp(-15*s)/(40*s+1)"],
-            ["4.38*exp(-20*s)/(33*s+1)", "4.42*exp(-22*s)/(44*s+1)", "7.2/(19*s+1)"],
-        ],
-        {"S": "(s/2+0.04)/(s+0.00004)", "KS": 0.1},
-    ),
-}
+PROBLEMS = {"Wood–Berry, 2 × 2": column(), "Shell, 3 × 3": fractionator()}
 PADE_ORDERS = (2, 4, 8)
 ABOVE_OPTIMUM = 1.01
 

@@ -62,6 +62,14 @@ def tube() -> sh.Problem:
     return sh.Problem("5.6*exp(-theta*s)/(40.2*s + 1)", LOAD, limits=limits, uncertain=ranges)
 
 
+def column() -> sh.Problem:
+    return sh.Problem(WOOD_BERRY, {"S": "(s/2+0.1)/(s+0.0001)", "KS": 1})
+
+
+def fractionator() -> sh.Problem:
+    return sh.Problem(SHELL, {"S": "(s/2+0.04)/(s+4e-5)", "KS": 0.1})
+
+
 def column_pid() -> sh.Problem:
     limits, form = {"S": 1.4, "T": 1.4, "KS": 0.738}, {"structure": "pid", "filter": 0.3}
     return sh.Problem(WOOD_BERRY, {"S": "1/s"}, limits=limits, controller=form)
@@ -98,11 +106,9 @@ ROWS: dict[str, Callable[[], str]] = {
     **{f"PID, plants: {n}": partial(design, partial(exchanger, 0, n)) for n in (3, 30)},
     "`verify`, ranges: 3": verify_pid,
     "Order 8, ranges: 1": partial(design, tube, 8),
-    "Wood–Berry": partial(design, partial(sh.Problem, WOOD_BERRY, {"S": "(s/2+0.1)/(s+0.0001)", "KS": 1})),
+    "Wood–Berry": partial(design, column),
     "Wood–Berry, PID": partial(design, column_pid),
-    "Shell, order 12": partial(
-        design, partial(sh.Problem, SHELL, {"S": "(s/2+0.04)/(s+4e-5)", "KS": 0.1}), 12
-    ),
+    "Shell, order 12": partial(design, fractionator, 12),
     **{
         f"Order 8, {loops} × {loops}, states: {n}": partial(design, partial(drawn, n, loops), 8)
         for n, loops in ((6, 3), (60, 3), (60, 6))

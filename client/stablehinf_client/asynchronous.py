@@ -139,8 +139,10 @@ class AsyncClient(Connection):
         setpoint: Setpoint | Sequence[Setpoint] | None = None,
         timeout: float = LONG_TIMEOUT,
     ) -> StepResponses:
-        request = simulate_request(problem, controller, horizon, times, setpoint)
-        return answers.read_steps(request, await self._call("Simulate", request, timeout)).single_loop()
+        steps = await self.step_matrix(
+            problem, controller, horizon=horizon, times=times, setpoint=setpoint, timeout=timeout
+        )
+        return steps.single_loop()
 
     async def export_controller(
         self,

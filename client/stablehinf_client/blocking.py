@@ -145,8 +145,10 @@ class Client(Connection):
         setpoint: Setpoint | Sequence[Setpoint] | None = None,
         timeout: float = LONG_TIMEOUT,
     ) -> StepResponses:
-        request = simulate_request(problem, controller, horizon, times, setpoint)
-        return answers.read_steps(request, self._call("Simulate", request, timeout)).single_loop()
+        steps = self.step_matrix(
+            problem, controller, horizon=horizon, times=times, setpoint=setpoint, timeout=timeout
+        )
+        return steps.single_loop()
 
     def export_controller(
         self,

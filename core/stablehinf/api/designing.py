@@ -96,7 +96,7 @@ def design(
 def _require_meaning(bounds: Bounds, settings: Settings) -> None:
     """Refuse a keyword that this problem would have to ignore."""
     problem, form = bounds.form.problem, bounds.form.problem.controller
-    folds = isinstance(bounds.form, StandardForm) and folds_exactly(bounds.form)
+    folds = folds_exactly(bounds.form)
     asked = {"strategy": settings.strategy != AUTO, "options": settings.options, "anchor": settings.anchor}
     keyword = next((name for name, given in asked.items() if given), "")
     if (keyword or settings.exact_only) and (reason := objection(problem)):

@@ -6,18 +6,17 @@ gains along the axis. That phase is compared with the nominal one for a row of f
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.models.multivariable import MatrixPlant, StateSpace
+from stablehinf.models.multivariable import StateSpace
 from stablehinf.models.rational import Rational
+from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.spectrum.axis import frequency_grid, phase_steps, resonance_grid
+from stablehinf.verification.multivariable.singular_values import largest_singular_values
 from stablehinf.verification.verdict import Brittleness, FactorMargin
-
-Model: TypeAlias = TransferFunction | MatrixPlant
 
 FACTORS = np.array(
     [
@@ -39,7 +38,7 @@ SIGNIFICANT = 0.08
 """A smaller loop gain cannot reach −1 at any of the factors."""
 
 
-def brittleness(plant: Model, controller: Model | Rational | StateSpace) -> Brittleness:
+def brittleness(plant: System, controller: System | Rational | StateSpace) -> Brittleness:
     """Of a stable loop.
 
     >>> found = brittleness(TransferFunction.from_coefficients([1], [1, 0], delay=1), Rational(gain=1))
@@ -80,8 +79,8 @@ def _last_stable(loop: "_Loop", name: str, nominal: float, stable: float, unstab
 
 @dataclass(frozen=True)
 class _Loop:
-    plant: Model
-    controller: Model | Rational
+    plant: System
+    controller: System | Rational
     corners: ComplexArray
     """The controller's."""
     delays: RealArray
@@ -112,7 +111,7 @@ class _Loop:
         sensitivities = np.linalg.inv(differences[np.linalg.det(differences) != 0])
         norms = np.linalg.norm(sensitivities, axis=(-2, -1))
         highest = sensitivities[norms**2 >= norms.max() ** 2 / size]
-        return float(np.sqrt(np.linalg.eigvalsh(highest @ highest.conj().mT).max()))
+        return float(largest_singular_values(highest).max())
 
     def _gains(self, s: ComplexArray, lagged: ComplexArray, control: ComplexArray) -> ComplexArray:
         """P·C, by point, row and column."""
