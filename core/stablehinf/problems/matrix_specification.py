@@ -6,7 +6,6 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.errors import NumericalError
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
-from stablehinf.spectrum.matrix_poles import unstable_poles
 
 NEGLIGIBLE = 1e-9
 """A pole or a singular value, relative to the largest, that is 0 but for rounding."""
@@ -18,6 +17,8 @@ LONGEST_EXPONENT = 30.0
 
 
 def known_unstable_poles(plant: MatrixPlant) -> ComplexArray:
+    from stablehinf.spectrum.matrix_poles import unstable_poles  # It imports flint.
+
     try:
         return unstable_poles(plant)
     except NumericalError:
