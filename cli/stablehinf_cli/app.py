@@ -11,7 +11,8 @@ from stablehinf_cli.groups import flattened
 from stablehinf_cli.terminal import emit
 
 app = typer.Typer(
-    help="Stable H-infinity controllers for plants with time delays, with the delays kept exact.",
+    help="Stable H-infinity controllers for plants with time delays, with the delays kept exact.\n\n"
+    "Start with 'fit' for a logged test, or 'init' for a model. Then 'design', and 'export'.",
     epilog="Exit status: 0 done; 1 the answer is no; 2 bad input; 3 no server, or an internal fault.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     add_completion=False,
@@ -19,24 +20,26 @@ app = typer.Typer(
     rich_markup_mode=None,  # Plain help, which loads nothing heavy.
 )
 
-command: Callable[..., None]
-for command in (questions.design, questions.analyze, questions.verify):
-    app.command()(flattened(command))
-# An expression may start with a minus, as -s+exp(-h*s) does, so nothing in it may be a short option.
-app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})(
-    flattened(questions.roots)
-)
-for command in (
-    sweep.sweep,
-    files.init,
+COMMANDS: tuple[Callable[..., None], ...] = (
     fit.fit,
+    files.init,
+    questions.design,
+    questions.verify,
     files.report,
     files.export,
+    sweep.sweep,
+    questions.analyze,
+    questions.roots,
     questions.strategies,
     serve.serve,
     serve.version,
-):
-    app.command()(flattened(command))
+)
+"""As the help lists them: first those that lead from a log or a model to a running controller."""
+MINUS_FIRST = {"ignore_unknown_options": True, "help_option_names": ["--help"]}
+"""The argument of `roots` may start with a minus, as -s+exp(-h*s) does, so it can have no short option."""
+
+for command in COMMANDS:
+    app.command(context_settings=MINUS_FIRST if command is questions.roots else None)(flattened(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from stablehinf import InputError, Rational, Result, StateSpace
+from stablehinf import InputError, ProblemTemplate, Rational, Result, StateSpace
 
 NUMBER_SLIPS = (
     ("=", "repeat the flag for each name"),
@@ -19,6 +19,9 @@ NOT_RESULTS = {
     ".jsonl": "it is a sweep; 'stablehinf design PROBLEM --set NAME=VALUE --output FILE.json' saves a point",
 }
 """The files that are given by mistake for a result, by suffix."""
+LOG_SUFFIXES = (".csv", ".tsv", ".xlsx")
+EXPRESSION = re.compile(r"[(^]|/s$")
+"""Marks that are usual in a plant, and rare in a file's name."""
 
 
 def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
@@ -58,6 +61,24 @@ def unless_none(text: str) -> str | None:
 
 def parameter_values(texts: Iterable[str] | None) -> dict[str, float]:
     return {name: number(f"--set {name}", text) for name, text in assignments("--set", texts).items()}
+
+
+def load_template(file: Path) -> ProblemTemplate:
+    """A problem file, with advice for what is given by mistake in its place: a plant, or a log."""
+    try:
+        return ProblemTemplate.load(file)
+    except InputError:
+        suffix, exists = file.suffix.lower(), os.path.exists(file)  # noqa: PTH110 (never raises)
+        if not exists and suffix != ".toml" and EXPRESSION.search(str(file)):
+            raise InputError(
+                f"there is no file {file}; to type a plant, give --plant EXPR --ws EXPR"
+            ) from None
+        if exists and suffix in LOG_SUFFIXES:
+            raise InputError(
+                f"{file} is not a problem file: it is a log; 'stablehinf fit LOG --output FILE.toml' makes a "
+                "problem file of it"
+            ) from None
+        raise
 
 
 def load_result(file: Path) -> Result:

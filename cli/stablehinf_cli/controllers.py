@@ -1,11 +1,13 @@
 """The rows of a summary that give a controller, in digits with which it is verified, and how good it is."""
 
 from stablehinf import Pid, Problem, Rational, Result, StandardPid, StateSpace, verify
-from stablehinf_cli.formatting import DIGITS, factored, in_full, rounded_up
+from stablehinf.frontend import in_full
+from stablehinf_cli.formatting import ALL_DIGITS, DIGITS, factored, rounded_up
 from stablehinf_cli.several_loops import matrix_controller_rows
 from stablehinf_cli.sheet import Row
 
-ALL_DIGITS = 17
+LARGEST_PERCENT = 90
+"""A cost that is further above its bound is given as a multiple of it."""
 
 
 def controller_rows(controller: Rational | StateSpace, result: Result) -> list[Row]:
@@ -61,22 +63,16 @@ def merit_rows(cost: float | None, result: Result) -> list[Row]:
         return []
     if result.problem.controller.is_free or not result.problem.is_scalar:
         return [("How good", _distance(cost, bound, result.problem) if bound else "")]
-    return [
-        (
-            "How good",
-            f"no {rivals(result.problem)} does more than {_gain(cost, bound)} better" if bound else "",
-        ),
-        (
-            "Free form",
-            f"a stable controller of any order could gain at most {_gain(cost, free)}" if free else "",
-        ),
-    ]
+    same_form = f"no {rivals(result.problem)} does more than {_gain(cost, bound)} better" if bound else ""
+    any_form = f"a stable controller of any order could gain at most {_gain(cost, free)}" if free else ""
+    return [("How good", same_form), ("Free form", any_form)]
 
 
 def _distance(cost: float, bound: float, problem: Problem) -> str:
     ratio = max(cost / bound, 1.0)
+    percent = 100 * (ratio - 1)
     distance = (
-        f"{rounded_up(100 * (ratio - 1), 2)}% above" if ratio < 1.9 else f"{rounded_up(ratio, 3)} times"
+        f"{rounded_up(percent, 2)}% above" if percent < LARGEST_PERCENT else f"{rounded_up(ratio, 3)} times"
     )
     return f"at most {distance} the best possible cost of a {rivals(problem)}"
 

@@ -1,18 +1,16 @@
 """The flags that several commands share, and what they mean to the library."""
 
-import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, ParamSpec, TypeVar
 
 from typer import Argument, Option
 
-import stablehinf
-from stablehinf import Analysis, Catalog, InputError, Problem, ProblemTemplate, Result, Roots, Verification
+from stablehinf import InputError, Problem, ProblemTemplate
 from stablehinf.frontend import (
     DEFAULT_METHOD,
     DEFAULT_TIME_LIMIT,
@@ -21,15 +19,16 @@ from stablehinf.frontend import (
     parameters_in,
     spelled_out,
 )
-from stablehinf_cli.arguments import assignments, parameter_values, unless_none
+from stablehinf_cli.arguments import assignments, load_template, parameter_values, unless_none
 from stablehinf_cli.terminal import note
 
-EXPRESSION = re.compile(r"[(^]|/s$")
-"""Marks that are usual in a plant, and rare in a file's name."""
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
 EXPONENTIAL = re.compile(r"(?<![a-z_])(exp(?![a-z_])|e\s*(\^|\*\*))", re.IGNORECASE)
 
 ProblemFile = Annotated[
-    Path | None, Argument(metavar="PROBLEM", help="A problem file; or give --plant and --ws instead.")
+    Path | None, Argument(metavar="PROBLEM", help="A problem file, as from 'fit' or 'init'; or give --plant.")
 ]
 Parameters = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Give or override a parameter. Repeatable.")
@@ -41,9 +40,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON in place of the summa
 class ProblemFlags:
     plant: Annotated[str | None, Option(metavar="EXPR", help="The plant, as in 'exp(-0.2*s)/(s-1)'.")] = None
     ws: Annotated[str | None, Option(metavar="EXPR", help="The weight on S.")] = None
-    wps: Annotated[str | None, Option(metavar="EXPR", help="The weight on PS, the response to a load.")] = (
-        None
-    )
+    wps: Annotated[str | None, Option(metavar="EXPR", help="The weight on PS, the answer to a load.")] = None
     wks: Annotated[str | None, Option(metavar="EXPR", help="The weight on KS.")] = None
     wt: Annotated[str | None, Option(metavar="EXPR", help="The weight on T.")] = None
     limit: Annotated[
@@ -68,9 +65,7 @@ class ProblemFlags:
         """PROBLEM, which is a file or else these flags."""
         if file is not None:
             self.require_unused()
-            if EXPRESSION.search(str(file)) and file.suffix.lower() != ".toml" and not os.path.exists(file):  # noqa: PTH110 (too long for a Path)
-                raise InputError(f"there is no file {file}; to type a plant, give --plant EXPR --ws EXPR")
-            return ProblemTemplate.load(file)
+            return load_template(file)
         if self.plant is None:
             raise InputError("no problem is given: name a problem file, or give --plant EXPR --ws EXPR")
         weights = {"S": self.ws, "PS": self.wps, "KS": self.wks, "T": self.wt}
@@ -80,11 +75,11 @@ class ProblemFlags:
         """`--set` may also give a parameter that only the `controller` expression uses."""
         template = overridden(self.template(file), self.limits(), form, self.ranges())
         values = parameter_values(self.parameters)
-        typed_controller = [controller] if isinstance(controller, str) else []
-        if isinstance(controller, str):
-            template = _declaring(template, values, controller)
+        texts = [controller] if isinstance(controller, str) else []
+        if texts:
+            template = _declaring(template, values, texts[0])
         problem = template.build(values)
-        for name in idle_names(template, values, *typed_controller):
+        for name in idle_names(template, values, *texts):
             note(f"warning: no expression uses {name}, so --set {name} changes nothing")
         if problem.plant.is_rational and EXPONENTIAL.search(str(template.plant)):
             note("warning: the plant has an exponential, but no delay; a delay needs its s, as in exp(-2*s)")
@@ -121,7 +116,9 @@ def _declaring(template: ProblemTemplate, values: Mapping[str, float], controlle
 
 @dataclass(frozen=True)
 class FormFlags:
-    structure: Annotated[str | None, Option(metavar="NAME", help="pi, pid or free, the default.")] = None
+    structure: Annotated[
+        str | None, Option(metavar="NAME", help="pi, pid, or free: the default, if a file has none.")
+    ] = None
     filter: Annotated[
         str | None, Option(metavar="TIME", help="Of a PID's derivative. Left out, it is tuned too.")
     ] = None
@@ -184,16 +181,6 @@ class DesignFlags:
         return {**vars(self), "options": assignments("--option", self.options)}
 
 
-class Backend(Protocol):
-    """What the `stablehinf` module and a `Client` both offer."""
-
-    def design(self, problem: Problem, *args: Any, **keywords: Any) -> Result: ...
-    def analyze(self, problem: Problem, /) -> Analysis: ...
-    def verify(self, problem: Problem, controller: Any, /, *, vary: object) -> Verification: ...
-    def roots(self, function: Any, region: tuple[float, float, float, float] | None, /) -> Roots: ...
-    def list_strategies(self) -> Catalog: ...
-
-
 @dataclass(frozen=True)
 class ServerFlags:
     server: Annotated[
@@ -207,16 +194,21 @@ class ServerFlags:
         Path | None, Option(metavar="FILE", help="A bearer token, in place of $STABLEHINF_TOKEN.")
     ] = None
 
-    @contextmanager
-    def backend(self) -> Iterator[Backend]:
+    def run(
+        self,
+        function: Callable[Arguments, Value],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Value:
+        """Call a function of core's in this process, or with --server, the client's method of that name."""
         security = {name: value for name, value in vars(self).items() if name != "server" and value}
         if self.server is not None:
             from stablehinf_client import Client
 
             with Client(self.server, **security) as client:
-                yield client
-        elif security:
+                return getattr(client, function.__name__)(*arguments, **keywords)
+        if security:
             raise InputError(f"--{next(iter(security)).replace('_', '-')} needs --server HOST:PORT")
-        else:
-            with redirect_stdout(sys.stderr):  # What a plugin or its solver prints is not the result.
-                yield stablehinf
+        with redirect_stdout(sys.stderr):  # What a plugin or its solver prints is not the result.
+            return function(*arguments, **keywords)

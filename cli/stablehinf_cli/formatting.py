@@ -6,23 +6,16 @@ from collections.abc import Iterable
 from itertools import zip_longest
 
 from stablehinf import Rational
-from stablehinf.frontend import ceiling
+from stablehinf.frontend import ceiling, floor
 
 DIGITS = 6
+ALL_DIGITS = 17
+"""These tell any two floats apart."""
 LISTED_POINTS = 6
 
 
 def figure(value: float, digits: int = DIGITS) -> str:
     return f"{value + 0.0:.{digits}g}"
-
-
-def in_full(value: float) -> str:
-    """The fewest digits that give back this very number.
-
-    >>> in_full(0.123456789), in_full(20.0)
-    ('0.123456789', '20')
-    """
-    return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def rounded_up(value: float, digits: int = DIGITS) -> str:
@@ -34,6 +27,15 @@ def rounded_up(value: float, digits: int = DIGITS) -> str:
     return figure(ceiling(value, digits), digits)
 
 
+def rounded_down(value: float, digits: int = DIGITS) -> str:
+    """A figure that is still a lower bound.
+
+    >>> rounded_down(0.1299, 2), rounded_down(0.67)
+    ('0.12', '0.67')
+    """
+    return figure(floor(value, digits), digits)
+
+
 def shortened(expression: object) -> str:
     """A model's text, with no more digits than any other figure.
 
@@ -41,10 +43,6 @@ def shortened(expression: object) -> str:
     '0.3*exp(-0.1*s)/(s + 1.23457e-05)'
     """
     return re.sub(r"\d+\.\d+(e[-+]?\d+)?", lambda number: figure(float(number[0])), str(expression))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def point(z: complex, sign: str = "±") -> str:

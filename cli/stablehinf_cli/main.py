@@ -22,7 +22,8 @@ USAGE_ERRORS = typer.BadParameter.__bases__
 
 def main(arguments: Sequence[str] | None = None) -> int:
     # Our matrices are too small to gain from threads, and with one the sums round as in the server's
-    # workers. BLAS reads these when numpy loads it, so everything that imports numpy is imported later.
+    # workers. BLAS reads these when numpy loads it, so everything that imports numpy is imported later,
+    # and this list cannot be core's.
     for setting in BLAS_THREAD_SETTINGS:
         os.environ.setdefault(setting, "1")
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # Or a failed handshake is logged before our message.

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 
 from stablehinf import Margins, Problem, UnstableMargins
-from stablehinf_cli.formatting import figure, in_full, point
+from stablehinf.frontend import in_full
+from stablehinf_cli.formatting import ALL_DIGITS, figure, point
 from stablehinf_cli.sheet import Row
 
 DIGITS = 4
@@ -34,13 +35,13 @@ def loop_rows(margins: Margins | None, slowest_pole: complex | None, problem: Pr
 def unstable_rows(margins: UnstableMargins | None) -> list[Row]:
     if margins is None:
         return []
+    crossing = (
+        f"none: the curve crosses the axis a factor of {_factor(margins.gain)} from -1"
+        if margins.gain
+        else ""
+    )
     return [
-        (
-            "Gain margin",
-            f"none: the curve crosses the axis a factor of {_factor(margins.gain)} from -1"
-            if margins.gain
-            else "",
-        ),
+        ("Gain margin", crossing),
         ("Phase margin", _degrees(margins.phase_deg)),
         ("Crossovers", _crossovers(margins)),
         ("Stable gains", _stable_gains(margins)),
@@ -66,7 +67,7 @@ def _beside_limit(name: str, peak: float | None, limit: float) -> str:
     if peak is None:
         return f"|{name}| has no known bound, and its limit is {in_full(limit)}"
     is_within = peak <= limit
-    digits = next(d for d in range(DIGITS, 18) if (float(figure(peak, d)) <= limit) == is_within)
+    digits = next(d for d in range(DIGITS, ALL_DIGITS + 1) if (float(figure(peak, d)) <= limit) == is_within)
     side = "within" if is_within else "not within"
     return f"|{name}| {_factor(peak, digits)}, {side} its limit of {in_full(limit)}"
 

@@ -77,6 +77,6 @@ def _display(*columns: rich.progress.ProgressColumn) -> rich.progress.Progress:
 
 
 def _best_so_far(best: Result) -> str:
-    if best.controller is not None and best.cost is not None:
-        return f"(best cost {rounded_up(best.cost, 5)}, at order {best.controller.order})"
+    if best.delivered is not None and best.cost is not None:
+        return f"(best cost {rounded_up(best.cost, 5)}, at order {best.delivered.order})"
     return f"(best level {figure(best.exact.level, 5)})" if best.exact else ""

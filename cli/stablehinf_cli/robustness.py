@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from stablehinf import Brittleness, FactorMargin, Problem, Result, Verification
-from stablehinf_cli.formatting import counted, figure, rounded_up
+from stablehinf.frontend import counted
+from stablehinf_cli.formatting import figure, rounded_up
 from stablehinf_cli.sheet import Row, table
 
 LISTED_ORDERS = 7

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from stablehinf import Analysis, Coupling, Interaction, Margins, MatrixPid, Result, StateSpace
-from stablehinf_cli.formatting import counted, figure, in_full, points
+from stablehinf.frontend import counted, in_full
+from stablehinf_cli.formatting import figure, points
 from stablehinf_cli.sheet import Row, table
 
 DIGITS = 4

@@ -12,22 +12,16 @@ from stablehinf import (
     UnstablePoles,
     Verification,
 )
-from stablehinf.frontend import CENTRAL, DEFAULT_METHOD, Factors, OptionInfo
+from stablehinf.frontend import CENTRAL, DEFAULT_METHOD, Factors, OptionInfo, counted, in_full
 from stablehinf_cli.controllers import controller_rows, merit_rows, rivals
-from stablehinf_cli.formatting import (
-    counted,
-    figure,
-    in_full,
-    one_line,
-    points,
-    shortened,
-)
+from stablehinf_cli.formatting import figure, one_line, points, rounded_down, shortened
 from stablehinf_cli.margins import loop_rows, unstable_rows
 from stablehinf_cli.robustness import cost_rows, order_rows, set_rows, tolerance_rows
 from stablehinf_cli.several_loops import interaction_rows, loop_margin_rows
 from stablehinf_cli.sheet import Row, sheet, table
 from stablehinf_cli.variations import variation_rows
 
+BOUND_DIGITS = 7
 ROOT_DIGITS = 10
 LONGEST_U_SHOWN = 2
 """A U of higher order than this is only named; the JSON has it."""
@@ -115,14 +109,13 @@ def _optimum(answer: Result | Analysis) -> str:
     if answer.gamma_opt is None or (answer.gamma_opt_is_bound and not answer.gamma_opt):
         return ""
     meaning = "a lower bound on the cost" if answer.gamma_opt_is_bound else "the least cost"
-    return f"{figure(answer.gamma_opt, 7)}, {meaning} of any controller, stable or not"
+    return f"{figure(answer.gamma_opt, BOUND_DIGITS)}, {meaning} of any controller, stable or not"
 
 
 def _stable_bound(answer: Result | Analysis) -> str:
-    bound = answer.stable_lower_bound
-    return (
-        "" if bound in (None, 0, answer.gamma_opt) else f"{bound:.7g}: no {rivals(answer.problem)} costs less"
-    )
+    if not (bound := answer.stable_lower_bound) or bound == answer.gamma_opt:
+        return ""
+    return f"{rounded_down(bound, BOUND_DIGITS)}: no {rivals(answer.problem)} costs less"
 
 
 def analysis_summary(analysis: Analysis) -> str:

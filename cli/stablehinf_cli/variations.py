@@ -1,10 +1,8 @@
 """The rows of a summary that give the stable intervals of a parameter."""
 
 from stablehinf import CriticalValue, Interval, Verification
-from stablehinf_cli.formatting import DIGITS, figure
+from stablehinf_cli.formatting import ALL_DIGITS, DIGITS, figure
 from stablehinf_cli.sheet import Row
-
-ALL_DIGITS = 17
 
 
 def variation_rows(verdict: Verification) -> list[Row]:

@@ -27,7 +27,7 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction, exp, s
 from stablehinf.models.weights import makeweight, sensitivity_weight, uncertainty_weight
-from stablehinf.plugins import (  # Released here, and so they stay.
+from stablehinf.plugins import (  # Release 0.1.0 exported these from here.
     AxisSamples,
     Branch,
     Candidate,

@@ -1,6 +1,7 @@
 """The one exception family. A message says what is wrong, where, and what to do."""
 
 MOST_QUOTED = 300
+"""Characters of another program's error that a message of ours repeats."""
 
 
 class StableHinfError(Exception):

@@ -1,9 +1,36 @@
-"""Roots and bounds as they are written in messages."""
+"""Numbers, roots and names as they are written in messages."""
 
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 
 MOST_LISTED = 6
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "pole"), counted(2, "pole")
+    ('1 pole', '2 poles')
+    """
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def in_full(value: float) -> str:
+    """The fewest digits that give back this very number.
+
+    >>> in_full(0.123456789), in_full(20.0)
+    ('0.123456789', '20')
+    """
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def significant(number: float, digits: int) -> float:
+    """Rounded to this many digits."""
+    return float(f"{number:.{digits}g}")
+
+
+def printable(text: str) -> str:
+    """With a space for each control character or lone surrogate, which no page or TOML file can hold."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def roots_text(roots: Iterable[complex]) -> str:

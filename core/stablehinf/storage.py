@@ -1,7 +1,7 @@
 """Reading files of a bounded size, and writing them so that a crash leaves the old one whole."""
 
-import codecs
 import itertools
+import json
 import os
 import secrets
 import shutil
@@ -9,13 +9,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from stablehinf.errors import InputError, LimitError
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: str | os.PathLike[str], limit: int, what: str) -> str:
@@ -27,13 +20,11 @@ def read_text(path: str | os.PathLike[str], limit: int, what: str) -> str:
         raise InputError(f"cannot read the {what}: {getattr(error, 'strerror', error)}") from None
     if len(contents) > limit:
         raise LimitError(f"the file is past the limit of {limit:,} bytes for a {what}")
-    encoding = next((name for mark, name in _MARKS if contents.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in contents[:2]:  # With no mark: an ASCII letter is padded with zeros.
-        encoding = f"utf-{32 if contents[:4].count(0) == 3 else 16}-{'le' if contents[0] else 'be'}"
+    encoding = json.detect_encoding(contents)  # By the mark, or by the zeros that pad an ASCII letter.
     try:
         text = contents.decode(encoding)
     except UnicodeDecodeError:
-        text = contents.decode("cp1252", errors="replace") if encoding == "utf-8-sig" else "\0"
+        text = contents.decode("cp1252", errors="replace") if encoding.startswith("utf-8") else "\0"
     if "\0" in text:
         raise InputError("this is not a text file; save it as plain text in UTF-8")
     return text

@@ -183,11 +183,8 @@ def _plain_controller(controller: object, problem: Problem, field: str) -> tuple
     if isinstance(controller, StateSpace):
         return "state_space", controller.to_json()
     if isinstance(controller, Rational):
-        roots = {
-            side: [{"re": z.real, "im": z.imag} for z in getattr(controller, side)]
-            for side in ("zeros", "poles")
-        }
-        return "rational", {**roots, "gain": controller.gain}
+        # JSON leaves out a gain that is not finite, and a message would then read it as 0.
+        return "rational", controller.to_json() | {"gain": controller.gain}
     if problem.is_scalar or isinstance(controller, str):
         return "transfer_function", _model(controller, field)
     system = as_system(controller, field=field, parameters=problem.parameters)

@@ -14,7 +14,6 @@ from stablehinf_proto.failures import Failure, Reason
 from stablehinf_proto.transport import is_time_limit
 from stablehinf_proto.v1 import answers_pb2, design_service_pb2_grpc
 from stablehinf_proto.v1 import design_service_pb2 as pb
-from stablehinf_proto.v1.answers_pb2 import STOP_REASON_TIME_LIMIT
 from stablehinf_server.budget import Budget
 from stablehinf_server.gate import Context, note
 from stablehinf_server.metrics import Metrics
@@ -84,7 +83,7 @@ class DesignService(design_service_pb2_grpc.DesignServiceServicer):
     async def _design(
         self, request: pb.DesignRequest, context: Context, report: Callable[[pb.Progress], None]
     ) -> pb.DesignResponse:
-        strategy = request.strategy or "auto"
+        strategy, method = request.strategy or "auto", request.method or DEFAULT_METHOD
         doing, best = "none", None
 
         def follow(step: pb.Progress) -> None:
@@ -93,19 +92,19 @@ class DesignService(design_service_pb2_grpc.DesignServiceServicer):
             best = step.best if step.HasField("best") else best
             report(step)
 
-        searches = f"strategy {strategy!r}" + f" and method {request.method!r}" * (
-            request.method not in ("", DEFAULT_METHOD)
-        )
-        note(strategy=strategy, tuning_method=request.method or DEFAULT_METHOD)
+        note(strategy=strategy, tuning_method=method)
         try:
             result = await self._run(request, context, follow)
         except Failure as failure:
             if failure.reason not in WORKER_LOST:
                 raise
-            cause = f"{failure.message}, with {searches} (last step: {doing})"
+            and_method = "" if method == DEFAULT_METHOD else f" and method {method!r}"
+            cause = f"{failure.message}, with strategy {strategy!r}{and_method} (last step: {doing})"
             if failure.reason is not Reason.WORKER_TIMED_OUT or best is None:
                 raise dataclasses.replace(failure, message=cause) from None
-            result = pb.DesignResponse(time_limit_reached=True, stop_reason=STOP_REASON_TIME_LIMIT)
+            result = pb.DesignResponse(
+                time_limit_reached=True, stop_reason=answers_pb2.STOP_REASON_TIME_LIMIT
+            )
             result.MergeFrom(best)
             result.warnings.append(f"{cause}; this is the best design until then")
         note(outcome=(outcome := answers_pb2.Outcome.Name(result.outcome)))

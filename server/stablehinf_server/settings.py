@@ -1,10 +1,10 @@
 """How the server is set up."""
 
 import math
-import os
 from dataclasses import dataclass
 
 from stablehinf import InputError
+from stablehinf.frontend import usable_cores
 from stablehinf_proto.transport import DEFAULT_ADDRESS, FilePath
 
 MAX_WORKERS = 256
@@ -56,7 +56,4 @@ class Settings:
 
     @property
     def worker_count(self) -> int:
-        if self.workers is not None:
-            return self.workers
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, MAX_WORKERS)
+        return self.workers or min(usable_cores(), MAX_WORKERS)

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("workdir")
 
 LAG = "examples/unstable-lag.toml"
 ROOTS = ["roots", "s + exp(-s)", "--region", -3, 1, 0, 15]
-COMMANDS = "design analyze verify roots sweep init report export strategies serve".split()  # noqa: SIM905
+COMMANDS = "fit init design verify report export sweep analyze roots strategies serve version".split()  # noqa: SIM905
 
 
 def never(*arguments, **keywords):
@@ -45,6 +45,7 @@ def test_the_command_alone_shows_its_help_and_knows_its_version():
         ("design", "--plant"),
         ("design missing.toml", "missing.toml"),
         ("design examples", "examples"),
+        ("design examples/logs/test.csv", "stablehinf fit"),
         (f"design {LAG} --wks 1", "not both"),
         (f"design {LAG} --order many", "--order"),
         (f"design {LAG} --order -1", "order"),

@@ -11,7 +11,6 @@ from stablehinf.export import FORMATS, export_controller
 from stablehinf.frontend import write_atomically
 from stablehinf_cli.arguments import controller_or_result, load_result, parameter_values, require_writable
 from stablehinf_cli.flags import Parameters, ServerFlags
-from stablehinf_cli.remote import run_at
 from stablehinf_cli.terminal import emit_file, note, printable
 
 ResultFile = Annotated[Path, Argument(metavar="RESULT_FILE", help="What 'design --output' saved.")]
@@ -28,11 +27,11 @@ def init(
     *,
     where: ServerFlags,
 ) -> None:
-    """Print a problem file with starting weights for a plant."""
+    """Print a problem file for a model, with starting weights."""
     require_writable(output)
     if output is not None and output.is_file():
         raise InputError(f"{output} exists and may hold weights that you have tuned; name a new file")
-    text = run_at(where, starter_file, plant, parameter_values(parameters), goal=goal)
+    text = where.run(starter_file, plant, parameter_values(parameters), goal=goal)
     if output is None:
         emit_file(text)
     else:
@@ -60,7 +59,7 @@ def report(
     require_writable(output, file, Path(compare) if compare and os.path.isfile(compare) else None)  # noqa: PTH113 (never raises)
     rival = None if compare is None else controller_or_result(compare)
     fraction = OVERSHOOT if overshoot is None else overshoot / 100
-    page = run_at(where, render_report, result, compare=rival, overshoot=fraction, name=printable(file.stem))
+    page = where.run(render_report, result, compare=rival, overshoot=fraction, name=printable(file.stem))
     write_atomically(output, page)
 
 
@@ -96,8 +95,7 @@ def export(
     """Write the controller for another tool, a processor or a PLC."""
     result = load_result(file)
     require_writable(output, file)
-    exported = run_at(
-        where,
+    exported = where.run(
         export_controller,
         result,
         format,

@@ -11,7 +11,6 @@ from stablehinf import InputError
 from stablehinf.frontend import write_atomically
 from stablehinf_cli.arguments import require_writable
 from stablehinf_cli.flags import ServerFlags
-from stablehinf_cli.remote import run_at
 from stablehinf_cli.sheet import Row, sheet, table
 from stablehinf_cli.terminal import emit, emit_file, emit_json, note, printable
 
@@ -59,13 +58,13 @@ def fit(
     if report is not None and report.is_file() and report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{report} exists and is not a page; name a new file for --report")
 
-    found = run_at(where, identify.fit, log, time=time, inputs=inputs, outputs=outputs, model=model)
+    found = where.run(identify.fit, log, time=time, inputs=inputs, outputs=outputs, model=model)
     if output is not None:
         _require_new(output)
         _require_no_column(output, found)
         write_atomically(output, found.problem_file)
     if report is not None:
-        write_atomically(report, run_at(where, identify.render_fit_report, found, title=printable(log.name)))
+        write_atomically(report, where.run(identify.render_fit_report, found, title=printable(log.name)))
     if as_json:
         emit_json({key: value for key, value in found.to_json().items() if key != "curves"})
     elif output is not None:

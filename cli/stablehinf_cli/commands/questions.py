@@ -1,4 +1,4 @@
-"""The commands that run in this process or on a server, with the same answers."""
+"""The commands that print an answer, as a summary or as JSON."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Annotated, TypeVar
 
 from typer import Argument, Exit, Option
 
+import stablehinf
 from stablehinf import InputError, Outcome, Result, Roots
 from stablehinf.frontend import Record, back_up, parse_equation
 from stablehinf_cli import summaries
@@ -38,12 +39,12 @@ def design(
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
-    """Find a stable controller."""
+    """Find a PI, a PID or another stable controller, and prove its limits."""
     problem = typed.problem(file, form=form.table())
     require_weights(problem, file)
     require_writable(output, file)
-    with where.backend() as backend, design_display() as progress:
-        result = backend.design(problem, **settings.keywords(), progress=progress)
+    with design_display() as progress:
+        result = where.run(stablehinf.design, problem, **settings.keywords(), progress=progress)
     if output is not None:
         _save(result, output)
     _print(result, summaries.design_summary, as_json)
@@ -58,8 +59,7 @@ def analyze(
     problem = typed.problem(file)
     if problem.is_scalar:  # Of several loops, there is the interaction to show before any weight is chosen.
         require_weights(problem, file)
-    with where.backend() as backend:
-        analysis = backend.analyze(problem)
+    analysis = where.run(stablehinf.analyze, problem)
     _print(analysis, summaries.analysis_summary, as_json)
     analysis.require_supported()
 
@@ -86,8 +86,7 @@ def verify(
         raise InputError("--vary takes one parameter at a time; fix the others with --set", "vary")
     model = controller_or_result(controller)
     problem = typed.problem(file, model)
-    with where.backend() as backend:
-        verdict = backend.verify(problem, model, vary=vary[0] if vary else None)
+    verdict = where.run(stablehinf.verify, problem, model, vary=vary[0] if vary else None)
     _print(verdict, partial(summaries.verification_summary, problem=problem), as_json)
     if not verdict.loop_stable or (problem.limits and not verdict.limits_met):
         raise Exit(Status.NO)
@@ -106,18 +105,14 @@ def roots(
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
-    """Find the rightmost roots of a quasi-polynomial, or all in a rectangle."""
+    """Find the roots of a quasi-polynomial: by default, the rightmost."""
     function = parse_equation(expression, parameter_values(parameters))
-    with where.backend() as backend:
-        found = backend.roots(function, region)
-    _print(found, summaries.roots_summary, as_json)
+    _print(where.run(stablehinf.roots, function, region), summaries.roots_summary, as_json)
 
 
 def strategies(*, as_json: AsJson = False, where: ServerFlags) -> None:
-    """List the installed strategies with their options, and the methods."""
-    with where.backend() as backend:
-        catalog = backend.list_strategies()
-    _print(catalog, summaries.catalog_summary, as_json)
+    """List the installed strategies, their options, and the methods."""
+    _print(where.run(stablehinf.list_strategies), summaries.catalog_summary, as_json)
 
 
 def _print(answer: Answer, summary: Callable[[Answer], str], as_json: bool) -> None:

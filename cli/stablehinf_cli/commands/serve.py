@@ -8,7 +8,6 @@ from typer import Option
 import stablehinf_server
 from stablehinf import __version__
 from stablehinf_cli.flags import ServerFlags
-from stablehinf_cli.remote import run_at
 from stablehinf_cli.terminal import emit
 from stablehinf_server import Settings
 
@@ -64,7 +63,7 @@ def serve(
 def version(*, where: ServerFlags) -> None:
     """Print the release of this command, or of a server."""
 
-    def version() -> str:
+    def version() -> str:  # Named as the client's method is.
         return __version__
 
-    emit(f"stablehinf {run_at(where, version)}")
+    emit(f"stablehinf {where.run(version)}")

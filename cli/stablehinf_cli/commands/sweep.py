@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from stablehinf import InputError, Outcome
+from stablehinf.frontend import counted, in_full
 from stablehinf_cli.arguments import assignments, number, parameter_values, require_writable
 from stablehinf_cli.flags import DesignFlags, FormFlags, ProblemFlags
-from stablehinf_cli.formatting import counted, figure, in_full, rounded_up
+from stablehinf_cli.formatting import figure, rounded_down, rounded_up
 from stablehinf_cli.progress import sweep_display
 from stablehinf_cli.sheet import sheet, table
 from stablehinf_cli.status import Status
@@ -128,7 +129,7 @@ def _ending(entry: "Entry") -> dict[str, str]:
         return {"cost": "failed" if entry.retry else "bad input"}
     bound = {"gamma_opt": figure(result.gamma_opt)} if result.gamma_opt else {}
     if result.stable_lower_bound and not result.problem.is_two_block:
-        bound["bound"] = figure(result.stable_lower_bound)
+        bound["bound"] = rounded_down(result.stable_lower_bound)
     if result.delivered is not None and result.cost is not None:
         gains = {name: in_full(x) for name, x in vars(result.pid).items() if x} if result.pid else {}
         return bound | {"cost": rounded_up(result.cost)} | (gains or {"order": str(result.delivered.order)})

@@ -89,7 +89,7 @@ class Result(Record):
     slowest_pole: complex | None = None
     """The closed-loop pole furthest to the right."""
     integrators: int = 0
-    """Poles of `controller` at 0, which the weight on S asked for."""
+    """Poles of `controller` at 0, which a weight or the structure asked for."""
     orders: tuple[OrderCost, ...] = ()
     details: Mapping[str, float] = field(default_factory=dict)
     """The strategy's and the method's own figures."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import signal
 import subprocess
@@ -14,15 +13,13 @@ from contextlib import suppress
 from typing import IO, Any, ParamSpec, TypeVar, cast
 
 from stablehinf.errors import InputError, ServiceError
+from stablehinf.processes import usable_cores, worker_environment
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 ATTEMPTS = 2
 """A call is repeated after its worker's death, which may have been no fault of the call's."""
-ONE_BLAS_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 
 
 class LocalPool(Executor):
@@ -39,7 +36,7 @@ class LocalPool(Executor):
 
     def __init__(self, workers: int | None = None, *, timeout: float | None = None) -> None:
         if workers is None:
-            workers = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+            workers = usable_cores()
         if workers < 1:
             raise InputError(f"the number of workers must be at least 1, not {workers}", "workers")
         self._threads = ThreadPoolExecutor(workers, "stablehinf-pool")
@@ -116,7 +113,7 @@ class _Worker:
             [sys.executable, "-P", "-c", "from stablehinf.sweep.worker import work; work()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_BLAS_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
+            env=worker_environment(),
             start_new_session=True,  # Ctrl-C is for the caller, which then stops the workers.
         )
         self._requests = cast(IO[bytes], self._process.stdin)

@@ -188,7 +188,7 @@ class DesignResponse(google.protobuf.message.Message):
     cost: builtins.float
     """An upper bound on the cost of `controller` on the exact plant."""
     integrators: builtins.int
-    """How many poles of `controller` are at 0, because the weight on S asks for them."""
+    """How many poles of `controller` are at 0, because a weight or the structure asks for them."""
     time_limit_reached: builtins.bool
     """True if the clock ended the search, so that more time might give a better design."""
     stop_reason: stablehinf_proto.v1.answers_pb2.StopReason.ValueType

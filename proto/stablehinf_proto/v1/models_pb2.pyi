@@ -231,9 +231,9 @@ global___TransferMatrix = TransferMatrix
 class TransferFunction(google.protobuf.message.Message):
     """A ratio of quasi-polynomials.
 
-    A request gives `expression`, or `numerator` and `denominator`, or `factors`. A response has the last
-    three of those, and can be sent back as it is. With several inputs or outputs, one of the last three fields stands in
-    their place.
+    A request gives `expression`, or `numerator` and `denominator`, or `factors`. A response has `numerator`,
+    `denominator` and `factors`, and can be sent back as it is. With several inputs or outputs, `matrix`, `state_space`
+    or `diagonal` stands in their place.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import os
 import socket
 import subprocess
 import sys
@@ -13,17 +12,11 @@ from typing import Any
 import psutil
 
 from stablehinf import ServiceError
+from stablehinf.frontend import worker_environment
 from stablehinf_proto.credentials import TOKEN_VARIABLE
 from stablehinf_server.workers import frames
 from stablehinf_server.workers.signals import describe_exit, kill_worker
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "RAYON_NUM_THREADS",
-)
 EXIT_SECONDS = 1.0
 """For the fork server to kill its workers and exit. It takes longer only while it is still importing."""
 STDERR = 2
@@ -124,15 +117,9 @@ class ForkServer:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "stablehinf_server.workers.fork_server", str(far_end.fileno())],
                 pass_fds=[far_end.fileno()],
-                env=_environment(),
+                env={name: text for name, text in worker_environment().items() if name != TOKEN_VARIABLE},
                 stdin=subprocess.DEVNULL,
                 stdout=STDERR,  # What a plugin prints is no part of the server's output.
                 start_new_session=True,  # So that it outlives a kill of the server's group, and clears up.
             )
             socket.send_fds(self._orders, [b"."], descriptors)
-
-
-def _environment() -> dict[str, str]:
-    """The server's own, with its import path, with one thread for each library, and without its token."""
-    inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
-    return inherited | dict.fromkeys(THREAD_VARIABLES, "1") | {"PYTHONPATH": os.pathsep.join(sys.path)}
