@@ -11,11 +11,11 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.multivariable import StateSpace
+from stablehinf.models.multivariable.batches import largest_singular_values
 from stablehinf.models.rational import Rational
 from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.spectrum.axis import frequency_grid, phase_steps, resonance_grid
-from stablehinf.verification.multivariable.singular_values import largest_singular_values
 from stablehinf.verification.verdict import Brittleness, FactorMargin
 
 FACTORS = np.array(

@@ -12,6 +12,7 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.models.multivariable import MatrixPlant
+from stablehinf.models.multivariable.batches import largest_singular_values
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case, grid, nominal_cases
 from stablehinf.problems.channels import matrix_responses
@@ -172,5 +173,4 @@ def _gains(
         np.column_stack([weight(s) for weight in diagonal])[:, :, None] * channels[name]
         for name, diagonal in requirement.diagonals(plant.shape).items()
     ]
-    stacked = np.nan_to_num(np.concatenate(rows, axis=1), posinf=0.0, neginf=0.0)
-    return np.sqrt(np.linalg.eigvalsh(stacked.conj().mT @ stacked)[:, -1])
+    return largest_singular_values(np.nan_to_num(np.concatenate(rows, axis=1), posinf=0.0, neginf=0.0))

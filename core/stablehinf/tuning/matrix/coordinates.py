@@ -14,8 +14,8 @@ from typing import cast
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.multivariable.batches import adjoint, largest_singular_values
 from stablehinf.tuning.coordinates import Coordinates, Smooth, origin, promise
-from stablehinf.tuning.matrix.batches import adjoint, largest_square
 from stablehinf.tuning.matrix.controller import MatrixController
 from stablehinf.tuning.matrix.pattern import Pattern
 from stablehinf.tuning.matrix.residues import steepest_residues
@@ -75,7 +75,7 @@ class MatrixCoordinates:
         is_tall = n.shape[1] < d.shape[1]
         pairs = [(_identities(n), samples.worst) if is_tall else (samples.worst, identity)]
         for index, stack in enumerate(samples.stacks):
-            sizes = np.sqrt(largest_square(samples.excited(stack, samples.stacked(stack, n, d))))
+            sizes = largest_singular_values(samples.excited(stack, samples.stacked(stack, n, d)))
             # A limit counts only as far as it is approached, or a channel near 0 would outweigh the rest.
             sizes = np.maximum(sizes, 1.0 if index else SMALLEST * sizes.max() or 1.0)
             left = samples.stacked(stack, _identities(n) - n @ samples.worst, -d @ samples.worst)

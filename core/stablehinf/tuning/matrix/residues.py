@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
-from stablehinf.tuning.matrix.batches import adjoint
+from stablehinf.models.multivariable.batches import adjoint
 from stablehinf.tuning.matrix.pattern import Pattern
 
 RIDGE = 1e-6

@@ -9,10 +9,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.multivariable.batches import (
+    adjoint,
+    determinant,
+    gram_vectors,
+    inverted,
+    largest_singular_values,
+    phases,
+)
 from stablehinf.models.scaling import System
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.matrix_form import MatrixForm
-from stablehinf.tuning.matrix.batches import adjoint, determinant, inverted, largest_square
 from stablehinf.tuning.sampled_plant import INPUT_RIPPLES, SampledPlant, within_ripples
 from stablehinf.tuning.samples import PINNED, Samples
 
@@ -40,7 +47,7 @@ class SampledMatrix(SampledPlant):
         delays, band = form.plant.delays, math.inf
         if len(delays):
             omega = np.geomspace(within_ripples(0, delays[-1]), within_ripples(math.inf, delays[-1]), 12)
-            ripple = np.linalg.norm(_disc(form.plant, 1j * omega)[1], 2, axis=(1, 2))
+            ripple = largest_singular_values(_disc(form.plant, 1j * omega)[1])
             deep = omega[ripple > _harmless_ripple(form, omega)].max(initial=0.0)
             band = within_ripples(max(10 * bandwidth, np.pi * INPUT_RIPPLES / delays[0], deep), delays[-1])
         return cls(
@@ -129,11 +136,11 @@ class MatrixSamples(Samples):
                 right[..., -n.shape[1] :] -= np.eye(n.shape[1]) * self.weights[:, None, stack.at_inputs]
             # At first the signal that meets the most ripple, since the centre says nothing of that.
             felt = response if step else self.radius @ abs(right)
-            signal = np.linalg.eigh(adjoint(felt) @ felt).eigenvectors[..., -1:]
+            signal = gram_vectors(adjoint(felt) @ felt)[..., -1:]
             output = response @ signal
             left = adjoint(samples.stacked(stack, -n, -d, complement=d)) @ output
             samples = replace(
-                self, worst=self.centre + self.radius * _phase(left) * adjoint(_phase(right @ signal))
+                self, worst=self.centre + self.radius * phases(left) * adjoint(phases(right @ signal))
             )
         return samples.worst, np.linalg.norm(output, axis=(1, 2))
 
@@ -159,8 +166,10 @@ class MatrixSamples(Samples):
     def log_values(self, control: ComplexArray) -> RealArray:
         d = inverted(np.eye(self.worst.shape[1]) + self.worst @ control)
         n = control @ d
-        squares = [largest_square(self.excited(each, self.stacked(each, n, d))) for each in self.stacks]
-        return np.where(self.reached[:, None], np.inf, np.log(np.stack(squares, axis=-1)) / 2)
+        sizes = [
+            largest_singular_values(self.excited(each, self.stacked(each, n, d))) for each in self.stacks
+        ]
+        return np.where(self.reached[:, None], np.inf, np.log(np.stack(sizes, axis=-1)))
 
     def return_difference(self, control: ComplexArray) -> ComplexArray:
         return determinant(np.eye(self.centre.shape[1]) + self.centre @ control)
@@ -168,7 +177,3 @@ class MatrixSamples(Samples):
     def pinned(self, control: ComplexArray) -> np.ndarray:
         gain = np.linalg.norm(self.worst, axis=(1, 2)) * np.linalg.norm(control, axis=(1, 2))
         return (gain < PINNED)[:, None] & np.array(["S" in each.channels for each in self.stacks[1:]], bool)
-
-
-def _phase(values: ComplexArray) -> ComplexArray:
-    return np.exp(1j * np.angle(values))

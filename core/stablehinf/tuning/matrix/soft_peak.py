@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.models.multivariable.batches import adjoint, determinant, gram_values, inverted
 from stablehinf.tuning.coordinates import NEGLIGIBLE
-from stablehinf.tuning.matrix.batches import adjoint, determinant, inverted, squares
 
 SAME_VALUE = 1e-9
 SMALLEST = 1e-30
@@ -61,7 +61,7 @@ class MatrixPeak:
         signals = parts @ (inverse := inverted(loop))
         response = self.weights @ signals @ self.excitation
         gram = adjoint(response) @ response
-        return _Closed(inverse, signals, response, gram, np.log(squares(gram) + SMALLEST**10) / 2)
+        return _Closed(inverse, signals, response, gram, np.log(gram_values(gram) + SMALLEST**10) / 2)
 
     def derivatives(self, point: RealArray, sharpness: float) -> tuple[RealArray, RealArray]:
         """With λ for the squared singular values, the soft peak is a function of Σ λ^(sharpness/2)."""

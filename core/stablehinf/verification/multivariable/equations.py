@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache, reduce
-from operator import or_
+from operator import add, or_
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,6 +34,7 @@ from stablehinf.models.multivariable.exact import (
 from stablehinf.models.polynomials import typical_size
 from stablehinf.spectrum.matrix_poles import denominators, unstable_degrees, unstable_roots_of
 from stablehinf.spectrum.mcmillan import degree_at_origin
+from stablehinf.verification.multivariable.modes import split_stable_modes
 from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.multivariable.taylor import Taylor, joined
 from stablehinf.verification.products import Product
@@ -66,10 +67,13 @@ class Equations(Protocol):
 def state_rows(sampler: Sampler, a: Taylor, b: Taylor, c: Taylor, d: Taylor) -> Taylor:
     """(sI − A)·x − B·u = 0, and y − C·x − D·u = 0."""
     outputs, states = c.error.shape[1:]
+    readings = joined([c, d.constant(-np.eye(outputs)), d], -1)
+    if not states:
+        return -readings
     dynamics = joined([a, a.constant(np.zeros((states, outputs))), b], -1)
     if sampler.at_infinity.any():
         dynamics = (dynamics * sampler.bottom).where(sampler.at_infinity, dynamics)
-    rows = -joined([dynamics, joined([c, a.constant(-np.eye(outputs)), d], -1)], -2)
+    rows = -joined([dynamics, readings], -2)
     diagonal = np.arange(states)
     pencil = rows.part(diagonal, diagonal) + sampler.top.part(0)
     rows.coefficients[..., diagonal, diagonal], rows.error[..., diagonal, diagonal] = (
@@ -80,26 +84,29 @@ def state_rows(sampler: Sampler, a: Taylor, b: Taylor, c: Taylor, d: Taylor) -> 
 
 
 class StateEquations:
+    """Stable modes that have blocks of their own count as part of D, and only the others as `states`."""
+
     surplus = 0
 
     def __init__(self, system: DelayStateSpace) -> None:
         self.system = system
-        self.states = self.degree = system.order
+        self._modes, self._rest = split_stable_modes(system)
+        self.states = self.degree = self._rest.order
 
     def on(self, sampler: Sampler) -> Taylor:
-        return state_rows(sampler, *map(sampler.matrix, self.system.parts))
+        a, b, c, d = map(sampler.matrix, self._rest.parts)
+        return state_rows(sampler, a, b, c, d + self._modes.on(sampler) if self._modes else d)
 
     def series(self, terms: int) -> list[Any]:
         states, outputs = self.states, self.system.shape[0]
+        parts = [matrix_series(part, terms) for part in self._rest.parts]
+        if self._modes:
+            parts[-1] = [*map(add, parts[-1], self._modes.series(terms))]
         series = []
-        for power, parts in enumerate(
-            zip(*(matrix_series(m, terms) for m in self.system.parts), strict=True)
-        ):
-            a, b, c, d = map(as_array, parts)
-            own_x, own_y = (
-                np.eye(states, dtype=object) * (power == 1),
-                np.eye(outputs, dtype=object) * (power == 0),
-            )
+        for power in range(terms):
+            a, b, c, d = (as_array(part[power]) for part in parts)
+            own_x = np.eye(states, dtype=object) * (power == 1)
+            own_y = np.eye(outputs, dtype=object) * (power == 0)
             series.append(np.block([[own_x - a, np.zeros((states, outputs), object), -b], [-c, own_y, -d]]))
         return series
 
@@ -197,11 +204,14 @@ class FractionEquations:
         return steps, series[:terms]
 
     def on(self, sampler: Sampler) -> Taylor:
-        rows = [joined([sampler.entry(e, e.relative_degree) for e in row], -1) for row in self.entries]
+        is_used = np.array([[bool(entry.gain) for entry in row] for row in self.entries])
+        used = [entry for row in self.entries for entry in row if entry.gain]
+        matrix = sampler.entries(used, [entry.relative_degree for entry in used]).scattered(is_used)
         for row, weights in self.reductions:
             lag = sampler.top + sampler.bottom.scaled(float(self.scale))
-            rows[row] = sampler.over_top(joined(rows, -2).premultiplied(weights)) * lag
-        return joined(rows, -2)
+            combined = sampler.over_top(matrix.premultiplied(weights)) * lag
+            matrix = combined.where(np.arange(len(is_used))[:, None] == row, matrix)
+        return matrix
 
     def series(self, terms: int) -> list[Any]:
         return self._reduced(terms)[1]

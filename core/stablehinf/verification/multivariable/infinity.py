@@ -14,7 +14,6 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.spectrum.axis import phase_steps
 from stablehinf.verification.multivariable.loop import Loop
-from stablehinf.verification.multivariable.sampler import Sampler
 from stablehinf.verification.tail import Tail
 
 BISECTIONS = 16
@@ -69,7 +68,7 @@ def gain_limit(loop: Loop, index: int, end: float) -> float:
 
 
 def _is_regular(loop: Loop) -> bool:
-    return bool(loop.solved(Sampler(loop.far_cells)).is_regular.any())
+    return bool(loop.far_solution.is_regular.any())
 
 
 def _feedthrough(system: MatrixPlant, turn: Callable[[float], Any]) -> ComplexArray:

@@ -86,6 +86,10 @@ class Loop:
         low = FAR[:, None] * (abs(self.corners).max(initial=0.0) or 1.0)
         return Cells(low, low + np.inf)
 
+    @cached_property
+    def far_solution(self) -> Solution:
+        return self.solved(Sampler(self.far_cells))
+
     def equations(self, sampler: Sampler) -> tuple[Taylor, Taylor]:
         """M and B."""
         plant, controller = self.plant.on(sampler), self.controller.on(sampler)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, reduce
+from itertools import zip_longest
+from operator import mul
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from stablehinf.arrays import ComplexArray
 from stablehinf.models.multivariable.delay_state_space import DelayedMatrix
 from stablehinf.models.multivariable.exact import Entry, Factor
 from stablehinf.verification.multivariable.cells import Cells
-from stablehinf.verification.multivariable.taylor import ROUNDING, TERMS, Taylor, combination
+from stablehinf.verification.multivariable.taylor import ROUNDING, TERMS, Taylor, combination, joined
 from stablehinf.verification.products import Mask
 
 FOLLOWED_TURN = 1.5
@@ -46,7 +48,8 @@ class Sampler:
         self._s = self.one.constant(line + 1j * cells.frequencies(edge)[:, None, None]) if edge else self.top
         self._is_endless = self.at_infinity & (edge == 0)
         self.has_phases = False
-        self._known: dict[object, Taylor] = {}
+        self._known: dict[object, Taylor] = {0.0: self.one}
+        """By delay, by power and degree, and by factor and power."""
 
     def _linear(self, centre: ComplexArray, slope: ComplexArray, term: int, edge: int = 0) -> Taylor:
         coefficients = np.zeros((self._terms + len(self._discs), len(centre), 1, 1), complex)
@@ -58,26 +61,29 @@ class Sampler:
         return self._linear((low + high) / 2 + 0j, (high - low) / 2 + 0j, TERMS + index)
 
     def turn(self, delay: Taylor, disc: Taylor | None = None) -> Taylor:
-        """exp(−delay·s)."""
+        """exp(−delay·s), entry by entry."""
         return self._exponential(-delay * self._s, self._is_endless, disc)
 
     def _exponential(self, exponent: Taylor, is_endless: Mask, disc: Taylor | None = None) -> Taylor:
         """Where it turns fast it is the unit disc, which holds for Re s ≥ 0 alone."""
-        is_free = ~(exponent.reach[:, 0, 0] <= FOLLOWED_TURN) | is_endless
-        turning = exponent.sizes[[1, *range(TERMS, self._terms)], :, 0, 0].T * is_free[:, None]
-        self.turning += np.where(is_endless[:, None], np.eye(1, turning.shape[1]), turning)
+        is_free = ~(exponent.reach <= FOLLOWED_TURN) | is_endless[:, None, None]
+        turning = (exponent.sizes[[1, *range(TERMS, self._terms)]] * is_free).sum(axis=(2, 3)).T
+        self.turning += np.where(is_endless[:, None], np.eye(1, turning.shape[1]) * is_free[0].size, turning)
         disc = disc or Taylor(0 * self.one.coefficients, np.ones_like(self.one.error))
         # `over_top` needs the whole disc of the cell at the origin.
         disc = Taylor(disc.coefficients, np.where(self.at_origin[:, None, None], np.inf, disc.error))
-        return disc if is_free.all() else disc.where(is_free, exponent.exp())
+        return disc.where(is_free, disc if is_free.all() else exponent.exp())
 
-    def delay(self, delay: float) -> Taylor:
-        if delay and delay not in self._known:
-            disc, ones = None, np.ones(len(self.cells), complex)
-            if delay in self._discs:
-                disc = self._linear(0 * ones, ones, self._terms + self._discs.index(delay))
-            self._known[delay] = self.turn(self.one.constant(delay), disc)
-        return self._known[delay] if delay else self.one
+    def delays(self, delays: Sequence[float]) -> list[Taylor]:
+        """exp(−delay·s) for each. The new ones are enclosed together, which is far quicker."""
+        new = [h for h in dict.fromkeys(delays) if h not in self._known]
+        ones = np.ones(len(self.cells), complex)
+        for h in (h for h in new if h in self._discs):
+            disc = self._linear(0 * ones, ones, self._terms + self._discs.index(h))
+            self._known[h] = self.turn(self.one.constant(h), disc)
+        if new := [h for h in new if h not in self._discs]:
+            self._known.update(zip(new, self.turn(self.one.constant(new)).columns(), strict=True))
+        return [self._known[h] for h in delays]
 
     def set_phase(self, delay: float, phase: Taylor) -> None:
         """From now on this stands for delay·ω."""
@@ -93,34 +99,41 @@ class Sampler:
             self._known[power, degree] = lower * (self.top if power else self.bottom)
         return self._known[power, degree]
 
-    def factor(self, factor: Factor, power: int) -> Taylor:
-        """To the power 1 or −1."""
-        if (factor, power) not in self._known:
-            self._known[factor, power] = (
-                self._factor(factor) if power > 0 else self.factor(factor, 1).inverse()
-            )
-        return self._known[factor, power]
+    def _factors(self, factors: Iterable[Factor], power: int) -> dict[Factor, Taylor]:
+        """Each to the power 1 or −1. The new ones are inverted together."""
+        listed = list(dict.fromkeys(factors))
+        if new := [factor for factor in listed if (factor, power) not in self._known]:
+            values = [*map(self._factor, new)]
+            values = values if power > 0 else joined(values, -1).inverse().columns()
+            self._known.update(((factor, power), value) for factor, value in zip(new, values, strict=True))
+        return {factor: self._known[factor, power] for factor in listed}
 
     def _factor(self, factor: Factor) -> Taylor:
         monomials = [self.monomial(power, factor.degree) for power in range(factor.degree, -1, -1)]
         q = factor.rounded
-        first, *delayed = (combination(monomials, row[:, None, None]) for row in q.coefficients)
-        return sum((p * self.delay(h) for h, p in zip(q.delays[1:].tolist(), delayed, strict=True)), first)
+        first, *delayed = combination(monomials, q.coefficients.T[:, None]).columns()
+        return sum(map(mul, delayed, self.delays(q.delays[1:].tolist())), first)
 
-    def entry(self, entry: Entry, relative_degree: int) -> Taylor:
-        """With its own relative degree it is the function itself. That is the power of `bottom` in it."""
-        if not entry.gain:
-            return self.one.constant(0.0)
-        value = self.delay(float(entry.delay)).scaled(float(entry.gain))
-        if relative_degree:
-            value *= self.monomial(0, relative_degree)
-        for side, power in ((entry.below, -1), (entry.above, 1)):
-            for factor in side.elements():
-                value *= self.factor(factor, power)
-        return value
+    def entries(self, entries: Sequence[Entry], relative_degrees: Sequence[int]) -> Taylor:
+        """As one row. The degrees are the powers of `bottom`; with its own, each is the function itself."""
+        above = self._factors((factor for entry in entries for factor in entry.above), 1)
+        below = self._factors((factor for entry in entries for factor in entry.below), -1)
+        turns = self.delays([float(entry.delay) for entry in entries])
+        products = [
+            [
+                *([turn] if entry.delay else []),
+                *([self.monomial(0, degree)] if degree else []),
+                *(below[factor] for factor in entry.below.elements()),
+                *(above[factor] for factor in entry.above.elements()),
+            ]
+            or [self.one]
+            for entry, degree, turn in zip(entries, relative_degrees, turns, strict=True)
+        ]
+        first, *others = (joined(parts, -1) for parts in zip_longest(*products, fillvalue=self.one))
+        return reduce(mul, others, first.scaled(np.array([float(entry.gain) for entry in entries])))
 
     def matrix(self, matrix: DelayedMatrix) -> Taylor:
-        return combination([self.delay(h) for h in matrix.delays.tolist()], matrix.matrices)
+        return combination(self.delays(matrix.delays.tolist()), matrix.matrices)
 
     def over_top(self, function: Taylor) -> Taylor:
         """For a function that is 0 at s = 0."""

@@ -5,12 +5,15 @@ from itertools import product
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import RealArray
+from stablehinf.models.multivariable.batches import largest_singular_values
 from stablehinf.verification.multivariable.taylor import TERMS, Taylor
 
 POINTS = np.linspace(-1.0, 1.0, 9)
 ACCURACY = 1e-12
 """Of a computed singular value, relative to the sizes of the terms."""
+LARGEST = 1e150
+"""The square of a larger function may overflow."""
 SWEEPS = 6
 COUPLING = 1e-5
 """In balancing, an entry counts as at least this fraction of the largest."""
@@ -29,33 +32,17 @@ class Heights:
     """One that is reached there."""
 
 
-def largest_singular_values(matrices: ComplexArray) -> RealArray:
-    """Of finite matrices, in the last two axes."""
-    if matrices.shape[-2] < matrices.shape[-1]:
-        matrices = matrices.swapaxes(-1, -2)
-    if matrices.shape[-1] > 2:
-        return np.sqrt(np.linalg.eigvalsh(matrices.conj().swapaxes(-1, -2) @ matrices)[..., -1].clip(0))
-    squares = (matrices.real**2 + matrices.imag**2).sum(axis=-2)
-    if matrices.shape[-1] == 1:
-        return np.sqrt(squares[..., 0])
-    inner = abs((matrices[..., 0].conj() * matrices[..., 1]).sum(axis=-1))
-    return np.sqrt(squares.mean(axis=-1) + np.hypot((squares[..., 0] - squares[..., 1]) / 2, inner))
-
-
 def heights(function: Taylor, level: float) -> Heights:
     """No effort is spent on cells that plainly lie below the level.
 
     The singular value is convex. So it peaks at a corner of the parameters, and between two values of t it
     passes theirs by no more than the polynomial passes its chord.
     """
-    is_known = function.size.sum(axis=(1, 2)) < 1e150
-    known = function.where(is_known, function.constant(0.0))
-    error = largest_singular_values(known.error + ACCURACY * known.size)
+    is_known = function.size.sum(axis=(1, 2)) < LARGEST
+    known = function if is_known.all() else function.where(is_known, function.constant(0.0))
+    error, reach = largest_singular_values(np.array([known.error + ACCURACY * known.size, known.reach]))
     centre = largest_singular_values(known.coefficients[0])
-    upper, lower = (
-        centre * (1 + ACCURACY) + largest_singular_values(known.reach) * (1 + ACCURACY),
-        centre - error,
-    )
+    upper, lower = (centre + reach) * (1 + ACCURACY), centre - error
     parameters = len(known.coefficients) - TERMS
     place = np.zeros((len(upper), 1 + parameters))
     (near,) = np.nonzero(upper > max(level, lower.max(initial=0.0)) * (1 - ACCURACY))

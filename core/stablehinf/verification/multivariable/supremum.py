@@ -52,7 +52,8 @@ class _Search:
     def bound(self, partition: Partition, limit: float | None = None) -> float:
         """Cuts the cells that pass the level, until none does or the budget is spent."""
         cells, upper = partition.cells, self.upper(partition.cells, 0.0, partition.signals)
-        floor, far, beyond = self.upper(self.loop.far_cells, 0.0).min(), np.inf, np.inf
+        floor = self.upper(self.loop.far_cells, 0.0, self.loop.signals(self.loop.far_solution)).min()
+        far = beyond = np.inf
         if self.loop.feedthrough_delays and floor > (limit or self.reached):
             far, beyond = envelope(self.loop, Peak(self.function, limit, self._slack, self.reached))
             floor = min(floor, beyond)

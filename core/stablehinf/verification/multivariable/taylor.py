@@ -59,9 +59,19 @@ class Taylor:
     def part(self, rows: Any, columns: Any = slice(None)) -> Taylor:
         return Taylor(self.coefficients[..., rows, columns], self.error[..., rows, columns])
 
+    def columns(self) -> list[Taylor]:
+        return [self.part(slice(None), slice(k, k + 1)) for k in range(self.error.shape[-1])]
+
+    def scattered(self, places: Mask) -> Taylor:
+        """The matrix that has the entries of this row in these places, and zeros in the others."""
+        coefficients = np.zeros((*self.coefficients.shape[:2], *places.shape), complex)
+        error = np.zeros(coefficients.shape[1:])
+        coefficients[..., places], error[..., places] = self.coefficients[:, :, 0], self.error[:, 0]
+        return Taylor(coefficients, error)
+
     def where(self, chosen: Mask, other: Taylor) -> Taylor:
-        """This function on the chosen cells, and the other on the rest."""
-        mask = chosen[:, None, None]
+        """This function on the chosen cells, or entries of cells, and the other on the rest."""
+        mask = chosen[:, None, None] if chosen.ndim == 1 else chosen
         return Taylor(
             np.where(mask, self.coefficients, other.coefficients), np.where(mask, self.error, other.error)
         )
@@ -135,10 +145,12 @@ def joined(parts: Sequence[Taylor], axis: int) -> Taylor:
 
 
 def combination(functions: Sequence[Taylor], matrices: RealArray) -> Taylor:
-    """Σ function·matrix, for functions of one entry."""
+    """Σ entry·matrix, over the entries of functions that have one row."""
     row = joined(functions, -1).part(0)
-    doubt = row.error + ROUNDING * (2 + len(functions)) * row.size
-    return Taylor(np.tensordot(row.coefficients, matrices, 1), np.tensordot(doubt, abs(matrices), 1))
+    doubt = row.error + ROUNDING * (2 + len(matrices)) * row.size
+    flat, shape = matrices.reshape(len(matrices), -1), (len(doubt), *matrices.shape[1:])
+    coefficients = row.coefficients.reshape(-1, len(flat)) @ flat
+    return Taylor(coefficients.reshape(len(row.coefficients), *shape), (doubt @ abs(flat)).reshape(shape))
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ class Weighted:
             excess = -weight.relative_degree - integrators
             for _ in range(excess):
                 part = sampler.over_bottom(part)
-            parts.append(part * sampler.entry(weight, max(-excess, 0)))
+            parts.append(part * sampler.entries([weight], [max(-excess, 0)]))
         return joined(parts, -2)
 
     def _require_bounded(self, name: str) -> None:

@@ -1,0 +1,93 @@
+"""Linear algebra on many small matrices, in the last two axes. Closed forms save LAPACK's cost for each."""
+
+import numpy as np
+
+from stablehinf.arrays import ComplexArray, RealArray
+
+OVERFLOWN = 1e300
+"""What LAPACK gets in place of an entry that is not finite."""
+FEW = 30
+"""For fewer 3 × 3 matrices, LAPACK is quicker than the closed form."""
+NEARLY_DOUBLE = 1e-3
+"""This near to a double largest root, in the cosine, the cubic's formula would lose more than two digits."""
+
+
+def adjoint(matrices: ComplexArray) -> ComplexArray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def determinant(matrices: ComplexArray) -> ComplexArray:
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0, 0]
+    if matrices.shape[-1] == 2:
+        return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
+    return np.linalg.det(matrices)
+
+
+def inverted(matrices: ComplexArray) -> ComplexArray:
+    """Up to 2 × 2, that of a singular matrix is not finite. A larger one raises `LinAlgError`."""
+    if matrices.shape[-1] == 1:
+        return 1 / matrices
+    if matrices.shape[-1] == 2:
+        adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * np.array([[1, -1], [-1, 1]])
+        return np.multiply(adjugate, 1 / determinant(matrices)[..., None, None], order="C")
+    return np.linalg.inv(matrices)
+
+
+def largest_singular_values(matrices: ComplexArray) -> RealArray:
+    """Each is right to 13 digits, unless its square overflows or underflows."""
+    tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
+    return np.sqrt(gram_values(adjoint(tall) @ tall)[..., -1])
+
+
+def gram_values(gram: ComplexArray) -> RealArray:
+    """The eigenvalues of Aᴴ·A, rising. The others may be wrong by 1e-8 of the largest."""
+    size = gram.shape[-1]
+    if size == 1:
+        return gram[..., 0].real
+    if size == 2:
+        first, second = gram[..., 0, 0].real / 2, gram[..., 1, 1].real / 2
+        mean, gap = first + second, np.hypot(first - second, abs(gram[..., 0, 1]))
+        return np.stack([np.maximum(mean - gap, 0), mean + gap], axis=-1)
+    if size == 3 and gram.size > FEW * size**2:
+        return _by_cubic(gram.reshape(-1, 3, 3)).reshape(gram.shape[:-1])
+    return _by_lapack(gram)
+
+
+def gram_vectors(gram: ComplexArray) -> ComplexArray:
+    """The eigenvectors of Aᴴ·A as columns, in the order of `gram_values`."""
+    if gram.shape[-1] == 1:
+        return np.ones_like(gram)
+    if gram.shape[-1] > 2:
+        return np.linalg.eigh(gram).eigenvectors
+    corner = gram[..., 1, 0]
+    angle = np.arctan2(2 * abs(corner), (gram[..., 0, 0] - gram[..., 1, 1]).real) / 2  # Jacobi's rotation.
+    cosine, sine = np.cos(angle), np.sin(angle) * phases(corner)
+    return np.stack([-sine.conj(), cosine, cosine, sine], axis=-1).reshape(gram.shape)
+
+
+def phases(values: ComplexArray) -> ComplexArray:
+    """Each over its magnitude, and 1 for 0."""
+    sizes = abs(values)
+    return np.divide(values, sizes, out=np.ones_like(values), where=sizes > np.finfo(float).tiny)
+
+
+def _by_lapack(gram: ComplexArray) -> RealArray:
+    return np.linalg.eigvalsh(np.where(np.isfinite(gram), gram, OVERFLOWN)).clip(0)
+
+
+@np.errstate(all="ignore")
+def _by_cubic(gram: ComplexArray) -> RealArray:
+    """Viète's roots of the characteristic polynomial, with the mean of the diagonal as the unit."""
+    diagonal = np.einsum("sii->is", gram).real
+    mean = (diagonal[0] + diagonal[1] + diagonal[2]) / 3
+    a, b, c = diagonal / mean - 1
+    x, y, z = corners = np.array([gram[:, 1, 2], gram[:, 2, 0], gram[:, 0, 1]]) * (1 / mean)
+    xx, yy, zz = corners.real**2 + corners.imag**2
+    spread = np.sqrt((a * a + b * b + c * c) / 6 + (xx + yy + zz) / 3)
+    cosine = ((a * b * c - a * xx - b * yy - c * zz) / 2 + (x * y * z).real) / (spread * spread * spread)
+    angles = (np.arccos(np.minimum(cosine, 1)) + np.array([[2 * np.pi], [-2 * np.pi], [0]])) / 3
+    values = np.maximum(mean * (1 + 2 * spread * np.cos(angles)), 0).T
+    if not (is_sharp := (cosine > NEARLY_DOUBLE - 1) & (cosine < 2)).all():
+        values[~is_sharp] = _by_lapack(gram[~is_sharp])
+    return values
