@@ -71,7 +71,7 @@ def test_the_objective_and_the_penalties_have_the_derivatives_that_differences_g
 @pytest.mark.parametrize("name", KINDS)
 def test_a_point_is_delivered_as_the_controller_whose_cost_the_samples_gave(name):
     response, _, coordinates, point = linearised(name)
-    delivered, samples = response.problem.delivered(coordinates.controller(point)), coordinates.samples
+    delivered, samples = response.problem.delivered(coordinates.controller(point)), coordinates.loops.samples
     inside = samples.followed & (samples.omega > 1e-4)
     seen = np.exp(coordinates.cost().log_costs(point)[inside, -1])
     assert seen == pytest.approx(largest(KINDS[name], delivered, samples.s[inside])[:, 0], rel=1e-6)

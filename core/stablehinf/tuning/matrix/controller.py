@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from stablehinf.arrays import ComplexArray, IntArray, RealArray
 DISTINCT_MODES = 1e6
 """The condition of the eigenvectors up to which a controller is evaluated, and delivered, by its modes."""
 RIDGE = 1e-12
+"""Relative to the Gramian's diagonal. It has no Cholesky factor where two states nearly move as one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,23 @@ class MatrixController:
         """With a pole, or a pair, that this mixture of the errors excites. By default it has no effect."""
         size = 2 if pole.imag else 1
         block = np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])[:size, :size]
-        a = np.pad(self.a, (0, size))
-        a[-size:, -size:] = block
+        a = np.zeros((self.order + size,) * 2)
+        a[:-size, :-size], a[-size:, -size:] = self.a, block
         b = np.vstack([self.b, direction.real, direction.imag][: size + 1])
         c = np.column_stack([self.c, np.zeros((len(self.c), size)) if residue is None else residue])
         return replace(self, a=a, b=b, c=c, loops=np.append(self.loops, [loop] * size))
+
+    def with_states_of(self, larger: Sequence[MatrixController]) -> MatrixController:
+        """With the states that each of these adds to its own. They have no effect, and keep apart."""
+        own = self.order
+        b = np.vstack([self.b, *(each.b[own:] for each in larger)])
+        a, c, start = np.zeros((len(b), len(b))), np.zeros((len(self.c), len(b))), own
+        a[:own, :own], c[:, :own] = self.a, self.c
+        for each in larger:
+            added = slice(start, start := start + each.order - own)
+            a[added, :own], a[added, added] = each.a[own:, :own], each.a[own:, own:]
+        loops = np.concatenate([self.loops, *(each.loops[own:] for each in larger)])
+        return replace(self, a=a, b=b, c=c, loops=loops)
 
     def normalised(self) -> MatrixController:
         """With orthonormal states, as a single loop's basis has."""

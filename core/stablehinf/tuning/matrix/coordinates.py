@@ -14,28 +14,29 @@ from typing import cast
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.models.multivariable.batches import adjoint, largest_singular_values
+from stablehinf.models.multivariable.batches import adjoint
 from stablehinf.tuning.coordinates import Coordinates, Smooth, origin, promise
 from stablehinf.tuning.matrix.controller import MatrixController
+from stablehinf.tuning.matrix.loops import ClosedLoops
 from stablehinf.tuning.matrix.pattern import Pattern
 from stablehinf.tuning.matrix.residues import steepest_residues
-from stablehinf.tuning.matrix.samples import MatrixSamples, Stack
 from stablehinf.tuning.matrix.soft_peak import MatrixPeak, kronecker_sum
 
 INDEPENDENT = 1e-6
 """A direction that changes the samples less than this, relatively, is held back."""
-SMALLEST = 1e-3
-"""Of the peak. The cost is taken as at least this, since one with no weight on S vanishes with C."""
 APART = (1.5, 0.3)
 """The least distance between two real trial poles, and two pairs, in the logarithm of their size."""
+TOGETHER = 8
+"""Trial poles that are judged at once. They share the work on each sample, but enlarge the Hessian."""
 
 
 @dataclass(frozen=True)
 class MatrixCoordinates:
     pattern: Pattern
     given: MatrixController
-    samples: MatrixSamples
-    control: ComplexArray
+    loops: ClosedLoops
+    is_raw: bool = False
+    """Whether z is the change of each entry of Θ, whatever the structure and however long the step."""
 
     @property
     def size(self) -> int:
@@ -52,47 +53,37 @@ class MatrixCoordinates:
         now = np.zeros((inputs + outputs, len(self._basis)))
         now[:inputs] = np.hstack([*given.fixed, given.d, given.c])
         now[inputs:, self._direct] = np.eye(outputs)
-        x, drift = self._sampled_rows, np.diag(np.arange(len(now)) >= inputs)
-        scaled, errors = (
-            self._basis.swapaxes(0, 1),
-            np.concatenate([_identities(self.control), -self.control], 2),
-        )
-        metric = np.kron(drift, np.tensordot(x.conj(), x, ([0, 2], [0, 2])).real)
-        for left, right in self._leverage:
-            left, right = left @ errors, scaled @ right
-            metric += kronecker_sum(adjoint(left) @ left, right.conj() @ right.swapaxes(1, 2))
-        metric /= len(x)
-        span = self.pattern.span(given, np.sqrt(metric.diagonal()).reshape(now.shape))
+        steps = np.eye(now.size) if self.is_raw else self._unit_steps(given, self._metric)
+        return np.column_stack([steps, now.ravel()]).reshape(*now.shape, -1)
+
+    @cached_property
+    def _metric(self) -> RealArray:
+        """In a change of Θ, the mean square of the relative changes of D, the loop and the requirements."""
+        (inputs, outputs), errors = self.given.d.shape, self.loops.errors
+        x = self._sampled_rows.reshape(len(self._basis), -1).view(float)
+        metric = np.kron(np.diag(np.arange(inputs + outputs) >= inputs), x @ x.T)
+        for square, right in self.loops.leverage:
+            metric += kronecker_sum(adjoint(errors) @ square @ errors, self._basis.swapaxes(0, 1) @ right)
+        return metric / len(errors)
+
+    def _unit_steps(self, controller: MatrixController, metric: RealArray) -> RealArray:
+        """Columns that span the changes of its Θ that the structure allows, orthonormal in this metric."""
+        from scipy.linalg import solve_triangular
+
+        span = self.pattern.span(controller, np.sqrt(metric.diagonal()).reshape(sum(controller.d.shape), -1))
         triangle = np.linalg.cholesky(span.T @ metric @ span + INDEPENDENT**2 * np.eye(span.shape[1]))
-        return np.column_stack([np.linalg.solve(triangle, span.T).T, now.ravel()]).reshape(*now.shape, -1)
-
-    @cached_property
-    def _leverage(self) -> list[tuple[ComplexArray, ComplexArray]]:
-        """Pairs for which left·ΔC·S·right is the relative change of the loop, or of a requirement."""
-        samples, d = self.samples, self._sensitivity
-        identity, n = _identities(d), self.control @ d
-        # Broken where it has fewer signals: on the other side S can be large while the loop is far from −1.
-        is_tall = n.shape[1] < d.shape[1]
-        pairs = [(_identities(n), samples.worst) if is_tall else (samples.worst, identity)]
-        for index, stack in enumerate(samples.stacks):
-            sizes = largest_singular_values(samples.excited(stack, samples.stacked(stack, n, d)))
-            # A limit counts only as far as it is approached, or a channel near 0 would outweigh the rest.
-            sizes = np.maximum(sizes, 1.0 if index else SMALLEST * sizes.max() or 1.0)
-            left = samples.stacked(stack, _identities(n) - n @ samples.worst, -d @ samples.worst)
-            pairs.append((left / sizes[:, None, None], samples.excited(stack, identity)))
-        return pairs
-
-    @cached_property
-    def _sensitivity(self) -> ComplexArray:
-        return np.linalg.inv(_identities(self.samples.worst) + self.samples.worst @ self.control)
+        return solve_triangular(triangle, span.T, lower=True, check_finite=False).T
 
     @cached_property
     def _sampled_rows(self) -> ComplexArray:
-        return self._rows(self.samples.s)
+        """By function, sample and error."""
+        return np.ascontiguousarray(self._rows(self.loops.samples.s).swapaxes(0, 1))
 
     @cached_property
     def _basis(self) -> ComplexArray:
-        return np.ascontiguousarray((self._sampled_rows @ self._sensitivity).swapaxes(0, 1))
+        return np.ascontiguousarray(
+            (self._sampled_rows.swapaxes(0, 1) @ self.loops.sensitivity).swapaxes(0, 1)
+        )
 
     @property
     def _direct(self) -> slice:
@@ -129,25 +120,17 @@ class MatrixCoordinates:
         return self.denominator_at_infinity + self._states(s).swapaxes(1, 2)[:, None] @ feedback
 
     def cost(self) -> MatrixPeak:
-        return self._peak(self.samples.stacks[:1], np.ones((len(self.samples), 1), bool))
+        (weights,), (excitation,) = self.loops.weighted(self.loops.samples.stacks[:1])
+        rows = np.arange(len(weights))
+        return MatrixPeak(self.theta, self._basis, self.loops.closing, weights, excitation, rows)
 
     def limits(self, watched: np.ndarray) -> MatrixPeak:
-        return self._peak(self.samples.stacks[1:], watched)
-
-    def _peak(self, stacks: tuple[Stack, ...], watched: np.ndarray) -> MatrixPeak:
-        samples, (inputs, outputs) = self.samples, self.given.d.shape
-        n, d = np.split(np.eye(inputs + outputs), [inputs])
-        weights = [samples.stacked(each, n, d) for each in stacks]
-        most = max(each.shape[1] for each in weights)
-        padded = np.array(
-            [np.pad(each, ((0, 0), (0, most - each.shape[1]), (0, 0))) for each in weights], complex
-        )
-        excitations = np.array([samples.excited(each, np.eye(outputs)) for each in stacks], complex)
         rows, which = np.nonzero(watched)
-        loop = samples.worst[rows] @ n + d
-        return MatrixPeak(
-            self.theta, self._basis[:, rows], loop, padded[which, rows], excitations[which, rows], rows
+        weights, excitations = (
+            each[which, rows] for each in self.loops.weighted(self.loops.samples.stacks[1:])
         )
+        basis = self._basis.take(rows, axis=1)
+        return MatrixPeak(self.theta, basis, self.loops.closing[rows], weights, excitations, rows)
 
     def _feedback(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The d and the c of D⁻¹."""
@@ -187,27 +170,31 @@ class MatrixCoordinates:
         for pole in trials[np.argsort(np.round(-trials.real / abs(trials), 2), kind="stable")].tolist():
             if all(abs(np.log(abs(pole / other))) > APART[bool(pole.imag)] for other in poles):
                 poles.append(pole)
-        chosen = []
+        larger = []
         for pole, residue in zip(poles, self._residues(np.array(poles), objective(self)), strict=True):
             loop, direction = self.pattern.excitation(residue, bool(pole.imag))
-            chosen.append((pole, self.given.with_mode(pole, direction, loop).normalised()))
+            larger.append(self.given.with_mode(pole, direction, loop).normalised())
+        groups = (larger[start : start + TOGETHER] for start in range(0, len(larger), TOGETHER))
+        promises = np.array([each for group in groups for each in self._promises(group, objective)])
+        return ((poles[k], larger[k]) for k in np.argsort(-promises, kind="stable"))
 
-        def promised(controller: MatrixController) -> float:
-            wider = replace(self, given=controller)
-            vars(wider).update(_leverage=self._leverage, _sensitivity=self._sensitivity)  # The same loop.
-            return float(promise(*objective(wider).derivatives(origin(wider))))
-
-        yield from sorted(chosen, key=lambda each: -promised(each[1]))
+    def _promises(
+        self, larger: list[MatrixController], objective: Callable[[Coordinates], Smooth]
+    ) -> Iterator[float]:
+        """Of Newton's method, for each. One controller with all their states gives every derivative."""
+        joint = replace(self, given=self.given.with_states_of(larger), is_raw=True)
+        gradient, hessian = objective(joint).derivatives(origin(joint))
+        places, start = np.arange(joint.size).reshape(joint.theta.shape[:2]), len(self._basis)
+        for controller in larger:
+            end = start + controller.order - self.given.order
+            own = np.hstack([places[:, : len(self._basis)], places[:, start:end]]).ravel()
+            steps, start = self._unit_steps(controller, joint._metric[own][:, own]), end
+            yield float(promise(gradient[own] @ steps, steps.T @ hessian[own][:, own] @ steps))
 
     def _residues(self, trials: ComplexArray, objective: Smooth) -> ComplexArray:
-        pull, sensitivity = np.zeros_like(self.control), self._sensitivity
+        pull, sensitivity = np.zeros_like(self.loops.control), self.loops.sensitivity
         for share, peak in objective.parts(origin(self)):
             rows, each = cast(MatrixPeak, peak).pull(origin(self), objective.sharpness)
-            np.add.at(pull, rows, share * each[:, : len(self.given.d)] @ sensitivity[rows].swapaxes(1, 2))
-        leverage = [(left, sensitivity @ right) for left, right in self._leverage]
-        return steepest_residues(self.pattern, trials, self.samples.s, pull, leverage)
-
-
-def _identities(matrices: ComplexArray) -> ComplexArray:
-    """One for each, with as many rows."""
-    return np.broadcast_to(np.eye(matrices.shape[1]), (*matrices.shape[:2], matrices.shape[1]))
+            np.add.at(pull, rows, share * each[:, : len(self.given.d)] @ sensitivity[rows].mT)
+        leverage = [(square, sensitivity @ right) for square, right in self.loops.leverage]
+        return steepest_residues(self.pattern, trials, self.loops.samples.s, pull, leverage)

@@ -19,6 +19,7 @@ from stablehinf.tuning.matrix.controller import MatrixController
 from stablehinf.tuning.matrix.coordinates import MatrixCoordinates
 from stablehinf.tuning.matrix.delivery import as_pid, as_state_space
 from stablehinf.tuning.matrix.loop_shaping import shaped
+from stablehinf.tuning.matrix.loops import ClosedLoops
 from stablehinf.tuning.matrix.pattern import Pattern
 from stablehinf.tuning.matrix.samples import MatrixSamples, SampledMatrix, Stack
 from stablehinf.tuning.sampled_plant import SampledPlant
@@ -122,7 +123,7 @@ class MatrixProblem(SampledProblem):
     def coordinates(
         self, controller: MatrixController, samples: MatrixSamples, control: ComplexArray
     ) -> MatrixCoordinates:
-        return MatrixCoordinates(self.pattern, controller, samples, control)
+        return MatrixCoordinates(self.pattern, controller, ClosedLoops(samples, control))
 
     def delivered(self, controller: MatrixController) -> StateSpace | MatrixPid:
         if self.form.problem.controller.is_free:

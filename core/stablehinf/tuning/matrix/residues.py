@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
-from stablehinf.models.multivariable.batches import adjoint
 from stablehinf.tuning.matrix.pattern import Pattern
 
 RIDGE = 1e-6
+"""Relative to the largest entry of the metric, which is singular where an input or an output is idle."""
 
 
 def steepest_residues(
@@ -21,16 +21,10 @@ def steepest_residues(
     """One for each trial, of any rank.
 
     At the points s, a change Δ of the controller adds Re Σ pull∘Δ to the cost, and its length is that of all
-    left·Δ·right.
+    L·Δ·R, for the pairs Lᴴ·L and R.
     """
     i, j = np.nonzero(pattern.entries)
-    metric = np.sum(
-        [
-            (adjoint(a) @ a)[:, i[:, None], i] * (b.conj() @ b.swapaxes(1, 2))[:, j[:, None], j]
-            for a, b in leverage
-        ],
-        axis=0,
-    )
+    metric = np.sum([a[:, i[:, None], i] * (b.conj() @ b.mT)[:, j[:, None], j] for a, b in leverage], axis=0)
     s, pull, metric = (np.concatenate([x, x.conj()]) for x in (s, pull[:, i, j], metric))
     shapes = 1 / (s - trials[:, None])
     slopes, metrics = (shapes @ pull).conj(), np.tensordot(abs(shapes) ** 2, metric, 1)
