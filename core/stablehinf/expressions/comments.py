@@ -20,11 +20,8 @@ def without_comments(source: Source) -> Source:
     text = _PROMPT.sub(_blank, _LINE_END.sub("\n", source.text))
     for found in _MARK.finditer(text):
         start = found.start()
-        if (
-            found["mark"]
-            and text[start] != " "
-            and _is_comment(text[:start], text[start:].partition("\n")[0])
-        ):
+        is_mark = found["mark"] and text[start] != " "  # A blank one lay in an earlier comment.
+        if is_mark and _is_comment(text[:start], text[start:].partition("\n")[0]):
             text = text[:start] + re.sub(".+", _blank, text[start:], count=1)
     return Source(_DEFINITION_OF_S.sub(_blank, text), source.field)
 
@@ -38,9 +35,9 @@ def _is_comment(before: str, rest: str) -> bool:
         return not before.rpartition("\n")[2].strip()
     if _SCILAB_NAME.match(rest):  # Scilab multiplies only with *, so after an operand this is no factor.
         return bool(re.search(r"[\w)]\s+\Z", before[-80:]) and re.match(r"%\w+\s*(?:$| [^\W\d])", rest))
-    if before.endswith("\\"):
+    if before.endswith("\\"):  # LaTeX's percent sign.
         return False
-    if re.fullmatch(r"\s*[-+]?[\d.]+[ \t]*", before) or before[-1:].isdigit():
+    if re.fullmatch(r"\s*[-+]?[\d.]+[ \t]*", before) or before[-1:].isdigit():  # A percentage.
         return False
     return not code[-1:].isalnum() or "\n" in before[len(code) :] or bool(_WORDS.match(rest))
 

@@ -5,17 +5,12 @@ from itertools import pairwise
 
 from lark import Token
 
-from stablehinf.expressions.names import (
-    IMAGINARY_UNITS,
-    is_letter,
-    readings,
-    spelled_out,
-)
+from stablehinf.expressions.names import IMAGINARY_UNITS, is_letter, readings, spelled_out
 from stablehinf.expressions.source import Source, operand_end, span, token_at
 
 
 def variable_of(tokens: list[Token], parameters: Collection[str], source: Source) -> str:
-    """s wherever that occurs, and otherwise the one letter that has no value, if there is one."""
+    """s wherever that occurs, and otherwise the one letter that has no value. Empty if there is none."""
     unknown: dict[str, tuple[str, int]] = {}
     for token, following in zip(tokens, [*(token.type for token in tokens[1:]), ""], strict=True):
         if token.type == "NAME":
@@ -24,10 +19,10 @@ def variable_of(tokens: list[Token], parameters: Collection[str], source: Source
                 return "s"
             if not known and (letter := _letter_in(token.value, parameters)):
                 unknown.setdefault(spelled_out(letter), (letter, span(token)[0]))
-    letters = [letter for letter, _ in unknown.values()]
+    letters, positions = [letter for letter, _ in unknown.values()], [at for _, at in unknown.values()]
     if len(letters) > 1:
         raise source.error(
-            [*unknown.values()][1][1],
+            positions[1],
             f"{' and '.join(letters)} have no value. Leave the variable without one, and give one to each "
             "of the others",
         )
@@ -54,7 +49,8 @@ def as_difference(tokens: list[Token], source: Source) -> list[Token]:
     """left = right as left - (right)."""
     signs, index = [], 0
     while index < len(tokens):
-        signs += [index] * (tokens[index].type == "EQUALS")
+        if tokens[index].type == "EQUALS":
+            signs.append(index)
         index = operand_end(tokens, index) + 1
     if not signs:
         return tokens

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import TypeAlias
 
 import numpy as np
 from lark import Token, Tree
@@ -18,13 +17,12 @@ from stablehinf.arrays import ComplexArray
 from stablehinf.errors import InputError
 from stablehinf.expressions import toolboxes
 from stablehinf.expressions.names import CONSTANTS, HELPERS, IMAGINARY, LIST, LIST_FUNCTIONS, TOOLBOX
-from stablehinf.expressions.source import Source, span, token_at
+from stablehinf.expressions.nodes import Node, call_parts, extent, kind, negates, signed_terms, tokens_in
+from stablehinf.expressions.source import Source, token_at
 from stablehinf.expressions.toolboxes import Value, constant
 from stablehinf.expressions.work import Work
 from stablehinf.models.checks import out_of_range, real_array
 from stablehinf.models.transfer import TransferFunction, exp, product_of, s, sum_of
-
-Node: TypeAlias = Tree[Token] | Token
 
 DECIMAL_COMMA = "; if a comma stands for a decimal point, write a point"
 
@@ -44,9 +42,8 @@ class Evaluation:
             if isinstance(node, Token):
                 return self._number(node) if node.type == "NUMBER" else self._name(node)
             match node.data, node.children:
-                case "sum", [first, *rest]:
-                    signed = zip([[], *([sign] for sign in rest[::2])], [first, *rest[1::2]], strict=True)
-                    terms = [self._signed(signs, term, in_sum=True) for signs, term in signed]
+                case "sum", children:
+                    terms = [self._signed(signs, term, in_sum=True) for signs, term in signed_terms(children)]
                     self.work.count_sum(terms)
                     return sum_of(terms)
                 case "product", children:
@@ -84,15 +81,13 @@ class Evaluation:
         name = token.value
         if token.type == "WORD":
             raise InputError(f"{self.quote(token)} cannot stand here; a number is due")
-        return (
-            s
-            if name in ("s", IMAGINARY)
-            else TransferFunction(self.parameters.get(name, CONSTANTS.get(name, 0.0)))
-        )
+        if name in ("s", IMAGINARY):
+            return s
+        return TransferFunction(self.parameters[name] if name in self.parameters else CONSTANTS[name])
 
     def _signed(self, signs: list[Node], operand: Node, in_sum: bool) -> TransferFunction:
         value = self.value(operand, in_sum)
-        return -value if sum(str(sign) == "-" for sign in signs) % 2 else value
+        return -value if negates(signs) else value
 
     def _product(self, children: list[Node], in_sum: bool) -> TransferFunction:
         self._check_juxtapositions(children, in_sum)
@@ -116,6 +111,7 @@ class Evaluation:
                 raise self._ambiguous_divisor(children, index)
             left = left.children[-1] if _is(left, "signed") and isinstance(left, Tree) else left
             start, end = extent(left)[0], extent(right)[1]
+            # A copy from print loses its superscripts: 2e-3s may have been a delay, and (s + 1)2 a square.
             if not in_sum and _is(left, "NUMBER") and _is_s(_base(right)):
                 gain, marker, delay = str(left).lower().partition("e-")
                 if marker:
@@ -149,7 +145,7 @@ class Evaluation:
         return value
 
     def _call(self, node: Tree[Token]) -> TransferFunction:
-        name, arguments = str(node.children[0]), node.children[2:-1:2]
+        name, arguments = call_parts(node)
         if name in HELPERS:
             return self._helper(name, arguments)
         if name in TOOLBOX:
@@ -189,7 +185,7 @@ class Evaluation:
         return HELPERS[name](**numbers)
 
     def _toolbox(self, node: Tree[Token]) -> Value:
-        name, arguments = str(node.children[0]), node.children[2:-1:2]
+        name, arguments = call_parts(node)
         if name == LIST:
             return np.array([self._complex(item) for item in arguments], complex)
         with self._located(node), np.errstate(all="ignore"):
@@ -227,7 +223,7 @@ class Evaluation:
         index = next(index for index, child in enumerate(node.children) if _is_list(child))
         if index and _is(node.children[index - 1], "OVER"):
             raise self.source.error(extent(node)[0], "nothing can be divided by a list")
-        rest = [*node.children]
+        rest = [*node.children]  # With 1 in the list's place, what remains is the factor on it.
         rest[index] = token_at("NUMBER", "1.", *extent(rest[index]))
         with np.errstate(all="ignore"):
             return self._complex(Tree(node.data, rest)) * self._list(node.children[index])
@@ -235,25 +231,15 @@ class Evaluation:
     def _complex(self, node: Node) -> complex:
         """A number, in which the imaginary unit is carried as s and put in at the end."""
         model = None if _is(node, "keyword") else self.value(node)
-        names = {token.value for token in Tree("", [node]).scan_values(lambda _: True)}
+        names = {token.value for token in tokens_in(node)}
         with self._located(node), np.errstate(all="ignore"):
             if model is None or "s" in names or (constant(model) is None and IMAGINARY not in names):
                 raise InputError("a list holds only numbers")
             return complex(model(1j))
 
 
-def extent(node: Node) -> tuple[int, int]:
-    """Where a node starts and ends in the text."""
-    first = last = node
-    while isinstance(first, Tree):
-        first = first.children[0]
-    while isinstance(last, Tree):
-        last = last.children[-1]
-    return span(first)[0], span(last)[1]
-
-
 def _is(node: Node, *kinds: str) -> bool:
-    return (node.type if isinstance(node, Token) else str(node.data)) in kinds
+    return kind(node) in kinds
 
 
 def _is_s(node: Node) -> bool:

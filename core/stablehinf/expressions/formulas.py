@@ -95,7 +95,6 @@ class Symbols:
         return self._variable(1 + self.names.index(name))
 
     def number(self, value: float) -> Formula:
-        """The decimal that the float prints as."""
         return Formula(self.context.constant(exact(value)))
 
     def function(self, kind: Kind, argument: Formula) -> Formula:
@@ -145,6 +144,7 @@ def _products(q: QuasiPolynomial) -> list[tuple[float, list[Any]]]:
 
 
 def exact(value: float) -> Any:
+    """The decimal that the float prints as."""
     return fmpq(*Fraction(repr(float(value))).as_integer_ratio())
 
 

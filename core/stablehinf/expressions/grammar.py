@@ -2,8 +2,9 @@
 
 from functools import cache
 
-from lark import Lark, Token, Tree, UnexpectedToken
+from lark import Lark, Token, UnexpectedToken
 
+from stablehinf.expressions.nodes import Node
 from stablehinf.expressions.source import Source
 
 GRAMMAR = r"""
@@ -25,7 +26,7 @@ GRAMMAR = r"""
 """
 
 
-def syntax_tree(tokens: list[Token], source: Source) -> Tree[Token] | Token:
+def syntax_tree(tokens: list[Token], source: Source) -> Node:
     parser = _parser().parse_interactive()
     try:
         for token in tokens:

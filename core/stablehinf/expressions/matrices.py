@@ -1,7 +1,7 @@
 """A matrix that is typed as one piece of text, to the text of its entries."""
 
 import re
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from stablehinf.errors import InputError
 from stablehinf.limits import MAX_PROBLEM_BYTES
@@ -11,6 +11,9 @@ _LABELLED = re.compile(r"\s*(?:\w+(?:\(s\))?\s*=\s*)?(?P<body>\[.*\])[\s;]*", re
 _DIAGONAL = re.compile(r"\s*(?:\w+\s*=\s*)?(?:np\.)?(?:blk)?diag\((?P<body>.*)\)[\s;]*", re.DOTALL)
 _BETWEEN_ENTRIES = re.compile(r"(?<=[\w.)\]])[ \t]+(?=[\w(\[]|\.\d|[-+−]\S)")
 """MATLAB's rule for a space that parts two entries."""
+_COMMENT = re.compile(r"(?m)(?:^|(?<=[\s;,]))(?:#|%(?![sie]\b|pi\b)).*")
+"""Scilab's %s, %i, %e and %pi start none."""
+_CONTINUATION = re.compile(r"\.\.\..*\n")
 _FACTOR = re.compile(r"[-+−]?(?!0\Z)[\w.]+")
 _QUOTES = "\"'“”‘’"
 
@@ -24,7 +27,7 @@ def matrix_entries(text: str) -> list[object] | None:
     """
     if "[" not in text or len(text) > MAX_PROBLEM_BYTES:
         return None
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"(?m)(?:^|(?<=[\s;,]))(?:#|%(?![sie]\b|pi\b)).*", "", text))
+    text = _CONTINUATION.sub(" ", _COMMENT.sub("", text))
     if not (found := _LABELLED.fullmatch(text)) or (inner := _inside(found["body"])) is None:
         return None
     items = _split(inner, ",")
@@ -64,7 +67,7 @@ def _has_marks(text: str) -> bool:
 
 def _row(text: str) -> list[str]:
     if len(entries := _split(text, ",")) == 1:
-        depths = _depths(text)
+        depths = bracket_depths(text)
         cuts = [gap.start() for gap in _BETWEEN_ENTRIES.finditer(text) if not depths[gap.start()]]
         entries = [text[start:end].strip() for start, end in zip([0, *cuts], [*cuts, None], strict=True)]
         for left, right in pairwise(entries):
@@ -76,24 +79,20 @@ def _row(text: str) -> list[str]:
     return [_unquoted(entry) for entry in entries]
 
 
-def _depths(text: str) -> list[int]:
+def bracket_depths(text: str) -> list[int]:
     """How many brackets are open after each character."""
-    depths, depth = [], 0
-    for letter in text:
-        depth += (letter in "([{") - (letter in ")]}")
-        depths.append(depth)
-    return depths
+    return list(accumulate((letter in "([{") - (letter in ")]}") for letter in text))
 
 
 def _inside(text: str) -> str | None:
     """What one pair of square brackets round the whole text holds."""
-    is_enclosed = text.startswith("[") and text.endswith("]") and all(_depths(text)[:-1])
+    is_enclosed = text.startswith("[") and text.endswith("]") and all(bracket_depths(text)[:-1])
     return text[1:-1] if is_enclosed else None
 
 
 def _split(text: str, marks: str) -> list[str]:
     """At those of the marks that are in no bracket. One may end the text."""
-    cuts = [i for i, depth in enumerate(_depths(text)) if not depth and text[i] in marks]
+    cuts = [i for i, depth in enumerate(bracket_depths(text)) if not depth and text[i] in marks]
     pieces = [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, None], strict=True)]
     return pieces if pieces[-1] else pieces[:-1]
 

@@ -51,12 +51,16 @@ def spelled_out(name: str) -> str:
 
 def is_letter(word: str) -> bool:
     """Whether the word is one letter, or the name of a Greek one."""
-    try:
-        return len(word) == 1 or bool(
-            unicodedata.lookup(f"GREEK SMALL LETTER {word.lower().replace('mbd', 'md')}")
-        )
+    try:  # Unicode spells λ without the b.
+        unicodedata.lookup(f"GREEK SMALL LETTER {word.lower().replace('lambda', 'lamda')}")
     except KeyError:
-        return False
+        return len(word) == 1
+    return True
+
+
+def is_name(name: object) -> bool:
+    """Whether it is spelled as a parameter must be."""
+    return isinstance(name, str) and name.isidentifier() and len(name) <= LONGEST_NAME
 
 
 def meaning(word: str, parameters: Collection[str], variable: str = "s") -> tuple[str, str]:
@@ -104,7 +108,7 @@ def checked_parameters(parameters: Mapping[str, object] | None) -> dict[str, flo
     numbers = {}
     spellings: dict[str, str] = {}
     for name, value in parameters.items():
-        if not (isinstance(name, str) and name.isidentifier() and len(name) <= LONGEST_NAME):
+        if not is_name(name):
             raise InputError(
                 f"parameters: {shown(name)} is not a name; use letters, digits and _, starting with a letter",
                 "parameters",

@@ -15,8 +15,9 @@ from stablehinf.models.transfer import TransferFunction
 
 # The other modules here import lark, which a caller who gives no text should not wait for.
 if TYPE_CHECKING:
-    from lark import Token, Tree
+    from lark import Token
 
+    from stablehinf.expressions.nodes import Node
     from stablehinf.expressions.source import Source
 
 
@@ -56,14 +57,14 @@ def parameters_in(text: str, parameters: Mapping[str, float]) -> set[str]:
 @lru_cache(maxsize=256)
 def _parameters_in(text: str, parameters: tuple[str, ...]) -> tuple[str, ...]:
     names = {spelled_out(name): name for name in parameters}
-    _, tokens = read_tokens(text, "expression", names)
+    _, tokens = _tokens(text, "expression", names)
     return tuple(names[token.value] for token in tokens if token.type == "NAME" and token.value in names)
 
 
 def is_empty_list(text: str) -> bool:
     """Whether the text is MATLAB's [], with or without a name before it and a comment after."""
     try:
-        return "[" in text and [token.value for token in read_tokens(text, "", ())[1]] == [LIST, "[", "]"]
+        return "[" in text and [token.value for token in _tokens(text, "", ())[1]] == [LIST, "[", "]"]
     except InputError:
         return False
 
@@ -71,10 +72,11 @@ def is_empty_list(text: str) -> bool:
 def _model(
     text: str, parameters: Mapping[str, float] | None, field: str, *, causal: bool, is_equation: bool
 ) -> TransferFunction:
-    from stablehinf.expressions.evaluation import Evaluation, extent
+    from stablehinf.expressions.evaluation import Evaluation
+    from stablehinf.expressions.nodes import extent
 
     numbers = {spelled_out(name): value for name, value in checked_parameters(parameters).items()}
-    source, tree = _syntax(text, field, tuple(numbers), is_equation)
+    source, tree = syntax(text, field, tuple(numbers), is_equation)
     evaluation = Evaluation(source, numbers)
     with evaluation.work.counting_roots():
         model = evaluation.value(tree)
@@ -88,17 +90,15 @@ def _model(
 
 
 @lru_cache(maxsize=128)
-def _syntax(
-    text: str, field: str, names: tuple[str, ...], is_equation: bool
-) -> tuple[Source, Tree[Token] | Token]:
+def syntax(text: str, field: str, names: tuple[str, ...], is_equation: bool) -> tuple[Source, Node]:
     """Kept, since the plants of a range are one text at hundreds of values."""
     from stablehinf.expressions.grammar import syntax_tree
 
-    source, tokens = read_tokens(text, field, names, is_equation)
+    source, tokens = _tokens(text, field, names, is_equation)
     return source, syntax_tree(tokens, source)
 
 
-def read_tokens(
+def _tokens(
     text: str, field: str, parameters: Collection[str], is_equation: bool = False
 ) -> tuple[Source, list[Token]]:
     from stablehinf.expressions.comments import without_comments

@@ -7,6 +7,7 @@ import re
 from itertools import pairwise
 
 from stablehinf.errors import InputError
+from stablehinf.expressions.matrices import bracket_depths
 from stablehinf.expressions.names import DISCRETE
 from stablehinf.expressions.source import Source
 
@@ -77,19 +78,20 @@ def on_one_line(source: Source) -> Source:
 
 def _without_captions(text: str) -> tuple[list[str], bool]:
     """The lines between the headings and the trailers that are not blank, and whether there were any."""
-    text, has_caption = _ESTIMATION_REPORT.subn("", text)
+    text, captions = _ESTIMATION_REPORT.subn("", text)
     if "from input" in text:
         text = _OUTPUT_LABEL.sub(lambda label: " " * len(label[0]), text, count=1)
     lines = [line.expandtabs().rstrip() for line in text.split("\n") if line.strip()]
-    while lines and (
-        (heading := _HEADING.fullmatch(lines[0].strip())) or _NAME_ALONE.fullmatch(lines[0].strip())
-    ):
-        has_caption += bool(heading)
+    while lines:
+        heading = _HEADING.fullmatch(lines[0].strip())
+        if not (heading or _NAME_ALONE.fullmatch(lines[0].strip())):
+            break
+        captions += bool(heading)
         del lines[0]
     while lines and _TRAILER.fullmatch(lines[-1].strip()):
-        has_caption += 1
+        captions += 1
         del lines[-1]
-    return lines, bool(has_caption)
+    return lines, captions > 0
 
 
 def _take_values(lines: list[str], has_caption: bool) -> dict[str, str]:
@@ -169,12 +171,8 @@ def _with_powers(raised: str, line: str) -> str | None:
 
 def _balanced(side: str, source: Source) -> str:
     """A bracket that is open at one end would pair with those put round the side."""
-    depth = 0
-    for letter in side:
-        depth += (letter in "([{") - (letter in ")]}")
-        if depth < 0:
-            break
-    if depth:
+    depths = [0, *bracket_depths(side)]
+    if depths[-1] or min(depths) < 0:
         raise _refusal(source, "the brackets on one side of the fraction bar do not match")
     return side
 

@@ -8,18 +8,18 @@ from itertools import pairwise
 from lark import Token, Tree
 
 from stablehinf.errors import InputError
-from stablehinf.expressions.evaluation import Evaluation, Node, extent
+from stablehinf.expressions.evaluation import Evaluation
 from stablehinf.expressions.formulas import Formula, Symbols, by_power_of_s, total
-from stablehinf.expressions.grammar import syntax_tree
 from stablehinf.expressions.names import LIST, spelled_out
-from stablehinf.expressions.parser import read_tokens
+from stablehinf.expressions.nodes import Node, call_parts, extent, kind, negates, signed_terms, tokens_in
+from stablehinf.expressions.parser import syntax
 from stablehinf.expressions.toolboxes import DELAYS, constant
 
 
 def formula_of(text: str, parameters: Mapping[str, float], symbols: Symbols, field: str) -> Formula:
     numbers = {spelled_out(name): value for name, value in parameters.items()}
-    source, tokens = read_tokens(text, field, numbers)
-    return _Reading(Evaluation(source, numbers), symbols).formula(syntax_tree(tokens, source))
+    source, tree = syntax(text, field, tuple(numbers), False)
+    return _Reading(Evaluation(source, numbers), symbols).formula(tree)
 
 
 @dataclass
@@ -34,17 +34,14 @@ class _Reading:
         if isinstance(node, Token):
             return self.symbols.parameter(node.value)
         match node.data, node.children:
-            case "sum", [first, *rest]:
-                others = [
-                    self._signed([sign], term) for sign, term in zip(rest[::2], rest[1::2], strict=True)
-                ]
-                return total([self.formula(first), *others])
+            case "sum", children:
+                return total([self._signed(signs, term) for signs, term in signed_terms(children)])
             case "product", children:
                 product = self.formula(children[0])
                 for before, child in pairwise(children):
-                    if _kind(before) == "OVER":
+                    if kind(before) == "OVER":
                         product /= self.formula(child)
-                    elif _kind(child) not in ("TIMES", "OVER"):
+                    elif kind(child) not in ("TIMES", "OVER"):
                         product *= self.formula(child)
                 return product
             case "signed", [*signs, operand]:
@@ -55,17 +52,16 @@ class _Reading:
                 return self.formula(inner)
             case "fraction", [_, top, bottom]:
                 return self.formula(top) / self.formula(bottom)
-            case "call", children:
-                return self._call(node, str(children[0]), children[2:-1:2])
+            case "call", _:
+                return self._call(node, *call_parts(node))
         raise self._refusal(node)
 
     def _varies(self, node: Node) -> bool:
-        tokens = Tree("", [node]).scan_values(lambda _: True)
-        return any(token.type == "NAME" and token.value in self.symbols.names for token in tokens)
+        return any(token.type == "NAME" and token.value in self.symbols.names for token in tokens_in(node))
 
     def _signed(self, signs: list[Node], operand: Node) -> Formula:
         value = self.formula(operand)
-        return -value if sum(str(sign) == "-" for sign in signs) % 2 else value
+        return -value if negates(signs) else value
 
     def _power(self, base: Node, exponent: Node) -> Formula:
         power = constant(self.nominal.value(exponent, in_sum=True))
@@ -84,7 +80,7 @@ class _Reading:
         if parts:
             raise self._refusal(node)
         nominal = self.nominal.value(node, in_sum=True)
-        if nominal(1.0).real > nominal(0.0).real:
+        if nominal(1.0).real > nominal(0.0).real:  # An advance: the inverse of a delay, which is positive.
             return self.symbols.function("exp", offset) / self.symbols.function("delay", slope)
         return self.symbols.function("exp", offset) * self.symbols.function("delay", -slope)
 
@@ -97,7 +93,7 @@ class _Reading:
                 return self._real_power(base, symbols.number(0.5))
             case "delay", [time]:
                 return symbols.function("delay", self._scalar(self.formula(time), time))
-            case (("tf" | "TransferFunction"), [top, bottom, *options]) if _kind(bottom) != "WORD":
+            case (("tf" | "TransferFunction"), [top, bottom, *options]) if kind(bottom) != "WORD":
                 above, below = (symbols.polynomial(self._list(side)) for side in (top, bottom))
                 return above / below * self._delay_in(options)
             case "zpk", [zeros, poles, gain, *options]:
@@ -110,32 +106,30 @@ class _Reading:
                 kp, ti, td, divisor, *_ = *map(self._item, arguments), *[symbols.number(0)] * 2
                 lag = td / divisor if divisor.gain else divisor
                 return kp * total([one, one / ti / s, td * s / (lag * s + one)])
-            case "feedback", [forward, *back] if len(back) <= 1 and "keyword" not in map(_kind, back):
-                return (path := self.formula(forward)) / (
-                    one + math.prod(map(self.formula, back), start=path)
-                )
+            case "feedback", [forward, *back] if len(back) <= 1 and "keyword" not in map(kind, back):
+                path = self.formula(forward)
+                return path / (one + math.prod(map(self.formula, back), start=path))
         raise self._refusal(node)
 
     def _list(self, node: Node) -> list[Formula]:
-        is_list = isinstance(node, Tree) and node.data == "call" and node.children[0] == LIST
-        return [*map(self._item, node.children[2:-1:2] if isinstance(node, Tree) and is_list else [node])]
+        if isinstance(node, Tree) and node.data == "call" and node.children[0] == LIST:
+            return [*map(self._item, call_parts(node)[1])]
+        return [self._item(node)]
 
     def _item(self, node: Node) -> Formula:
         """An argument that is plain arithmetic on real numbers and models."""
-        if any(
-            t == LIST or _kind(t) in ("WORD", "KEYWORD", "IMAGINARY")
-            for t in Tree("", [node]).scan_values(bool)
-        ):
+        if any(token == LIST or token.type in ("WORD", "KEYWORD", "IMAGINARY") for token in tokens_in(node)):
             raise self._refusal(node)
         return self.formula(node)
 
     def _delay_in(self, options: list[Node]) -> Formula:
         """The delay among a model's options, which are pairs of a word and a value, or keywords."""
         named = [node.children[::2] for node in options if isinstance(node, Tree) and node.data == "keyword"]
-        words = [[word, value] for word, value in pairwise(options) if _kind(word) == "WORD"]
+        words = [[word, value] for word, value in pairwise(options) if kind(word) == "WORD"]
         times = [value for key, value in named + words if str(key).lower().removesuffix("matrix") in DELAYS]
-        if stray := [node for node in options if self._varies(node)][sum(map(self._varies, times)) :]:
-            raise self._refusal(stray[0])
+        varying = [node for node in options if self._varies(node)]
+        if len(varying) > (varying_times := sum(map(self._varies, times))):  # No other option may vary.
+            raise self._refusal(varying[varying_times])
         return self.symbols.function("delay", total([self.symbols.number(0), *map(self._item, times)]))
 
     def _scalar(self, value: Formula, node: Node) -> Formula:
@@ -150,7 +144,3 @@ class _Reading:
             f"{' and '.join(self.symbols.names)} cannot be varied with {self.nominal.quote(node)} in this "
             "place; write that part in s, with whole powers and delays such as exp(-h*s)",
         )
-
-
-def _kind(node: Node) -> str:
-    return node.type if isinstance(node, Token) else str(node.data)

@@ -188,9 +188,8 @@ def _unknown(
     start, word = span(token)[0], token.value
     if word in ("e", "E"):
         return source.error(start, "e without ^ is ambiguous; write a delay as e^(-2*s), a number as 2e-3")
-    if source.text.startswith(f"\\{word}", start) and not is_letter(
-        word.partition("_")[0].removeprefix("var")
-    ):
+    letter = word.partition("_")[0].removeprefix("var")  # As in \varphi_1.
+    if source.text.startswith(f"\\{word}", start) and not is_letter(letter):
         return source.error(
             start, f"LaTeX's {source.quote(*span(token))} is not read; use \\frac, ^ and brackets"
         )

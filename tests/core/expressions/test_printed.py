@@ -169,7 +169,9 @@ def test_whatever_python_control_prints_is_read_back():
         top, bottom = ([1, *generator.choice(numbers, generator.integers(4))] for _ in range(2))
         system = control.tf(np.multiply(top, generator.choice(numbers[4:7])), bottom, name="oven")
         texts = [str(system), repr(system), "\n".join(str(system).splitlines()[-3:]).strip()]
-        for text in [*texts, html.unescape(system._repr_markdown_())]:
+        if hasattr(system, "_repr_markdown_"):  # What a notebook shows, from control 0.10.2 on.
+            texts.append(html.unescape(system._repr_markdown_()))
+        for text in texts:
             if text is not texts[2] or "e-11 s" not in text:  # With no heading, that may be a delay.
                 assert parse(text)(Z) == pytest.approx(system(Z), rel=1e-3), text
 
@@ -178,7 +180,7 @@ def test_whatever_python_control_prints_is_read_back():
     ("text", "words"),
     [
         (str(control.tf(1, [1, -0.5], 0.1)), "discrete"),
-        (str(control.tf(2, 1, True)), "discrete"),
+        ("<TransferFunction>: sys[1]\ndt = True\n\n  2\n  -\n  1", "discrete"),  # 0.10.1 prints no such dt.
         (repr(control.tf(1, [1, -0.5], 0.1)), "discrete"),
         (repr(control.tf(1, [1, -0.5], True)), "discrete"),
         (str(control.tf([[[1], [2]]], [[[1, 1], [1, 2]]])), "several inputs"),
