@@ -1,7 +1,7 @@
 """Single plants out of a set."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -31,7 +31,14 @@ class Case(Record):
         return hash((self.plant, *self.parameters.items()))
 
     def __str__(self) -> str:
-        values = ", ".join(f"{name} = {value:.6g}" for name, value in self.parameters.items())
+        return self.text()
+
+    def text(self, factors: Collection[str] = ()) -> str:
+        """In words. `Problem.describe` knows which of the names are `factors`."""
+        values = ", ".join(
+            f"{name} {'times' if name in factors else '='} {value:.6g}"
+            for name, value in self.parameters.items()
+        )
         if self.plant:
             return plant_field(self.plant) + f" with {values}" * bool(values)
         return values or "the nominal plant"

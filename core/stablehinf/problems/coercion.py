@@ -74,7 +74,7 @@ def with_parameters(model: TransferFunction, values: Mapping[str, float]) -> Tra
     """
     text, nominal = model.source or ("", {})
     known, given = ({spelled_out(k): v for k, v in checked_parameters(p).items()} for p in (nominal, values))
-    for name in sorted(given.keys() - known.keys()):
+    if name := min(given.keys() - known.keys(), default=""):
         field = f"parameters.{name}"
         raise InputError(
             f"{field}: the model has no such parameter; write it as text that uses {name}", field

@@ -7,14 +7,13 @@ from typing import Any
 
 from stablehinf.errors import InputError, LimitError
 from stablehinf.expressions.names import checked_parameters
-from stablehinf.expressions.parser import parse
 from stablehinf.limits import MAX_PROBLEM_BYTES
 from stablehinf.models.checks import shown
 from stablehinf.problems.forms import STRUCTURES, form_table
 from stablehinf.problems.keys import FILE_KEYS, WEIGHT_KEYS, misplaced, with_known_keys
 from stablehinf.problems.plants import listed_plants
 from stablehinf.problems.ranges import range_table
-from stablehinf.problems.requirements import limit_table
+from stablehinf.problems.requirements import constant, limit_table
 from stablehinf.storage import read_text
 
 LONGEST_LINE = 300
@@ -122,15 +121,12 @@ def _number(name: str, value: object) -> object:
     if isinstance(value, list) or "±" in value or value.endswith("%"):
         raise InputError(f"{field}: give one number here, and its range under [uncertain]", field)
     try:
-        model = parse(value, field=field)
+        return constant(value, field, {})
     except InputError as error:
         if "comma" in str(error) or isinstance(error, LimitError):
             raise
-        model = None
-    if model is None or model.above or model.below or model.delay:
-        raise InputError(
-            f"{field}: {shown(value)} is not a number. A parameter has no unit, and cannot use s or another "
-            "parameter; put that in the expression",
-            field,
-        )
-    return model.gain
+    raise InputError(
+        f"{field}: {shown(value)} is not a number. A parameter has no unit, and cannot use s or another "
+        "parameter; put that in the expression",
+        field,
+    )

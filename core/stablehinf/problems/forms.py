@@ -54,9 +54,8 @@ class ControllerForm(Record):
         """
         diagonal = "decentralized " * self.decentralized
         if self.is_free:
-            return f"stable {diagonal}controller" + " with such poles" * bool(
-                self.min_damping or self.max_pole
-            )
+            poles = " with such poles" if self.min_damping or self.max_pole else ""
+            return f"stable {diagonal}controller{poles}"
         marks = ["this filter"] * bool(self.filter) + ["gains of one sign"] * self.same_sign
         return diagonal + self.structure.upper() + (f" with {' and '.join(marks)}" if marks else "")
 

@@ -72,7 +72,8 @@ def interaction_of(plant: MatrixPlant) -> Interaction:
         return Interaction(steady, crossover)
     # With unstable poles, a good pairing may well have the other sign in the steady state.
     is_stable = not len(specification.unstable_poles)
-    for outputs, inputs in _pairings(np.array([steady.rga, crossover.rga][not is_stable :])):
+    arrays = [steady.rga, crossover.rga] if is_stable else [crossover.rga]
+    for outputs, inputs in _pairings(np.array(arrays)):
         paired = gains[np.ix_(outputs, inputs)]
         index = float(np.linalg.det(paired / np.diag(paired)).real) if is_stable else None
         if index is None or index > 0:
@@ -85,10 +86,14 @@ def interaction_of(plant: MatrixPlant) -> Interaction:
 def distinct_poles(plant: MatrixPlant) -> tuple[complex, ...]:
     """Each once, from the right. None are listed where delays in the feedback make them infinitely many."""
     if isinstance(plant, DelayStateSpace):
-        poles = plant.corners[: plant.order * (len(plant.a.delays) == 1)]
+        if len(plant.a.delays) != 1:
+            return ()
+        poles = plant.corners[: plant.order]
     else:
         factors = [factor for entry in plant.entries() for factor in entry.below]
-        poles = undelayed_roots(*factors * all(factor.is_polynomial for factor in factors))
+        if not all(factor.is_polynomial for factor in factors):
+            return ()
+        poles = undelayed_roots(*factors)
     rounded = {complex(float(f"{p.real:.9g}"), float(f"{p.imag:.9g}")) for p in poles.tolist()}
     return tuple(sorted(rounded, key=lambda pole: (-pole.real, -pole.imag)))
 

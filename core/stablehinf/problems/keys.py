@@ -107,8 +107,8 @@ def _unknown(key: str, known: Sequence[str], field: str) -> str:
         advice = f"a weight goes under [weights], as {guess}"
     elif guess in FORM_KEYS:
         advice = f"{guess} goes under [controller]"
-    elif guess in FILE_KEYS:
-        advice = f"{guess} goes at the top of the file, before any [section]"
+    elif guess and guess in FILE_KEYS:
+        advice = misplaced(guess)
     else:
         advice = f"the keys are {', '.join(known)}, and named numbers go under [parameters]"
     return f"unknown key {shown(key)}; {advice}"

@@ -58,6 +58,7 @@ class Choice:
 
     @property
     def price(self) -> float:
+        """The cost, with penalties for a less simple structure and for eased limits."""
         easing = max(self.limits[name] / usual for name, usual in USUAL_LIMITS.items())
         return self.cost * WORTH_A_STRUCTURE ** SIMPLEST_FIRST.index(self.structure) * easing**PRICE_OF_EASING
 
@@ -126,7 +127,8 @@ def reachable(problem: Problem, structure: str, tried: Callable[[Problem], Trial
 
 def with_ranges(trials: Trials, tried: Callable[[Problem], Trial]) -> Choice:
     """The same structure over the widest ranges that it bears. If it bears none, the nominal choice."""
-    # The margins that any controller can have shrink as the peak that unstable poles force rises.
+    # The margins that any controller can have shrink as the peak that unstable poles force rises. A peak just
+    # above 1 still gets the usual spread. Each trial takes seconds, so only two are made.
     widest = max(SPREADS[-1], 1.25 * SPREADS[0] / trials.specification.forced_peak**2)
     problem, nominal = trials.problem, trials.best
     for spread in [spread for spread in SPREADS if spread <= widest][:2]:

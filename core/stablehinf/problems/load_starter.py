@@ -54,12 +54,8 @@ def load_file(problem: Problem, tried: Callable[[Problem], Trial]) -> str:
 
 def requirement_lines(trials: Trials, chosen: Choice) -> list[str]:
     """The file from [weights] on."""
-    specification, weights, usual, limits = (
-        trials.specification,
-        trials.weights,
-        trials.problem.limits,
-        chosen.limits,
-    )
+    specification, weights = trials.specification, trials.weights
+    usual, limits = trials.problem.limits, chosen.limits
     lines = [
         "[weights]",
         *comment(_about_loads(specification) + ABOUT_OUTPUTS * (len(weights["PS"]) > 1)),
@@ -72,7 +68,7 @@ def requirement_lines(trials: Trials, chosen: Choice) -> list[str]:
         f"S = {limits['S']:g}",
         *comment(
             "The largest |T|. It holds down overshoot, and keeps the loop stable with an error of up to "
-            f"{_percent(1 / limits['T'])} in the plant's response."
+            f"{math.floor(100 / limits['T'])}% in the plant's response."
         ),
         f"T = {limits['T']:g}",
         *comment(_about_ks(specification, limits["KS"] > usual["KS"])),
@@ -207,7 +203,3 @@ def _about_structure(trials: Trials) -> str:
         + f". The simpler is taken unless it costs {WORTH_A_STRUCTURE:g} times more"
         + ", or needs far higher limits."
     )
-
-
-def _percent(fraction: float) -> str:
-    return f"{math.floor(100 * fraction)}%"

@@ -23,7 +23,8 @@ def built(
     numbers = own | {spellings.get(spelled_out(name), name): value for name, value in given.items()}
     problem = kind(**{**fields, "parameters": numbers})
     added = [name for name in numbers if name not in own]
-    if added and len(given) - len(added) < len(own):
+    keeps_own_value = len(given) - len(added) < len(own)  # Then a new name may be a slip for that one.
+    if added and keeps_own_value:
         known = set(own) | used_names(fields, numbers)
         for name in added:
             if name not in known:
@@ -35,6 +36,7 @@ def built(
 
 
 def used_names(fields: Mapping[str, Any], numbers: Mapping[str, float], *others: str) -> set[str]:
+    """The parameters that any expression among a problem's fields uses, or one of the `others`."""
     form = fields.get("controller")
     settings = [v for k, v in form_table(form).items() if k not in ("structure", "time_unit")]
     uncertain = range_table(fields.get("uncertain"))

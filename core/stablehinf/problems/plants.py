@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from stablehinf.problems.state_tables import (
 from stablehinf.problems.state_text import MAX_ORDER
 from stablehinf.problems.systems import DOCUMENT_KEYS, as_system, entry_place, functions_in
 
+ZERO_PLANT = "the plant is zero, so no controller has any effect; check its gain"
 BISECTIONS = 40
 VANISHED = 1e-8
 """A plant is zero inside a range where its response is this small, relative to that at both ends."""
@@ -122,13 +123,13 @@ def require_ranges_apply(plants: Sequence[System], ranges: Ranges, parameters: M
                         f"and one output, a table may have {MAX_ORDER} states for that. Use gain, delay and "
                         "speed, or other_plants"
                     )
-            if name not in parameters:
-                if name == "delay" and not _has_delay(plants, ranges, parameters):
+            if name not in parameters:  # It is a factor.
+                if name == "delay" and not any(_has_delay(plant, ranges) for plant in plants):
                     raise InputError(
                         "the plant has no delay to multiply; write exp(-h*s) in it, and give h a range"
                     )
             elif not values:
-                raise InputError(_unused(name, plants, {name for own in used for name, _ in own}))
+                raise InputError(_unused(name, plants, {other for own in used for other, _ in own}))
             elif set(values) != {parameters[name]}:
                 raise InputError(f"a plant was read with another {name} than the problem's; give it as text")
     for index, (plant, own) in enumerate(zip(plants, used, strict=True)):
@@ -136,12 +137,17 @@ def require_ranges_apply(plants: Sequence[System], ranges: Ranges, parameters: M
             _require_plants_in(box, plant, index)
 
 
-def _has_delay(plants: Sequence[System], ranges: Ranges, parameters: Mapping[str, float]) -> bool:
-    """A delay that is a parameter may be 0 at its nominal value."""
-    if not all(plant.is_rational for plant in plants):
+def _has_delay(plant: System, ranges: Ranges) -> bool:
+    """A delay may be 0 only at these values: elsewhere in the ranges, or in a sweep that starts from 0."""
+    if not plant.is_rational:
         return True
-    highest = {name: high for name, (_, high) in ranges.items() if name in parameters}
-    return not all(plant_at(plant, highest).is_rational for plant in plants)
+    corners = [dict(zip(ranges, corner, strict=True)) for corner in itertools.product(*ranges.values())]
+    away_from_zero = {name: 1.0 for name, value in parameters_of(plant).items() if not value}
+    for values in (*corners, away_from_zero):
+        with suppress(InputError):  # Where that lies in the ranges, their own check reports it.
+            if not plant_at(plant, values).is_rational:
+                return True
+    return False
 
 
 def _plant(value: object, field: str, parameters: Mapping[str, float]) -> System:
@@ -164,7 +170,7 @@ def require_plant(model: System) -> None:
 
 def _require_effect(plant: System) -> None:
     if plant.is_zero:
-        raise InputError("the plant is zero, so no controller has any effect; check its gain")
+        raise InputError(ZERO_PLANT)
 
 
 def _require_proper(plant: TransferFunction) -> None:
@@ -214,7 +220,7 @@ def _require_plants_in(box: Ranges, plant: System, index: int) -> None:
             at({name: 0.0})
         if value is not None:
             with blaming_range(Case(index, {name: value})):
-                _require_effect(TransferFunction(0.0))
+                raise InputError(ZERO_PLANT)
     for corner in itertools.product(*box.values()) if len(box) > 1 else ():
         at(dict(zip(box, corner, strict=True)))
 
@@ -233,5 +239,6 @@ def _vanishing_point(
     for _ in range(BISECTIONS):
         middle = at({name: (value := low / 2 + high / 2)})
         low, high = (value, high) if signs(middle) == signs(first) else (low, value)
+    # Beside the axis, so that no point is a pole.
     s = (0.1 + 1j) * np.geomspace(1e-3, 1e3, 7) / (1 + first.delays.sum())
     return value if (abs(middle(s)) <= VANISHED * np.minimum(abs(first(s)), abs(last(s)))).all() else None

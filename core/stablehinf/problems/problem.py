@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -132,6 +131,14 @@ class Problem:
         """Whether the name is no parameter, but a factor on the plant's gain, delay or speed."""
         return name in FACTORS and name not in self.parameters
 
+    def describe(self, case: Case) -> str:
+        """A case in words, in which a factor cannot be taken for a value.
+
+        >>> Problem("K*exp(-9*s)/s", parameters={"K": 2}).describe(Case(0, {"K": 3, "delay": 1.2}))
+        'K = 3, delay times 1.2'
+        """
+        return case.text([name for name in case.parameters if self.is_factor(name)])
+
     def at(self, case: Case) -> Problem:
         """With that one plant, and the nominal weights. The values may lie outside the ranges.
 
@@ -232,9 +239,10 @@ class Problem:
         """Equal nominal plants may still differ over the ranges, so there the text counts too."""
         if not isinstance(other, Problem):
             return NotImplemented
-        texts = ([*map(system_to_json, problem.plants)] for problem in (self, other))
-        has_parameters = not all(map(self.is_factor, self.uncertain))
-        return vars(self) == vars(other) and (not has_parameters or operator.eq(*texts))
+        if vars(self) != vars(other):
+            return False
+        only_factors = all(map(self.is_factor, self.uncertain))
+        return only_factors or [*map(system_to_json, self.plants)] == [*map(system_to_json, other.plants)]
 
     def __hash__(self) -> int:
         tables = (*self.weights.items(), *self.limits.items(), *self.uncertain.items())
@@ -271,6 +279,11 @@ def _inherited(models: Iterable[object], names: Iterable[str], own: Iterable[str
         for name, value in parameters_of(model).items()
     }
     return dict(item for name, item in found.items() if name in wanted)
+
+
+def as_problem(given: object) -> Problem:
+    """A problem as it is, or one that has nothing but this plant."""
+    return given if isinstance(given, Problem) else Problem(given)
 
 
 def require_problem(problem: object) -> Problem:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from stablehinf.errors import InputError, LimitError
-from stablehinf.expressions.names import LONGEST_NAME, nearest, spelled_out
+from stablehinf.expressions.names import is_name, nearest, spelled_out
 from stablehinf.limits import MAX_CHARACTERS, MAX_UNCERTAIN
 from stablehinf.models.checks import blaming, shown
 from stablehinf.models.scaling import FACTORS
@@ -37,7 +37,7 @@ def range_table(given: object) -> dict[str, Any]:
         )
     spellings: dict[str, str] = {}
     for name in given:
-        if not (isinstance(name, str) and name.isidentifier() and len(name) <= LONGEST_NAME):
+        if not is_name(name):
             raise InputError(f"uncertain: {shown(name)} is not the name of a parameter", "uncertain")
         if (first := spellings.setdefault(spelled_out(name), name)) != name:
             raise InputError(f"uncertain: {first} and {name} are the same name; keep one", "uncertain")
@@ -87,10 +87,10 @@ def read_ranges(given: object, parameters: Mapping[str, float]) -> tuple[Ranges,
 
 def expressions_in(written: object) -> list[object]:
     """The numbers of a range, any of which may be an expression in the parameters."""
-    return [_without_percent(piece)[0] for piece in pieces_of(written)]
+    return [_without_percent(piece)[0] for piece in _pieces(written)]
 
 
-def pieces_of(written: Any) -> list[object]:
+def _pieces(written: Any) -> list[object]:
     """Two ends, or one spread. Anything else is no range."""
     if isinstance(written, Mapping):
         keys = next((pair for pair in _KEYS if set(pair) == set(written)), ())
@@ -120,7 +120,7 @@ def _without_percent(piece: object) -> tuple[object, bool]:
 def _ends(
     written: object, nominal: float | None, parameters: Mapping[str, float], field: str
 ) -> tuple[float, float]:
-    if not (pieces := pieces_of(written)):
+    if not (pieces := _pieces(written)):
         raise InputError(f"{shown(written)} is no range; {SPELLINGS}")
     texts, percents = zip(*map(_without_percent, pieces), strict=True)
     numbers = [constant(text, field, parameters) for text in texts]
@@ -133,6 +133,7 @@ def _ends(
     elif not all(percents) and len(numbers) == 2:
         raise InputError('give both ends as percentages, as in ["-10%", "+20%"], or neither')
     else:
+        # Without the rounding error in the last digits, so that 0.2 ± 25% ends at 0.15.
         low, high = (float(f"{end:.15g}") for end in _around(nominal, numbers, texts, percents[0]))
     if not NARROWEST * max(abs(low), abs(high)) < high - low < np.inf:
         advice = "a percentage of 0 is 0, so give two ends" if nominal == 0 and percents[0] else ""
@@ -148,8 +149,9 @@ def _around(nominal: float, numbers: list[float], texts: tuple[object, ...], is_
     if len(numbers) == 1:
         spread = numbers[0] * (abs(nominal) / 100 if is_percent else 1)
         return [nominal - spread, nominal + spread]
-    base = 100 * any(str(text).startswith(("+", "-", "−")) for text in texts)
-    return [nominal * (base + number) / 100 for number in numbers][:: 1 if nominal > 0 else -1]
+    base = 100 if any(str(text).startswith(("+", "-", "−")) for text in texts) else 0
+    ends = [nominal * (base + number) / 100 for number in numbers]
+    return ends if nominal > 0 else ends[::-1]
 
 
 def _require_factors(name: str, low: float, high: float) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from stablehinf.errors import InputError, UnsupportedProblemError
+from stablehinf.expressions import toolboxes
 from stablehinf.expressions.parser import parse
 from stablehinf.models.checks import blaming, real_number, shown
 from stablehinf.models.transfer import TransferFunction
@@ -56,12 +57,11 @@ def read_limits(given: object, parameters: Mapping[str, float]) -> dict[str, flo
 def constant(value: object, field: str, parameters: Mapping[str, float]) -> float:
     """A number, or an expression in the parameters, so that a sweep can vary it."""
     with blaming(field):
-        if isinstance(value, str):
-            model = parse(value, parameters, field=field)
-            if model.above or model.below or model.delay:
-                raise InputError(f"{shown(value)} is not a number: it may use parameters, but not s")
-            value = model.gain
-        return real_number(value, "it")
+        if not isinstance(value, str):
+            return real_number(value, "it")
+        if (number := toolboxes.constant(parse(value, parameters, field=field))) is None:
+            raise InputError(f"{shown(value)} is not a number: it may use parameters, but not s")
+        return float(number)
 
 
 def positive_number(value: object, field: str, parameters: Mapping[str, float]) -> float:

@@ -113,6 +113,7 @@ def _integrators(plant: System, slowest: float) -> int:
     With several loops they are those of the strongest direction, unless the weakest has a zero at 0.
     """
     lower, upper = singular_values(plant, 1j * slowest * np.array([1e-3, 1e-2]))
+    # A direction that is lost in rounding beside the strongest has no slope to read.
     kept = (lower > 0) & (upper > matrices.NEGLIGIBLE**1.5 * upper[0])
     slopes = np.log10(lower[kept] / upper[kept]).round().astype(int).tolist() or [0]
     return int(min(slopes) if min(slopes) < 0 else max(slopes))
@@ -127,7 +128,7 @@ def _forced_peak(poles: ComplexArray, zeros: ComplexArray, delay: float) -> floa
 
 
 def singular_values(plant: System, s: ComplexArray) -> RealArray:
-    """By point, falling."""
+    """A row for each point, with the largest first."""
     values = plant(s).reshape(len(s), *plant.shape)
     return (
         abs(values[:, 0]) if plant.shape == (1, 1) else np.linalg.svd(np.nan_to_num(values), compute_uv=False)

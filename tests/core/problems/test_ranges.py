@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from stablehinf import Case, InputError, LimitError, Problem, ProblemTemplate, exp, parse, s
+from stablehinf import Case, InputError, LimitError, Problem, ProblemTemplate, exp, parse, s, verify
 from stablehinf.frontend import idle_names, overridden
 from stablehinf.problems.cases import corners, grid, nominal_cases
 
@@ -205,6 +205,17 @@ def test_a_range_that_a_large_table_could_not_follow_is_refused():
 def test_a_delay_that_is_nominally_zero_may_take_a_factor():
     problem = Problem("exp(-h*s)/s", parameters={"h": 0}, uncertain={"h": [0, 1], "delay": "20%"})
     assert problem.at(Case(0, {"h": 1, "delay": 1.2})).plant.delay == 1.2
+
+
+def test_a_delay_may_be_zero_at_the_high_end_of_a_range():
+    problem = Problem("exp(-(1 - a)*s)/s", parameters={"a": 1}, uncertain={"a": [0.5, 1], "delay": "20%"})
+    assert problem.at(Case(0, {"a": 0.5, "delay": 1.2})).plant.delay == 0.6
+
+
+def test_a_sweep_of_a_delay_with_a_factor_may_start_from_zero():
+    problem = ProblemTemplate("exp(-h*s)/s", parameters={"h": 1}, uncertain={"delay": "20%"}).build({"h": 0})
+    verdict = verify(problem, 1)
+    assert verdict.loop_stable and verdict.margins.phase_deg == pytest.approx(90)
 
 
 def test_a_unit_of_time_is_no_use_of_a_parameter():
