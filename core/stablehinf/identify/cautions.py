@@ -20,8 +20,13 @@ SETTLING_LAGS = 2.5
 POOR_FIT = 0.3
 """Residuals that are this share of the output's standard deviation, and smooth, are more than noise."""
 WIDE_RANGE = 3.0
+"""The ratio of the ends of a gain's range."""
 FEWEST_SAMPLES_PER_RESPONSE = 5
 FEEDBACK_LAGS, FEEDBACK_ROWS = 4, 20_000
+FEEDBACK_MOVES = 0.3
+"""A controller moves its output in at least this share of the rows."""
+USUAL_JOLTS = 0.85
+"""The quantile of the input's second differences above which a move is put down to the setpoint."""
 FEEDBACK_SHARE, FEEDBACK_DEVIANCE = 0.15, 40.0
 """The output must explain this share of what the input's own past does not, and far more than by chance."""
 
@@ -112,13 +117,13 @@ def _follows(control: RealArray, output: RealArray) -> bool:
 
     Second differences hold a PID's law without its setpoint. The largest moves are the setpoint's own.
     """
-    if np.mean(np.diff(control) != 0) < 0.3 or len(control) < 20 * FEEDBACK_LAGS:
+    if np.mean(np.diff(control) != 0) < FEEDBACK_MOVES or len(control) < 20 * FEEDBACK_LAGS:
         return False
     own, other = (
         np.lib.stride_tricks.sliding_window_view(np.diff(x), FEEDBACK_LAGS + 1) for x in (control, output)
     )
     jolts = abs(np.diff(own, axis=1)).max(axis=1)
-    usual = np.isfinite(other).all(axis=1) & (jolts <= np.quantile(jolts, 0.85))
+    usual = np.isfinite(other).all(axis=1) & (jolts <= np.quantile(jolts, USUAL_JOLTS))
     if usual.sum() < 10 * FEEDBACK_LAGS:
         return False
     move, past = own[usual, -1], np.column_stack([own[usual, :-1], np.ones(usual.sum())])

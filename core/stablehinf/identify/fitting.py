@@ -29,7 +29,8 @@ from stablehinf.models.checks import shown
 from stablehinf.report.plots import extremes
 from stablehinf.threads import one_blas_thread
 
-SORTED_POINTS = 20_000
+CURVE_BLOCKS = 20_000
+"""A longer curve is first cut to the highest and lowest of about so many blocks, since `extremes` sorts."""
 
 
 def fit(
@@ -81,9 +82,9 @@ def _experiment(log: object, time: object, inputs: object, outputs: object) -> E
 
 
 def _keys(given: object) -> list[object]:
-    return (
-        list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given] * (given is not None)
-    )
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
 
 
 def _arrays(given: Any, name: str, samples: int) -> list[tuple[str, object]]:
@@ -179,7 +180,7 @@ def _signal(column: Column) -> Signal:
 
 
 def _curve(kind: str, index: int, times: RealArray, values: RealArray) -> Curve:
-    if (block := len(times) // SORTED_POINTS) > 1:  # Only a block's highest and lowest can be drawn.
+    if (block := len(times) // CURVE_BLOCKS) > 1:
         blocks = values[: len(values) // block * block].reshape(-1, block)
         starts = block * np.arange(len(blocks))
         rows = np.unique(

@@ -50,6 +50,7 @@ class _Regression:
         weights = 1 / spectra
         gram = np.stack([weights @ (rows * row).T for row in rows], axis=1)
         gram[:, -1, -1] += NOISE_FLOOR**2 * weights.sum(axis=1)
+        # The last pivot is the weighted sum of squares that the fit leaves. The others give the determinant.
         pivots = np.linalg.cholesky(gram * (1 + 1e-12 * np.eye(len(rows)))).diagonal(axis1=1, axis2=2) ** 2
         squares, freedom = pivots[:, -1], _freedom(estimate, band) if restricted else band
         most = MOST_ABSORBED * (rows[-1] @ rows[-1] + band * NOISE_FLOOR**2) / spectra[:, 1:].sum(axis=1)
@@ -81,13 +82,11 @@ def drawn_errors(estimate: Estimate) -> RealArray:
     # The frequencies above the band share one variance, so a few columns can stand for them all.
     beyond = _triangle(np.pad(influences[:, band:], [(0, 0), (0, 1)]).T).T
     influences = np.hstack([influences[:, :band], beyond])
-    is_lag = (
-        np.concatenate(
-            [np.zeros(len(estimate.regressors)), *(np.arange(len(p.shape)) for p in estimate.paths.values())]
-        )
-        > 0
-    )
+    # Each shape is a delay, and then its lags.
+    of_shapes = [k > 0 for path in estimate.paths.values() for k in range(len(path.shape))]
+    is_lag = np.array([False] * len(estimate.regressors) + of_shapes)
     random = np.random.default_rng(0)  # The same log gives the same ranges.
+    # Student's t, since the noise's variance is estimated too.
     errors = random.standard_normal((DRAWS, size)) * np.sqrt(freedom / random.chisquare(freedom, (DRAWS, 1)))
     for pick in np.unique(picks):
         spectrum = np.pad(regression.spectra[pick], (0, beyond.shape[1]), "edge")

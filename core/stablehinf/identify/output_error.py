@@ -26,6 +26,7 @@ LONGEST_COUPLING = 2.0
 """The same with several inputs, where a gain that is extrapolated far could turn the determinant's sign."""
 DAMPING_RATIOS = (0.005, 50.0)
 NO_RESONANCE = 0.71
+"""Just above 1/√2, the damping ratio from which the gain has no peak."""
 LATEST_RESPONSE = 0.9
 """The longest delay, as a share of the time from an input's first move to the end."""
 COST_TOLERANCE = 1e-6

@@ -90,16 +90,10 @@ def fitted_paths(selection: Selection, outputs: int) -> dict[int, FittedPath]:
     values, centres, errors = {}, {}, {}
     for j, (gain_errors, shape_errors) in _split(widest, drawn_errors(widest)).items():
         path, gains = widest.paths[j], widest.gains[j]
-        every, own = (
-            _errors(path, gains, gain_errors, shape_errors),
-            _values(nominal.paths[j], nominal.gains[j]),
-        )
-        for name in _names(path, every, own):
-            values[j, name], centres[j, name], errors[j, name] = (
-                own[name],
-                _values(path, gains)[name],
-                every[name],
-            )
+        drawn = _errors(path, gains, gain_errors, shape_errors)
+        own, centre = _values(nominal.paths[j], nominal.gains[j]), _values(path, gains)
+        for name in _names(path, drawn, own):
+            values[j, name], centres[j, name], errors[j, name] = own[name], centre[name], drawn[name]
     reaches = _reaches(np.array(list(errors.values())), 1 - (1 - CONFIDENCE) / outputs)
     paths: dict[int, dict[str, Parameter]] = {j: {} for j in nominal.paths}
     for (j, name), reach in zip(errors, reaches.tolist(), strict=True):
@@ -168,7 +162,10 @@ def _reaches(errors: RealArray, confidence: float) -> RealArray:
 def _parameter(
     name: str, value: float, centre: float, errors: RealArray, reach: float, span: float, fit: Estimate
 ) -> Parameter:
-    """The range lies round the centre, which is the value unless the nominal model ignores a drift."""
+    """The range lies round the centre, which is the value unless the nominal model ignores a drift.
+
+    `reach` is the largest likely one of the `errors`, and `span` the path's response time.
+    """
     if name in SHIFTS:
         most = fit.recording.end / 2
         is_determined, reach = reach < most, min(max(reach, NARROWEST * span), most)
@@ -183,11 +180,10 @@ def _parameter(
         if name.startswith("tau") and centre < SHORT_LAG * fit.recording.end:
             near_zero = 0.0 if is_determined else fit.recording.step
             is_determined, far = True, max(centre * (1 + max(reach, NARROWEST)), near_zero)
-        ends, draws = (
-            np.array([centre * factor, far, value]),
-            value * np.exp(np.clip(errors, -9, 9)),
-        )
+        ends = np.array([centre * factor, far, value])
+        draws = value * np.exp(np.clip(errors, -9, 9))  # Far past the range's ends, but short of overflow.
     low, high = float(ends.min()), float(ends.max())
+    # Enough digits that the range's width has about two of its own.
     digits = max(2 + math.ceil(math.log10(max(-low, high) / (high - low or 1.0) or 1.0)), 2)
     value, low, high = float(f"{value:.{digits + 1}g}"), floor(low, digits), ceiling(high, digits)
     return Parameter(value, min(low + 0.0, value), max(high, value), is_determined, np.clip(draws, low, high))

@@ -60,16 +60,11 @@ class PlantSet:
         if self.is_scalar:
             lead = self.parameters["lead"]
             names = {name: name for name in self.parameters}
-            return {
-                f"the zero at the {end} end of its range": [
-                    [
-                        self.paths[0][0].expression(
-                            names | {"lead": _spelt(_towards("lead", lead, value, share))}
-                        )
-                    ]
-                ]
-                for end, value in (("low", lead.low), ("high", lead.high))
-            }
+            plants = {}
+            for side, end in (("low", lead.low), ("high", lead.high)):
+                spelt = names | {"lead": _spelt(_towards("lead", lead, end, share))}
+                plants[f"the zero at the {side} end of its range"] = [[self.paths[0][0].expression(spelt)]]
+            return plants
         fast = [1j / min(map(_closed_loop_time, row.values())) for row in self.paths]
         respects: dict[str, Callable[[int, int], RealArray]] = {
             "the highest gains near the crossover": lambda i, j: self.paths[i][j].log_responses(fast[i]).real,
@@ -84,9 +79,8 @@ class PlantSet:
         for row, paths in zip(gains, self.paths, strict=True):
             for k, path in paths.items():
                 row[k] = np.sign(path.gain.value) * np.exp(np.median(path.log_responses(0).real))
-        return -self.paths[i][j].log_responses(0).real * (
-            1 if (gains * np.linalg.pinv(gains).T)[i, j] >= 0 else -1
-        )
+        log_gains = self.paths[i][j].log_responses(0).real
+        return -log_gains if (gains * np.linalg.pinv(gains).T)[i, j] >= 0 else log_gains
 
     def _worst(self, badness: Callable[[int, int], RealArray], share: float) -> Rows:
         def spelt(i: int, j: int) -> dict[str, str]:
@@ -109,8 +103,9 @@ class PlantSet:
 
 
 def _closed_loop_time(fitted: FittedPath) -> float:
+    """About 1/crossover: the delay and the lags, less the slowest mode, which a controller makes up for."""
     path = fitted.path
-    lags = [abs(lag) for lag in path.time_constants][not path.structure.integrates :]
+    lags = [abs(lag) for lag in path.time_constants][0 if path.structure.integrates else 1 :]
     return max(fitted.parameters["theta"].high + sum(lags), path.response_time / CROSSOVER_LAGS)
 
 
@@ -120,7 +115,7 @@ def _towards(name: str, parameter: Parameter, end: float, share: float) -> float
         return end
     value = parameter.value
     point = value + share * (end - value) if name.startswith(SHIFTS) else value * (end / value) ** share
-    return sorted([value, float(f"{point:.4g}"), end])[1]
+    return sorted([value, float(f"{point:.4g}"), end])[1]  # Rounding must not take it past either.
 
 
 def _spelt(number: float) -> str:

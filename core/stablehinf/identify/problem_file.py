@@ -17,6 +17,7 @@ from stablehinf.problems.starter import comment, quoted
 SHARES = (1.0, 0.5, 0.25, 0.0)
 """Of the ranges' widths. The first that a trial design bears is written."""
 SAFE_PEAK = 2.5
+"""A higher limit on S earns a warning."""
 
 
 def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:

@@ -29,7 +29,7 @@ PLAIN_DRIFT = 2.5
 PLAINLY_BETTER = 1.5
 """A model with so many times the error of one that is no larger is out of the running."""
 IDLE_PATH, IDLE_PRESCRIBED_PATH = 1.5, 1.01
-"""A path may be left out only if the error grows by less than this factor."""
+"""A path may be left out only if the error grows by less than this factor: under `auto`, and otherwise."""
 PLAIN_INTEGRATOR = 2.5
 """Integrators with long lags must divide the error by this."""
 SLIGHT = 0.1
@@ -53,6 +53,7 @@ class Selection:
 
 
 def select(recording: Recording, structures: Sequence[Structure]) -> Selection:
+    """The structure is chosen on a condensed recording, and its numbers are then refined on a longer one."""
     first, rows = _at_the_right_scale(recording, structures[0])
     if len(recording.inputs) > 1 and structures == MODELS["auto"]:
         integrating = _first_fit(Estimate(first.recording, {}), INTEGRATING_LAG)
@@ -122,10 +123,12 @@ def _structured(estimate: Estimate, structures: Sequence[Structure]) -> Estimate
             is_offered = turn < len(order) or structure.size <= own.size
             if structure != own and is_offered:
                 rival = _refitted(rivals[-1], j, structure)
-                rivals += [rival] * _is_plausible(rival, estimate)
+                if _is_plausible(rival, estimate):
+                    rivals.append(rival)
         if len(estimate.paths) > 1:
             without = refined(replace(estimate, paths={k: p for k, p in estimate.paths.items() if k != j}))
-            rivals += [without] * (without.rms < idle * min(rival.rms for rival in rivals))
+            if without.rms < idle * min(rival.rms for rival in rivals):
+                rivals.append(without)
         estimate = _simplest(rivals)
     return _with_short_delays(estimate)
 
@@ -149,22 +152,21 @@ def _swings_unseen(estimate: Estimate) -> bool:
     """Whether a path rings with a period that is longer than the test. That can imitate anything slow."""
     recording = estimate.recording
     return any(
-        lag.imag > lag.real and 2 * math.pi * abs(lag) > recording.end - recording.inputs[j].times[0]
+        2 * math.pi * abs(path.time_constants[0]) > recording.end - recording.inputs[j].times[0]
         for j, path in estimate.paths.items()
-        for lag in path.time_constants
+        if path.rings
     )
 
 
 def _is_plausible(rival: Estimate, present: Estimate) -> bool:
     """Integrators and resonances belong to the process, so a weak path has one only if the strongest does."""
-    strongest, *weak = (
-        np.array([path.structure.integrates, any(lag.imag > lag.real for lag in path.time_constants)])
-        for path in (rival.paths[j] for j in _by_strength(rival))
-    )
-    is_new = strongest[0] and not any(path.structure.integrates for path in present.paths.values())
-    if weak and is_new and not _integrates_plainly(rival, present):
+    strongest, *weak = (rival.paths[j] for j in _by_strength(rival))
+    if not strongest.rings and any(path.rings for path in weak):
         return False
-    return not any((modes > strongest).any() for modes in weak)
+    if not strongest.structure.integrates:
+        return not any(path.structure.integrates for path in weak)
+    is_new = not any(path.structure.integrates for path in present.paths.values())
+    return not (weak and is_new) or _integrates_plainly(rival, present)
 
 
 def _integrates_plainly(rival: Estimate, present: Estimate) -> bool:

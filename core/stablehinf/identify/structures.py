@@ -89,6 +89,11 @@ class Path:
         return self.structure.time_constants(self.shape)
 
     @property
+    def rings(self) -> bool:
+        """Whether its gain has a resonant peak."""
+        return any(lag.imag > lag.real for lag in self.time_constants)
+
+    @property
     def response_time(self) -> float:
         """The delay and the lags together."""
         return self.delay + sum(map(abs, self.time_constants))

@@ -18,6 +18,8 @@ SIZES = (1e-30, 1e30)
 """A signal's swing, and the log's length, lie between these."""
 SPIKE = 2.5
 """A sample is none of the test's if it lies this many times the others' range from their middle."""
+COARSE = 0.45
+"""The share of repeated stamps from which a clock is coarser than the rows. Two rows a stamp make a half."""
 SAME_MOVES = 0.9995
 """Two inputs whose changes have this correlation cannot be told apart."""
 
@@ -45,7 +47,7 @@ class Experiment:
         times, kept, unit = elapsed(roles.time, kept, table.rows, remarks)
         _require_size(roles.time, times)
         rows, repeats = table.rows[kept], np.diff(times) == 0
-        if repeats.mean() > 0.45 and np.nan_to_num(np.diff(roles.outputs[0].values[kept])[repeats]).any():
+        if repeats.mean() > COARSE and np.nan_to_num(np.diff(roles.outputs[0].values[kept])[repeats]).any():
             times = spread(times)
             remarks.append(
                 "The times are coarser than the rows, so rows with the same time were spaced evenly."
@@ -55,7 +57,7 @@ class Experiment:
         held = [(column, _held(column, column.values[kept], rows, remarks)) for column in roles.inputs]
         moving = []
         for column, values in held:
-            if np.diff(values)[times[1:] < times[-2]].any():
+            if np.diff(values)[times[1:] < times[-2]].any():  # A move in the last rows can show no effect.
                 _require_size(column, values)
                 moving.append((column, values))
             elif len(held) > 1:
@@ -138,7 +140,8 @@ def _require_size(column: Column, values: RealArray) -> None:
 def _require_distinct(inputs: list[tuple[Column, RealArray]]) -> None:
     moves = np.diff([values for _, values in inputs])
     moves /= np.linalg.norm(moves, axis=1, keepdims=True)
-    for j, k in zip(*np.nonzero(np.triu(abs(moves @ moves.T), 1) > SAME_MOVES), strict=True):
+    if len(alike := np.argwhere(np.triu(abs(moves @ moves.T), 1) > SAME_MOVES)):
+        j, k = alike[0]
         raise InputError(
             f"the inputs in {inputs[j][0]} and {inputs[k][0]} always move together, so the log cannot tell "
             "their effects apart. Move them at different times, or fit only one",

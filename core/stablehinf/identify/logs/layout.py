@@ -46,6 +46,7 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout:
             f"there are no data: no row{f' up to row {len(rows)}' * (len(rows) > SAMPLE_ROWS)} has two "
             "numbers. A log has a row for each sample, and columns for the time, the input and the output"
         )
+    # The later rows are surely data, so they say which columns hold values, and how wide a row is.
     late = numeric[len(numeric) // 2 :]
     columns = [
         k for k in range(max(len(rows[i]) for i in late)) if 2 * sum(k in values[i] for i in late) > len(late)
@@ -78,11 +79,10 @@ def _names(above: list[list[str]], count: int) -> list[str]:
     units: list[str] = []
     if len(above) > 1:
         cells = [cell for cell in above[-1] if cell]
-        if 2 * sum(bool(UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) and _is_full(
-            above[-2], count
-        ):
+        has_units = 2 * sum(bool(UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells)
+        if has_units and _is_full(above[-2], count):
             units = above.pop()
-    header = next((row for row in above[:-3:-1] if _is_full(row, count)), [])
+    header = next((row for row in reversed(above[-2:]) if _is_full(row, count)), [])
     names = [header[0].lstrip("#% "), *header[1:]] if header else []
     for k, unit in enumerate(units[: len(names)]):
         if unit.strip("()[]- "):

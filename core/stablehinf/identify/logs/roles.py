@@ -100,30 +100,20 @@ def _time(free: list[Column], columns: list[Column]) -> Column:
 def _signals(
     free: list[Column], inputs: list[Column], outputs: list[Column], columns: list[Column]
 ) -> tuple[list[Column], list[Column]]:
+    """The inputs and the outputs, of which at most one kind is given: by their names, or by how they move."""
     free = [column for column in free if not SETPOINT.search(_bare(column.name))]
     stepped = [column for column in free if _is_stepped(column)]
     smooth = [column for column in free if not _is_stepped(column)]
-    by_name = [[c for c in free if words.search(_bare(c.name))] for words in (INPUT, OUTPUT)]
+    causes, effects = ([c for c in free if words.search(_bare(c.name))] for words in (INPUT, OUTPUT))
     if inputs or outputs:
-        if rest := free if len(free) == 1 else by_name[bool(inputs)]:
+        if rest := free if len(free) == 1 else effects if inputs else causes:
             return inputs or rest, outputs or rest
-    elif all(by_name) and not {c.number for c in by_name[0]} & {c.number for c in by_name[1]}:
-        return by_name[0], by_name[1]
+    elif causes and effects and not {c.number for c in causes} & {c.number for c in effects}:
+        return causes, effects
     elif len(stepped) == len(smooth) == 1:
         return stepped, smooth
-    still = [c for c in columns if not _moves(c) and len(_finite(c)) and not c.clock]
-    if len(free) + len(inputs) + len(outputs) < 2 and still:
-        raise InputError(
-            f"a test needs an input that moves and an output that responds, and {_listed(still)} never "
-            f"move{'s' * (len(still) == 1)}. Log from before the input's first step"
-        )
     if len(free) + len(inputs) + len(outputs) < 2:
-        empty = [column for column in columns if not len(_finite(column))]
-        raise InputError(
-            "beside the time, a fit needs two columns of numbers, an input and an output. The log has "
-            + _listed(columns)
-            + f"; there are no numbers in {_listed(empty)}" * bool(empty)
-        )
+        raise _too_few_signals(columns)
     flags = (
         [f"--input {c.number}" for c in inputs or stepped],
         [f"--output-column {c.number}" for c in outputs or smooth],
@@ -136,6 +126,20 @@ def _signals(
     )
 
 
+def _too_few_signals(columns: list[Column]) -> InputError:
+    if still := [c for c in columns if not _moves(c) and len(_finite(c)) and not c.clock]:
+        return InputError(
+            f"a test needs an input that moves and an output that responds, and {_listed(still)} never "
+            f"move{'s' * (len(still) == 1)}. Log from before the input's first step"
+        )
+    empty = [column for column in columns if not len(_finite(column))]
+    return InputError(
+        "beside the time, a fit needs two columns of numbers, an input and an output. The log has "
+        + _listed(columns)
+        + f"; there are no numbers in {_listed(empty)}" * bool(empty)
+    )
+
+
 def _finite(column: Column) -> RealArray:
     return column.values[np.isfinite(column.values)]
 
@@ -145,7 +149,7 @@ def _moves(column: Column) -> bool:
 
 
 def _runs(column: Column, evenly: bool = True) -> bool:
-    """Whether it goes one way, as time does."""
+    """Whether it goes one way, as time does; if `evenly`, in nearly every row and by like steps."""
     steps = np.diff(_finite(column))
     steps = steps * np.sign(steps.sum())
     moves = steps[steps > 0]

@@ -128,6 +128,7 @@ class _Reader:
     name: str
     parts: list[RealArray] = field(default_factory=list)
     mark: str = ""
+    """The decimal mark, once a cell has shown it."""
     clock: str = ""
     unread: str = ""
     complaint: str = ""
@@ -135,13 +136,14 @@ class _Reader:
     """It says Good or Bad of other cells, and has 1 or 0 for that."""
 
     def recognise(self, cells: Sequence[str]) -> None:
+        """Learn what kind of column it is from its first cells, and its decimal mark from any."""
         if not self.parts:
             sample = list(itertools.islice(filter(str.strip, cells), SAMPLE_ROWS))
             times = list(filter(clocks.layout, sample))
             self.clock = times[0].strip() if 2 * len(times) > len(sample) else ""
             self.is_quality = any(cell.strip().lower() == "good" for cell in sample)
         if not (self.mark or self.clock) and re.search("[.,]", "".join(cells)):
-            self.mark = decimal_mark(set(cells))
+            self.mark = decimal_mark(dict.fromkeys(cells))
 
     def add(self, cells: Sequence[str], places: IntArray, usual_mark: str) -> None:
         if self.is_quality:
@@ -151,7 +153,9 @@ class _Reader:
         values[np.isinf(values)] = np.nan
         self.parts.append(values)
         if not (self.mark or usual_mark or self.clock or self.complaint) and "," in "".join(cells):
-            for k in np.flatnonzero(np.isfinite(values) & (values != numbers(cells, ",")))[:1].tolist():
+            is_ambiguous = np.isfinite(values) & (values != numbers(cells, ","))
+            if is_ambiguous.any():
+                k = int(is_ambiguous.argmax())
                 self.complaint = (
                     f"row {places[k]}: the comma in {shown(cells[k])} may mark decimals or thousands; save "
                     "the log with decimal points and no mark of thousands"

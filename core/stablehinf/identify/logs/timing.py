@@ -21,6 +21,7 @@ UNITS = {
 SERIAL_DAYS = (32_874, 73_051)
 """The years 1990 to 2100, as spreadsheets count them."""
 UNIX_SECONDS = (9e8, 4e9)
+"""The years 1998 to 2096."""
 DIGITS = 13
 """Kept of an elapsed time, so that it is the same number from whatever origin the log counts."""
 
@@ -69,7 +70,7 @@ def _from_clock(column: Column, values: RealArray, remarks: list[str]) -> tuple[
             reading = "hours and minutes" if has_hours else "minutes and seconds"
             remarks.append(f"Times such as {column.clock} were read as {reading}.")
         period = DAY if has_hours else 3600.0
-        steps = np.diff(values, prepend=values[0])
+        steps = np.diff(values, prepend=values[0])  # A fall by most of a period is the clock coming round.
         values = values + period * np.cumsum((steps < -0.75 * period) & (values < period))
     return np.round(values - values[0], 6), "seconds"
 
@@ -78,15 +79,18 @@ def _from_numbers(column: Column, values: RealArray, remarks: list[str]) -> tupl
     words = re.findall(r"[^\W\d_]+", column.name.lower())
     unit = next((name for name, spelling in UNITS.items() if words and re.fullmatch(spelling, words[-1])), "")
     times = values - values[0]
-    step = times[-1] / len(times)
-    if not unit and SERIAL_DAYS[0] < values[0] < SERIAL_DAYS[1] and step < 0.05:
-        usual = float(np.median(np.diff(times)))
-        if usual < 9e-4 or abs(usual / float(f"{usual:.2g}") - 1) > 1e-3:
-            remarks.append(
-                f"The times in {column} were read as a spreadsheet's days, and turned into seconds."
-            )
-            return np.round(times * DAY, 3), "seconds"
-    for scale in (1.0, 1e3, 1e6, 1e9):
+    if not unit and _are_serial_days(values[0], times):
+        remarks.append(f"The times in {column} were read as a spreadsheet's days, and turned into seconds.")
+        return np.round(times * DAY, 3), "seconds"
+    for scale in (1.0, 1e3, 1e6, 1e9):  # Unix time, in seconds down to nanoseconds.
         if UNIX_SECONDS[0] < values[0] / scale < UNIX_SECONDS[1] and (not unit or scale > 1):
             return np.round(times / scale, 6), "seconds"
     return np.round(times, DIGITS - int(np.log10(abs(values).max() or 1.0))), unit
+
+
+def _are_serial_days(first: float, times: RealArray) -> bool:
+    """A round number of seconds is a tiny or an odd fraction of a day. A clock in seconds has round steps."""
+    if not (SERIAL_DAYS[0] < first < SERIAL_DAYS[1] and times[-1] / len(times) < 0.05):
+        return False
+    usual = float(np.median(np.diff(times)))
+    return usual < 9e-4 or abs(usual / float(f"{usual:.2g}") - 1) > 1e-3
