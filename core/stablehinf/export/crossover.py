@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.polynomials import typical_size
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.sampled.controllers import Controller
@@ -28,12 +28,17 @@ class Crossover(NamedTuple):
         middle = 1 / delay if delay else typical_size(np.append(controller.poles, problem.plant.corners))
         frequencies = middle * np.logspace(-8, 8, 800)
         plant, control = (matrices(model(1j * frequencies)) for model in (problem.plant, controller))
-        gains = abs(np.linalg.eigvals(np.nan_to_num(plant @ control))).max(axis=1)
+        gains = spectral_radius(plant @ control)
         fallen = (gains < min(1.0, gains.max() / math.sqrt(2))) & (frequencies > frequencies[gains.argmax()])
         at = int(fallen.argmax()) if fallen.any() else len(frequencies) // 2
         # Once round the loop, from efforts that would each move the plant alike.
         errors = _sizes(abs(plant[at]) / _sizes(abs(plant[at]).T))
         return cls(float(frequencies[at]), errors, _sizes(abs(control[at]) * errors))
+
+
+def spectral_radius(values: ComplexArray) -> RealArray:
+    """The size of a loop gain, which no choice of units changes."""
+    return abs(np.linalg.eigvals(np.nan_to_num(values))).max(axis=-1)
 
 
 def _sizes(matrix: RealArray) -> RealArray:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray
+from stablehinf.export.crossover import spectral_radius
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.sampled.controllers import Controller
 from stablehinf.verification.sampled.hold import hold
@@ -15,6 +15,10 @@ from stablehinf.verification.sampled.loop import FIGURES, HeldLoop, largest_gain
 RINGS = 0.3
 """A root with less damping is a resonance or a notch."""
 ALIASES, SHIFTS = 32, 32
+"""Terms of the sum over aliases at the Nyquist frequency; and the changes of the delay that are tried."""
+WELL_BELOW_ONE = 0.9
+NEAR_ALIAS = 0.1 * np.pi
+"""In radians a sample: a resonance that folds to within this of the trouble is blamed for it."""
 
 
 def cause(problem: Problem, controller: Controller, sample_time: float, figure: str) -> str:
@@ -25,21 +29,22 @@ def cause(problem: Problem, controller: Controller, sample_time: float, figure: 
     continuous = matrices(controller(1j * angles / sample_time))
     at = int(np.nan_to_num(loop.sizes[FIGURES.index(figure)]).argmax())
     # An unstable loop may circle −1 far from where it comes nearest: where only sampling lifts its gain to 1.
-    gain = _radius((held * plant + loop.aliases) @ discrete)
-    if not loop.stable and (lifted := gain * (gain > 1) * (_radius(plant @ continuous) < 0.9)).any():
-        at = int(lifted.argmax())
+    gain = spectral_radius((held * plant + loop.aliases) @ discrete)
+    is_lifted = (gain > 1) & (spectral_radius(plant @ continuous) < WELL_BELOW_ONE)
+    if not loop.stable and is_lifted.any():
+        at = int((gain * is_lifted).argmax())
     changes = [
         (held - 1) * plant @ continuous,
         held * plant @ (discrete - continuous),
         loop.aliases @ discrete,
     ]
-    lag, warping, aliasing = (_radius(change[at]) for change in changes)
+    lag, warping, aliasing = (spectral_radius(change[at]) for change in changes)
     if lag >= max(warping, aliasing):
         return ""
     frequency = angles[at] / sample_time
     roots = problem.plant.corners
     fast = roots.imag[(roots.imag > nyquist) & (abs(roots.real) < RINGS * abs(roots))]
-    folded = fast[abs(abs(np.angle(np.exp(1j * fast * sample_time))) - angles[at]) < 0.1 * np.pi]
+    folded = fast[abs(abs(np.angle(np.exp(1j * fast * sample_time))) - angles[at]) < NEAR_ALIAS]
     if aliasing > warping and len(folded):
         return (
             f"the plant's resonance at {folded.min():.4g} lies above the Nyquist frequency, {nyquist:.4g}, "
@@ -64,17 +69,12 @@ def peak_at_nyquist(problem: Problem, controller: Controller, sample_time: float
     There each frequency meets its own alias, and the two add or cancel as the delay falls between samples.
     """
     odd = np.pi * np.arange(1, 2 * ALIASES, 2)
-    shares = (
-        2 * hold(odd) * np.sinc(odd / odd[-1]) * np.exp(-1j * np.outer(np.arange(SHIFTS) * 2 / SHIFTS, odd))
-    )
+    shifts = np.exp(-1j * np.outer(np.arange(SHIFTS) * 2 / SHIFTS, odd))
+    shares = 2 * hold(odd) * np.sinc(odd / odd[-1]) * shifts  # Lanczos's factors smooth the truncated sum.
     held = np.tensordot(shares, matrices(problem.plant(1j * odd / sample_time)), 1).real
-    gains = held @ matrices(controller(np.array([1e16j / sample_time]))).real
+    at_infinity = controller(np.array([1e16j / sample_time]))  # Where Tustin's map puts z = −1.
+    gains = held @ matrices(at_infinity).real
     returns = np.eye(gains.shape[1]) + gains
     return (
         float(largest_gain(np.linalg.inv(returns)).max()) if (np.linalg.det(returns) > 0).all() else math.inf
     )
-
-
-def _radius(values: ComplexArray) -> np.ndarray:
-    """The size of a loop gain, in any units."""
-    return abs(np.linalg.eigvals(np.nan_to_num(values))).max(axis=-1)

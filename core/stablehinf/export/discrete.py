@@ -17,7 +17,7 @@ from stablehinf.export.crossover import Crossover
 from stablehinf.export.diagnosis import cause, peak_at_nyquist
 from stablehinf.models.rational import Rational
 from stablehinf.problems.cases import Case
-from stablehinf.problems.problem import Problem
+from stablehinf.problems.problem import Problem, as_problem
 from stablehinf.verification.sampled.check import SampledLoop, broken_limits, judge_sampled
 from stablehinf.verification.sampled.controllers import Controller, finite_controller
 from stablehinf.verification.verdict import Margins
@@ -61,7 +61,7 @@ def discretize(problem: object, controller: object, sample_time: float) -> Discr
     sampled loop breaks by less is listed in `broken_limits`.
     """
     require_sample_time(sample_time)
-    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    problem = as_problem(problem)
     return Sampling.verified(problem, finite_controller(problem, controller)).at(sample_time)
 
 
@@ -114,6 +114,7 @@ class Sampling:
 
     @property
     def _slowest(self) -> float:
+        """The sample time whose Nyquist frequency is the crossover, or the design's own if that is longer."""
         return max(math.pi / self.crossover.frequency, self.problem.controller.sample_time or 0.0)
 
     def _loop(self, sample_time: float) -> SampledLoop:
@@ -166,7 +167,7 @@ class Sampling:
         name = "the cost or the peak of S" if figure in ("cost", "S") else f"the peak of {figure}"
         harm = f"raises {name} by {rise:.0%}, more than {MAX_DEGRADATION:.0%}"
         harm = harm if loop.stable else "makes the loop unstable"
-        harm += f" (worst case: {loop.worst_case})" if loop.worst_case else ""
+        harm += f" (worst case: {self.problem.describe(loop.worst_case)})" if loop.worst_case else ""
         reason = cause(self._worst(loop), self.controller, sample_time, figure)
         fault = f"{harm}. The cause is not the hold's lag: {reason}" if reason else f"is too slow: it {harm}"
         return f"{fault}; {self._advice(sample_time)}, or design with --sample-time {sample_time:g}"

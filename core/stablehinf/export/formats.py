@@ -65,17 +65,19 @@ def export_controller(
     _require_choice("format", format, FORMATS)
     unit = result.problem.controller.time_unit or "s"
     style = _Style(prefix, precision, unit if time_unit is None else time_unit)
-    style.require_fit(format)
+    style.require_valid_for(format)
     if format == "fir":
         exported = _exact(result, sample_time, overshoot)
     else:
-        if sample_time is None or (sample_time == 0 and not isinstance(sample_time, bool)):
-            sample_time = result.problem.controller.sample_time if sample_time is None else None
+        if sample_time is None:
+            sample_time = result.problem.controller.sample_time
+        elif sample_time == 0 and not isinstance(sample_time, bool):
+            sample_time = None
         if sample_time is None and format in DISCRETE_ONLY:
             raise InputError(f"the format {format} is discrete: give --sample-time", "sample_time")
         subject = Subject.of(result, format, sample_time, overshoot)
-        running = program_notes(subject, style.is_single) if format in PROGRAMS else []
-        exported = Export(_WRITERS[format](subject, style), (*notes(subject), *running))
+        remarks = [*notes(subject), *(program_notes(subject, style.is_single) if format in PROGRAMS else ())]
+        exported = Export(_WRITERS[format](subject, style, heading(subject) + remarks), tuple(remarks))
     if output is not None:
         write_atomically(output, exported.text)
     return exported
@@ -91,7 +93,7 @@ class _Style:
     def is_single(self) -> bool:
         return self.precision == "single"
 
-    def require_fit(self, format: str) -> None:
+    def require_valid_for(self, format: str) -> None:
         _require_choice("precision", self.precision, PRECISIONS)
         _require_choice("time_unit", self.time_unit, tuple(PER_MINUTE))
         if self.is_single and format not in PROGRAMS:
@@ -125,7 +127,7 @@ def _numbers(values: Iterable[float]) -> str:
     return ", ".join(repr(float(value) + 0.0) for value in values)
 
 
-def _render(template: str, subject: Subject, style: _Style, **context: Any) -> str:
+def _render(template: str, **context: Any) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -136,37 +138,31 @@ def _render(template: str, subject: Subject, style: _Style, **context: Any) -> s
         keep_trailing_newline=True,
     )
     environment.filters["numbers"] = _numbers
-    return environment.get_template(template).render(
-        heading=heading(subject) + (program_notes(subject, style.is_single) if "code" in context else []),
-        subject=subject,
-        prefix=style.prefix,
-        **context,
-    )
+    return environment.get_template(template).render(**context)
 
 
-def _python(subject: Subject, style: _Style) -> str:
-    return _render("controller.py.jinja", subject, style)
+def _python(subject: Subject, style: _Style, comments: list[str]) -> str:
+    return _render("controller.py.jinja", subject=subject, heading=comments)
 
 
-def _matlab(subject: Subject, style: _Style) -> str:
-    return _render("controller.m.jinja", subject, style)
+def _matlab(subject: Subject, style: _Style, comments: list[str]) -> str:
+    return _render("controller.m.jinja", subject=subject, heading=comments)
 
 
-def _c(subject: Subject, style: _Style) -> str:
-    return _render(
-        "controller.h.jinja", subject, style, code=C(subject.program, style.prefix, style.is_single)
-    )
+def _c(subject: Subject, style: _Style, comments: list[str]) -> str:
+    code = C(subject.program, style.prefix, style.is_single)
+    return _render("controller.h.jinja", code=code, prefix=style.prefix, heading=comments)
 
 
-def _st(subject: Subject, style: _Style) -> str:
+def _st(subject: Subject, style: _Style, comments: list[str]) -> str:
     code = StructuredText(subject.program, style.prefix, style.is_single)
-    return _render("controller.st.jinja", subject, style, code=code)
+    return _render("controller.st.jinja", code=code, prefix=style.prefix, heading=comments)
 
 
-def _pid(subject: Subject, style: _Style) -> str:
+def _pid(subject: Subject, style: _Style, comments: list[str]) -> str:
     assert subject.gains
     settings = settings_text(subject.gains, subject.result.standard_pid, subject.setpoints, style.time_unit)
-    return "\n".join([*heading(subject), "", *settings, ""])
+    return "\n".join([*comments, "", *settings, ""])
 
 
 def _document(result: Result, fields: Json) -> str:
@@ -181,11 +177,11 @@ def _shared_fields(subject: Subject) -> Json:
     }
 
 
-def _json(subject: Subject, _: _Style) -> str:
+def _json(subject: Subject, style: _Style, comments: list[str]) -> str:
     return _document(subject.result, _shared_fields(subject) | subject.matrices.to_json())
 
 
-def _sos(subject: Subject, _: _Style) -> str:
+def _sos(subject: Subject, style: _Style, comments: list[str]) -> str:
     assert subject.discrete
     sos, sample_time = subject.discrete.sos.tolist(), subject.discrete.sample_time
     if not isinstance(subject.controller, Rational):
@@ -195,7 +191,7 @@ def _sos(subject: Subject, _: _Style) -> str:
     return _document(subject.result, _shared_fields(subject) | {"sos": sos})
 
 
-_WRITERS: dict[str, Callable[[Subject, _Style], str]] = {
+_WRITERS: dict[str, Callable[[Subject, _Style, list[str]], str]] = {
     "python": _python,
     "matlab": _matlab,
     "json": _json,

@@ -30,4 +30,4 @@ def unstable_saturation(
     loops = (controller(rates) @ problem.plant(rates)).real
     responses = np.linalg.solve(identity + loops, identity + np.array([tracking(rate) for rate in rates]))
     subsets = (held for size in range(1, count) for held in combinations(range(count), size))
-    return next((j for j in subsets if (np.linalg.det(responses[:, j][:, :, j]) < 0).any()), ())
+    return next((held for held in subsets if (np.linalg.det(responses[:, held][:, :, held]) < 0).any()), ())

@@ -86,11 +86,9 @@ class C(Language):
     def variable(self, name: str) -> str:
         if name == "limit":
             return f"{self.prefix}_limit"
-        return (
-            f"{self.prefix.upper()}_{name}"
-            if name.isupper()
-            else "state->" * (name in self.program.states) + name
-        )
+        if name.isupper():  # A constant.
+            return f"{self.prefix.upper()}_{name}"
+        return f"state->{name}" if name in self.program.states else name
 
 
 class StructuredText(Language):

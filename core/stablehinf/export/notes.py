@@ -3,50 +3,81 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator
 
 from stablehinf.errors import InputError
 from stablehinf.export.discrete import DiscreteController
 from stablehinf.export.subject import Subject
 from stablehinf.models.pid import Pid
+from stablehinf.models.transfer import TransferFunction
 from stablehinf.notation import ceiling
+from stablehinf.problems.cases import Case
 from stablehinf.problems.forms import TIME_UNITS
+from stablehinf.problems.plants import parameters_of
+from stablehinf.problems.problem import Problem
 from stablehinf.simulate import Setpoint
 
 SINGLE_ROUNDING, MAX_OFFSET = 2.0**-24, 1e-3
 LONGEST_PLANT = 400
 """Characters. A longer model is left to the result's file."""
+PLAIN_EXPRESSION = re.compile(r"(?!.*(?:\(\*|\*\)|/\*|\*/|//))[-+*/^(). \w]+", re.ASCII)
+"""With no mark that opens or closes a comment in any of the formats."""
 
 
 def heading(subject: Subject) -> list[str]:
     """Lines for a comment. The name comes late: Python reads an encoding from the first two."""
     result, problem = subject.result, subject.result.problem
-    limits = ", ".join(f"{key} {limit:g}" for key, limit in problem.limits.items())
-    ranges = [f"{name} from {low:g} to {high:g}" for name, (low, high) in problem.uncertain.items()]
-    ranges += [f"{len(problem.plants)} models of the plant"] * bool(problem.other_plants)
-    plant = " ".join(f"{problem.plant:.6g}".split())
-    basis = "on samples of the plants, " * result.sampled
-    return [
-        f"A controller of order {subject.controller.order}, designed by stablehinf.",
+    lines = [
+        f"{_kind(subject)}, designed by stablehinf.",
         "Negative feedback: its input is reference - measurement.",
-        *([f"Problem: {_inert(problem.name)}"] if problem.name else []),
-        *([f"Plant: {plant}"] if len(plant) <= LONGEST_PLANT else []),
-        *([f"Times are in {TIME_UNITS[unit]}."] if (unit := problem.controller.time_unit) else []),
-        *([f"Designed for: {', '.join(ranges)}"] if ranges else []),
-        *([_formula(subject.pid)] if isinstance(subject.pid, Pid) else []),
-        *(
-            []
-            if result.cost is None
-            else [f"Verified cost {basis}in continuous time: {ceiling(result.cost, 6):.6g}"]
-        ),
-        *([f"Limits on peaks, proved {basis}in continuous time: {limits}"] if result.limits_met else []),
-        *notes(subject),
     ]
+    if problem.name:
+        lines.append(f"Problem: {_inert(problem.name)}")
+    if len(plant := _plant(problem)) <= LONGEST_PLANT:
+        lines.append(f"Plant: {plant}")
+    if unit := problem.controller.time_unit:
+        lines.append(f"Times are in {TIME_UNITS[unit]}.")
+    if problem.is_set:
+        lines.append(f"Designed for: {', '.join(_ranges(problem))}")
+    if isinstance(subject.pid, Pid):
+        lines.append(_formula(subject.pid))
+    basis = "on samples of the plants, in continuous time" if result.sampled else "in continuous time"
+    if result.cost is not None:
+        lines.append(f"Verified cost {basis}: {ceiling(result.cost, 6):.6g}")
+    if result.limits_met:
+        limits = ", ".join(f"{key} {limit:g}" for key, limit in problem.limits.items())
+        lines.append(f"Limits on peaks, {'held' if result.sampled else 'proved'} {basis}: {limits}")
+    return lines
+
+
+def _kind(subject: Subject) -> str:
+    if (gains := subject.gains) and gains.ki.any():
+        return "A PID controller" if gains.kd.any() else "A PI controller"
+    return f"A controller of order {subject.controller.order}"
+
+
+def _plant(problem: Problem) -> str:
+    """As it was typed, where its parameters have ranges and the text is safe in any comment."""
+    plant = problem.plant
+    has_ranged_parameter = not all(map(problem.is_factor, problem.uncertain))
+    if has_ranged_parameter and isinstance(plant, TransferFunction) and plant.source:
+        text, values = " ".join(plant.source[0].split()), parameters_of(plant)
+        if values and PLAIN_EXPRESSION.fullmatch(text):
+            return f"{text}, with {Case(0, values)}"
+    return " ".join(f"{plant:.6g}".split())
+
+
+def _ranges(problem: Problem) -> Iterator[str]:
+    for name, (low, high) in problem.uncertain.items():
+        yield f"{name} {'times' if problem.is_factor(name) else 'from'} {low:g} to {high:g}"
+    if problem.other_plants:
+        yield f"{len(problem.plants)} models of the plant"
 
 
 def notes(subject: Subject) -> Iterator[str]:
     if subject.discrete:
-        yield from _sampling(subject.discrete, subject.result.problem.limits)
+        yield from _sampling(subject.discrete, subject.result.problem)
     for number, setpoint in enumerate(subject.setpoints, 1):
         name = f"setpoint {number}" if len(subject.setpoints) > 1 else "the setpoint"
         if setpoint.overshoot is not None:
@@ -93,7 +124,8 @@ def _shaping(setpoint: Setpoint, name: str) -> str:
     return f"{step} with {' and '.join(means)}; on the error alone, by {setpoint.unshaped_overshoot:.1%}."
 
 
-def _sampling(discrete: DiscreteController, limits: Mapping[str, float]) -> Iterator[str]:
+def _sampling(discrete: DiscreteController, problem: Problem) -> Iterator[str]:
+    limits = problem.limits
     cost = "" if discrete.cost is None else f"cost {discrete.cost:.4g}, "
     plants = "each plant tried: samples of the set, not a proof" if discrete.worst_case else "the exact plant"
     yield f"Held and sampled every {discrete.sample_time:g}, the loop is stable on {plants}."
@@ -102,7 +134,7 @@ def _sampling(discrete: DiscreteController, limits: Mapping[str, float]) -> Iter
         f"at most {discrete.degradation:.1%} worse than in continuous time."
     )
     if discrete.worst_case:
-        yield f"Its worst case is {discrete.worst_case}."
+        yield f"Its worst case is {problem.describe(discrete.worst_case)}."
     if peak := discrete.hidden_peak_s:
         harm = f"raise the peak of S to about {peak:.2g}" if math.isfinite(peak) else "make the loop unstable"
         yield (

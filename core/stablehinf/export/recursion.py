@@ -25,6 +25,7 @@ SLOW = 0.2
 AT_REST = 1e-6
 """Of that rate: a mode that is no faster stands still."""
 RANK = 1e-9
+"""Singular values below this share of the largest count as 0."""
 
 
 class Rest(NamedTuple):
@@ -50,6 +51,7 @@ class Recursion:
     @classmethod
     def of(cls, controller: StateSpace, sample_time: float, crossover: Crossover) -> Recursion:
         a, b, c, _ = controller
+        # One map for two inputs: the errors, and what the limits cut off.
         both = tustin(
             StateSpace(a, np.hstack([b, _kalman_gain(controller, crossover)]), c, np.zeros(1)), sample_time
         )

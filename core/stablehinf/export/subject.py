@@ -26,6 +26,8 @@ from stablehinf.verification.sampled.controllers import Controller
 
 @dataclass(frozen=True)
 class Subject:
+    """What every format is written from."""
+
     result: Result
     controller: Controller
     pid: Pid | MatrixPid | None
@@ -86,6 +88,7 @@ class Subject:
         )
 
     def _tracking(self, s: float) -> RealArray:
+        """The anti-windup's response at a real s."""
         assert self.discrete
         if self.gains:
             return np.diag(1 / (s * self.gains.tracking_times(self._crossover)))

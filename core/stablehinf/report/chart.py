@@ -16,6 +16,7 @@ from stablehinf.errors import StableHinfError
 from stablehinf.models.scaling import System, with_factors
 from stablehinf.problems.cases import Case
 from stablehinf.problems.problem import Problem
+from stablehinf.problems.specification import USUAL_PEAK
 from stablehinf.report.loops import Loop
 from stablehinf.report.nearness import Nearness
 from stablehinf.report.plots import (
@@ -37,8 +38,6 @@ from stablehinf.verification.verdict import Brittleness, FactorMargin
 
 POINTS, POINTS_FOR_SEVERAL = 21, 13
 """Along each side of the chart, for a single loop and for several."""
-USUAL_PEAK = 2.0
-"""Of S, which is drawn where the problem has no limit on it."""
 BEYOND = 2.0
 """The chart reaches this many times as far as a margin."""
 WIDTHS = (1.0, 2.0, 4.0)
@@ -107,9 +106,8 @@ def stability_chart(result: Result, loop: Loop) -> Plot:
     caption = f"For {loop.label}, from {points} × {points} samples, which may miss a narrow pocket."
     others = {name: value for name, value in held.items() if name not in (x.name, y.name)}
     if over_ranges and (others or worst.plant):
-        caption += (
-            f" It holds {Case(worst.plant, others)}{', as in the worst plant' * bool(result.worst_case)}."
-        )
+        origin = ", as in the worst plant" if result.worst_case else ""
+        caption += f" It holds {problem.describe(Case(worst.plant, others))}{origin}."
     elif problem.is_set and not over_ranges:
         caption += " The factors are on the nominal plant."
     return Plot(

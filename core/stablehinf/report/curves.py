@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.polynomials import typical_size
-from stablehinf.models.scaling import System
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import matrix_responses, responses
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Requirement
 from stablehinf.report.loops import Loop
+from stablehinf.verification.sampled.loop import longest_delay, matrices
 
 AT_ORIGIN = 1e-14
 """Relative to the fastest root: what rounding leaves of an integrator."""
@@ -38,7 +36,7 @@ class Curves:
     @classmethod
     def of(cls, problem: Problem, loop: Loop, omega: RealArray) -> Curves:
         s = 1j * omega
-        plant, controller = values(problem.plant, s), controller_values(problem, loop, s)
+        plant, controller = matrices(problem.plant(s)), controller_values(problem, loop, s)
         channels = responses(plant, controller) if problem.is_scalar else matrix_responses(plant, controller)
         weighted = {
             key: weight[..., None] * channels[key] for key, weight in weight_values(problem, s).items()
@@ -52,12 +50,6 @@ class Curves:
         )[:, 0]
 
 
-def values(model: Callable[[ArrayLike], ComplexArray], s: ComplexArray) -> ComplexArray:
-    """A matrix at each point."""
-    found = model(s)
-    return found[:, None, None] if found.ndim == 1 else found
-
-
 def weight_values(problem: Problem, s: ComplexArray) -> dict[str, ComplexArray]:
     """By point, and by row of the channel."""
     diagonals = Requirement(problem.weights).diagonals(problem.shape)
@@ -66,18 +58,17 @@ def weight_values(problem: Problem, s: ComplexArray) -> dict[str, ComplexArray]:
 
 def controller_values(problem: Problem, loop: Loop, s: ComplexArray) -> ComplexArray:
     """With half a sample of delay for the hold, if the loop is sampled."""
-    return (
-        values(loop.controller, s) * np.exp(-s * (problem.controller.sample_time or 0.0) / 2)[:, None, None]
-    )
+    hold = np.exp(-s * (problem.controller.sample_time or 0.0) / 2)
+    return matrices(loop.controller(s)) * hold[:, None, None]
 
 
-def singular_values(matrices: ComplexArray) -> RealArray:
+def singular_values(stack: ComplexArray) -> RealArray:
     """Largest first. A matrix that is not finite leaves a gap."""
-    if 1 in matrices.shape[1:]:
-        return np.asarray(np.linalg.norm(matrices, axis=(1, 2)))[:, None]
-    finite = np.isfinite(matrices).all(axis=(1, 2))
-    found = np.full((len(matrices), min(matrices.shape[1:])), np.nan)
-    found[finite] = np.linalg.svd(matrices[finite], compute_uv=False)
+    if 1 in stack.shape[1:]:
+        return np.asarray(np.linalg.norm(stack, axis=(1, 2)))[:, None]
+    finite = np.isfinite(stack).all(axis=(1, 2))
+    found = np.full((len(stack), min(stack.shape[1:])), np.nan)
+    found[finite] = np.linalg.svd(stack[finite], compute_uv=False)
     return found
 
 
@@ -85,7 +76,7 @@ def plotted_frequencies(problem: Problem, loops: Sequence[Loop]) -> RealArray:
     """A decade past every corner, with more points at resonances and through the delay's ripple."""
     models = [problem.plant, *(loop.system for loop in loops if loop.system is not None)]
     weights = [each for row in Requirement(problem.weights).diagonals(problem.shape).values() for each in row]
-    delay = sum(map(_longest_lag, models))
+    delay = sum(longest_delay(model) for model in models if not model.is_zero)
     roots = np.concatenate([model.corners for model in (*models, *weights)])
     roots = np.where(abs(roots) > AT_ORIGIN * abs(roots).max(initial=0.0), roots, 0.0)
     sizes = np.append(abs(roots[roots != 0]), 3 / delay if delay else typical_size(roots))
@@ -107,15 +98,9 @@ def plotted_frequencies(problem: Problem, loops: Sequence[Loop]) -> RealArray:
     return grid
 
 
-def _longest_lag(model: System) -> float:
-    if isinstance(model, TransferFunction):
-        return float(sum(max(q.delays, default=0.0) for q in (model.numerator, model.denominator)))
-    return float(model.delays.max(initial=0.0))
-
-
 def _refined(grid: RealArray, problem: Problem, loop: Loop) -> RealArray:
     for _ in range(HALVINGS):
-        gain = values(problem.plant, 1j * grid) @ values(loop.controller, 1j * grid)
+        gain = matrices(problem.plant(1j * grid)) @ matrices(loop.controller(1j * grid))
         moved, size = (abs(each).max(axis=(1, 2)) for each in (np.diff(gain, axis=0), gain[1:]))
         coarse = moved > SMOOTH * (0.3 + size)
         if not coarse.any() or len(grid) + coarse.sum() > MAX_POINTS:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from stablehinf.problems.problem import Problem
+from stablehinf.report.formulas import parallel_form, symbol
 from stablehinf.report.html import Table
 from stablehinf.report.loops import Loop
 from stablehinf.report.wording import (
     UNKNOWN,
-    factor_range,
     figure,
     in_full,
     peaks,
@@ -32,7 +32,7 @@ class Tile(NamedTuple):
     remark: str
 
 
-class Gains(NamedTuple):
+class PidForm(NamedTuple):
     """One form of a PID. The formula and the symbols are HTML."""
 
     form: str
@@ -40,21 +40,21 @@ class Gains(NamedTuple):
     settings: dict[str, str]
 
 
-def gains(result: Result) -> list[Gains]:
+def gains(result: Result) -> list[PidForm]:
     """With every digit, since those are what is verified."""
     if not (pid := result.pid):
         return []
-    kp, ki, kd, tf, ti, td = (f"<i>{x[0]}</i><sub>{x[1]}</sub>" for x in ("kp", "ki", "kd", "Tf", "Ti", "Td"))
-    s, k, n = "<i>s</i>", "<i>K</i>", "<i>N</i>"
+    kp, ki, kd, tf, ti, td = map(symbol, ("kp", "ki", "kd", "Tf", "Ti", "Td"))
+    s, k, n = map(symbol, "sKN")
 
     def values(*pairs: tuple[str, float | None]) -> dict[str, str]:
-        return {symbol: in_full(x) for symbol, x in pairs[: 4 if pid.kd else 2] if x is not None}
+        return {name: in_full(x) for name, x in pairs[: 4 if pid.kd else 2] if x is not None}
 
-    formula = f"{kp} + {ki}/{s}" + f" + {kd} {s}/({tf} {s} + 1)" * bool(pid.kd)
-    found = [Gains("Parallel", formula, values((kp, pid.kp), (ki, pid.ki), (kd, pid.kd), (tf, pid.filter)))]
+    formula = parallel_form(kp, ki, kd if pid.kd else "")
+    found = [PidForm("Parallel", formula, values((kp, pid.kp), (ki, pid.ki), (kd, pid.kd), (tf, pid.filter)))]
     if isa := result.standard_pid:
         formula = f"{k} (1 + 1/({ti} {s})" + f" + {td} {s}/({td} {s}/{n} + 1)" * bool(pid.kd) + ")"
-        found.append(Gains("Standard", formula, values((k, isa.k), (ti, isa.ti), (td, isa.td), (n, isa.n))))
+        found.append(PidForm("Standard", formula, values((k, isa.k), (ti, isa.ti), (td, isa.td), (n, isa.n))))
     return found
 
 
@@ -190,7 +190,7 @@ def _margin(value: float | None, unit: str = "") -> str:
 
 
 def _gain_range(margins: Margins) -> str:
-    return factor_range(margins.gain_down, margins.gain_up)
+    return f"{figure(margins.gain_down or 0.0, '.3g')} to {figure(margins.gain_up or math.inf, '.3g')}"
 
 
 def _decibel_range(margins: Margins) -> str:

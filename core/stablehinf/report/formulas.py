@@ -34,18 +34,29 @@ def equations(model: System | Weight | StateSpace | MatrixPid) -> list[str]:
     return _state_space(model.system if isinstance(model, StateSpace) else model)
 
 
+def symbol(name: str) -> str:
+    """A letter in italics, with the rest of the name as its subscript."""
+    return f"<i>{name[0]}</i>" + (f"<sub>{name[1:]}</sub>" if name[1:] else "")
+
+
+def parallel_form(kp: str, ki: str, kd: str) -> str:
+    """A PID's law in these symbols; a PI's, if the last is empty."""
+    s = symbol("s")
+    return f"{kp} + {ki}/{s}" + (f" + {kd} {s}/({symbol('Tf')} {s} + 1)" if kd else "")
+
+
 def _gains(pid: MatrixPid) -> list[str]:
     """With every digit, since those are what is verified."""
-    kp, ki, kd, lag = (f"<i>{name[0]}</i><sub>{name[1]}</sub>" for name in ("Kp", "Ki", "Kd", "Tf"))
+    kp, ki, kd, lag = map(symbol, ("Kp", "Ki", "Kd", "Tf"))
     has_derivative = bool(pid.kd.any())
-    law = f"{kp} + {ki}/<i>s</i>" + f" + {kd} <i>s</i>/({lag} <i>s</i> + 1)" * has_derivative
+    law = parallel_form(kp, ki, kd if has_derivative else "")
     gains = [(kp, pid.kp), (ki, pid.ki), (kd, pid.kd)][: 2 + has_derivative]
     parts = [_named(name, _matrix(map(in_full, row) for row in gain.tolist())) for name, gain in gains]
     return [f"<span>{law}</span>", *parts, *[_named(lag, in_full(pid.filter or 0.0))] * has_derivative]
 
 
 def _state_space(system: DelayStateSpace) -> list[str]:
-    a, b, c, d = (f"<i>{name}</i>" for name in "ABCD")
+    a, b, c, d = map(symbol, "ABCD")
     law = f"<span>{c}(<i>sI</i> − {a})<sup>−1</sup>{b} + {d}, with {counted(system.order, 'state')}</span>"
     shown = zip((a, b, c, d), system.parts, strict=True) if system.order <= MOST_STATES else ()
     return [law, *(_named(name, _delayed(part)) for name, part in shown if part.matrices.size)]

@@ -12,7 +12,7 @@ from stablehinf.arrays import RealArray
 from stablehinf.codec import Json
 from stablehinf.problems.cases import Case
 from stablehinf.problems.problem import Problem
-from stablehinf.report.curves import Curves, plotted_frequencies, singular_values, values, weight_values
+from stablehinf.report.curves import Curves, plotted_frequencies, singular_values, weight_values
 from stablehinf.report.html import Section
 from stablehinf.report.loops import Loop
 from stablehinf.report.nyquist import nyquist_plot
@@ -32,6 +32,7 @@ from stablehinf.report.plots import (
 from stablehinf.report.wording import figure
 from stablehinf.results.result import Result
 from stablehinf.simulate.feedback import sampled_cases
+from stablehinf.verification.sampled.loop import matrices
 
 GAINS = {
     "S": ("Sensitivity S", "From the reference to the error."),
@@ -54,6 +55,7 @@ ENVELOPE_CASES, ENVELOPE_CASES_OF_SEVERAL_LOOPS = 64, 16
 class _Drawn:
     """The loops round the nominal plant; and the first of them round each sample of a set."""
 
+    problem: Problem
     omega: RealArray
     nominal: list[tuple[Loop, Curves]]
     spread: Mapping[Case, Curves]
@@ -67,17 +69,15 @@ class _Drawn:
         worst = (key == "cost" and self.costliest) or max(gains, key=lambda case: np.nanmax(gains[case]))
         envelope = band(self.omega, np.array([*gains.values()]), "sampled plants", self.nominal[0][0].colour)
         curve = line(self.omega, gains[worst], "worst plant", INK, width=1, legendrank=1500)
-        return [*envelope, curve, *traces], f" Worst: {worst}."
+        return [*envelope, curve, *traces], f" Worst: {self.problem.describe(worst)}."
 
 
 def frequency_sections(result: Result, loops: Sequence[Loop]) -> list[Section]:
     """The gains against their bounds, then the cost and Nyquist's plot."""
     problem, limits = result.problem, result.problem.limits
     cost = result.cost or (result.exact and result.exact.level) or result.gamma_opt or 1.0
-    is_plain = "S" in problem.weights and not (
-        "PS" in problem.weights or limits or problem.controller.restricts
-    )
-    shown = [key for key in GAINS if key != "PS" or not is_plain]
+    is_for_loads = "PS" in problem.weights or limits or problem.controller.restricts
+    shown = [key for key in GAINS if key != "PS" or is_for_loads or "S" not in problem.weights]
     cases = sampled_cases(
         problem, result.worst_case, ENVELOPE_CASES if problem.is_scalar else ENVELOPE_CASES_OF_SEVERAL_LOOPS
     )
@@ -90,7 +90,7 @@ def frequency_sections(result: Result, loops: Sequence[Loop]) -> list[Section]:
         }
         if not loops:
             plants = [
-                singular_values(values(x.plant, 1j * omega)) for x in (problem, *map(problem.at, cases))
+                singular_values(matrices(x.plant(1j * omega))) for x in (problem, *map(problem.at, cases))
             ]
             return [
                 Section(
@@ -100,7 +100,7 @@ def frequency_sections(result: Result, loops: Sequence[Loop]) -> list[Section]:
             ]
         spread = {case: Curves.of(problem.at(case), loops[0], omega) for case in cases}
         nominal = [(loop, Curves.of(problem, loop, omega)) for loop in loops]
-        drawn = _Drawn(omega, nominal, spread, result.worst_case)
+        drawn = _Drawn(problem, omega, nominal, spread, result.worst_case)
         gains = [_gain(key, drawn, bounds.get(key), limits.get(key), cost) for key in shown]
         note = "Each curve is the largest singular value, but for the thin ones. " * (not problem.is_scalar)
         if cases:
@@ -109,7 +109,7 @@ def frequency_sections(result: Result, loops: Sequence[Loop]) -> list[Section]:
             Section("Gains against their bounds", gains, note),
             Section(
                 "Cost and robustness",
-                [*[_cost(result, drawn)] * bool(problem.weights), _robustness(problem, drawn)],
+                [*[_cost(result, drawn)] * bool(problem.weights), _robustness(drawn)],
             ),
         ]
 
@@ -129,6 +129,7 @@ def _gain(key: str, drawn: _Drawn, bound: RealArray | None, limit: float | None,
     title, caption = GAINS[key]
     (traces, worst), (first, curves) = drawn.traces(key), drawn.nominal[0]
     in_view = [np.array(trace["y"], float) for trace in traces]
+    # The other channels pass through the plant or the controller, so their further values are 0.
     rank = None if key == "S" else min(curves.channels["KS"].shape[1:])
     traces += _lesser(drawn.omega, singular_values(curves.channels[key])[:, :rank], first.colour)
     if bound is not None and np.isfinite(bound).any():
@@ -159,9 +160,10 @@ def _lesser(omega: RealArray, singular: RealArray, colour: str) -> list[Json]:
     ]
 
 
-def _robustness(problem: Problem, drawn: _Drawn) -> Plot:
+def _robustness(drawn: _Drawn) -> Plot:
     """Nyquist's plot; for several loops, the singular values of the loop gain."""
-    omega, gains = drawn.omega, [(loop, curves.loop_gain) for loop, curves in drawn.nominal]
+    problem, omega = drawn.problem, drawn.omega
+    gains = [(loop, curves.loop_gain) for loop, curves in drawn.nominal]
     if problem.is_scalar:
         spread = [curves.loop_gain.ravel() for curves in drawn.spread.values()]
         return nyquist_plot(omega, [(loop, gain.ravel()) for loop, gain in gains], spread)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from stablehinf.errors import StableHinfError
 from stablehinf.models.multivariable import MatrixPlant
-from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.interaction import interaction_of
 from stablehinf.problems.problem import Problem
 from stablehinf.report.figures import MARGINS, disk
@@ -21,11 +21,13 @@ RGA_NOTE = (
 
 
 def interaction_sections(problem: Problem, loops: Sequence[Loop]) -> list[Section]:
-    return (
-        []
-        if isinstance(problem.plant, TransferFunction)
-        else [_margins(loops), _relative_gains(problem.plant)]
-    )
+    if problem.is_scalar:
+        return []
+    sections = [_margins(loops)]
+    if 1 not in problem.shape:  # Otherwise there is nothing to pair.
+        with suppress(StableHinfError):  # The plant's unstable poles are not known, which the verdict says.
+            sections.append(_relative_gains(problem.matrix_plant))
+    return sections
 
 
 def _margins(loops: Sequence[Loop]) -> Section:
@@ -45,12 +47,7 @@ def _margins(loops: Sequence[Loop]) -> Section:
 
 
 def _relative_gains(plant: MatrixPlant) -> Section:
-    if 1 in plant.shape:  # There is nothing to pair.
-        return Section("", [])
-    try:
-        found = interaction_of(plant)
-    except StableHinfError:  # Its unstable poles are not known, which the verdict says.
-        return Section("", [])
+    found = interaction_of(plant)
     tables, note = [], RGA_NOTE
     for coupling in (found.steady, found.crossover):
         header = [f"At ω = {figure(coupling.frequency, '.3g')}", *_inputs(plant.shape[1])]

@@ -55,6 +55,10 @@ class Loop:
         return self.result or self.model
 
     @property
+    def is_stable(self) -> bool:
+        return bool(self.verdict and self.verdict.loop_stable)
+
+    @property
     def system(self) -> System | None:
         return self.model.system if isinstance(self.model, StateSpace) else self.model
 
@@ -99,7 +103,7 @@ def examine(
 
 def with_setpoints(problem: Problem, loop: Loop, overshoot: float) -> Loop:
     """With the weight or filter that an export has for this overshoot."""
-    if not (loop.steps and loop.verdict and loop.verdict.loop_stable):
+    if not (loop.steps and loop.is_stable):
         return loop
     try:
         setpoints = shape_setpoints(problem, loop.given, overshoot=overshoot)
@@ -112,10 +116,9 @@ def with_setpoints(problem: Problem, loop: Loop, overshoot: float) -> Loop:
 
 def closed_loop_poles(plant: TransferFunction, controller: TransferFunction, height: float) -> ComplexArray:
     loop = close_loop(plant, controller)
-    resonances = undelayed_roots(*controller.above, *controller.below).imag
-    return (
-        lowest_roots(loop.denominator, 1.2 * resonances.max(initial=height) * loop.time_unit) / loop.time_unit
-    )
+    highest = undelayed_roots(*controller.above, *controller.below).imag.max(initial=height)
+    top = 1.2 * highest * loop.time_unit  # A little past the controller's own resonances.
+    return lowest_roots(loop.denominator, top) / loop.time_unit
 
 
 def lowest_roots(q: QuasiPolynomial, height: float = 0.0) -> ComplexArray:

@@ -11,8 +11,9 @@ from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.structure import PlantStructure
-from stablehinf.report.curves import controller_values, plotted_frequencies, singular_values, values
+from stablehinf.report.curves import controller_values, plotted_frequencies, singular_values
 from stablehinf.report.loops import Loop
+from stablehinf.verification.sampled.loop import matrices
 
 BESIDE_THE_AXIS = 1e-3
 """The contour passes poles on the axis this far to their right, relative to the lowest frequency drawn."""
@@ -44,7 +45,7 @@ class Nearness:
     def __call__(self, plant: System, gains: RealArray) -> list[float]:
         """With the plant times each of these."""
         poles = self._unstable_poles(plant)
-        s, loop_gain = self._s, values(plant, self._s) @ self._controller
+        s, loop_gain = self._s, matrices(plant(self._s)) @ self._controller
         found = []
         for gain in gains:
             for _ in range(HALVINGS):
@@ -55,7 +56,7 @@ class Nearness:
                 if not len(coarse) or len(s) > MAX_POINTS:
                     break
                 middle = (s[coarse] + s[coarse + 1]) / 2
-                between = values(plant, middle) @ controller_values(self._problem, self._loop, middle)
+                between = matrices(plant(middle)) @ controller_values(self._problem, self._loop, middle)
                 s, loop_gain = np.insert(s, coarse + 1, middle), np.insert(loop_gain, coarse + 1, between, 0)
             turns = np.cumsum(np.angle(ratios))[-math.ceil(SETTLED * len(ratios)) :].mean() / np.pi
             found.append(_least(difference) * (1 if poles == np.round(turns) else -1))

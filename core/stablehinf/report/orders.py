@@ -32,15 +32,19 @@ def order_section(result: Result, rivals: Sequence[Loop]) -> Section:
     return Section(heading, plots, NOTE * bool(table), tables=[table] if table else [])
 
 
+def _span(orders: Sequence[int]) -> list[float]:
+    return [min(orders) - 0.5, max(orders) + 0.5]
+
+
 def _order_axis(orders: Sequence[int]) -> dict[str, object]:
-    ends = [min(orders) - 0.5, max(orders) + 0.5]
-    return axis("poles of the controller", range=ends, dtick=1 + max(orders) // 10, zeroline=False)
+    return axis("poles of the controller", range=_span(orders), dtick=1 + max(orders) // 10, zeroline=False)
 
 
 def _cost_plot(result: Result, rivals: Sequence[Loop]) -> Plot:
     orders, costs = [entry.order for entry in result.orders], [entry.cost for entry in result.orders]
     low = result.gamma_opt or max(result.stable_lower_bound or min(costs), min(costs) / HIGHEST_COST)
-    high = min(max(costs), HIGHEST_COST * (result.cost or min(costs)))
+    highest_shown = HIGHEST_COST * (result.cost or min(costs))
+    high = min(max(costs), highest_shown)
     traces = [line(orders, costs, "best found", DESIGN) | {"mode": "lines+markers"}]
     if result.cost and (order := _delivered_order(result)) is not None:
         traces.append(marks([order], [result.cost], "delivered", DESIGN, "circle-open", 16, hoverinfo="skip"))
@@ -53,13 +57,13 @@ def _cost_plot(result: Result, rivals: Sequence[Loop]) -> Plot:
             left_out += f" “{loop.label}” has no finite {'cost' if loop.order is not None else 'order'}."
             continue
         orders, low = [*orders, loop.order], min(low, cost)
-        high = max(high, cost) if cost <= HIGHEST_COST * (result.cost or min(costs)) else high
+        high = max(high, cost) if cost <= highest_shown else high
         symbol, hover = "triangle-up" if cost > high else "diamond", rounded_up(cost)
         traces.append(
             marks([loop.order], [min(cost, high)], loop.label, loop.colour, symbol, 11, hovertemplate=hover)
         )
         cut += [f"“{loop.label}” (▲) at {figure(cost, '.3g')}"] * (cost > high)
-    ends = [min(orders) - 0.5, max(orders) + 0.5]
+    ends = _span(orders)
     if result.stable_lower_bound and result.stable_lower_bound != result.gamma_opt:
         traces.append(level(ends, result.stable_lower_bound, "bound for stable controllers", LIMIT))
     if result.gamma_opt:

@@ -57,7 +57,7 @@ def render_report(
     rival = None if compare is None else _compared(compare, problem)
     notes, optimal = [], None
     try:
-        optimal = analyze(problem).optimal_controller if problem.is_two_block and problem.is_scalar else None
+        optimal = analyze(problem).optimal_controller if problem.is_two_block else None
     except StableHinfError as error:
         notes.append(f"The optimal controller's poles are not drawn: {error}.")
     height = max((pole.imag for pole in optimal.poles), default=0.0) if optimal else 0.0
@@ -68,10 +68,11 @@ def render_report(
         loops.append(design := with_setpoints(problem, design, overshoot))
     elif result.exact:
         loops.append(Loop("exact design", DESIGN, result.exact))
-    rivalries, own = [], len(loops)
+    rivalries, first_rival = [], len(loops)
     if rival is not None:
         loops.append(compared := examine(problem, rival, "compared", COMPARED, height))
-        rivalries += [(COMPARED, wording.rivalry(result, compared.verdict))] if compared.verdict else []
+        if compared.verdict:
+            rivalries.append((COMPARED, wording.rivalry(result, compared.verdict)))
     drawn = list(loops)
     if design and (pi := simc(problem)):
         loops.append(
@@ -90,7 +91,7 @@ def render_report(
         *interaction_sections(problem, drawn),
         *step_sections(problem, drawn),
         Section("Stability", [plot for plot in stability if plot]),
-        order_section(result, drawn[own:]),
+        order_section(result, drawn[first_rival:]),
         Section(
             "In numbers",
             [],

@@ -17,6 +17,7 @@ INK, RULE, GRID = "#111827", "#9aa3af", "#e9ecf0"
 DIGITS = 6
 """Kept of each number, which halves the size of the data."""
 COLUMNS = 800
+"""About a plot's width in pixels. A curve needs only a few points in each."""
 
 
 @dataclass(frozen=True)

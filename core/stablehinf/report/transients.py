@@ -59,21 +59,14 @@ def step_sections(problem: Problem, loops: Sequence[Loop]) -> list[Section]:
     design = own[0][0]
     horizon = max(horizon, design.shaped.time[-1]) if design.shaped else horizon
     runs = [
-        _Run(
-            x.label,
-            x.colour,
-            _until(horizon, problem, x, steps),
-            steps,
-            bool(x.verdict and x.verdict.loop_stable),
-            x is design,
-        )
+        _Run(x.label, x.colour, _until(horizon, problem, x, steps), steps, x.is_stable, has_band=x is design)
         for x, steps in own
     ]
     shown = {"reference": list(runs), "load": runs}
     if design.shaped:
         steps = _until(horizon, problem, design, design.shaped, design.setpoints)
-        shown["reference"].insert(1, _Run(SHAPED, CONTROLLER, steps, design.shaped, True, True))
-    order = list(CAUSES)[:: -1 if "PS" in problem.weights else 1]
+        shown["reference"].insert(1, _Run(SHAPED, CONTROLLER, steps, design.shaped, True, has_band=True))
+    order = ["load", "reference"] if "PS" in problem.weights else ["reference", "load"]
     ends = {step: _active_time(step, shown[step], horizon) for step in order}
     if not problem.is_scalar:
         notes = {

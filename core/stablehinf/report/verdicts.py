@@ -67,15 +67,11 @@ def verdict(result: Result, checked: Verification | None = None) -> Verdict:
         return Verdict("good", f"{controller} was designed.", "")
     where, how = "", "Verified on the exact plant, with no approximation of its delays."
     if result.sampled:
-        where, how = (
-            " on every plant that was sampled",
-            "The ranges were sampled, and nothing is proved between the samples.",
-        )
+        where = " on every plant that was sampled"
+        how = "The ranges were sampled, and nothing is proved between the samples."
     elif result.problem.is_set:
-        where, how = (
-            " for every plant in the set",
-            "Proved over the whole set, with no approximation of the delays.",
-        )
+        where = " for every plant in the set"
+        how = "Proved over the whole set, with no approximation of the delays."
     headline = f"The loop is stable{where}. {controller} holds the cost to {rounded_up(result.cost)}{within}."
     return Verdict(
         "partial" if result.sampled else "good",

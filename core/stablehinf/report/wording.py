@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 
 from stablehinf.models.pid import Pid
-from stablehinf.notation import ceiling
+from stablehinf.notation import ceiling, floor
 from stablehinf.report.loops import Loop
 from stablehinf.results.result import Result
 from stablehinf.simulate.setpoint import Setpoint
@@ -46,6 +46,7 @@ def textbook(pi: Pid, loop: Loop, design: Loop) -> str:
 
 
 def _limits(verdict: Verification) -> str:
+    """Goes between a sentence's subject and its verb, and splits it in two if there are limits."""
     return {True: "meets the limits. It ", False: "breaks a limit. It ", None: ""}[verdict.limits_met]
 
 
@@ -55,7 +56,9 @@ def rivalry(result: Result, rival: Verification) -> str:
         return "Whether the compared controller stabilises the plant could not be decided."
     if not rival.loop_stable:
         gain = rival.unstable_margins and rival.unstable_margins.stabilizing_gain
-        plant = f"the plant ({rival.worst_case})" if rival.worst_case else "the plant"
+        plant = (
+            f"the plant ({result.problem.describe(rival.worst_case)})" if rival.worst_case else "the plant"
+        )
         cure = f" Multiplied by {figure(gain, '.6g')}, it would stabilise it." if gain else ""
         return (
             f"The compared controller does not stabilise {plant}, so its gains over frequency mean little."
@@ -80,10 +83,6 @@ def shaping(setpoint: Setpoint, name: str = "The setpoint") -> str:
         f"{percent(setpoint.overshoot)}, against {percent(setpoint.unshaped_overshoot)} where the controller "
         "acts on the error alone."
     )
-
-
-def factor_range(down: float | None, up: float | None) -> str:
-    return f"{figure(down or 0.0, '.3g')} to {figure(up or math.inf, '.3g')}"
 
 
 def worst_peak(brittleness: Brittleness | None) -> str:
@@ -117,4 +116,4 @@ def rounded_up(bound: float, digits: int = 4) -> str:
 
 def rounded_down(bound: float) -> str:
     """A lower bound stays one."""
-    return figure(-ceiling(-bound, 4))
+    return figure(floor(bound, 4))

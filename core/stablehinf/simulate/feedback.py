@@ -15,7 +15,7 @@ from stablehinf.models.pid import Pid
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case, grid, nominal_cases
 from stablehinf.problems.coercion import as_transfer_function
-from stablehinf.problems.problem import Problem
+from stablehinf.problems.problem import Problem, as_problem
 from stablehinf.results.result import Result
 from stablehinf.simulate.equation import LoopEquation
 from stablehinf.simulate.interconnection import several_loops
@@ -47,7 +47,7 @@ class Feedback:
     def read(
         cls, problem: Any, controller: Any, setpoints: Any = None, sample_time: float | None = None
     ) -> Self:
-        problem = problem if isinstance(problem, Problem) else Problem(problem)
+        problem = as_problem(problem)
         pid, worst = controller if isinstance(controller, Pid | MatrixPid) else None, None
         if isinstance(controller, Result):
             worst = controller.worst_case if controller.problem == problem else None
@@ -67,9 +67,8 @@ class Feedback:
     @property
     def quick_tolerances(self) -> tuple[float, ...]:
         """For a set's samples, and for several loops, where each delay sends a kink round every loop."""
-        return TOLERANCES[
-            1 if self.problem.is_scalar or len(self.problem.plant.delays) <= MANY_DELAYS else 2 :
-        ]
+        has_many = not self.problem.is_scalar and len(self.problem.plant.delays) > MANY_DELAYS
+        return TOLERANCES[2:] if has_many else TOLERANCES[1:]
 
     def at(self, case: Case) -> Self:
         return replace(self, problem=self.problem.at(case), cases=())
@@ -105,11 +104,9 @@ def as_controller(
     value = value.to_state_space() if isinstance(value, MatrixPid) else value
     if not (model := as_matrix_controller(problem, value)).is_rational:
         raise InputError(f"{field}: with several loops, a controller with delays cannot be simulated", field)
-    return (
-        value
-        if isinstance(value, StateSpace)
-        else StateSpace(*(x.matrices[0] for x in realization(model).parts))
-    )
+    if isinstance(value, StateSpace):
+        return value
+    return StateSpace(*(part.matrices[0] for part in realization(model).parts))
 
 
 def sampled_cases(problem: Problem, worst: Case | None = None, most: int = MOST_CASES) -> tuple[Case, ...]:

@@ -151,10 +151,8 @@ def _drawn_out(plant: DelayStateSpace) -> tuple[RealArray, RealArray, RealArray,
 def _responses(equation: DelayEquation, s: ComplexArray) -> ComplexArray:
     """Of each tap to each step, by point."""
     states, (drives, columns) = len(equation.a), equation.steps.shape
-    open_loop, steps = (
-        np.hstack([equation.a, equation.b]),
-        np.vstack([np.zeros((states, columns)), equation.steps]),
-    )
+    open_loop = np.hstack([equation.a, equation.b])
+    steps = np.vstack([np.zeros((states, columns)), equation.steps])
 
     def response(point: complex) -> ComplexArray:
         returned = equation.returns * np.exp(-point * equation.delays) @ equation.rows
@@ -172,8 +170,8 @@ def _series_at_rest(equation: DelayEquation, slowest: float, sizes: RealArray) -
     for radius in slowest * RADII:
         values = _responses(equation, radius * CIRCLE)
         series = np.tensordot(CIRCLE ** -np.arange(-2, 2)[:, None], values, 1).real / len(CIRCLE)
-        if (abs(series[:2]) <= NO_OFFSET * sizes)[
-            :, equation.outputs != FEEDBACK
-        ].all():  # No pole is inside.
+        # The first two are the coefficients of 1/s² and 1/s, which vanish if no pole is inside.
+        vanishes = abs(series[:2]) <= NO_OFFSET * sizes
+        if vanishes[:, equation.outputs != FEEDBACK].all():
             return np.array([series[2], series[3] / radius])
     return None

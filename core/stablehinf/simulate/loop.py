@@ -53,6 +53,7 @@ def single_loop(
     plant: TransferFunction, controller: TransferFunction, pid: Pid | None, setpoint: Setpoint, hold: float
 ) -> LoopEquation:
     """The equation's modes are the loop's and the filter's alone, so nothing hidden can grow."""
+    # `wait` is what the shaping adds to the integral of the error after a step in the setpoint.
     forward, wait = controller, setpoint.lag - setpoint.lead
     if pid and setpoint.weight is not None:
         forward = setpoint.weight * pid.kp + pid.ki / s

@@ -8,7 +8,7 @@ from typing import Any
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.pid import Pid
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.problems.problem import Problem
+from stablehinf.problems.problem import as_problem
 
 NEARLY_REAL = 0.99
 """A pair of roots damped this well counts as two time constants: rounding splits a repeated root so."""
@@ -23,7 +23,7 @@ def simc(plant: Any) -> Pid | None:
     >>> simc("exp(-2*s)/(100*s+1)").standard().rounded(6)
     StandardPid(k=25.0, ti=16.0, td=0.0, n=None)
     """
-    model = (plant if isinstance(plant, Problem) else Problem(plant)).plant
+    model = as_problem(plant).plant
     if not isinstance(model, TransferFunction) or not all(q.is_polynomial for q in model.above + model.below):
         return None
     zeros, all_poles = undelayed_roots(*model.above), undelayed_roots(*model.below)

@@ -15,7 +15,7 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
-from stablehinf.notation import ceiling
+from stablehinf.notation import floor
 from stablehinf.problems.cases import Case
 from stablehinf.simulate.feedback import Feedback
 from stablehinf.simulate.setpoint import Setpoint
@@ -48,7 +48,7 @@ def shape_setpoints(
     """
     require_overshoot(overshoot)
     feedback = Feedback.read(problem, controller, None, sample_time)
-    runs = [_settled(feedback.at(case), case) for case in feedback.cases or [Case()]]
+    runs = [_settled(feedback, case) for case in feedback.cases or [Case()]]
     gains = (np.atleast_2d(pid.kp), np.atleast_2d(pid.ki)) if (pid := feedback.pid) else None
     aim = max(overshoot - RESOLUTION, RESOLUTION)
     found = []
@@ -63,11 +63,12 @@ def require_overshoot(overshoot: float) -> None:
         raise InputError("the overshoot must be a number, and 0 or more", "overshoot")
 
 
-def _settled(feedback: Feedback, case: Case) -> Trajectory:
+def _settled(whole: Feedback, case: Case) -> Trajectory:
+    feedback = whole.at(case)
     run = simulate(feedback.equation(), None, feedback.quick_tolerances)
     outputs = (signal for row in run.signals["reference_output"] for signal in row)
     if not all(signal.is_at_rest() for signal in outputs) and feedback.is_unstable():
-        where = f" on {case}" * (case != Case())
+        where = f" on {whole.problem.describe(case)}" if case != Case() else ""
         raise InputError(f"the loop is unstable{where}, so no shaping holds its overshoot", "controller")
     return run
 
@@ -106,6 +107,7 @@ class _Answer:
 
 
 def _best(answers: Sequence[_Answer], aim: float, is_pid: bool) -> Setpoint:
+    """For each lag, the largest weight or lead that keeps to the aim; and of those, the one of least IAE."""
     unshaped = max(0.0, *(float(answer.unshaped.max()) - 1 for answer in answers))
     best, least = Setpoint(), math.inf
     for lag in _lags(answers):
@@ -114,7 +116,7 @@ def _best(answers: Sequence[_Answer], aim: float, is_pid: bool) -> Setpoint:
         ends = [answer.ends(lag) for answer in answers]
         if (share := _largest_share(np.hstack(ends), 1 + aim)) is None:
             continue
-        lead = 0.0 if is_pid else -ceiling(-share * lag, 2) + 0.0
+        lead = 0.0 if is_pid else floor(share * lag, 2) + 0.0
         share = math.floor(100 * share) / 100 if is_pid else lead / (lag or 1.0)
         shaped = [low + share * (high - low) for low, high in ends]
         reached = max(0.0, *(float(y.max()) - 1 for y in shaped))

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError, UnsupportedProblemError
 from stablehinf.problems.cases import Case
-from stablehinf.problems.problem import Problem
+from stablehinf.problems.problem import as_problem
 from stablehinf.simulate.feedback import Feedback
 from stablehinf.simulate.setpoint import Setpoint
-from stablehinf.simulate.trajectory import TOLERANCES, simulate
+from stablehinf.simulate.trajectory import OUTPUTS, TOLERANCES, simulate
 from stablehinf.simulate.transient import Scan, Transient
 
-SHOWN = 1.5
-"""The default horizon, in settling times."""
+SETTLING_TIMES_SHOWN = 1.5
+"""The default horizon."""
 
 Grid: TypeAlias = tuple[tuple[Transient, ...], ...]
 
@@ -109,7 +109,7 @@ def step_responses(
     >>> step_responses("exp(-s)/s", 2, times=[0.5, 1.5, 2.5]).reference.output.round(9).tolist()
     [0.0, 1.0, 2.5]
     """
-    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    problem = as_problem(problem)
     _require_single_loop(problem.shape)
     return step_matrix(problem, controller, horizon=horizon, times=times, setpoint=setpoint).single_loop()
 
@@ -129,17 +129,17 @@ def step_matrix(
     time = None if times is None else _checked(times, "times")
     if horizon is not None or time is not None:
         horizon = float((_checked(horizon, "horizon") if time is None else time).max())
-    nominal = Run(feedback, horizon, TOLERANCES if feedback.problem.is_scalar else feedback.quick_tolerances)
-    others = {case: Run(feedback.at(case), horizon, feedback.quick_tolerances) for case in feedback.cases}
+    nominal = _Run(feedback, horizon, TOLERANCES if feedback.problem.is_scalar else feedback.quick_tolerances)
+    others = {case: _Run(feedback.at(case), horizon, feedback.quick_tolerances) for case in feedback.cases}
     end = max(run.end for run in (nominal, *others.values()) if run.has_settled or run is nominal)
 
-    def steps(run: Run) -> StepMatrix:
+    def steps(run: _Run) -> StepMatrix:
         return run.steps(run.samples(end) if time is None else time)
 
     return replace(steps(nominal), cases={case: steps(run) for case, run in others.items()})
 
 
-class Run:
+class _Run:
     """One plant's simulation, up to a horizon or until it has settled."""
 
     def __init__(self, feedback: Feedback, horizon: float | None, tolerances: Sequence[float]) -> None:
@@ -150,14 +150,13 @@ class Run:
             name: [[Scan.of(signal, self.end) for signal in row] for row in rows]
             for name, rows in trajectory.signals.items()
         }
-        outputs = (
-            scan for name in ("reference_output", "load_output") for row in self._scans[name] for scan in row
-        )
-        settling = [scan.settling_time for scan in outputs]
+        settling = [scan.settling_time for name in OUTPUTS for row in self._scans[name] for scan in row]
         self.has_settled = None not in settling
         self._is_stable = self.has_settled or not feedback.is_unstable()
         if self._is_open_ended and self.has_settled:
-            self.end = min(SHOWN * max(filter(None, settling), default=0.0), self.end) or self.end
+            self.end = (
+                min(SETTLING_TIMES_SHOWN * max(filter(None, settling), default=0.0), self.end) or self.end
+            )
 
     def samples(self, end: float) -> RealArray:
         """Times that resolve every signal: up to `end`, or as far as the run can be taken."""
@@ -175,7 +174,7 @@ class Run:
         grids = {
             name: tuple(tuple(map(transient, row)) for row in rows) for name, rows in self._scans.items()
         }
-        return StepMatrix(time, **grids, tolerance=self._trajectory.tolerance, cases={})
+        return StepMatrix(time, **grids, tolerance=self._trajectory.tolerance)
 
 
 def _require_single_loop(shape: tuple[int, int]) -> None:

@@ -23,6 +23,8 @@ DIVERGED = 1e3
 """Or when it has grown to this many times its expected size."""
 EVEN_SAMPLES, SAMPLES_PER_STEP, MAX_SAMPLES = 1001, 6, 100_000
 JUST_BEFORE = 1 - 1e-12
+OUTPUTS = ("reference_output", "load_output")
+"""The signals by which a run counts as settled."""
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,7 @@ class Trajectory:
 
     def run_until_settled(self) -> bool:
         """Double the horizon until the outputs rest or diverge. False if the attempts run out first."""
-        outputs = [
-            x for name in ("reference_output", "load_output") for row in self.signals[name] for x in row
-        ]
+        outputs = [signal for name in OUTPUTS for row in self.signals[name] for signal in row]
         horizon = 4 * self._integrator.equation.delays.max(initial=0.0) or 1.0
         if any(x.path.final_value is None for x in outputs):  # A pole at 0: the response drifts for ever.
             return self._integrator.advance(10 * max(horizon, 1.0), MAX_ATTEMPTS, DIVERGED)
@@ -138,7 +138,7 @@ def simulate(loop: LoopEquation, horizon: float | None, tolerances: Sequence[flo
         if trajectory.run_until_settled() if horizon is None else trajectory.run_to(horizon):
             return trajectory
         unfinished.append(trajectory)
-    if horizon is None:
+    if horizon is None:  # None settled: the most accurate that got at least half as far as the roughest.
         return next(run for run in unfinished if run.horizon >= trajectory.horizon / 2)
     raise LimitError(
         f"the response has too many turns or jumps to follow past t = {trajectory.horizon:.3g}; "

@@ -164,7 +164,19 @@ def test_the_export_of_a_set_says_that_it_is_sampled_and_names_the_worst_case():
     notes = " ".join(
         export_controller(result_with(PI, uncertain={"delay": "20%"}), "c", sample_time=0.1).notes
     )
-    assert "samples of the set, not a proof" in notes and "worst case is delay = 1.2" in notes
+    assert "samples of the set, not a proof" in notes and "worst case is delay times 1.2" in notes
+
+
+@pytest.mark.parametrize(
+    ("plant", "shown"),
+    [("K*exp(-s)/(5*s + 1)", "K*exp(-s)/(5*s + 1), with K = 1"), ("K/(5*s + 1)  # *) X", "0.2/(s + 0.2)")],
+)
+def test_the_heading_shows_a_plant_by_its_ranged_parameters_if_the_text_is_plain(plant, shown):
+    result = result_with("1 + 0.2/s", plant, uncertain={"K": [0.9, 1.1], "gain": "10%"}, limits={"S": 3})
+    text = export_controller(replace(result, sampled=True), "pid").text
+    assert text.startswith("A PI controller") and f"Plant: {shown}\n" in text
+    assert "K from 0.9 to 1.1, gain times 0.9 to 1.1" in text
+    assert "held on samples" in text and "proved" not in text
 
 
 def test_single_precision_is_refused_where_the_integral_would_stall():

@@ -126,7 +126,7 @@ def test_aliasing_and_warping_are_told_from_lag(plant, controller, time, cause):
 
 def test_a_sample_time_is_refused_for_the_worst_plant_of_a_set():
     discretize("1/s", 1, 0.3)
-    with pytest.raises(InputError, match=r"unstable.*worst case: gain = [6-7]"):
+    with pytest.raises(InputError, match=r"unstable.*worst case: gain times [6-7]"):
         discretize(sh.Problem("1/s", uncertain={"gain": [1, 7]}), 1, 0.3)
 
 
