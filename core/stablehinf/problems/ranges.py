@@ -87,10 +87,10 @@ def read_ranges(given: object, parameters: Mapping[str, float]) -> tuple[Ranges,
 
 def expressions_in(written: object) -> list[object]:
     """The numbers of a range, any of which may be an expression in the parameters."""
-    return [_without_percent(piece)[0] for piece in _pieces(written)]
+    return [_without_percent(piece)[0] for piece in pieces_of(written)]
 
 
-def _pieces(written: Any) -> list[object]:
+def pieces_of(written: Any) -> list[object]:
     """Two ends, or one spread. Anything else is no range."""
     if isinstance(written, Mapping):
         keys = next((pair for pair in _KEYS if set(pair) == set(written)), ())
@@ -120,7 +120,7 @@ def _without_percent(piece: object) -> tuple[object, bool]:
 def _ends(
     written: object, nominal: float | None, parameters: Mapping[str, float], field: str
 ) -> tuple[float, float]:
-    if not (pieces := _pieces(written)):
+    if not (pieces := pieces_of(written)):
         raise InputError(f"{shown(written)} is no range; {SPELLINGS}")
     texts, percents = zip(*map(_without_percent, pieces), strict=True)
     numbers = [constant(text, field, parameters) for text in texts]

@@ -174,7 +174,7 @@ class _Run:
         grids = {
             name: tuple(tuple(map(transient, row)) for row in rows) for name, rows in self._scans.items()
         }
-        return StepMatrix(time, **grids, tolerance=self._trajectory.tolerance)
+        return StepMatrix(time, **grids, tolerance=self._trajectory.tolerance, cases={})
 
 
 def _require_single_loop(shape: tuple[int, int]) -> None:

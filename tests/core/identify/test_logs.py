@@ -62,6 +62,8 @@ SAVED = {
     "quoted decimal commas": text(row='"{t}"|"{u}"|"{y}"').replace(".", ",").replace("|", ","),
     "thousands": text(row='{t},"{u:,}","{y:,}"'),
     "thousands points": text("t;u;y", "{t}|{u:,}|{y:,}").translate(str.maketrans(",.|", ".,;")),
+    "thousands spaces": text("t\tu\ty", "{t}\t{u:,}\t{y:,}").replace(",", "\u00a0"),
+    "cells padded with NUL": text(row="{t},{u},{y}\0"),
     "typographic minus": text().replace("-", "−"),
     "units in cells": text(row="{t} s,{u}%,{y} °C"),
     "a title and units": "Test 7, loop 12\nKp,2,Ti,30\n\n" + text("Time,Valve,Level\ns,%,m"),

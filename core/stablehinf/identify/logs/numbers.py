@@ -24,7 +24,7 @@ GROUPED = {
 }
 """The digits of a number, by its decimal mark."""
 SWITCHES = {"true": 1.0, "on": 1.0, "open": 1.0, "false": 0.0, "off": 0.0, "closed": 0.0}
-_PLAIN = str.maketrans("−–’", "--'", "\u200b\ufeff")
+_PLAIN = str.maketrans("−–’", "--'", "\0\u200b\ufeff")
 
 
 def number(cell: str, mark: str = ".") -> float:

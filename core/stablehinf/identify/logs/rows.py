@@ -25,7 +25,8 @@ Rows: TypeAlias = Iterator[list[str]]
 SAMPLE_BYTES = 200_000
 MOST_LINES_IN_A_CELL = 10
 DELIMITERS = "\t;|,"
-UNTYPED = re.compile("[\x01-\x08\x0e-\x1f\ufffd]")
+UNTYPED = re.compile("[\x00-\x08\x0e-\x1f\ufffd]")
+THOUSANDS_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f](?=\d{3}\b)")
 WORDS = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
 """Between spaces, with a unit in brackets kept beside its name."""
 
@@ -39,8 +40,8 @@ def read_rows(file: IO[bytes], remarks: list[str]) -> tuple[Rows, str]:
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted Excel file; save it as .xlsx or CSV, with no password")
     encoding = _encoding(head)
-    sample = head.decode(encoding, "replace")
-    if "\0" in sample.rstrip("\0") or len(UNTYPED.findall(sample)) > len(sample) / 10 + 1:
+    sample = head.decode(encoding, "replace").rstrip("\0")
+    if len(UNTYPED.findall(sample)) > len(sample) / 10 + 1:
         raise InputError("this is not a text file; save the log as CSV, TSV or xlsx")
     delimiter = _delimiter([line for line in sample.splitlines() if line.strip()][:SAMPLE_ROWS])
     return _split(_lines(file, encoding), delimiter), delimiter
@@ -72,13 +73,11 @@ def _lines(file: IO[bytes], encoding: str) -> Iterator[str]:
 
 def _delimiter(lines: list[str]) -> str:
     """The one that yields the most numbers and times, and the least else."""
+    # Between tabs, 1 234 is one number, and must not count as two in favour of spaces.
+    last = [THOUSANDS_SPACE.sub("", line) if "\t" in line else line for line in lines[-30:]]
 
     def merit(delimiter: str) -> float:
-        rows = [
-            [cell for cell in row if cell.strip()]
-            for line in lines[-30:]
-            for row in _split([line], delimiter)
-        ]
+        rows = [[cell for cell in row if cell.strip()] for line in last for row in _split([line], delimiter)]
         counts = [(sum(map(is_value, row)), len(row)) for row in rows]
         # A date and a time of day are two values between spaces, whatever follows them.
         return sum(values**2 / cells for values, cells in counts if values > 1 + (delimiter == " "))
