@@ -9,6 +9,7 @@ import numpy as np
 
 from stablehinf.export.gains import Gains
 from stablehinf.models.pid import Pid, StandardPid
+from stablehinf.notation import significant
 from stablehinf.simulate import Setpoint
 
 PER_MINUTE = {"ms": 60_000.0, "s": 60.0, "min": 1.0, "h": 1 / 60, "d": 1 / 1440}
@@ -103,7 +104,7 @@ def _columns(pid: Pid, standard: StandardPid | None, setpoint: Setpoint, unit: s
 
 
 def _derived(value: float) -> float:
-    return float(f"{value:.{DERIVED_DIGITS}g}")
+    return significant(value, DERIVED_DIGITS)
 
 
 def _table(columns: dict[str, Column], unit: str) -> Iterator[str]:

@@ -13,7 +13,7 @@ from stablehinf.identify.parameters import FittedPath
 from stablehinf.identify.recording import Recording
 from stablehinf.identify.selection import Selection
 from stablehinf.identify.signals import HeldInput
-from stablehinf.problems.load_rejection import two_digits
+from stablehinf.notation import significant
 
 SETTLING_LAGS = 2.5
 """After so many time constants a step has made 92% of its way."""
@@ -83,7 +83,7 @@ def _about_path(fitted: FittedPath, signal: HeldInput, recording: Recording) -> 
         yield (
             "test is too short for the output to settle, so the final gain is extrapolated: the log ends "
             f"{watched:g} after the first move, and settling takes about "
-            f"{two_digits(path.delay + 4 * slowest):g}."
+            f"{significant(path.delay + 4 * slowest, 2):g}."
         )
     if loose := [name for name, parameter in fitted.parameters.items() if not parameter.is_determined]:
         sign = ", not even the sign of the gain" * (not fitted.gain.is_determined)
@@ -96,7 +96,7 @@ def about_sampling(response_time: float, step: float) -> Iterator[str]:
     if response_time < FEWEST_SAMPLES_PER_RESPONSE * step:
         yield (
             f"The log is sampled slowly for this plant: every {step:g}, for a response that takes about "
-            f"{two_digits(response_time):g}. It can hardly tell a delay from a lag, and sample_time, not "
+            f"{significant(response_time, 2):g}. It can hardly tell a delay from a lag, and sample_time, not "
             "the plant, will limit the design. If the controller runs faster, log at its rate, or lower "
             "sample_time."
         )

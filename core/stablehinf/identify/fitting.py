@@ -26,6 +26,7 @@ from stablehinf.identify.selection import select
 from stablehinf.identify.signals import HeldInput
 from stablehinf.identify.structures import MODELS
 from stablehinf.models.checks import shown
+from stablehinf.notation import significant
 from stablehinf.report.plots import extremes
 from stablehinf.threads import one_blas_thread
 
@@ -168,11 +169,8 @@ def _sample_time(times: RealArray) -> float:
     steps = np.diff(times)
     low, usual, high = np.quantile(steps[steps > 0], [0.25, 0.5, 0.75]).tolist()
     slack = min(max(high - low, 2e-3 * usual), 0.05 * usual)
-    return next(
-        rounded
-        for digits in (1, 2, 3)
-        if abs((rounded := float(f"{usual:.{digits}g}")) - usual) <= slack or digits == 3
-    )
+    roundest = (significant(usual, digits) for digits in (1, 2))
+    return next((step for step in roundest if abs(step - usual) <= slack), significant(usual, 3))
 
 
 def _signal(column: Column) -> Signal:

@@ -6,6 +6,7 @@ import os
 
 from stablehinf.errors import InputError
 from stablehinf.identify.result import Fit, Signal
+from stablehinf.notation import printable
 from stablehinf.report.html import Section, render_page
 from stablehinf.report.plots import COMPARED, CONTROLLER, DESIGN, RULE, Plot, axis, layout, line
 from stablehinf.storage import write_atomically
@@ -54,4 +55,4 @@ def render_fit_report(fit: Fit, *, title: str = "") -> str:
 
 
 def _label(signal: Signal) -> str:
-    return "".join(c if c.isprintable() else " " for c in signal.name) or f"Column {signal.column}"
+    return printable(signal.name) or f"Column {signal.column}"

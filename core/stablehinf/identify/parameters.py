@@ -13,7 +13,7 @@ from stablehinf.identify.noise import drawn_errors
 from stablehinf.identify.output_error import Estimate
 from stablehinf.identify.selection import Selection
 from stablehinf.identify.structures import Path, Structure
-from stablehinf.notation import ceiling, floor
+from stablehinf.notation import ceiling, floor, significant
 
 CONFIDENCE = 0.95
 """That all parameters lie in their ranges at once, if the fit were linear in them."""
@@ -185,5 +185,5 @@ def _parameter(
     low, high = float(ends.min()), float(ends.max())
     # Enough digits that the range's width has about two of its own.
     digits = max(2 + math.ceil(math.log10(max(-low, high) / (high - low or 1.0) or 1.0)), 2)
-    value, low, high = float(f"{value:.{digits + 1}g}"), floor(low, digits), ceiling(high, digits)
+    value, low, high = significant(value, digits + 1), floor(low, digits), ceiling(high, digits)
     return Parameter(value, min(low + 0.0, value), max(high, value), is_determined, np.clip(draws, low, high))

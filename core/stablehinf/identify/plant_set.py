@@ -11,6 +11,7 @@ import numpy as np
 from stablehinf.arrays import RealArray
 from stablehinf.identify.parameters import SHIFTS, FittedPath, Parameter
 from stablehinf.limits import MAX_UNCERTAIN
+from stablehinf.notation import significant
 
 Rows: TypeAlias = list[list[str]]
 
@@ -86,7 +87,7 @@ class PlantSet:
         def spelt(i: int, j: int) -> dict[str, str]:
             tail = (figure := badness(i, j)) >= np.quantile(figure, 1 - TAIL)
             return {
-                name: _spelt(_towards(name, p, float(f"{np.median(p.draws[tail]):.4g}"), share))
+                name: _spelt(_towards(name, p, significant(np.median(p.draws[tail]), 4), share))
                 for name, p in self.paths[i][j].parameters.items()
             }
 
@@ -115,7 +116,7 @@ def _towards(name: str, parameter: Parameter, end: float, share: float) -> float
         return end
     value = parameter.value
     point = value + share * (end - value) if name.startswith(SHIFTS) else value * (end / value) ** share
-    return sorted([value, float(f"{point:.4g}"), end])[1]  # Rounding must not take it past either.
+    return sorted([value, significant(point, 4), end])[1]  # Rounding must not take it past either.
 
 
 def _spelt(number: float) -> str:

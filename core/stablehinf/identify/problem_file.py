@@ -9,6 +9,7 @@ from dataclasses import replace
 from stablehinf.api.starting import load_requirements
 from stablehinf.identify.plant_set import PlantSet, Rows
 from stablehinf.identify.result import Fit, Signal
+from stablehinf.notation import printable
 from stablehinf.problems.forms import TIME_UNITS
 from stablehinf.problems.load_rejection import Choice
 from stablehinf.problems.problem import Problem
@@ -26,7 +27,7 @@ def with_problem_file(fit: Fit, plants: PlantSet) -> Fit:
     fit = replace(fit, uncertain=uncertain, warnings=(*fit.warnings, *_about_trials(share, trial)))
     lines = [
         *comment(_about_log(fit)),
-        *(line for warning in fit.warnings for line in comment(_printable(f"Warning: {warning}"))),
+        *(line for warning in fit.warnings for line in comment(printable(f"Warning: {warning}"))),
         f"plant = {_written(plants.plant, len('plant = '))}",
         *_other_plant_lines(others),
         "",
@@ -124,8 +125,3 @@ def _written(rows: Rows, indent: int) -> str:
         return quoted(rows[0][0])
     entries = (f",\n{' ' * (indent + 2)}".join(map(quoted, row)) for row in rows)
     return "[" + f",\n{' ' * (indent + 1)}".join(f"[{row}]" for row in entries) + "]"
-
-
-def _printable(text: str) -> str:
-    """TOML allows no control character, even in a comment."""
-    return "".join(c if c.isprintable() else " " for c in text)

@@ -10,6 +10,7 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.codec import Record
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
+from stablehinf.notation import significant
 from stablehinf.problems.matrix_specification import NEGLIGIBLE, balanced
 from stablehinf.problems.specification import starting_specification
 
@@ -94,7 +95,7 @@ def distinct_poles(plant: MatrixPlant) -> tuple[complex, ...]:
         if not all(factor.is_polynomial for factor in factors):
             return ()
         poles = undelayed_roots(*factors)
-    rounded = {complex(float(f"{p.real:.9g}"), float(f"{p.imag:.9g}")) for p in poles.tolist()}
+    rounded = {complex(significant(p.real, 9), significant(p.imag, 9)) for p in poles.tolist()}
     return tuple(sorted(rounded, key=lambda pole: (-pole.real, -pole.imag)))
 
 

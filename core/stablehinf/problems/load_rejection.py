@@ -10,7 +10,7 @@ import numpy as np
 from stablehinf.limits import MAX_GAIN
 from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.notation import ceiling
+from stablehinf.notation import ceiling, significant
 from stablehinf.problems.forms import changed_form
 from stablehinf.problems.matrix_specification import BESIDE_AXIS
 from stablehinf.problems.plants import parameters_of
@@ -92,7 +92,7 @@ def load_weights(plant: System, specification: Specification) -> dict[str, list[
         # Over each output's own gain, so that none counts more for its units.
         gains = np.linalg.norm(plant(BESIDE_AXIS * specification.bandwidth), axis=1)
         shape = "1/{:g}" if specification.integrators < 0 else "1/({:g}*s)"
-        return {"PS": [shape.format(two_digits(gain) or 1.0) for gain in gains.tolist()]}
+        return {"PS": [shape.format(significant(gain, 2) or 1.0) for gain in gains.tolist()]}
     if specification.integrators < 0:
         return {"PS": ["1"]}  # S(0) = 1, so no controller could lower PS/s there.
     if plant.relative_degree or plant.delay or len(specification.unstable_zeros):
@@ -100,7 +100,8 @@ def load_weights(plant: System, specification: Specification) -> dict[str, list[
     # KS tends to 1/P as the gain rises, so its limit does not hold this loop back.
     speed = specification.fastest_crossover
     gain = least_gain(plant, np.array([speed])) / speed
-    return {"PS": ["1/s"], "T": [f"{two_digits(ROLL_OFF * gain):g}*s/(s + {two_digits(ROLL_OFF * speed):g})"]}
+    height, corner = significant(ROLL_OFF * gain, 2), significant(ROLL_OFF * speed, 2)
+    return {"PS": ["1/s"], "T": [f"{height:g}*s/(s + {corner:g})"]}
 
 
 def usual_limits(plant: System, specification: Specification) -> dict[str, float]:
@@ -111,7 +112,7 @@ def usual_limits(plant: System, specification: Specification) -> dict[str, float
         gain = least_gain(plant, np.geomspace(lowest, crossover, 100))
     effort = SPARE_GAIN * forced / float(np.fmin(np.fmax(gain, 1 / MAX_GAIN), MAX_GAIN))
     limits = {name: usual * forced for name, usual in USUAL_LIMITS.items()} | {"KS": min(effort, MAX_GAIN)}
-    return {name: two_digits(limit) for name, limit in limits.items()}
+    return {name: significant(limit, 2) for name, limit in limits.items()}
 
 
 def reachable(problem: Problem, structure: str, tried: Callable[[Problem], Trial]) -> Choice | None:
@@ -153,7 +154,3 @@ def _spreads(problem: Problem, percent: float) -> dict[str, float]:
     }
     used = parameters_of(plant)  # A parameter of the plant's that has such a name takes the range.
     return {name: x for name, x in spreads.items() if x and (problem.is_factor(name) or used.get(name))}
-
-
-def two_digits(number: float) -> float:
-    return float(f"{number:.2g}")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
+from stablehinf.notation import significant
 from stablehinf.problems.interaction import interaction_of
 from stablehinf.problems.load_rejection import (
     MIN_DAMPING,
@@ -14,7 +15,6 @@ from stablehinf.problems.load_rejection import (
     Trial,
     Trials,
     run_trials,
-    two_digits,
     with_ranges,
 )
 from stablehinf.problems.problem import Problem
@@ -190,7 +190,7 @@ def _about_structure(trials: Trials) -> str:
     if len(trials.structures) == 1:
         return f'"pi", "pid" or "free". A trial design of {NAMES[chosen.structure]} met these limits.'
     costs = [
-        f"{two_digits(choice.cost):g} for {NAMES[choice.structure]}"
+        f"{significant(choice.cost, 2):g} for {NAMES[choice.structure]}"
         + f" (with S = {choice.limits['S']:g})" * (choice.limits["S"] != chosen.limits["S"])
         for choice in choices
     ]

@@ -11,6 +11,7 @@ from stablehinf.expressions.names import is_name, nearest, spelled_out
 from stablehinf.limits import MAX_CHARACTERS, MAX_UNCERTAIN
 from stablehinf.models.checks import blaming, shown
 from stablehinf.models.scaling import FACTORS
+from stablehinf.notation import significant
 from stablehinf.problems.keys import misplaced
 from stablehinf.problems.requirements import constant
 
@@ -134,7 +135,7 @@ def _ends(
         raise InputError('give both ends as percentages, as in ["-10%", "+20%"], or neither')
     else:
         # Without the rounding error in the last digits, so that 0.2 ± 25% ends at 0.15.
-        low, high = (float(f"{end:.15g}") for end in _around(nominal, numbers, texts, percents[0]))
+        low, high = (significant(end, 15) for end in _around(nominal, numbers, texts, percents[0]))
     if not NARROWEST * max(abs(low), abs(high)) < high - low < np.inf:
         advice = "a percentage of 0 is 0, so give two ends" if nominal == 0 and percents[0] else ""
         raise InputError(

@@ -10,6 +10,7 @@ from stablehinf.expressions.matrices import diagonal_entries
 from stablehinf.models.checks import blaming
 from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.notation import counted
 from stablehinf.problems.cancellation import require_no_unstable_cancellation, with_resonances_of
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.coercion import as_transfer_function, is_left_out
@@ -53,7 +54,7 @@ def _diagonal(
             signal = "input" if CHANNELS[key].ends_at_input else "output"
             raise InputError(
                 f"the list has {len(listed)} {'entries' if listed[1:] else 'entry'}, but the plant has "
-                f"{count} {signal}{'s' * (count > 1)}; give one for each, or one expression for all"
+                f"{counted(count, signal)}; give one for each, or one expression for all"
             )
     entries = []
     for number, entry in enumerate(listed, 1):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from stablehinf.notation import in_full
 from stablehinf.problems.problem import Problem
 from stablehinf.report.formulas import parallel_form, symbol
 from stablehinf.report.html import Table
@@ -13,7 +14,6 @@ from stablehinf.report.loops import Loop
 from stablehinf.report.wording import (
     UNKNOWN,
     figure,
-    in_full,
     peaks,
     percent,
     rounded_down,

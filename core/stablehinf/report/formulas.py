@@ -13,8 +13,9 @@ from stablehinf.models.multivariable.delay_state_space import DelayedMatrix
 from stablehinf.models.printing import write_ratio
 from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.notation import counted, in_full
 from stablehinf.problems.requirements import Weight
-from stablehinf.report.wording import DIGITS, counted, in_full
+from stablehinf.report.wording import DIGITS
 
 MOST_STATES = 12
 """Of a state space whose matrices are set out."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from stablehinf.notation import printable
 from stablehinf.report.plots import Plot
 
 if TYPE_CHECKING:
@@ -70,11 +71,6 @@ def _environment(package: str | None) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["printable"] = _printable
+    environment.filters["printable"] = printable
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
-
-
-def _printable(text: str) -> str:
-    """Control characters have no form in HTML, and a lone surrogate has none in a file."""
-    return "".join(c if c.isprintable() else " " for c in text)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from stablehinf.arrays import IntArray, RealArray
 from stablehinf.codec import Json
+from stablehinf.notation import significant
 
 DESIGN, COMPARED, LIMIT, DANGER, CONTROLLER = "#1f5fbf", "#d9730d", "#6b7280", "#c62839", "#0f8a6c"
 TEXTBOOK, CAUTION = "#8b5cf6", "#d9a40d"
@@ -119,4 +120,4 @@ def extremes(times: RealArray, values: RealArray, horizon: float, columns: int =
 
 def rounded(values: ArrayLike) -> list[float | None]:
     """For JSON, in which a point that is not finite becomes a gap."""
-    return [float(f"{v:.{DIGITS}g}") if abs(v) < np.inf else None for v in np.ravel(values).tolist()]
+    return [significant(v, DIGITS) if abs(v) < np.inf else None for v in np.ravel(values).tolist()]

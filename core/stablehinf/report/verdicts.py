@@ -9,9 +9,10 @@ import numpy as np
 
 from stablehinf.bounds.obstacles import fragility, parity_violation
 from stablehinf.models.transfer import TransferFunction
+from stablehinf.notation import counted
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.structure import PlantStructure
-from stablehinf.report.wording import counted, rounded_down, rounded_up
+from stablehinf.report.wording import rounded_down, rounded_up
 from stablehinf.results.result import Outcome, Result
 from stablehinf.verification.verdict import Verification
 

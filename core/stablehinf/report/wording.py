@@ -91,10 +91,6 @@ def worst_peak(brittleness: Brittleness | None) -> str:
     return "unstable" if brittleness.peak_s == math.inf else figure(brittleness.peak_s, ".3g")
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 def percent(fraction: float | None) -> str:
     return UNKNOWN if fraction is None else f"{fraction:.1%}"
 
@@ -103,10 +99,6 @@ def figure(value: float | None, digits: str = DIGITS) -> str:
     if value is None:
         return UNKNOWN
     return f"{float(format(value, digits)) + 0.0:g}".replace("-", "−") if math.isfinite(value) else "∞"
-
-
-def in_full(value: float) -> str:
-    return repr(value + 0.0).removesuffix(".0")
 
 
 def rounded_up(bound: float, digits: int = 4) -> str:

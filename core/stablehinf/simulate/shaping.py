@@ -15,7 +15,7 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.errors import InputError
-from stablehinf.notation import floor
+from stablehinf.notation import floor, significant
 from stablehinf.problems.cases import Case
 from stablehinf.simulate.feedback import Feedback
 from stablehinf.simulate.setpoint import Setpoint
@@ -137,7 +137,7 @@ def _lags(answers: Sequence[_Answer]) -> Iterator[float]:
     early = min(a.time[a.time > 0][(a.unshaped[a.time > 0] > 0.5).argmax()] for a in answers)
     low, high = math.log10(SHORTEST_LAG * early), math.log10(LONGEST_LAG * max(a.time[-1] for a in answers))
     for step in range(math.floor(LAGS_PER_DECADE * low), math.ceil(LAGS_PER_DECADE * high)):
-        yield float(f"{10 ** (step / LAGS_PER_DECADE):.2g}")
+        yield significant(10 ** (step / LAGS_PER_DECADE), 2)
 
 
 def _largest_share(ends: RealArray, level: float) -> float | None:

@@ -10,6 +10,7 @@ from stablehinf.arrays import IntArray, RealArray
 from stablehinf.errors import InputError
 from stablehinf.identify.logs.clocks import DAY, layout
 from stablehinf.identify.logs.table import Column
+from stablehinf.notation import significant
 
 UNITS = {
     "milliseconds": r"ms|msec|millis\w*",
@@ -93,4 +94,4 @@ def _are_serial_days(first: float, times: RealArray) -> bool:
     if not (SERIAL_DAYS[0] < first < SERIAL_DAYS[1] and times[-1] / len(times) < 0.05):
         return False
     usual = float(np.median(np.diff(times)))
-    return usual < 9e-4 or abs(usual / float(f"{usual:.2g}") - 1) > 1e-3
+    return usual < 9e-4 or abs(usual / significant(usual, 2) - 1) > 1e-3
