@@ -98,5 +98,5 @@ def _fit_below(omega: RealArray, heights: RealArray, corners: RealArray) -> Rati
         return Rational()
     parts = (Rational((), [-(c**2)], w * c**2) for w, c in zip(weights[1:], corners, strict=True))
     squared = sum(parts, Rational(gain=weights[0]))
-    zeros = spectral_roots(squared.zeros)
+    zeros = np.array(spectral_roots(squared.zeros.tolist()))
     return Rational(zeros, -corners) if len(zeros) == len(corners) and zeros.real.all() else Rational()

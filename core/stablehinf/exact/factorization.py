@@ -8,6 +8,7 @@ the true m_n: the problem that results is easier than the true one.
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.quasipolynomial import QuasiPolynomial
-from stablehinf.models.rational import Rational, blaschke
+from stablehinf.models.rational import Rational, blaschke, phase_at
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.structure import SAME_ROOT, Kind, PlantStructure, as_rational, joined
 from stablehinf.spectrum.axis import phase_steps, resolved
@@ -41,7 +42,7 @@ class InnerFactor:
     def conjugates(self) -> tuple[QuasiPolynomial, ...]:
         return tuple(q.conjugate() for q in self.chains)
 
-    @property
+    @cached_property
     def total_delay(self) -> float:
         """The mean rate at which the phase falls; 0 if m_n is rational."""
         return self.delay + sum(q.span for q in self.chains)
@@ -50,6 +51,12 @@ class InnerFactor:
         if not self.cancelled.size:
             return self._formula(np.asarray(s, complex))
         return across_removable(self._formula, s, self.cancelled, self._cancelled_reach)
+
+    def value_at(self, point: complex) -> complex:
+        """The same for one point of the closed right half plane."""
+        if self.chains:
+            return complex(self(point))
+        return self.blaschke.value_at(point) * cmath.exp(-self.delay * point)
 
     def reach(self, points: ComplexArray) -> RealArray:
         """How far round each point of the closed right half plane m_n is analytic and moderate."""
@@ -64,14 +71,15 @@ class InnerFactor:
 
     def phase_change(self, low: float, high: float) -> float:
         """How far the phase of m_n(jω) moves from one frequency to another."""
-        start, end = self.blaschke.phase(np.array([low, high]))
+        roots = self.blaschke.zeros.tolist(), self.blaschke.poles.tolist()
+        rise = phase_at(high, *roots) - phase_at(low, *roots)
         if not self.total_delay:
-            return float(end - start)
+            return rise
         lag = self.total_delay * (high - low)
         if self.chains and STEPS_PER_RADIAN * lag < MOST_STEPS:  # Past that, the lag dwarfs the rest.
             grid = np.linspace(low, high, 16 + 2 * math.ceil(STEPS_PER_RADIAN * lag / 2))
             lag += 2 * phase_steps(resolved(self._conjugates_off_axis, grid)[1]).sum()
-        return float(end - start - lag)
+        return float(rise - lag)
 
     def as_model(self) -> TransferFunction:
         chains = TransferFunction(1.0, self.delay, self.chains, self.conjugates)

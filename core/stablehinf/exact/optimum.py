@@ -7,14 +7,16 @@ because that loop's Nyquist curve meets the unit circle only at the zeros of E.
 """
 
 import math
+import sys
 from functools import cache
+from operator import mul
 
 import numpy as np
 
 from stablehinf.errors import NumericalError
 from stablehinf.exact.bracketing import bracketed_root
-from stablehinf.exact.conditions import Conditions, TwoBlockProblem
-from stablehinf.models.rational import Rational
+from stablehinf.exact.conditions import NOT_ROUND, Conditions, TwoBlockProblem
+from stablehinf.models.rational import phase_at
 
 ACCURACY = 1e-10
 CONFIRMED = 1e-5
@@ -47,8 +49,7 @@ def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
 
     scale = max(floor, problem.scale)
     lowest = math.log(floor * ABOVE_THE_FLOOR if floor else scale * LOWEST_LEVEL)
-    # The start is no round multiple, which could be a level where two of the points coincide.
-    low = high = math.log(1.3717 * (floor or scale))
+    low = high = math.log(NOT_ROUND * (floor or scale))
     step = 0.41
     while margin(high) < 0:
         low, high, step = high, high + step, 2 * step
@@ -71,22 +72,22 @@ def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
             return math.exp(root)
 
 
-def singular_levels_above(conditions: Conditions, n: Rational) -> int:
-    """The unstable poles of the loop with the all-pass L = N(−s)/N(s), by Nyquist's criterion.
+def singular_levels_above(conditions: Conditions, zeros: list[complex]) -> int:
+    """The unstable poles of the loop with the all-pass L = N(−s)/N(s), for the N that has these zeros.
 
     The curve (1 + E)·F·m_n·L lies outside the unit circle just where E > 0. Each such arc begins and ends
-    at −1, so its change of phase says how often it goes round.
+    at −1, so its change of phase says how often it goes round, and Nyquist's criterion does the rest.
     """
-    rational = conditions.loop * Rational(-n.zeros, n.zeros)
+    above, below = conditions.loop_roots
+    above, below = above + [-zero for zero in zeros], below + zeros
     inner = conditions.problem.factorization.inner
-    crossings = np.sort(conditions.beta[conditions.beta.real == 0].imag)
-    edges = np.concatenate([[0.0], crossings, [np.inf]])
-    phases = rational.phase(edges)
-    change = 0.0
-    for arc in range(len(crossings) - int(conditions.e_lead < 0), -1, -2):
-        change += phases[arc + 1] - phases[arc] + inner.phase_change(edges[arc], edges[arc + 1])
+    crossings = sorted(x.imag for x in conditions.points if not x.real)
+    edges, change = [0.0, *crossings, math.inf], 0.0
+    for arc in range(len(crossings) - (conditions.e_lead < 0), -1, -2):
+        low, high = edges[arc : arc + 2]
+        change += phase_at(high, above, below) - phase_at(low, above, below) + inner.phase_change(low, high)
     turns = round(change / math.pi) + len(crossings)  # Negative frequencies double both.
-    return int((n.zeros.real > 0).sum() - turns - (conditions.beta.real > 0).sum())
+    return sum(zero.real > 0 for zero in zeros) - turns - (len(conditions.points) - len(crossings))
 
 
 def _margin(conditions: Conditions) -> float:
@@ -94,13 +95,12 @@ def _margin(conditions: Conditions) -> float:
 
     At a singular level a zero of N₊ changes sides, through 0 or through infinity.
     """
-    problem = conditions.problem
-    weights = conditions.solution(+1)
-    n = problem.basis.rational(weights)
-    count = singular_levels_above(conditions, n)
+    basis, weights = conditions.problem.basis, conditions.solution(+1)
+    count = singular_levels_above(conditions, basis.zeros(weights))
     if count > 1:
         return -1.0
-    size = weights[0] ** 2 + weights[1:] @ weights[1:] / problem.unit
-    ends = abs(weights[0] * n(0.0))
-    distance = float(ends / (size + ends)) + np.finfo(float).tiny
+    # N₊(∞)·N₊(0), for an N₊ of size 1.
+    listed = weights.tolist()
+    ends = abs(listed[0] * sum(map(mul, listed, basis.cascade(0.0, 1.0))))
+    distance = ends / (1 + ends) + sys.float_info.min
     return -distance if count == 1 else distance

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from stablehinf.models.rational import Rational
 
 AT_INFINITY = 1e-14
 """A zero this many times further out than the poles is taken to be at infinity."""
-PROBES = (0.731, 2.17, 0.193)
+PROBES = np.array([0.731, 2.17, 0.193])
+"""Points at which a sum is tried, relative to the poles. They are no round numbers, which a zero might be."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,25 +40,22 @@ class OrthonormalBasis:
 
     def __call__(self, s: ComplexArray) -> ComplexArray:
         """One row for each point, and one column for each function."""
-        return self._cascade(s, mirror=False)
+        return np.array(self.cascade(s, np.ones_like(s, complex))).T
 
     def mirrored(self, s: ComplexArray) -> ComplexArray:
         """For each function n(s)/d(s), where d has all the poles, n(−s)/d(s)."""
-        return self._cascade(s, mirror=True)
+        return np.array(self.cascade(s, np.ones_like(s, complex), mirror=True)).T
 
     def rational(self, weights: RealArray, relative_degree: int = 0) -> Rational:
         """The weighted sum of the functions, with at least this many of its zeros taken to be infinite."""
         if not self.poles.size or not weights.any():
             return Rational(gain=weights[0])
-        values = [weights[0] + weights[1:] @ state for _, _, state in self._probes]
-        best = int(np.argmax(np.abs(values)))
-        (point, resolvent, state), value = self._probes[best], values[best]
-        # The eigenvalues are 1/(point − zero), so a zero that runs off to infinity harms no other.
-        inverses = np.linalg.eigvals(resolvent - np.outer(state, weights[1:] @ resolvent) / value)
-        sizes = np.sort(abs(inverses))
-        least = max(AT_INFINITY / abs(self.poles).max(), sizes[relative_degree - 1] if relative_degree else 0)
-        zeros = point - 1 / inverses[abs(inverses) > least]
+        zeros, point, value = self._factored(weights, relative_degree)
         return Rational(zeros, self.poles, value / Rational(zeros, self.poles)(point).real)
+
+    def zeros(self, weights: RealArray) -> list[complex]:
+        """Those of a weighted sum that is not 0."""
+        return self._factored(weights, 0)[0] if self.poles.size else []
 
     def fit(self, s: ComplexArray, values: ComplexArray) -> RealArray:
         """The weights that come nearest to these values, in least squares."""
@@ -81,20 +80,9 @@ class OrthonormalBasis:
             row += 2 if pole.imag else 1
         return a, b
 
-    @cached_property
-    def _sections(self) -> list[complex]:
-        return [pole for pole in self.poles.astype(complex).tolist() if pole.imag >= 0]
-
-    @cached_property
-    def _probes(self) -> list[tuple[float, RealArray, RealArray]]:
-        a, b = self.realization
-        points = [factor * typical_size(self.poles) for factor in PROBES]
-        resolvents = [np.linalg.inv(point * np.eye(len(b)) - a) for point in points]
-        return [(point, r, r @ b) for point, r in zip(points, resolvents, strict=True)]
-
-    def _cascade(self, s: ComplexArray, mirror: bool) -> ComplexArray:
-        rows: list[ComplexArray] = []
-        signal = np.ones_like(s, complex)
+    def cascade(self, s: Any, signal: Any, mirror: bool = False) -> list[Any]:
+        """Each function, or each mirrored one, times `signal`. Both it and s are numbers, or both arrays."""
+        start, rows = signal, []
         for pole in self._sections[::-1] if mirror else self._sections:
             if pole.imag:
                 a, b = -2 * pole.real, abs(pole) ** 2
@@ -107,7 +95,35 @@ class OrthonormalBasis:
                 state = signal / (s - pole.real)
                 rows.append(math.sqrt(-2 * pole.real) * state)
                 signal = state * (-pole.real - s)
-        return np.array([signal, *rows[::-1]] if mirror else [np.ones_like(signal), *rows]).T
+        return [signal, *rows[::-1]] if mirror else [start, *rows]
+
+    @cached_property
+    def _sections(self) -> list[complex]:
+        return [pole for pole in self.poles.astype(complex).tolist() if pole.imag >= 0]
+
+    @cached_property
+    def _probes(self) -> tuple[list[float], RealArray, RealArray, float]:
+        """Points; at each, (sI − A)⁻¹ and the functions' values; and the least 1/zero that is not 0."""
+        (a, b), size = self.realization, typical_size(self.poles.tolist())
+        points = size * PROBES
+        resolvents = np.linalg.inv(points[:, None, None] * np.eye(len(b)) - a)
+        values = np.ones((len(points), len(self)))
+        values[:, 1:] = resolvents @ b
+        return points.tolist(), resolvents, values, AT_INFINITY / max(map(abs, self._sections))
+
+    def _factored(self, weights: RealArray, relative_degree: int) -> tuple[list[complex], float, float]:
+        """The zeros of the weighted sum; and a point that is clear of them, with its value there."""
+        points, resolvents, functions, least = self._probes
+        values = (functions @ weights).tolist()
+        best = values.index(value := max(values, key=abs))
+        resolvent, state = resolvents[best], functions[best, 1:, None]
+        # The eigenvalues are 1/(point − zero), so a zero that runs off to infinity harms no other.
+        matrix = resolvent - state * (weights[1:] @ resolvent / value)
+        is_plain = len(matrix) == 1 and math.isfinite(matrix.item())
+        inverses = [matrix.item()] if is_plain else np.linalg.eigvals(matrix).tolist()
+        if relative_degree:
+            least = max(least, sorted(map(abs, inverses))[relative_degree - 1])
+        return [points[best] - 1 / x for x in inverses if abs(x) > least], points[best], value
 
 
 def real_least_squares(matrix: ComplexArray, target: ComplexArray) -> RealArray:

@@ -1,10 +1,10 @@
 """Rational functions that matter only by their gain on the imaginary axis."""
 
+import cmath
 import math
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray
 from stablehinf.models.polynomials import typical_size
 from stablehinf.models.rational import Rational
 
@@ -23,14 +23,18 @@ def squared_gain(r: Rational) -> Rational:
     return Rational(-(r.zeros**2), -(r.poles**2), r.gain**2)
 
 
-def spectral_roots(squares: ComplexArray) -> ComplexArray:
-    """The roots of the minimum-phase p for which |p(jω)|², a polynomial in ω², has these roots."""
-    on_axis = (squares.imag == 0) & (squares.real > 0)
+def spectral_roots(squares: list[complex], unit: float = 1.0) -> list[complex]:
+    """The roots of the minimum-phase p for which |p(jω)|², a polynomial in (ω/unit)², has these roots."""
+    roots = [-cmath.sqrt(-x) for x in squares if x.imag or not x.real > 0]
     # A polynomial that is never negative has its positive roots twice, though rounding parts them.
-    doubled = np.sqrt(np.sort(squares[on_axis].real))
-    pairs = (doubled[:-1:2] + doubled[1::2]) / 2
-    unpaired = doubled[2 * len(pairs) :]
-    return np.concatenate([-np.sqrt(-squares[~on_axis].astype(complex)), 1j * pairs, -1j * pairs, -unpaired])
+    if doubled := sorted(math.sqrt(x.real) for x in squares if not x.imag and x.real > 0):
+        pairs = [(low + high) / 2 for low, high in zip(doubled[::2], doubled[1::2], strict=False)]
+        roots += [
+            *(1j * w for w in pairs),
+            *(-1j * w for w in pairs),
+            *(-w for w in doubled[2 * len(pairs) :]),
+        ]
+    return [unit * root for root in roots]
 
 
 def hypot(first: Rational, second: Rational) -> Rational:
@@ -39,5 +43,5 @@ def hypot(first: Rational, second: Rational) -> Rational:
         return minimum_phase(first if first.gain else second)
     unit = typical_size(np.append(first.roots, second.roots))  # Or the square of a gain may overflow.
     total = squared_gain(minimum_phase(first).scaled(unit)) + squared_gain(minimum_phase(second).scaled(unit))
-    zeros, poles = (unit * spectral_roots(squares) for squares in (total.zeros, total.poles))
+    zeros, poles = (spectral_roots(squares.tolist(), unit) for squares in (total.zeros, total.poles))
     return Rational(zeros, poles, math.sqrt(total.gain) * unit**total.relative_degree)

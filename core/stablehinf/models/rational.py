@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import zip_longest
 from numbers import Real
 from typing import Any
 
@@ -47,11 +49,10 @@ class Rational(Record):
     gain: float
 
     def __init__(self, zeros: ArrayLike = (), poles: ArrayLike = (), gain: float = 1.0) -> None:
-        for name, roots in (("zeros", zeros), ("poles", poles)):
-            array = np.array(roots, complex, ndmin=1)
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
-        object.__setattr__(self, "gain", float(gain))
+        zeros, poles = np.array(zeros, complex, ndmin=1), np.array(poles, complex, ndmin=1)
+        zeros.setflags(False)
+        poles.setflags(False)
+        vars(self).update(zeros=zeros, poles=poles, gain=float(gain))
 
     @classmethod
     def from_coefficients(cls, numerator: ArrayLike, denominator: ArrayLike = (1.0,)) -> Rational:
@@ -93,20 +94,27 @@ class Rational(Record):
 
     def __call__(self, s: ArrayLike) -> ComplexArray:
         s = np.asarray(s, complex)
-        value = np.full(s.shape, self.gain, complex)
+        value = np.empty(s.shape, complex)
+        value.fill(self.gain)
+        return self._times_factors(value, s)[()]
+
+    def value_at(self, point: complex) -> complex:
+        """The same for one point that is no pole, and several times faster."""
+        return self._times_factors(complex(self.gain), point)
+
+    def _times_factors(self, value: Any, s: Any) -> Any:
         # Zeros and poles take turns, so that a high order neither overflows nor underflows.
-        for index in range(max(len(self.zeros), len(self.poles))):
-            if index < len(self.zeros):
-                value *= s - self.zeros[index]
-            if index < len(self.poles):
-                value /= s - self.poles[index]
-        return value[()]
+        for zero, pole in zip_longest(self.zeros.tolist(), self.poles.tolist()):
+            if zero is not None:
+                value *= s - zero
+            if pole is not None:
+                value /= s - pole
+        return value
 
     def phase(self, omega: RealArray) -> RealArray:
         """The phase at jω, up to a constant and without jumps. Roots on the axis are passed on the right."""
-        roots = self.roots
-        signs = np.where(roots.real > 0, -1.0, 1.0) * np.repeat([1, -1], [len(self.zeros), len(self.poles)])
-        return np.arctan2(omega[:, None] - roots.imag, abs(roots.real)) @ signs
+        zeros, poles = self.zeros.tolist(), self.poles.tolist()
+        return np.array([phase_at(each, zeros, poles) for each in omega.tolist()])
 
     def mirrored(self) -> Rational:
         """R(−s)."""
@@ -184,8 +192,17 @@ def blaschke(zeros: ComplexArray) -> Rational:
     return Rational(zeros=zeros, poles=-zeros.conj(), gain=1.0)
 
 
+def phase_at(omega: float, zeros: list[complex], poles: list[complex]) -> float:
+    """What `Rational.phase` gives at one frequency, for these roots."""
+    phase = 0.0
+    for sign, roots in ((1, zeros), (-1, poles)):
+        for root in roots:
+            phase += (-sign if root.real > 0 else sign) * math.atan2(omega - root.imag, abs(root.real))
+    return phase
+
+
 def _product(a: Rational, b: Rational) -> Rational:
-    return Rational(np.append(a.zeros, b.zeros), np.append(a.poles, b.poles), a.gain * b.gain)
+    return Rational(np.concatenate([a.zeros, b.zeros]), np.concatenate([a.poles, b.poles]), a.gain * b.gain)
 
 
 def _quotient(a: Rational, b: Rational) -> Rational:
@@ -193,7 +210,7 @@ def _quotient(a: Rational, b: Rational) -> Rational:
     if not b.gain:
         raise InputError("division by zero")
     a_poles, b_poles, _ = _split(a.poles, b.poles)
-    return Rational(np.append(a.zeros, b_poles), np.append(a_poles, b.zeros), a.gain / b.gain)
+    return Rational(a.zeros.tolist() + b_poles, a_poles + b.zeros.tolist(), a.gain / b.gain)
 
 
 def _sum(a: Rational, b: Rational) -> Rational:
@@ -202,15 +219,15 @@ def _sum(a: Rational, b: Rational) -> Rational:
         return a if a.gain else b
     a_zeros, b_zeros, shared_zeros = _split(a.zeros, b.zeros)
     a_poles, b_poles, _ = _split(a.poles, b.poles)
-    zeros, lead = roots_of_sum(np.append(a_zeros, b_poles), np.append(b_zeros, a_poles), b.gain / a.gain)
+    zeros, lead = roots_of_sum(a_zeros + b_poles, b_zeros + a_poles, b.gain / a.gain)
     if not lead:
         return Rational(gain=0.0)
-    return Rational(np.append(shared_zeros, zeros), np.append(a.poles, b_poles), a.gain * lead)
+    return Rational(shared_zeros + zeros, a.poles.tolist() + b_poles, a.gain * lead)
 
 
 def _split(
     first: ComplexArray, second: ComplexArray, tolerance: float = 0.0
-) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+) -> tuple[list[complex], list[complex], list[complex]]:
     """The roots that are in the first list alone, in the second alone, and in both."""
     alone, others, shared = [], second.tolist(), []
     for root in first.tolist():
@@ -223,4 +240,4 @@ def _split(
                 break
         else:
             alone.append(root)
-    return np.array(alone, complex), np.array(others, complex), np.array(shared, complex)
+    return alone, others, shared

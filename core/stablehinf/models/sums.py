@@ -7,19 +7,19 @@ structure's. Such a sum is therefore taken in exact arithmetic, and only its roo
 from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from functools import reduce
+from itertools import zip_longest
 from operator import mul
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray
 from stablehinf.models.polynomials import (
     certified_roots,
     exact_factors,
     exact_polynomial,
-    from_roots,
+    listed_coefficients,
+    listed_roots,
     loses_digits,
-    polynomial_roots,
     typical_size,
 )
 from stablehinf.models.quasipolynomial import QuasiPolynomial, distinct_delays
@@ -68,20 +68,19 @@ def by_roots(rounded: QuasiPolynomial, exact: ExactTerms) -> QuasiPolynomial:
     return QuasiPolynomial.factored(terms)
 
 
-def roots_of_sum(first: ComplexArray, second: ComplexArray, ratio: float) -> tuple[ComplexArray, float]:
+def roots_of_sum(first: list[complex], second: list[complex], ratio: float) -> tuple[list[complex], float]:
     """The roots of ∏(x − first) + ratio·∏(x − second), and its highest coefficient that is not 0."""
-    unit = typical_size(np.append(first, second))
+    unit = typical_size(first + second)
     scale = ratio * unit ** (len(second) - len(first))
-    total = np.trim_zeros(np.polyadd(from_roots(first / unit), scale * from_roots(second / unit)), "f")
-    if not len(total):
-        return np.zeros(0, complex), 0.0
-    roots, lead = polynomial_roots(total), total[0]
+    first, second = [root / unit for root in first], [root / unit for root in second]
+    rising = zip_longest(listed_coefficients(first)[::-1], listed_coefficients(second)[::-1], fillvalue=0.0)
+    total = [a + scale * b for a, b in rising][::-1]
+    roots = listed_roots(total)
+    lead = total[-1 - len(roots)]
     if len(roots) > LOW_DEGREE or loses_digits(total, roots):
-        exact = reduce(mul, exact_factors(1.0, first / unit)) + reduce(
-            mul, exact_factors(scale, second / unit)
-        )
-        roots, lead = certified_roots(exact), exact.leading_coefficient()
-    return unit * roots, float(lead) * unit ** (len(first) - len(roots))
+        exact = reduce(mul, exact_factors(1.0, first)) + reduce(mul, exact_factors(scale, second))
+        roots, lead = certified_roots(exact).tolist(), float(exact.leading_coefficient())
+    return [complex(unit * root) for root in roots], lead * unit ** (len(first) - len(roots))
 
 
 def _exact_terms(q: QuasiPolynomial) -> ExactTerms:

@@ -141,6 +141,11 @@ class TransferFunction:
         delays = np.unique(np.concatenate([[self.delay], *(q.delays for q in self.above + self.below)]))
         return delays[delays != 0]
 
+    @property
+    def without_delay(self) -> TransferFunction:
+        """With the delays inside its factors alone."""
+        return _unchecked(self.gain, 0.0, self.above, self.below)
+
     @cached_property
     def corners(self) -> ComplexArray:
         """The roots of the factors without their delays, near which the response bends."""

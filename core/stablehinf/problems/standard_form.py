@@ -23,6 +23,9 @@ from stablehinf.problems.problem import Problem, require_problem
 from stablehinf.problems.scales import Scales
 from stablehinf.problems.structure import SAME_ROOT, PlantStructure, as_rational, multiplicity
 
+GAIN_PROBES = np.linspace(0, 1, 9)
+"""Where gains are checked: from the slowest corner to the fastest, on a logarithmic scale."""
+
 
 @dataclass(frozen=True)
 class StandardForm:
@@ -219,15 +222,12 @@ def require_moderate_spread(scales: Scales) -> None:
 
 def _require_moderate_numbers(form: StandardForm) -> None:
     require_moderate_spread(form.scales)
-    points = np.geomspace(form.scales.slowest, form.scales.fastest, 9) * np.exp(1.5j)
-    plant = form.structure.plant
-    functions = {"plant": TransferFunction(plant.gain, 0.0, plant.above, plant.below)}
-    for name, function in (
-        functions | {f"weights.{k}": w for k, w in form.problem.scalar_weights.items()}
-    ).items():
-        with np.errstate(all="ignore"):
-            gains = abs(function(points))
-        if not ((gains < MAX_GAIN).any() and (gains > 1 / MAX_GAIN).any()):
-            raise LimitError(
-                f"{name}: its gain is nowhere within {1 / MAX_GAIN:g} to {MAX_GAIN:g}; change the units", name
-            )
+    slowest, fastest = form.scales.slowest, form.scales.fastest
+    points = slowest * (fastest / slowest) ** GAIN_PROBES * np.exp(1.5j)  # Beside the axis, clear of roots.
+    weights = {f"weights.{name}": weight for name, weight in form.problem.scalar_weights.items()}
+    with np.errstate(all="ignore"):
+        for name, function in {"plant": form.structure.plant.without_delay, **weights}.items():
+            gains = abs(function(points)).tolist()
+            if not (any(g < MAX_GAIN for g in gains) and any(g > 1 / MAX_GAIN for g in gains)):
+                message = f"its gain is nowhere within {1 / MAX_GAIN:g} to {MAX_GAIN:g}; change the units"
+                raise LimitError(f"{name}: {message}", name)

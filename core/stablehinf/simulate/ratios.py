@@ -75,7 +75,7 @@ class _Basis:
 
     def __init__(self, poles: ComplexArray) -> None:
         self.poles = poles
-        self.nodes = 1j * np.sort(roots_of_sum(poles, -poles, 1.0)[0].imag)
+        self.nodes = 1j * np.sort(np.imag(roots_of_sum(poles.tolist(), (-poles).tolist(), 1.0)[0]))
         # A pair of nodes has the states s/(s² + ω²) and ω/(s² + ω²); one at 0 has 1/s.
         self.a = np.diag(-self.nodes.imag)[:, ::-1]
         self._is_driven = self.nodes.imag >= 0

@@ -16,19 +16,28 @@ MAX_HALVINGS = 24
 MOST_POINTS = 20_000
 PEAKS_REFINED = 40
 NEAR_THE_TOP = 0.7
+"""A local maximum of the samples is refined if it is at least this fraction of the highest."""
+ZOOM = 1e5
+"""By how much the interval round each is narrowed."""
+ZOOM_STEPS, LEAST_ZOOM_STEPS = 640, 20
+"""In one evaluation: for all of them together, and for each."""
 
 
 def frequency_grid(
     low: float, high: float, per_decade: float, roots: ComplexArray | None = None
 ) -> RealArray:
     """Logarithmic frequencies, with more beside each lightly damped root but none on it."""
-    grid = np.geomspace(low, high, 2 + math.ceil(per_decade * math.log10(high / low)))
-    return grid if roots is None else np.union1d(grid, resonance_grid(roots))
+    steps = 1 + math.ceil(per_decade * math.log10(high / low))
+    grid = low * (high / low) ** (np.arange(steps + 1) / steps)
+    grid[-1] = high
+    return grid if roots is None or not len(near := resonance_grid(roots)) else np.union1d(grid, near)
 
 
 def resonance_grid(roots: ComplexArray) -> RealArray:
     """Frequencies that resolve the peak or notch of each lightly damped root."""
     light = roots[(roots.imag > 0) & (abs(roots.real) < LIGHT_DAMPING * roots.imag)][:, None]
+    if not len(light):
+        return np.zeros(0)
     width = np.maximum(abs(light.real), NARROWEST * light.imag)
     skirts = np.minimum(width * 16 * 2.0 ** np.arange(1, 18), LIGHT_DAMPING * light.imag)
     near = light.imag + np.hstack([width * ROUND_A_RESONANCE, skirts, -skirts])
@@ -37,27 +46,26 @@ def resonance_grid(roots: ComplexArray) -> RealArray:
 
 def grid_around(roots: ComplexArray, per_decade: float = 30, reach: float = 1e3) -> RealArray:
     """Frequencies that resolve a rational function with these zeros and poles, out to its asymptotes."""
-    sizes = abs(roots[roots != 0]) if roots.any() else np.ones(1)
-    return frequency_grid(sizes.min() / reach, sizes.max() * reach, per_decade, roots)
+    sizes = [size for size in abs(roots).tolist() if size] or [1.0]
+    return frequency_grid(min(sizes) / reach, max(sizes) * reach, per_decade, roots)
 
 
 def peak(gain: Callable[[RealArray], RealArray], grid: RealArray) -> float:
     """The largest value of a smooth gain, found by zooming in on its highest samples."""
     values = gain(grid)
-    padded = np.concatenate([[-np.inf], values, [-np.inf]])
-    (tops,) = np.nonzero(
-        (values >= padded[:-2]) & (values >= padded[2:]) & (values >= NEAR_THE_TOP * values.max())
-    )
+    best, padded = values.max(), np.concatenate([[-np.inf], values, [-np.inf]])
+    (tops,) = ((values >= padded[:-2]) & (values >= padded[2:]) & (values >= NEAR_THE_TOP * best)).nonzero()
     if not len(tops):
-        return float(values.max())
-    tops = tops[np.argsort(-values[tops])[:PEAKS_REFINED]]
+        return float(best)
+    tops = tops[(-values[tops]).argsort()[:PEAKS_REFINED], None]
     left, right = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
-    best, rows = values.max(), np.arange(len(tops))
-    for _ in range(5):
-        fine = np.linspace(left, right, 21, axis=1)
-        values = gain(fine.ravel()).reshape(fine.shape)
-        best, at = np.maximum(best, values.max()), values.argmax(axis=1)
-        left, right = fine[rows, np.maximum(at - 1, 0)], fine[rows, np.minimum(at + 1, 20)]
+    steps = max(ZOOM_STEPS // len(tops), LEAST_ZOOM_STEPS)
+    places, step = np.arange(steps + 1), (right - left) / steps
+    narrowed = 1.0
+    while narrowed < ZOOM:
+        values = gain((left + step * places).ravel()).reshape(len(tops), -1)
+        best, at = np.maximum(best, values.max()), values[:, 1:-1].argmax(axis=1, keepdims=True)
+        left, step, narrowed = left + step * at, step * (2 / steps), narrowed * steps / 2
     return float(best)
 
 
