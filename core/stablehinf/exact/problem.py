@@ -39,9 +39,10 @@ class ExactProblem(StandardForm):
         forced = [
             two_block.pointwise_level,
             two_block.w1.at_infinity if at_infinity else 0.0,
-            *abs(two_block.w1(structure.axis_zeros)),
-            *abs(two_block.w2.cancelled()(structure.axis_poles)),
         ]
+        for weight, points in ((two_block.w1, structure.axis_zeros), (two_block.w2, structure.axis_poles)):
+            if len(points):
+                forced.append(abs(weight.cancelled()(points)).max())
         return float(max(forced))
 
     @cached_property

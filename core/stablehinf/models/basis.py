@@ -51,7 +51,7 @@ class OrthonormalBasis:
         if not self.poles.size or not weights.any():
             return Rational(gain=weights[0])
         zeros, point, value = self._factored(weights, relative_degree)
-        return Rational(zeros, self.poles, value / Rational(zeros, self.poles)(point).real)
+        return Rational(zeros, self.poles, float(value / Rational(zeros, self.poles)(point).real))
 
     def zeros(self, weights: RealArray) -> list[complex]:
         """Those of a weighted sum that is not 0."""

@@ -41,7 +41,7 @@ def shown(value: object) -> str:
 
 def real_number(value: object, what: str) -> float:
     """The value as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, float | Real):
         raise InputError(f"{what} must be a real number, not {shown(value)}")
     try:
         number = float(value)

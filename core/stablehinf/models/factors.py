@@ -56,7 +56,7 @@ def normal_form(q: QuasiPolynomial) -> tuple[float, float, Factors]:
         return gain, delay, (*real_factors([*common.elements()]), *([q] if q.span else []))
     powers_of_s = rows.shape[1] - 1 - int(rows.nonzero()[1].max())
     if gain != 1 or delay or powers_of_s:
-        q = QuasiPolynomial(zip(delays, rows[:, : rows.shape[1] - powers_of_s], strict=True))
+        q = q.from_rows(delays, rows[:, : rows.shape[1] - powers_of_s])
     return gain, delay, (S,) * powers_of_s + ((q,) if q.coefficients.size > 1 else ())
 
 
@@ -68,11 +68,11 @@ def real_factors(roots: ArrayLike) -> list[QuasiPolynomial]:
 
 def ordered(factors: Iterable[QuasiPolynomial]) -> Factors:
     """In one fixed order, so that equal products compare equal."""
+    return tuple(sorted(factors, key=_place))
 
-    def key(q: QuasiPolynomial) -> tuple[object, ...]:
-        return q.coefficients.shape, q != S, q.delays.tolist(), q.coefficients.tolist()
 
-    return tuple(sorted(factors, key=key))
+def _place(q: QuasiPolynomial) -> tuple[object, ...]:
+    return q.coefficients.shape, q != S, q.delays.tolist(), q.coefficients.tolist()
 
 
 @lru_cache(maxsize=256)

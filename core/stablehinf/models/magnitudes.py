@@ -14,7 +14,9 @@ MIRROR_IMAGE = 1e-9
 
 def minimum_phase(r: Rational) -> Rational:
     """The function with the gain of r that has no root to the right of the axis, and is positive there."""
-    zeros, poles = (-abs(roots.real) + 1j * roots.imag for roots in (r.zeros, r.poles))
+    zeros, poles = (
+        [complex(0.0 - abs(z.real), z.imag) for z in roots.tolist()] for roots in (r.zeros, r.poles)
+    )
     return Rational(zeros, poles, abs(r.gain)).cancelled(MIRROR_IMAGE)
 
 

@@ -87,7 +87,7 @@ def from_roots(roots: ComplexArray) -> RealArray:
 
 def listed_coefficients(roots: list[complex]) -> list[float]:
     """The same, from a list to a list."""
-    coefficients: list[complex] = [1.0] + [0.0] * len(roots)
+    coefficients = [1 + 0j] + [0j] * len(roots)
     for degree, root in enumerate(roots, 1):
         for k in range(degree, 0, -1):
             coefficients[k] -= root * coefficients[k - 1]

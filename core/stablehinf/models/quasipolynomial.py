@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import dropwhile
+from operator import itemgetter, not_
 from typing import Any
 
 import numpy as np
@@ -29,7 +31,8 @@ CANCELLED = 8 * np.finfo(float).eps
 
 def distinct_delays(delays: RealArray, tolerance: float = SAME_DELAY) -> IntArray:
     """Where each run of equal ones starts, among rising delays."""
-    return np.flatnonzero(np.diff(delays, prepend=-np.inf) > tolerance * abs(delays))
+    before = np.concatenate([[-np.inf], delays[:-1]])
+    return (delays - before > tolerance * abs(delays)).nonzero()[0]
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -52,21 +55,33 @@ class QuasiPolynomial:
 
     def __init__(self, terms: Mapping[float, ArrayLike] | Iterable[tuple[float, ArrayLike]] = ()) -> None:
         pairs = terms.items() if isinstance(terms, Mapping) else terms
-        rows = sorted(((float(h), np.atleast_1d(np.asarray(p, float))) for h, p in pairs), key=lambda t: t[0])
-        delays = np.array([h for h, _ in rows])
+        rows = sorted(((float(h), np.array(p, float, ndmin=1)) for h, p in pairs), key=itemgetter(0))
         matrix = np.zeros((len(rows), max((len(p) for _, p in rows), default=1)))
-        for row, (_, p) in zip(matrix, rows, strict=True):
-            row[len(row) - len(p) :] = p
-        if len(rows) > 1:
-            starts = distinct_delays(delays)
+        for index, (_, p) in enumerate(rows):
+            matrix[index, matrix.shape[1] - len(p) :] = p
+        self._keep(np.array([h for h, _ in rows]), matrix)
+
+    @classmethod
+    def from_rows(cls, delays: RealArray, matrix: RealArray) -> QuasiPolynomial:
+        """From delays that do not fall, with a row of coefficients for each."""
+        q = object.__new__(cls)
+        q._keep(delays, matrix)
+        return q
+
+    def _keep(self, delays: RealArray, matrix: RealArray) -> None:
+        """With equal delays joined, and without rows or leading columns that are zero."""
+        if len(delays) > 1 and len(starts := distinct_delays(delays)) < len(delays):
             sizes = np.add.reduceat(abs(matrix), starts)
             delays, matrix = delays[starts], np.add.reduceat(matrix, starts)
             matrix[np.isfinite(sizes) & (abs(matrix) <= CANCELLED * sizes)] = 0.0
-        kept, powers = matrix.any(axis=1), matrix.any(axis=0)
-        matrix = matrix[kept, powers.argmax() :] if kept.any() else np.zeros((0, 1))
-        for name, array in (("delays", delays[kept] + 0.0), ("coefficients", matrix + 0.0)):
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
+        rows, columns = (set(places.tolist()) for places in matrix.nonzero())
+        if len(rows) < len(delays):
+            delays, matrix = delays[sorted(rows)], matrix[sorted(rows)]
+        # Adding 0 makes a copy, and turns −0 into 0, so that equal values have equal bytes.
+        delays, matrix = delays + 0.0, matrix[:, min(columns) :] + 0.0 if rows else np.zeros((0, 1))
+        delays.setflags(write=False)
+        matrix.setflags(write=False)
+        vars(self).update(delays=delays, coefficients=matrix)
 
     @classmethod
     def polynomial(cls, coefficients: ArrayLike) -> QuasiPolynomial:
@@ -75,7 +90,7 @@ class QuasiPolynomial:
     @classmethod
     def factored(cls, products: Iterable[tuple[float, float, Any]]) -> QuasiPolynomial:
         """Σ gain·exp(−delay·s)·∏(s − root), from each (delay, gain, roots), with delays that differ."""
-        terms = sorted(((h, g, np.sort_complex(r) + 0.0) for h, g, r in products if g), key=lambda t: t[0])
+        terms = sorted(((h, g, np.sort_complex(r) + 0.0) for h, g, r in products if g), key=itemgetter(0))
         q = cls((h, gain * from_roots(roots)) for h, gain, roots in terms)
         if len(q.delays) == len(terms):
             vars(q).update(is_factored=True, term_roots=tuple(roots for _, _, roots in terms))
@@ -89,7 +104,7 @@ class QuasiPolynomial:
     @property
     def degree(self) -> int:
         """The highest power of s in any term."""
-        return int(self.coefficients.shape[1]) - 1
+        return self.coefficients.shape[1] - 1
 
     @property
     def is_zero(self) -> bool:
@@ -97,17 +112,21 @@ class QuasiPolynomial:
 
     @property
     def is_polynomial(self) -> bool:
-        return not self.delays.any()
+        return not any(self.delays.tolist())
 
     @property
     def span(self) -> float:
         """The longest delay less the shortest, which sets the spacing of the roots."""
-        return 0.0 if self.is_zero else float(self.delays[-1] - self.delays[0])
+        return 0.0 if self.is_zero else self.delays.item(-1) - self.delays.item(0)
 
     def terms(self) -> Iterator[tuple[float, RealArray]]:
         """Each delay with its polynomial, without leading zeros."""
-        for delay, row in zip(self.delays, self.coefficients, strict=True):
-            yield float(delay), row[(row != 0).argmax() :]
+        for index, delay in enumerate(self.delays.tolist()):
+            yield delay, self.coefficients[index, -len(self._polynomials[index]) :]
+
+    @cached_property
+    def _polynomials(self) -> list[list[float]]:
+        return [list(dropwhile(not_, row)) for row in self.coefficients.tolist()]
 
     def products(self) -> Iterator[tuple[float, float, ComplexArray]]:
         """Each delay, with the highest coefficient and the roots of its polynomial."""
@@ -121,9 +140,9 @@ class QuasiPolynomial:
                 factors = ((s - root) / scale for root in roots)
                 yield math.prod(factors, start=gain * scale ** (len(roots) - self.degree))
             return
-        for _, row in self.terms():
-            value: Any = row[0]
-            for coefficient in row[1:]:
+        for first, *others in self._polynomials:
+            value: Any = first
+            for coefficient in others:
                 value = value * s + coefficient
             yield value if unit is None else value / unit**self.degree
 
@@ -133,7 +152,7 @@ class QuasiPolynomial:
         """The delays are taken at `lagged` if that is given, and the polynomials at s."""
         s = np.asarray(s, complex)
         lagged = s if lagged is None else np.asarray(lagged, complex)
-        total = np.zeros(np.broadcast(s, lagged).shape, complex)
+        total = np.zeros(s.shape if lagged is s else np.broadcast(s, lagged).shape, complex)
         for delay, value in zip(self.delays.tolist(), self.term_values(s, unit), strict=True):
             total = total + (value * np.exp(-delay * lagged) if delay else value)
         return total
@@ -147,20 +166,22 @@ class QuasiPolynomial:
             exact: Any = ((h, math.prod(exact_factors(gain, roots))) for h, gain, roots in self.products())
             slopes = ((h, p.derivative() - exact_polynomial([h]) * p) for h, p in exact)
             return self.factored((h, float(p.leading_coefficient()), certified_roots(p)) for h, p in slopes)
-        return QuasiPolynomial((h, np.polysub(np.polyder(p), h * p)) for h, p in self.terms())
+        rows = -self.delays[:, None] * self.coefficients
+        rows[:, 1:] += self.coefficients[:, :-1] * np.arange(self.degree, 0, -1)
+        return self.from_rows(self.delays, rows)
 
     def delayed(self, delay: float) -> QuasiPolynomial:
         """q(s)·exp(−delay·s)."""
         if self.is_factored:
             return self.factored((h + delay, g, r) for h, g, r in self.products())
-        return QuasiPolynomial(zip(self.delays + delay, self.coefficients, strict=True))
+        return self.from_rows(self.delays + delay, self.coefficients)
 
     def conjugate(self) -> QuasiPolynomial:
         """q(−s)·exp(−h·s) for the longest delay h: the same gain on the axis, and mirrored roots."""
         if self.is_factored:
             return self.factored((self.delays[-1] - h, g * (-1) ** len(r), -r) for h, g, r in self.products())
         signs = (-1.0) ** np.arange(self.degree, -1, -1)
-        return QuasiPolynomial(zip(self.delays[-1] - self.delays, self.coefficients * signs, strict=True))
+        return self.from_rows(self.delays[-1] - self.delays[::-1], self.coefficients[::-1] * signs)
 
     def scaled(self, frequency: float) -> QuasiPolynomial:
         """q(frequency·s), whose roots are those of q divided by `frequency`."""
@@ -177,7 +198,7 @@ class QuasiPolynomial:
         rows = np.zeros_like(self.coefficients)
         for column in self.coefficients.T:  # Horner's rule, on all the terms at once.
             rows = np.column_stack([rows[:, 1:], column]) + offset * rows
-        return QuasiPolynomial(zip(self.delays, rows * np.exp(-offset * self.delays)[:, None], strict=True))
+        return self.from_rows(self.delays, rows * np.exp(-offset * self.delays)[:, None])
 
     def __add__(self, other: QuasiPolynomial) -> QuasiPolynomial:
         return QuasiPolynomial([*self.terms(), *other.terms()])
@@ -195,21 +216,24 @@ class QuasiPolynomial:
             )
         if self.is_factored:
             return self.factored((h, g * other, r) for h, g, r in self.products())
-        return QuasiPolynomial(zip(self.delays, self.coefficients * other, strict=True))
+        return self.from_rows(self.delays, self.coefficients * other)
 
     __rmul__ = __mul__
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, QuasiPolynomial)
-            and np.array_equal(self.delays, other.delays)
-            and np.array_equal(self.coefficients, other.coefficients)
+            and self._bytes == other._bytes
             and self.is_factored == other.is_factored
             and (not self.is_factored or all(map(np.array_equal, self.term_roots, other.term_roots)))
         )
 
     def __hash__(self) -> int:
-        return hash((self.delays.tobytes(), self.coefficients.tobytes()))
+        return hash(self._bytes)
+
+    @property
+    def _bytes(self) -> tuple[bytes, bytes]:
+        return self.delays.tobytes(), self.coefficients.tobytes()
 
     def __repr__(self) -> str:
         if self.is_factored:

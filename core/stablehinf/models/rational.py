@@ -50,8 +50,8 @@ class Rational(Record):
 
     def __init__(self, zeros: ArrayLike = (), poles: ArrayLike = (), gain: float = 1.0) -> None:
         zeros, poles = np.array(zeros, complex, ndmin=1), np.array(poles, complex, ndmin=1)
-        zeros.setflags(False)
-        poles.setflags(False)
+        zeros.setflags(write=False)
+        poles.setflags(write=False)
         vars(self).update(zeros=zeros, poles=poles, gain=float(gain))
 
     @classmethod

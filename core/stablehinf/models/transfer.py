@@ -168,7 +168,8 @@ class TransferFunction:
         """The value at s. With `lagged`, which broadcasts with s, every delay is taken there instead."""
         s = np.asarray(s, complex)
         lagged = s if lagged is None else np.asarray(lagged, complex)
-        value = np.full(np.broadcast(s, lagged).shape, self.gain, complex)
+        value = np.empty(s.shape if lagged is s else np.broadcast(s, lagged).shape, complex)
+        value.fill(self.gain)
         unit = self._unit(s)
         if unit is not None:
             value *= unit**-self.relative_degree
@@ -186,8 +187,9 @@ class TransferFunction:
         """The denominator over its magnitude, which never overflows."""
         s = np.asarray(s, complex)
         phase = np.ones(np.broadcast(s, s if lagged is None else lagged).shape, complex)
+        unit = self._unit(s)
         for factor in self.below:
-            value = factor(s, self._unit(s), lagged)
+            value = factor(s, unit, lagged)
             phase *= value / abs(value)
         return phase
 
@@ -369,6 +371,6 @@ def exp(exponent: TransferFunction | float) -> TransferFunction:
     line = as_model(exponent)
     if line is None or line.below or not line.is_rational or line.relative_degree < -1:
         raise InputError("exp() must be a delay, such as exp(-2*s): its exponent is a number times s")
-    slope, constant = np.append([0.0, 0.0], line.numerator.coefficients)[-2:]
+    *_, slope, constant = 0.0, *(line.gain * c for c in expanded(line.above).coefficients[0].tolist())
     with np.errstate(all="ignore"):
-        return _assembled(float(np.exp(constant)), [-float(slope)], (), ())
+        return _assembled(float(np.exp(constant)), [-slope], (), ())

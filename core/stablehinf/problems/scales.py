@@ -49,15 +49,15 @@ class Scales:
         """The roots of the plants' polynomials and of the weights, and the reciprocals of the delays."""
         weights = (weight.roots for diagonal in self.weights.values() for weight in diagonal)
         roots = joined([*(plant.corners for plant in self.plants), *weights])
-        return roots[roots != 0] if roots.any() else np.array([-self._unit_gain_frequency()], complex)
+        return np.array([z for z in roots.tolist() if z] or [-self._unit_gain_frequency()], complex)
 
     @cached_property
     def slowest(self) -> float:
-        return float(abs(self.corners).min())
+        return min(abs(self.corners).tolist())
 
     @cached_property
     def fastest(self) -> float:
-        return float(abs(self.corners).max())
+        return max(abs(self.corners).tolist())
 
     @cached_property
     def bandwidth(self) -> float:

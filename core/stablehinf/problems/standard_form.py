@@ -163,8 +163,8 @@ def _forced_factor(structure: PlantStructure, weights: Mapping[str, Rational]) -
     needed_relative_degree(weights.items(), structure.relative_degree)
     zeros: list[complex] = []
     integrators = 0
-    all_poles = np.concatenate([weight.poles for weight in weights.values()])
-    for point in np.unique(all_poles[all_poles.real == 0]):
+    on_axis = {pole for weight in weights.values() for pole in weight.poles.tolist() if not pole.real}
+    for point in sorted(on_axis, key=lambda pole: pole.imag):
         on_s, on_ps, on_ks, on_t = (multiplicity(point, weights[name].poles) for name in CHANNELS)
         plant = multiplicity(point, structure.axis_poles) - multiplicity(point, structure.axis_zeros)
         where = f"has a pole at s = {pair_text(point)}"
@@ -210,11 +210,10 @@ def no_finite_cost(key: str, reason: str) -> UnsupportedProblemError:
 
 
 def require_moderate_spread(scales: Scales) -> None:
-    sizes = abs(scales.corners)
-    if sizes.max() > MAX_SPREAD * sizes.min():
+    if scales.fastest > MAX_SPREAD * scales.slowest:
         raise LimitError(
-            f"the problem's roots and 1/delays run from {sizes.min():.3g} to {sizes.max():.3g}, past the "
-            f"limit of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest. If they are "
+            f"the problem's roots and 1/delays run from {scales.slowest:.3g} to {scales.fastest:.3g}, past "
+            f"the limit of a factor of {MAX_SPREAD:g}; leave out the fastest or the slowest. If they are "
             "the round-off of control.tf(ss) or ss2tf, pass the state space itself",
             "plant",
         )

@@ -17,7 +17,7 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.spectrum.chains import ON_THE_AXIS, chain_real_part, is_f_system, is_i_system, neutral_sum
-from stablehinf.spectrum.half_plane import lowest_unstable_roots, unstable_roots
+from stablehinf.spectrum.half_plane import WELL_APART, lowest_unstable_roots, unstable_roots
 
 SAME_ROOT = 1e-7
 """Roots of different factors coincide if they are this close, relative to their size."""
@@ -110,7 +110,7 @@ class PlantStructure:
 
     @property
     def relative_degree(self) -> int:
-        return sum(q.degree for q in self.plant.below) - sum(q.degree for q in self.plant.above)
+        return self.plant.relative_degree
 
     @property
     def vanishes_at_infinity(self) -> bool:
@@ -148,9 +148,9 @@ class PlantStructure:
     def corners(self) -> ComplexArray:
         """The roots of every polynomial in the plant, and the reciprocal of every delay."""
         factors = (*self.plant.above, *self.plant.below)
-        delays = np.concatenate([[self.plant.delay], *(q.delays for q in factors)])
-        roots = joined(own for q in factors for own in q.term_roots)
-        return np.append(roots[roots != 0], -1 / delays[delays > 0])
+        delays = [self.plant.delay, *(h for q in factors for h in q.delays.tolist())]
+        roots = [z for q in factors for own in q.term_roots for z in own.tolist() if z]
+        return np.array(roots + [-1 / h for h in delays if h > 0], complex)
 
     def gains(self, omega: RealArray) -> tuple[RealArray, RealArray]:
         return (gain := abs(self.plant(1j * omega))), gain
@@ -181,7 +181,7 @@ def as_rational(gain: float, above: Iterable[QuasiPolynomial], below: Iterable[Q
 
 def _all_roots(q: QuasiPolynomial) -> ComplexArray:
     roots = q.term_roots[0]
-    if (roots.real < -0.01 * abs(roots)).all():
+    if all(z.real < -WELL_APART * abs(z) for z in roots.tolist()):
         return roots
     unstable = unstable_roots(q)
     return np.append(roots[np.argsort(roots.real, kind="stable")][: len(roots) - len(unstable)], unstable)

@@ -24,8 +24,8 @@ WHOLE_STEPS = 1e-13
 
 def neutral_sum(q: QuasiPolynomial) -> float:
     """Σ|ξ_k| over the delayed terms. Below 1, no error in the delays brings a chain to the axis."""
-    first, *others = abs(q.coefficients[:, 0])
-    return float(sum(others) / first) if first else math.inf
+    first, *others = abs(q.coefficients[:, 0]).tolist()
+    return sum(others) / first if first else math.inf
 
 
 def chain_real_part(q: QuasiPolynomial) -> float:

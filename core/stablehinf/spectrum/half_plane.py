@@ -24,11 +24,13 @@ WELL_APART = 1e-2
 def unstable_roots(q: QuasiPolynomial, most: int = MAX_ROOTS) -> ComplexArray:
     """The roots with Re s ≥ 0, repeated by multiplicity. Those on the axis have real part exactly 0."""
     if not q.span:
-        roots = q.term_roots[0]
-        suspects = roots[roots.real > -WELL_APART * abs(roots)]
-        neighbours = (abs(suspects[:, None] - roots) < WELL_APART * abs(suspects[:, None])).sum(axis=1)
-        if (neighbours == 1).all() and (suspects.real > WELL_APART * abs(suspects)).all():
-            return np.concatenate([suspects, roots[roots == 0]])
+        roots = q.term_roots[0].tolist()
+        suspects = [z for z in roots if z.real > -WELL_APART * abs(z)]
+        if all(
+            z.real > WELL_APART * abs(z) and sum(abs(z - other) < WELL_APART * abs(z) for other in roots) == 1
+            for z in suspects
+        ):
+            return np.array(suspects + [0.0] * roots.count(0), complex)
     return roots_right_of(q, 0.0, most=most)
 
 

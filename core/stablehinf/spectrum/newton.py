@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from stablehinf.spectrum.winding import Box, UndecidedCountError, count_roots
 
 MAX_ITERATIONS = 50
 """Near a root of any multiplicity, a Newton step divides |q| by e or more."""
+FEW_ITERATIONS = 8
+"""Enough from a cell of the grid. A guess that needs more is mostly near no root, or near a multiple one."""
 CONVERGED = 1e-11
 """A step this small, relative to the root, leaves an error of its square."""
 LONGEST_STEP = 1.5
@@ -54,14 +57,28 @@ class Located:
         return int(self.counts.sum())
 
 
-def newton(q: Taylor, guesses: ComplexArray, box: Box) -> ComplexArray:
-    """Where Newton's method leads from each guess, unless it strays far from the box."""
+def roots_from(original: QuasiPolynomial, q: Taylor, guesses: ComplexArray, box: Box) -> Iterator[Located]:
+    """The roots that the guesses lead to, the cheapest first, so that a caller who has them all can stop."""
+    arrived, moving = _newton(q, guesses, box, FEW_ITERATIONS)
+    simple, unresolved = _simple_roots(q, arrived)
+    yield simple
+    simple, others = _simple_roots(
+        q, np.concatenate(_newton(q, moving, box, MAX_ITERATIONS - FEW_ITERATIONS))
+    )
+    yield simple
+    yield _multiple_roots(original, q, np.concatenate([unresolved, others]), box)
+
+
+def _newton(q: Taylor, moving: ComplexArray, box: Box, iterations: int) -> tuple[ComplexArray, ComplexArray]:
+    """The points that converge, and those still on their way. Any that strays far from the box is dropped."""
     size = max(box.width, box.height)
     longest = min(size, LONGEST_STEP / q.span) if q.span else size
     bounds, floor = box.widened(2 * longest), 1e-9 * longest
-    moving, arrived = guesses, []
+    arrived = [moving[:0]]
     with np.errstate(all="ignore"):
-        for _ in range(MAX_ITERATIONS):
+        for _ in range(iterations):
+            if not len(moving):
+                break
             value, slope = q.series(moving, 2)
             step = np.where(value == 0, 0, value / slope)
             length = abs(step)
@@ -69,12 +86,10 @@ def newton(q: Taylor, guesses: ComplexArray, box: Box) -> ComplexArray:
             done = length <= CONVERGED * (abs(moving) + floor)
             arrived.append(moving[done])
             moving = moving[~done & bounds.holds(moving)]
-            if not len(moving):
-                break
-    return np.concatenate([*arrived, moving])
+    return np.concatenate(arrived), moving
 
 
-def simple_roots(q: Taylor, points: ComplexArray) -> tuple[Located, ComplexArray]:
+def _simple_roots(q: Taylor, points: ComplexArray) -> tuple[Located, ComplexArray]:
     """The points that Rouché's theorem shows to be simple roots, and the rest where q is only noise."""
     with np.errstate(all="ignore"):
         noise = q.noise(points)
@@ -87,7 +102,7 @@ def simple_roots(q: Taylor, points: ComplexArray) -> tuple[Located, ComplexArray
     return found, points[vanishes & ~simple]
 
 
-def multiple_roots(original: QuasiPolynomial, q: Taylor, points: ComplexArray, box: Box) -> Located:
+def _multiple_roots(original: QuasiPolynomial, q: Taylor, points: ComplexArray, box: Box) -> Located:
     """The clusters of roots round these points, which floating point cannot tell apart."""
     found = Located.nothing()
     while len(points):
@@ -101,7 +116,7 @@ def multiple_roots(original: QuasiPolynomial, q: Taylor, points: ComplexArray, b
         derivative = original
         for _ in range(count - 1):
             derivative = derivative.derivative()
-        centre = newton(Taylor.of(derivative), np.array([point]), cell)
+        centre = np.concatenate(_newton(Taylor.of(derivative), np.array([point]), cell, MAX_ITERATIONS))
         if count and len(centre) and cell.holds(centre).all():
             found += Located(centre, np.array([reach / 2]), np.array([count]))
     return found

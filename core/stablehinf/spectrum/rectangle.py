@@ -16,7 +16,7 @@ from stablehinf.errors import InputError, LimitError, NumericalError
 from stablehinf.limits import MAX_ROOTS
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
-from stablehinf.spectrum.newton import Located, multiple_roots, newton, simple_roots
+from stablehinf.spectrum.newton import Located, roots_from
 from stablehinf.spectrum.root import Root
 from stablehinf.spectrum.taylor import Taylor
 from stablehinf.spectrum.winding import BLOCK, Box, UndecidedCountError, count_roots
@@ -70,7 +70,7 @@ def locate(q: QuasiPolynomial, box: Box) -> Located:
     _require_few_roots(box, q.span)
     at_origin = 0 if q.is_factored else int(q.coefficients[:, ::-1].any(axis=0).argmax())
     if at_origin:
-        q = QuasiPolynomial(zip(q.delays, q.coefficients[:, :-at_origin], strict=True))
+        q = q.from_rows(q.delays, q.coefficients[:, :-at_origin])
     found = _search(q, box)
     slack = found.radii * np.where(found.counts > 1, ON_AN_AXIS, 1.0)
     re, im = (np.where(abs(part) <= slack, 0.0, part) for part in (found.centres.real, found.centres.imag))
@@ -110,11 +110,11 @@ def _search(q: QuasiPolynomial, region: Box) -> Located:
             return found.within(box)
         cell, count = pending.pop()
         starts = np.append(guesses[cell.holds(guesses)], _grid_guesses(taylor, cell))
-        simple, unresolved = simple_roots(taylor, newton(taylor, starts, cell))
-        found += simple
-        if found.within(cell).total != count:
-            found += multiple_roots(q, taylor, unresolved, cell)
-        if found.within(cell).total != count:
+        for more in roots_from(q, taylor, starts, cell):
+            found += more
+            if found.within(cell).total == count:
+                break
+        else:
             pending += _halves(taylor, cell, count)
     raise NumericalError("the roots that were found do not add up to their count")
 

@@ -41,7 +41,7 @@ class Taylor:
 
     @property
     def span(self) -> float:
-        return float(self.delays[-1])
+        return self.delays.item(-1)
 
     def series(self, s: ComplexArray, terms: int = TERMS) -> ComplexArray:
         """Row k holds q⁽ᵏ⁾(s)/k!."""
