@@ -2,13 +2,15 @@
 
 A page's ``python`` and ``sh`` blocks run in order, beside a copy of examples/, and the Python ones share
 a namespace. A block in any other language, such as ``console``, is only shown. What a block
-installs with pip goes to a temporary folder.
+installs with pip goes to a temporary folder. Outside the README, a block that asks nothing of the shell but
+to run `stablehinf` runs in this process, which saves a second of imports for each command.
 """
 
 import doctest
 import importlib
 import os
 import re
+import shlex
 import signal
 import subprocess
 import textwrap
@@ -25,6 +27,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FENCED = re.compile(r"^ *(?P<fence>`{3,})(?P<language>\w*)[^\n]*\n(?P<code>.*?)^ *(?P=fence) *$", re.M | re.S)
 LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)[^)]*\)")
+PLAIN_COMMAND = re.compile(r"""stablehinf( +([\w./:=,%+-]|'[^']*'|"[^"$`\\]*")+)*( +#.*)?""")
+"""Words and quotes, in which a shell would expand and redirect nothing."""
 HANG_SECONDS = 600
 
 
@@ -41,8 +45,19 @@ def run_examples(page: Path) -> None:
     for language, code in examples(page.read_text("utf-8")):
         if language == "python":
             exec(compile(code, page, "exec"), namespace)
+        elif page.name != "README.md" and (commands := plain_commands(code)):
+            for command in commands:
+                ran = run(*command[1:])
+                assert ran.status == 0, f"this command of {page.name} failed:\n{shlex.join(command)}\n{ran}"
         else:
             run_shell(code, page.name)
+
+
+def plain_commands(code: str) -> list[list[str]]:
+    """The words of each line, or nothing if the block needs a shell."""
+    lines = code.replace("\\\n", "").strip().splitlines()
+    is_plain = all(map(PLAIN_COMMAND.fullmatch, lines))
+    return [shlex.split(line, comments=True) for line in lines] if is_plain else []
 
 
 def run_shell(code: str, name: str) -> None:
@@ -100,7 +115,15 @@ def test_the_examples_in_docstrings_give_what_they_show(name, workdir):
     assert outcome.attempted and not outcome.failed
 
 
-@pytest.mark.parametrize("block", ["```sh\nfalse\ntrue\n```", "- item\n\n  ```python\n  assert False\n  ```"])
+@pytest.mark.parametrize(
+    "block",
+    [
+        "```sh\nfalse\ntrue\n```",
+        "```sh\nstablehinf design missing.toml\nstablehinf version\n```",
+        "```sh\nstablehinf roots (s+1)\n```",  # A shell needs that in quotes.
+        "- item\n\n  ```python\n  assert False\n  ```",
+    ],
+)
 def test_an_example_that_fails_is_noticed(block, workdir):
     page = workdir / "page.md"
     page.write_text(f"```console\nnot a command\n```\n\n{block}\n")

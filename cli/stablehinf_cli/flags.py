@@ -148,12 +148,7 @@ class FormFlags:
 
 @dataclass(frozen=True)
 class DesignFlags:
-    strategy: Annotated[
-        str, Option(metavar="NAME", help="One that 'stablehinf strategies' lists, or auto.")
-    ] = "auto"
-    method: Annotated[
-        str, Option(metavar="NAME", help="What proposes controllers; 'stablehinf strategies' lists them.")
-    ] = DEFAULT_METHOD
+    order: Annotated[int | None, Option(metavar="N", help="Give the controller at most N poles.")] = None
     level: Annotated[
         float | None,
         Option(
@@ -162,19 +157,24 @@ class DesignFlags:
             "Left out, the lowest that works.",
         ),
     ] = None
-    order: Annotated[int | None, Option(metavar="N", help="Give the controller at most N poles.")] = None
-    anchor: Annotated[
-        float | None, Option(metavar="A", help="The point that fixes the central controller.")
-    ] = None
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="After this long, take the best design so far.")
+    ] = DEFAULT_TIME_LIMIT
+    method: Annotated[
+        str, Option(metavar="NAME", help="What proposes controllers; 'stablehinf strategies' lists them.")
+    ] = DEFAULT_METHOD
+    strategy: Annotated[
+        str, Option(metavar="NAME", help="One that 'stablehinf strategies' lists, or auto.")
+    ] = "auto"
     options: Annotated[
         list[str] | None, Option("--option", metavar="KEY=VALUE", help="For the strategy. Repeatable.")
     ] = None
     exact_only: Annotated[
         bool, Option("--exact-only", help="Stop at the exact controller, which has infinite order.")
     ] = False
-    time_limit: Annotated[
-        float, Option(metavar="SECONDS", help="After this long, take the best design so far.")
-    ] = DEFAULT_TIME_LIMIT
+    anchor: Annotated[
+        float | None, Option(metavar="A", help="The point that fixes the central controller.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """The keyword arguments of `design`."""

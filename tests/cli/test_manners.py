@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -14,6 +15,7 @@ import pytest
 from support.command import finish, run, start
 
 import stablehinf
+from stablehinf.export import FORMATS
 
 pytestmark = pytest.mark.usefixtures("workdir")
 
@@ -31,6 +33,10 @@ def test_each_command_is_listed_and_has_help(command):
     assert f"\n  {command} " in run("--help").stdout
     ran = run(command, "--help")
     assert ran.status == 0 and ran.stdout.startswith(f"Usage: stablehinf {command} ")
+
+
+def test_the_help_names_every_format_of_an_export():
+    assert set(FORMATS) <= set(re.findall(r"\w+", run("export", "--help").stdout))
 
 
 def test_the_command_alone_shows_its_help_and_knows_its_version():
@@ -115,7 +121,8 @@ def test_a_long_expression_is_not_mistaken_for_a_file_name():
     assert run("verify", "--plant=1/(s+1)", "--controller=1" + "+0" * 300).status == 0
 
 
-def test_a_server_that_cannot_be_reached_has_status_3():
+def test_a_server_that_cannot_be_reached_has_status_3(monkeypatch):
+    monkeypatch.setattr("stablehinf_client.attempts.FIRST_PAUSE", 0.001)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unanswered.getsockname()[1]}"
@@ -208,4 +215,5 @@ def test_a_local_question_loads_none_of_the_heavy_libraries():
     script = f"import sys, stablehinf_cli.main as m; m.main({list(map(str, ROOTS))}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     heavy = {"grpc", "rich", "scipy", "cvxpy", "plotly", "dask", "control", "stablehinf_plugins"}
+    heavy |= {f"stablehinf.{leaf}" for leaf in ("export", "identify", "report", "simulate", "sweep")}
     assert "3 roots" in loaded.stdout and not heavy & set(loaded.stdout.split())

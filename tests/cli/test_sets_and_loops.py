@@ -70,7 +70,7 @@ def test_a_controller_for_several_loops_is_refused_for_one_by_its_size():
         sh.verify("1/s", sh.StateSpace([], [], [], [[1, 0], [0, 1]]))
 
 
-def test_a_sweep_over_a_matrix_gives_each_loop_the_gains_that_suit_its_delay():
+def test_a_sweep_over_a_matrix_gives_each_loop_the_gains_that_suit_its_delay(in_threads):
     # The loops do not interact, and the best PI for exp(-h*s)/s has kp in proportion to 1/h.
     plant = ("--plant", "[exp(-h*s)/s, 0; 0, 0.01*exp(-s)/(s+1)]", "--wps=1/s", "--limit=S=1.6")
     ran = run(

@@ -157,7 +157,7 @@ def test_a_terminal_shows_progress_and_the_summary_counts_each_ending():
     assert ran.stdout.split("\n\n")[1].split() == ["Designed", "1", "Bad", "input", "1"]
 
 
-def test_the_summary_lists_this_grids_points_in_order():
+def test_the_summary_lists_this_grids_points_in_order(in_threads):
     assert run(*SWEEP, "--order=2", "--vary=k=3,2,1", "--workers=1").status == 0
     heading, *rows = run(*SWEEP, "--order=2", "--vary=k=3,1").stdout.split("\n\n")[2].splitlines()
     assert heading.split() == ["k", "gamma_opt", "cost", "order"]
@@ -166,7 +166,7 @@ def test_the_summary_lists_this_grids_points_in_order():
         assert (shown, optimum, order) == pytest.approx((k, k * GAMMA_OPT, 2), rel=1e-5) and cost > optimum
 
 
-def test_a_changed_problem_is_refused_until_refresh_is_given():
+def test_a_changed_problem_is_refused_until_refresh_is_given(in_threads):
     flags = [*SWEEP, "--exact-only", "--vary=k=1", "--workers=1"]
     run(*flags)
     Path("problem.toml").write_text(PROBLEM.replace("h = 0.2", "h = 0.1"))
@@ -185,7 +185,7 @@ def test_a_point_whose_plugin_kills_each_worker_fails_alone():
     ]  # fmt: skip
 
 
-def test_a_sweep_whose_every_point_is_bad_input_is_bad_input():
+def test_a_sweep_whose_every_point_is_bad_input_is_bad_input(in_threads):
     ran = run("sweep", "--plant=exp(h*s)/(s+1)", "--ws=1", "--vary=h=1,2", "--output", OUTPUT, "--workers=1")
     assert ran.status == 2 and "future" in ran.stderr
 
@@ -210,7 +210,7 @@ def test_bad_flags_are_refused_before_any_work(flags, cause):
     assert not OUTPUT.exists()
 
 
-def test_the_table_of_a_sweep_over_a_limit_has_the_gains_and_the_limits_out_of_reach():
+def test_the_table_of_a_sweep_over_a_limit_has_the_gains_and_the_limits_out_of_reach(in_threads):
     flags = ["--plant=exp(-s)/(5*s+1)", "--wps=1/s", "--limit=S=Ms", "--structure=pi", "--method=tuner"]
     ran = run("sweep", *flags, "--vary=Ms=0.9,1.6", "--output", OUTPUT, "--workers=1")
     pid = lines_of(OUTPUT)[1]["result"]["pid"]

@@ -37,7 +37,7 @@ LOOPS = sh.Problem(
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with running(tmp_path_factory.mktemp("server")) as server:
+    with running(tmp_path_factory.mktemp("server"), has_cvxpy=True) as server:
         yield server
 
 

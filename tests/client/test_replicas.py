@@ -7,7 +7,7 @@ import pytest
 from support.command import wait_until
 from support.service import running
 
-from stablehinf_client import Client
+from stablehinf_client import Client, connection
 
 CALLS = 200
 
@@ -16,6 +16,15 @@ CALLS = 200
 def second(tmp_path_factory):
     with running(tmp_path_factory.mktemp("second")) as server:
         yield server
+
+
+@pytest.fixture(autouse=True)
+def shorter_timeouts(monkeypatch):
+    """For a ping's answer and for a connection. benchmarks/service.py times a failover with the real ones."""
+    options = [
+        (name, 2000 if value == connection.PING_TIMEOUT_MS else value) for name, value in connection.OPTIONS
+    ]
+    monkeypatch.setattr(connection, "OPTIONS", options)
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])

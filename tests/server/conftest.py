@@ -5,7 +5,9 @@ from support.service import running
 @pytest.fixture(scope="package")
 def shared_server(tmp_path_factory):
     directory = tmp_path_factory.mktemp("server")
-    with running(directory, broken="import no_such_module", workers=2, queue=1, memory_mb=600) as server:
+    with running(
+        directory, broken="import no_such_module", has_cvxpy=True, workers=2, queue=1, memory_mb=600
+    ) as server:
         yield server
 
 

@@ -24,18 +24,17 @@ def assert_pool_is_whole(server):
 
 
 @pytest.mark.parametrize(
-    ("fault", "keywords", "code", "cause"),
+    ("fault", "code", "cause"),
     [
-        ("crash", {}, "INTERNAL", "killed by SIGSEGV"),
-        ("exit", {}, "INTERNAL", "exited with status 7"),
-        ("hog", {}, "RESOURCE_EXHAUSTED", "memory cap of 600 MiB"),
-        ("hang", {"time_limit": 2}, "DEADLINE_EXCEEDED", "worker was stopped"),
+        ("crash", "INTERNAL", "killed by SIGSEGV"),
+        ("exit", "INTERNAL", "exited with status 7"),
+        ("hog", "RESOURCE_EXHAUSTED", "memory cap of 600 MiB"),
     ],
 )
-def test_a_plugins_fault_is_named_and_not_retried(server, fault, keywords, code, cause):
+def test_a_plugins_fault_is_named_and_not_retried(server, fault, code, cause):
     before = server.faults()
     with server.client() as client, pytest.raises(CallError, match=f"{cause}.*'faulty'") as raised:
-        misbehave(client, fault, **keywords)
+        misbehave(client, fault)
     assert raised.value.code == code
     assert server.faults() == before + 1
     assert_pool_is_whole(server)
@@ -65,13 +64,20 @@ def test_the_log_shows_where_a_plugin_crashed(server, client):
     assert re.search(r'faulty_plugin.py", line \d+ in crash', server.log.read_text())
 
 
-def test_a_hang_after_a_design_was_found_returns_that_design(client):
-    steps = []
-    result = misbehave(client, "hang", later=True, time_limit=2, progress=steps.append)
+def test_a_hang_is_named_and_not_retried_and_after_a_design_was_found_returns_that_design(server):
+    steps, before = [], server.faults()
+    with server.client() as client, ThreadPoolExecutor() as threads:  # Both at once, since each waits 5 s.
+        later = threads.submit(misbehave, client, "hang", later=True, time_limit=2, progress=steps.append)
+        with pytest.raises(CallError, match=r"worker was stopped.*'faulty'") as raised:
+            misbehave(client, "hang", time_limit=2)
+        result = later.result()
+    assert raised.value.code == "DEADLINE_EXCEEDED"
+    assert server.faults() == before + 2
     assert result.outcome == "OUTCOME_DESIGNED"
     assert result.exact == steps[-1].best.exact
     assert result.time_limit_reached
     assert "worker was stopped" in result.warnings[-1]
+    assert_pool_is_whole(server)
 
 
 @pytest.mark.parametrize(

@@ -37,8 +37,7 @@ def assert_not_serving(server):
 
 
 def test_a_server_needs_no_cvxpy_starts_its_series_at_0_and_lingers_when_idle(tmp_path):
-    (tmp_path / "cvxpy.py").write_text("raise ModuleNotFoundError('No module named cvxpy')")
-    with running(tmp_path, grace=NEVER, linger=NEVER) as server, server.client() as client:
+    with running(tmp_path, has_cvxpy=False, grace=NEVER, linger=NEVER) as server, server.client() as client:
         assert server.get("/health") == (200, "SERVING\n")
         assert server.metric("stablehinf_calls_total", method="Fit", code="INTERNAL") == 0
         assert server.metric("stablehinf_call_seconds_count", method="Check") == 0

@@ -91,12 +91,19 @@ class Server:
 
 
 def launch(
-    directory: Path, environment: dict[str, str] | None = None, broken: str = "", **settings
+    directory: Path,
+    environment: dict[str, str] | None = None,
+    broken: str = "",
+    has_cvxpy: bool = False,
+    **settings,
 ) -> subprocess.Popen:
     """Starts a server that logs to `directory`/log.
 
-    It has the plugin in `faulty_plugin.py`, and one more if `broken` is the source of its module.
+    It has the plugin in `faulty_plugin.py`, and one more if `broken` is the source of its module. Only
+    `pick-lmi` needs cvxpy, which takes a third of a server's start, so by default it cannot be imported.
     """
+    if not has_cvxpy:
+        (directory / "cvxpy.py").write_text("raise ModuleNotFoundError('No module named cvxpy')")
     faulty = Path(__file__).with_name("faulty_plugin.py").read_text()
     install_plugins(directory, faulty=faulty, **({"broken": broken} if broken else {}))
     settings = {"listen": "127.0.0.1:0", "workers": 1, "metrics": "0", "linger": 0, **settings}

@@ -1,6 +1,7 @@
 """A problem for sweeps. Its weights are proportional to k, and so its optimum is too."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,15 @@ T = "k*0.2*(s + 1.1)"
 """
 GAMMA_OPT = 0.6819115
 """For h = 0.2 and k = 1, as in examples/unstable-lag.toml."""
+
+
+class ThreadPool(ThreadPoolExecutor):
+    """Stands in for `LocalPool` in a test that is not about processes, which are slow to start."""
+
+    def __init__(self, workers, timeout):
+        super().__init__(workers)
+
+    terminate = ThreadPoolExecutor.shutdown
 
 
 def lines_of(path: Path) -> list[dict]:

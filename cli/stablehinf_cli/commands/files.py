@@ -7,7 +7,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from stablehinf import InputError, starter_file
-from stablehinf.export import FORMATS, export_controller
 from stablehinf.frontend import write_atomically
 from stablehinf_cli.arguments import controller_or_result, load_result, parameter_values, require_writable
 from stablehinf_cli.flags import Parameters, ServerFlags
@@ -65,7 +64,13 @@ def report(
 
 def export(
     file: ResultFile,
-    format: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(FORMATS)}.")],
+    format: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="For a PLC, pid (settings) or st (code); else c, matlab, python, json, sos, fir.",
+        ),
+    ],
     sample_time: Annotated[
         float | None,
         Option(
@@ -93,6 +98,8 @@ def export(
     where: ServerFlags,
 ) -> None:
     """Write the controller for another tool, a processor or a PLC."""
+    from stablehinf.export import export_controller
+
     result = load_result(file)
     require_writable(output, file)
     exported = where.run(

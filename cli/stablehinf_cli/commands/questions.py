@@ -32,10 +32,12 @@ Answer = TypeVar("Answer", bound=Record | Roots)
 def design(
     *,
     file: ProblemFile = None,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the result, for 'export' and 'report'.")
+    ] = None,
     typed: ProblemFlags,
     form: FormFlags,
     settings: DesignFlags,
-    output: Annotated[Path | None, Option(metavar="FILE", help="Save the result, as JSON.")] = None,
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
