@@ -26,7 +26,7 @@ def cost_rows(answer: Result | Verification, problem: Problem) -> list[Row]:
         basis = "on samples of the ranges, and not between them"
     return [
         ("Cost", "" if answer.cost is None else f"at most {rounded_up(answer.cost)}, verified {basis}"),
-        ("Worst plant", "" if answer.worst_case is None else str(answer.worst_case)),
+        ("Worst plant", "" if answer.worst_case is None else problem.describe(answer.worst_case)),
     ]
 
 

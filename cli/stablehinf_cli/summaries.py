@@ -35,7 +35,7 @@ def design_summary(result: Result) -> str:
     elif result.exact is not None:
         rows += _exact_rows(result.exact, result)
     rows += [("gamma_opt", _optimum(result)), ("Lower bound", _stable_bound(result))]
-    rows.append(("Decided by", [str(case) for case in result.deciding_cases]))
+    rows.append(("Decided by", [*map(result.problem.describe, result.deciding_cases)]))
     rows.append(("Try", " ".join(f"--limit {k}={in_full(x)}" for k, x in result.eased_limits.items())))
     rows += loop_rows(result.margins, result.slowest_pole, result.problem)
     rows += [*loop_margin_rows(result.loop_margins), ("Sample time", _sampling(result))]

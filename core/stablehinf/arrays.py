@@ -11,3 +11,4 @@ from numpy.typing import NDArray
 RealArray: TypeAlias = NDArray[np.float64 | Any]
 ComplexArray: TypeAlias = NDArray[np.complex128 | Any]
 IntArray: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]

@@ -7,6 +7,7 @@ from stablehinf.expressions.names import spelled_out
 from stablehinf.expressions.parser import parameters_in, parse_equation
 from stablehinf.notation import ceiling, counted, floor, in_full
 from stablehinf.plugins.catalog import OptionInfo
+from stablehinf.problems.problem import as_problem
 from stablehinf.problems.systems import system_to_json
 from stablehinf.problems.template import idle_names, overridden
 from stablehinf.processes import usable_cores, worker_environment
@@ -23,6 +24,7 @@ __all__ = [
     "Json",
     "OptionInfo",
     "Record",
+    "as_problem",
     "back_up",
     "ceiling",
     "counted",

@@ -18,7 +18,7 @@ from stablehinf import (
     as_system,
     as_transfer_function,
 )
-from stablehinf.frontend import Json, parameters_in, read_range, spelled_out, system_to_json
+from stablehinf.frontend import Json, as_problem, parameters_in, read_range, spelled_out, system_to_json
 from stablehinf_proto.documents import to_document, to_message
 from stablehinf_proto.transport import MAX_REQUEST_BYTES
 from stablehinf_proto.v1 import design_service_pb2 as pb
@@ -57,7 +57,7 @@ def analyze_request(problem: Problem) -> pb.AnalyzeRequest:
 
 
 def verify_request(problem: object, controller: object, vary: object = None) -> pb.VerifyRequest:
-    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    problem = as_problem(problem)
     document = problem_document(problem)
     fields: Json = {"problem": document}
     if vary is not None:

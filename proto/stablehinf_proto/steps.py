@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stablehinf import Case, InputError, Problem
-from stablehinf.frontend import Json
+from stablehinf import Case, InputError
+from stablehinf.frontend import Json, as_problem
 from stablehinf.simulate import Setpoint, StepMatrix, Transient
 from stablehinf_proto.documents import to_document
 from stablehinf_proto.requests import (
@@ -30,7 +30,7 @@ def simulate_request(
     times: ArrayLike | None,
     setpoint: Setpoint | Sequence[Setpoint] | None,
 ) -> pb.SimulateRequest:
-    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    problem = as_problem(problem)
     setpoints: Any = setpoint
     if not isinstance(setpoint, list | tuple):
         setpoints = [setpoint or Setpoint()] * problem.shape[0]

@@ -33,7 +33,7 @@ def test_a_flag_replaces_or_removes_a_files_range():
 def test_a_summary_gives_the_ranges_the_worst_plant_and_what_the_loop_bears():
     summary = run("verify", *DELAYED, "--ws", "1", "--uncertain", "gain=20%", "--controller", "0.5").stdout
     assert re.search(r"Ranges +gain times 0.8 to 1.2\n", summary) and "for every plant of the set" in summary
-    assert re.search(r"Worst plant +gain = 1.2\n", summary) and "gain x0.1 to 3.1," in summary
+    assert re.search(r"Worst plant +gain times 1.2\n", summary) and "gain x0.1 to 3.1," in summary
 
 
 def test_the_printed_gains_of_several_loops_are_the_saved_ones_and_verify_again(server):
