@@ -4,6 +4,7 @@ A factor is *normal* if its shortest delay is 0, its first term is monic, it is 
 it is either s or not a multiple of s.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, partial, reduce
@@ -46,7 +47,7 @@ def normal_form(q: QuasiPolynomial) -> tuple[float, float, Factors]:
     with np.errstate(all="ignore"):
         rows, delays = q.coefficients / gain, q.delays - delay
     lost = np.count_nonzero(rows) != np.count_nonzero(q.coefficients)
-    if lost or not (np.isfinite(rows).all() and np.isfinite(delays).all()):
+    if lost or not all(map(math.isfinite, rows.ravel().tolist() + delays.tolist())):
         raise out_of_range()
     if q.is_factored:
         counts = [Counter(roots.tolist()) for roots in q.term_roots]
@@ -54,7 +55,7 @@ def normal_form(q: QuasiPolynomial) -> tuple[float, float, Factors]:
         terms = zip(q.products(), counts, strict=True)
         q = q.factored((h - delay, g / gain, [*(own - common).elements()]) for (h, g, _), own in terms)
         return gain, delay, (*real_factors([*common.elements()]), *([q] if q.span else []))
-    powers_of_s = rows.shape[1] - 1 - int(rows.nonzero()[1].max())
+    powers_of_s = rows.shape[1] - 1 - max(rows.nonzero()[1].tolist())
     if gain != 1 or delay or powers_of_s:
         q = q.from_rows(delays, rows[:, : rows.shape[1] - powers_of_s])
     return gain, delay, (S,) * powers_of_s + ((q,) if q.coefficients.size > 1 else ())

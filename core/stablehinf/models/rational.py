@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 from numbers import Real
@@ -20,6 +21,9 @@ from stablehinf.models.factors import ordered, real_factors
 from stablehinf.models.polynomials import from_roots, polynomial_roots
 from stablehinf.models.printing import write_ratio
 from stablehinf.models.sums import roots_of_sum
+
+MANY_POINTS = 300
+"""From so many on, arithmetic takes longer than numpy's overhead."""
 
 
 def _operator(operation: Callable[[Rational, Rational], Rational]) -> Callable[[Rational, object], Rational]:
@@ -94,9 +98,15 @@ class Rational(Record):
 
     def __call__(self, s: ArrayLike) -> ComplexArray:
         s = np.asarray(s, complex)
-        value = np.empty(s.shape, complex)
-        value.fill(self.gain)
-        return self._times_factors(value, s)[()]
+        if s.size >= MANY_POINTS and self.order > 1:
+            # A division costs several products, so there is only one where the products stay in range.
+            with suppress(FloatingPointError), np.errstate(all="raise"):
+                top, bottom = np.full(s.shape, self.gain, complex), s - self.poles[0]
+                for product, roots in ((top, self.zeros), (bottom, self.poles[1:])):
+                    for root in roots.tolist():
+                        product *= s - root
+                return top / bottom
+        return self._times_factors(np.full(s.shape, self.gain, complex), s)[()]
 
     def value_at(self, point: complex) -> complex:
         """The same for one point that is no pole, and several times faster."""

@@ -13,9 +13,11 @@ STORED_DELAYS = 1e-12
 
 
 def listed(q: QuasiPolynomial, scale: float = 0.0) -> QuasiPolynomial:
-    """With the delays joined that are close, relative to their own size plus `scale`."""
-    kept = q.delays[distinct_delays(q.delays + scale, STORED_DELAYS)]
-    return QuasiPolynomial((kept[kept <= h][-1], p) for h, p in q.terms())
+    """By its coefficients, with the delays joined that are close, relative to their own size plus `scale`."""
+    kept = q.delays[distinct_delays(q.delays + scale, STORED_DELAYS)] if q.span else q.delays
+    if len(kept) == len(q.delays) and not q.is_factored:
+        return q
+    return q.from_rows(kept[kept.searchsorted(q.delays, "right") - 1], q.coefficients)
 
 
 def read_factors(document: object) -> tuple[float, float, list[QuasiPolynomial], list[QuasiPolynomial]]:

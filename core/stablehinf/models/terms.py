@@ -26,7 +26,7 @@ def read_terms(terms: object, what: str) -> QuasiPolynomial:
     elif isinstance(terms, list | tuple) and terms and isinstance(terms[0], Mapping):
         require_delay_terms(len(terms))
         pairs = [_pair(term, what) for term in terms]
-        roots = [_roots(term.get("monic", {}), what) for term in terms]
+        roots = [_roots(term["monic"], what) if "monic" in term else np.zeros(0, complex) for term in terms]
     else:
         pairs = [(0.0, terms)]
     rows = [(delay_value(h, f"a delay of the {what}"), _polynomial(p, what)) for h, p in pairs]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import zip_longest
@@ -166,32 +166,41 @@ class TransferFunction:
 
     def response(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
         """The value at s. With `lagged`, which broadcasts with s, every delay is taken there instead."""
-        s = np.asarray(s, complex)
-        lagged = s if lagged is None else np.asarray(lagged, complex)
-        value = np.empty(s.shape if lagged is s else np.broadcast(s, lagged).shape, complex)
-        value.fill(self.gain)
-        unit = self._unit(s)
-        if unit is not None:
-            value *= unit**-self.relative_degree
-        for top, bottom in zip_longest(self.above, self.below):  # By turns, against overflow.
-            if top:
-                value *= top(s, unit, lagged)
-            if bottom:
-                value /= bottom(s, unit, lagged)
-        return (value * np.exp(-self.delay * lagged) if self.delay else value)[()]
+        return self._response(s, lagged, self._values(self.below, s, lagged))
 
     def __call__(self, s: ArrayLike) -> ComplexArray:
         return self.response(s)
 
     def denominator_phase(self, s: ArrayLike, lagged: ArrayLike | None = None) -> ComplexArray:
         """The denominator over its magnitude, which never overflows."""
+        return _direction(self._values(self.below, s, lagged), s, lagged)
+
+    def response_and_phase(self, s: ArrayLike, lagged: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
+        """`response` and `denominator_phase`, from one evaluation of the denominator."""
+        below = [*self._values(self.below, s, lagged)]
+        return self._response(s, lagged, below), _direction(below, s, lagged)
+
+    def _response(
+        self, s: ArrayLike, lagged: ArrayLike | None, below: Iterable[ComplexArray]
+    ) -> ComplexArray:
         s = np.asarray(s, complex)
-        phase = np.ones(np.broadcast(s, s if lagged is None else lagged).shape, complex)
-        unit = self._unit(s)
-        for factor in self.below:
-            value = factor(s, unit, lagged)
-            phase *= value / abs(value)
-        return phase
+        value = np.full(s.shape, self.gain, complex)
+        if (unit := self._unit(s)) is not None:
+            value *= unit**-self.relative_degree
+        # By turns, against overflow.
+        for top, bottom in zip_longest(self._values(self.above, s, lagged), below):
+            if top is not None:
+                value = value * top
+            if bottom is not None:
+                value = value / bottom
+        if self.delay:
+            return (value * np.exp(-self.delay * (s if lagged is None else np.asarray(lagged, complex))))[()]
+        return _broadcast(value, lagged)[()]
+
+    def _values(self, factors: Factors, s: ArrayLike, lagged: ArrayLike | None) -> Iterator[ComplexArray]:
+        """Of each factor. One with no delay keeps the shape of s."""
+        unit = self._unit(s := np.asarray(s, complex))
+        return (q(s, unit, lagged if q.span else None) for q in factors)
 
     def _unit(self, s: ComplexArray) -> RealArray | None:
         """What to divide each power of s by, where a factor of high degree would overflow."""
@@ -263,6 +272,17 @@ class TransferFunction:
                         f"the {side} disagrees with the factors; after changing one, remove the other"
                     )
         return model
+
+
+def _direction(factors: Iterable[ComplexArray], s: ArrayLike, lagged: ArrayLike | None) -> ComplexArray:
+    """Their product over its magnitude."""
+    return _broadcast(math.prod((q / abs(q) for q in factors), start=np.ones(np.shape(s), complex)), lagged)
+
+
+def _broadcast(values: ComplexArray, lagged: ArrayLike | None) -> ComplexArray:
+    if lagged is None or np.broadcast(values, lagged).shape == values.shape:
+        return values
+    return values * np.ones(np.shape(lagged))
 
 
 def as_model(value: object) -> TransferFunction | None:

@@ -61,3 +61,13 @@ def test_it_prints_as_its_transfer_function():
 def test_bad_arithmetic_is_refused(build, error, words):
     with pytest.raises(error, match=words):
         build()
+
+
+@pytest.mark.parametrize("unit", [1e-40, 1.0, 1e40])
+@pytest.mark.parametrize("points", [3, 1000])
+def test_a_high_order_keeps_its_values_in_any_unit_of_time(unit, points):
+    omega = np.geomspace(0.01, 100, points)
+    all_pass = Rational(np.full(20, unit), np.full(20, -unit))
+    expected = np.exp(-40j * np.arctan(omega))
+    assert all_pass(1j * unit * omega) == pytest.approx(expected, abs=1e-12)
+    assert all_pass.value_at(1j * unit * omega[1].item()) == pytest.approx(expected[1], abs=1e-12)
