@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -28,7 +28,7 @@ HALVINGS = 5
 """Each step cuts a box of angles into 2 to this power."""
 SMALLEST_BOX = 1e-7
 MAX_ENTRIES = 100_000
-"""Numbers held for the boxes of one step."""
+"""Numbers held for the boxes of one step. Boxes that wait hold only their places, which bounds the memory."""
 NEARLY_LOWEST = 0.99
 """A negative value within this factor of the least possible is low enough to report."""
 
@@ -77,6 +77,28 @@ def torus_of(delays: tuple[int, ...]) -> Torus:
     return Torus(rows, np.array([float(base / TICKS) for base in bases]))
 
 
+@dataclass(frozen=True, eq=False)
+class _Boxes:
+    """Boxes of angles, all of one size. Each is a piece of a larger one, and belongs to one polynomial."""
+
+    rows: IntArray
+    """Which polynomial."""
+    half: RealArray
+    parent_centres: RealArray
+    parents: IntArray
+    offsets: RealArray
+    pieces: IntArray
+
+    @property
+    def centres(self) -> RealArray:
+        centres: RealArray = self.parent_centres[self.parents] + self.offsets[self.pieces]
+        return centres
+
+    def batches(self, most: int) -> list[_Boxes]:
+        parts = (slice(start, start + most) for start in range(0, len(self.rows), most))
+        return [replace(self, rows=self.rows[k], parents=self.parents[k], pieces=self.pieces[k]) for k in parts]
+
+
 def prove_positive(
     constants: RealArray, waves: ComplexArray, harmonics: IntArray, effort: Effort
 ) -> tuple[Mask, RealArray]:
@@ -90,24 +112,30 @@ def prove_positive(
         constants, waves = _end_rows(constants, waves)
     proved: Mask = np.isfinite(constants.sum(axis=1) + waves.sum(axis=(1, 2)))
     lowest, worst = np.zeros(count), np.zeros((count, dimension))
-    cell, row = np.nonzero(constants <= abs(waves).sum(axis=2))
-    half = np.full(dimension, np.pi)
-    stack = [(half, cell, constants[cell, row], waves[cell, row], np.zeros((len(cell), dimension)))]
+    cells, rows = np.nonzero(constants <= abs(waves).sum(axis=2))
+    constants, waves = constants[cells, rows], waves[cells, rows]
     entries = len(harmonics) + 2**HALVINGS * dimension
     most = max(1, MAX_ENTRIES // entries)
+    multiples, users = harmonics.astype(float), [column.nonzero()[0] for column in harmonics.T]
+    origin, firsts = np.zeros((1, dimension)), np.zeros(len(cells), int)
+    whole = _Boxes(np.arange(len(cells)), np.full(dimension, np.pi), origin, firsts, origin, firsts)
+    stack = whole.batches(most)
     while stack:
-        half, cell, constants, waves, centres = stack.pop()
-        if effort.left <= 0 or half.prod() < SMALLEST_BOX**dimension or not (len(cell) and dimension):
+        batch = stack.pop()
+        cell, constant = cells[batch.rows], constants[batch.rows, None]
+        if effort.left <= 0 or np.log(batch.half / SMALLEST_BOX).sum() <= 0:
             proved[cell] = False
             continue
-        sizes = abs(waves)
-        offsets, half = _cut(half, sizes.sum(axis=0) @ harmonics**2)
-        turns = np.exp(-1j * harmonics @ offsets.T)
-        values = constants[:, None] + (waves @ turns).real
-        floors = values - (sizes @ (abs(harmonics) @ half) ** 2 / 2)[:, None]
-        for multiple, width in zip(harmonics.T, half, strict=True):
-            floors -= abs((waves @ (turns * (multiple * width)[:, None])).imag)
-        floors = np.maximum(floors, (constants - sizes.sum(axis=1))[:, None])
+        centres = batch.centres
+        turned = waves[batch.rows] * np.exp(-1j * (centres @ multiples.T))
+        sizes = abs(turned)
+        offsets, half = _cut(batch.half, sizes.sum(axis=0) @ multiples**2)
+        turns = np.exp(-1j * (multiples @ offsets.T))
+        values = constant + (turned @ turns).real
+        floors = values - (sizes @ (abs(multiples) @ half) ** 2 / 2)[:, None]
+        for used, slopes in zip(users, (multiples * half).T, strict=True):
+            floors -= abs(((turned[:, used] * slopes[used]) @ turns[used]).imag)
+        floors = np.maximum(floors, constant - sizes.sum(axis=1, keepdims=True))
 
         least = values.min(axis=1)
         np.minimum.at(lowest, cell, least)
@@ -117,11 +145,8 @@ def prove_positive(
         effort.spend(len(cell) * entries + (len(boxes) + turns.shape[1] * dimension) * len(harmonics))
         # The lowest boxes go on the stack last, since what they find rules out others.
         order = np.argsort(-values[boxes, children])
-        for start in range(0, len(order), most):
-            box, child = boxes[order[start : start + most]], children[order[start : start + most]]
-            stack.append(
-                (half, cell[box], constants[box], waves[box] * turns.T[child], centres[box] + offsets[child])
-            )
+        boxes, children = boxes[order], children[order]
+        stack += _Boxes(batch.rows[boxes], half, centres, boxes, offsets, children).batches(most)
     return proved & (lowest == 0), worst
 
 
