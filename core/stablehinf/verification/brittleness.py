@@ -4,12 +4,14 @@ A factor changes the number of unstable poles only if it changes the phase that 
 gains along the axis. That phase is compared with the nominal one for a row of factors to either side of 1.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.multivariable import StateSpace
 from stablehinf.models.multivariable.batches import largest_singular_values
 from stablehinf.models.rational import Rational
@@ -26,8 +28,10 @@ FACTORS = np.array(
 )
 WITHIN_A_TENTH = 4
 """The columns that give the peak of S."""
-PARTS, ZOOMS = 5, 3
-"""The step in which stability is lost is cut into so many parts, so many times."""
+PARTS, ZOOMS = np.linspace(0, 1, 6), 3
+"""The step in which stability is lost is cut at these places, so many times."""
+LINEAR = 0.2
+"""With second differences this small beside the first, interpolation is as sharp as two more zooms."""
 AT_ORIGIN = 1e-14
 """Relative to the fastest root: what rounding leaves of an integrator."""
 PER_DECADE = 24
@@ -53,28 +57,42 @@ def brittleness(plant: System, controller: System | Rational | StateSpace) -> Br
     names = ("gain", "delay", "speed") if len(plant.delays) else ("gain", "speed")
     with np.errstate(all="ignore"):
         margins = {name: _margin(loop, name) for name in names}
-        nominal = loop.peak_s(loop.samples("gain", np.ones(1))[1])
+        nominal = loop.peak_s(loop.nominal[0])
     return Brittleness(margins["gain"], margins.get("delay"), margins["speed"], nominal)
 
 
-def _margin(loop: "_Loop", name: str) -> FactorMargin:
-    turns, gains = loop.samples(name, FACTORS)
-    nominal = turns[0, 0]
-    holds = np.logical_and.accumulate(abs(turns - nominal) < np.pi / 2, axis=1)
-    peak = loop.peak_s(gains[:, :WITHIN_A_TENTH]) if holds[:, WITHIN_A_TENTH - 1].all() else None
+def _margin(loop: _Loop, name: str) -> FactorMargin:
+    gains, values = loop.samples(name, FACTORS)
+    turn = loop.turns(values[0, 0])
+    counts = loop.count_stable(values, turn)
+    peak = loop.peak_s(gains[:, :WITHIN_A_TENTH]) if counts.min() >= WITHIN_A_TENTH else None
     down, up = (
-        None if kept.all() else _last_stable(loop, name, nominal, *factors[kept.sum() - 1 :][:2])
-        for factors, kept in zip(FACTORS, holds, strict=True)
+        _last_stable(loop, name, turn, factors[k - 1 : k + 1], rows[k - 1 : k + 1]) if k < len(rows) else None
+        for factors, rows, k in zip(FACTORS, values, counts, strict=True)
     )
     return FactorMargin(down, up, peak)
 
 
-def _last_stable(loop: "_Loop", name: str, nominal: float, stable: float, unstable: float) -> float:
+def _last_stable(loop: _Loop, name: str, turn: RealArray, factors: RealArray, values: ComplexArray) -> float:
+    """Between a stable and an unstable factor, at which the characteristic function has these values."""
+    is_linear = False
     for _ in range(ZOOMS):
-        factors = np.linspace(stable, unstable, PARTS + 1)
-        holds = abs(loop.samples(name, factors[1:-1])[0] - nominal) < np.pi / 2
-        stable, unstable = factors[np.logical_and.accumulate(holds).sum() :][:2]
-    return round(float(stable), 6)
+        factors = factors[0] + PARTS * (factors[1] - factors[0])
+        if is_linear:
+            rows = values[0] + PARTS[:, None] * (values[1] - values[0])
+        else:
+            rows = np.concatenate([values[:1], loop.samples(name, factors[1:-1])[1], values[1:]])
+        k = loop.count_stable(rows[1:-1], turn)
+        factors, values = factors[k : k + 2], rows[k : k + 2]
+        is_linear = is_linear or _is_linear(rows, k)
+    return round(float(factors[0]), 6)
+
+
+def _is_linear(rows: ComplexArray, k: IntArray) -> bool:
+    """Whether the function is linear in the factor, at the frequency where it passes 0 after row k."""
+    change = abs(rows[k + 1] - rows[k])
+    at = (change / (abs(rows[k + 1]) + abs(rows[k]))).argmax()
+    return bool(abs(np.diff(rows[:, at], 2)).max() < LINEAR * change[at])
 
 
 @dataclass(frozen=True)
@@ -85,22 +103,35 @@ class _Loop:
     """The controller's."""
     delays: RealArray
 
-    def samples(self, name: str, factors: RealArray) -> tuple[RealArray, ComplexArray]:
-        """For each factor, the phase that the characteristic function gains, and P·C along the axis."""
-        factor, omega = factors[..., None], self._grid
-        if name == "speed" and len(moving := resonance_grid(self.plant.corners)):
-            fixed = np.broadcast_to(omega, (*factors.shape, len(omega)))
-            omega = np.sort(np.concatenate([fixed, (factor * moving).clip(omega[0], omega[-1])], axis=-1))
-        s = 1j * omega
-        points = (s / factor if name == "speed" else s), (s * factor if name == "delay" else s)
-        gains = self._gains(*points, control=self._control if omega is self._grid else self.controller(s))
+    def samples(self, name: str, factors: RealArray) -> tuple[ComplexArray, ComplexArray]:
+        """For each factor, P·C along the axis, and the characteristic function over a positive number."""
+        factor, s = factors[..., None], 1j * self._grid
         if name == "gain":
-            gains = gains * factor[..., None, None]
-        characteristic = _return_difference(gains) * self.plant.denominator_phase(*points)
-        turns = np.nansum(phase_steps(characteristic), axis=-1)
+            gains, phase = self.nominal[0] * factor[..., None, None], self.nominal[1]
+        elif name == "delay":
+            gains, phase = self._open_loop(s, s * factor, self._control)
+        elif len(self.resonances):
+            moved = (factor * self.resonances).clip(self._grid[0], self._grid[-1])
+            fixed = np.broadcast_to(self._grid, (*factors.shape, len(s)))
+            s = 1j * np.sort(np.concatenate([fixed, moved], axis=-1))
+            gains, phase = self._open_loop(s / factor, s, self.controller(s))
+        else:
+            gains, phase = self._open_loop(s * (1 / factor), s, self._control)
+        return gains, _return_difference(gains) * phase
+
+    def turns(self, values: ComplexArray) -> RealArray:
+        """The phase that the characteristic function gains along the axis."""
+        steps = phase_steps(values)
+        turns: RealArray = steps.sum(axis=-1, where=~np.isnan(steps))
         if len(self.delays):  # Their ripple need not die out, and what is left of it is no turn.
-            turns -= np.angle(characteristic[..., -1] / self._last_value)
-        return turns, gains
+            return turns - np.angle(values[..., -1] / self._last_value)
+        return turns
+
+    def count_stable(self, values: ComplexArray, turn: RealArray) -> IntArray:
+        """How many rows gain the nominal `turn`, before the first that does not."""
+        holds = abs(self.turns(values) - turn) < np.pi / 2
+        counts: IntArray = np.logical_and.accumulate(holds, axis=-1).sum(axis=-1)
+        return counts
 
     @staticmethod
     def peak_s(gains: ComplexArray) -> float:
@@ -113,14 +144,24 @@ class _Loop:
         highest = sensitivities[norms**2 >= norms.max() ** 2 / size]
         return float(largest_singular_values(highest).max())
 
-    def _gains(self, s: ComplexArray, lagged: ComplexArray, control: ComplexArray) -> ComplexArray:
-        """P·C, by point, row and column."""
-        plant = self.plant.response(s, lagged)
-        return (
-            (plant * control)[..., None, None]
-            if isinstance(self.plant, TransferFunction)
-            else plant @ control
-        )
+    @cached_property
+    def nominal(self) -> tuple[ComplexArray, ComplexArray]:
+        s = 1j * self._grid
+        return self._open_loop(s, s, self._control)
+
+    @cached_property
+    def resonances(self) -> RealArray:
+        """The frequencies that resolve the plant's, and so must move with its speed."""
+        return resonance_grid(self.plant.corners)
+
+    def _open_loop(
+        self, s: ComplexArray, lagged: ComplexArray, control: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """P·C by point, row and column, and the direction of the plant's denominator."""
+        if isinstance(self.plant, TransferFunction):
+            plant, phase = self.plant.response_and_phase(s, lagged)
+            return (plant * control)[..., None, None], phase
+        return self.plant.response(s, lagged) @ control, self.plant.denominator_phase(s, lagged)
 
     @cached_property
     def _control(self) -> ComplexArray:
@@ -128,9 +169,8 @@ class _Loop:
 
     @cached_property
     def _last_value(self) -> complex:
-        s = 1j * self._grid[-1:]
-        difference = _return_difference(self._gains(s, s, self._control[-1:]))
-        return complex((difference * self.plant.denominator_phase(s))[0])
+        gains, phase = self.nominal
+        return complex(_return_difference(gains[-1]) * phase[-1])
 
     @cached_property
     def _grid(self) -> RealArray:
@@ -152,8 +192,10 @@ class _Loop:
         return np.union1d(grid, np.concatenate(finer))
 
     def _loop_gain(self, omega: RealArray) -> RealArray:
-        s = 1j * omega
-        return np.linalg.norm(self._gains(s, s, self.controller(s)), axis=(-2, -1))
+        plant, control = self.plant(s := 1j * omega), self.controller(s)
+        if isinstance(self.plant, TransferFunction):
+            return abs(plant * control)
+        return np.linalg.norm(plant @ control, axis=(-2, -1))
 
 
 def _return_difference(gains: ComplexArray) -> ComplexArray:

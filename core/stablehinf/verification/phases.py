@@ -96,7 +96,9 @@ class _Boxes:
 
     def batches(self, most: int) -> list[_Boxes]:
         parts = (slice(start, start + most) for start in range(0, len(self.rows), most))
-        return [replace(self, rows=self.rows[k], parents=self.parents[k], pieces=self.pieces[k]) for k in parts]
+        return [
+            replace(self, rows=self.rows[k], parents=self.parents[k], pieces=self.pieces[k]) for k in parts
+        ]
 
 
 def prove_positive(
