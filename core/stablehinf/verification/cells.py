@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class Cells:
     def __getitem__(self, chosen: slice | Mask | IntArray) -> Cells:
         return Cells(self.low[chosen], self.high[chosen], self.delay, self.terms)
 
-    @property
+    @cached_property
     def narrow(self) -> Mask:
         return self.high - self.low <= MAX_TURN / self.delay if self.delay else self.high < np.inf
 
@@ -80,6 +81,11 @@ class Cells:
     def divisible(self) -> Mask:
         within = (self.high > 1 / FREQUENCY_RANGE) & (self.low < FREQUENCY_RANGE)
         return within & (self.high - self.low > RESOLUTION * self.low)
+
+    @property
+    def are_few(self) -> bool:
+        """Whether their enclosures may all be held at once."""
+        return len(self) * self.terms <= BATCH_TERMS
 
     def lowest_divisible(self, most: int) -> Mask:
         """Among so many cells of the lowest frequencies, those that can be cut."""
@@ -94,6 +100,8 @@ class Cells:
 
     def split(self) -> Cells:
         """The same frequencies, with each cell cut into several."""
+        if not len(self):
+            return self
         turn = (self.high - self.low) * self.delay if self.delay else np.zeros(len(self))
         counts = np.where(turn <= FOLLOWED_TURN, np.maximum(PIECES, turn / MAX_TURN + 1), PIECES).astype(int)
         firsts = np.cumsum(counts) - counts

@@ -10,6 +10,7 @@ the terms of different delays stay apart, so that the enclosure holds whatever t
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from operator import add
@@ -150,8 +151,8 @@ class Sampler:
     """
 
     def __init__(self, cells: Cells, effort: Effort) -> None:
-        self.effort = effort
-        self.narrow = bool(cells[:1].narrow[0])
+        self.cells, self.effort = cells, effort
+        self.narrow = bool(cells.narrow[0])
         low, high = (cells.low, cells.high) if self.narrow else (-1 / cells.low, -1 / cells.high)
         self._extent = np.maximum(abs(low), abs(high))
         self._centre = (low + high) / 2
@@ -160,6 +161,7 @@ class Sampler:
         self._nodes = self._centre[:, None] + self._radius[:, None] * NODES
         self._circles = RADII[:, None] * self._radius
         self._factors: dict[int, Enclosure] = {}
+        self._functions: dict[tuple[Sum, int], Enclosure] = {}
 
     def frequencies(self, x: RealArray) -> RealArray:
         """By cell, the frequencies at the points `x` of [−1, 1]."""
@@ -168,7 +170,9 @@ class Sampler:
 
     def enclose(self, function: Sum, degree: int) -> Enclosure:
         """`degree`, at least the function's own, is the power of s by which wide cells divide it."""
-        return reduce(add, (self._product(product, degree) for product in function))
+        if (key := (function, degree)) not in self._functions:
+            self._functions[key] = reduce(add, (self._product(product, degree) for product in function))
+        return self._functions[key]
 
     def _product(self, product: Product, degree: int) -> Enclosure:
         constants, slopes = self._linear_factors(product.roots, degree - product.degree)
@@ -275,3 +279,8 @@ class Sampler:
         growth = enclosure.growth / on_circles.prod(axis=0)
         exponent = enclosure.exponent - exponents.sum(axis=0)
         return Enclosure(enclosure.delays, values, _peak(values), rounding, growth, exponent)
+
+
+def samplers(cells: Cells, effort: Effort) -> Iterator[Sampler]:
+    """One for each batch. Each keeps what it encloses, so a list of them is not bounded in memory."""
+    return (Sampler(batch, effort) for batch in cells.batches())

@@ -26,7 +26,6 @@ from stablehinf.verification.parametric.boxes import Boxes
 from stablehinf.verification.parametric.family import Family, acting_ranges, generic_point
 from stablehinf.verification.stability import is_proved_stable, stability
 from stablehinf.verification.supremum import Supremum, supremum
-from stablehinf.verification.winding import COUNT_EFFORT
 from stablehinf.verification.worst_cases import Figures, WorstCases, worst_cases
 
 STABILITY_EFFORTS = (2e7, 2e8)
@@ -66,7 +65,7 @@ class SetProof:
         if case not in self._verdicts:
             loop = self.loop(case)
             self._verdicts[case] = not loop.is_ill_posed and (
-                is_proved_stable(loop.characteristic, Effort(COUNT_EFFORT))
+                is_proved_stable(loop.characteristic)
                 or stability(loop.characteristic).stable
             )
         return self._verdicts[case]

@@ -8,17 +8,15 @@ from functools import partial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.effort import Effort
 from stablehinf.verification.limits import LimitCheck, check_limit
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.margins import margins
 from stablehinf.verification.products import degree_of
 from stablehinf.verification.stability import Stability, is_proved_stable, rightmost_root, stability
-from stablehinf.verification.supremum import Supremum, supremum
+from stablehinf.verification.supremum import Supremum, first_samplers, supremum
 from stablehinf.verification.tail import Tail, leading_terms
 from stablehinf.verification.unstable import unstable_margins
 from stablehinf.verification.verdict import Margins, Verification
-from stablehinf.verification.winding import COUNT_EFFORT
 from stablehinf.verification.wording import (
     ILL_POSED,
     LIMITS_MET,
@@ -67,11 +65,14 @@ def certify_single(problem: Problem, controller: TransferFunction | Rational) ->
         cost = loop.cost(problem.scalar_weights)
     except UnboundedCostError:
         return None
-    if not is_proved_stable(loop.characteristic, Effort(COUNT_EFFORT)):
+    # In a closed loop the cost's denominator is a multiple of the characteristic function. So one set of
+    # enclosures proves stability and the bound, unless a weight has an unstable pole.
+    first = first_samplers(cost) if loop.above.gain else []
+    if not ((first and is_proved_stable(cost.denominator, first)) or is_proved_stable(loop.characteristic)):
         return None
     if not all(check_limit(loop, name, limit).met for name, limit in problem.limits.items()):
         return None
-    bound = supremum(cost).bound
+    bound = supremum(cost, first).bound
     return bound if math.isfinite(bound) else None
 
 

@@ -17,6 +17,7 @@ from stablehinf.verification.axis import ORIGIN
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.decimals import TICKS, decimal
 from stablehinf.verification.effort import Effort
+from stablehinf.verification.enclosure import Sampler
 from stablehinf.verification.products import Product, Sum
 from stablehinf.verification.rouche import proves_unstable
 from stablehinf.verification.search import find_roots
@@ -53,11 +54,11 @@ class Stability:
     """A frequency at which the function is zero to within rounding."""
 
 
-def is_proved_stable(function: Sum, effort: Effort) -> bool:
-    """The verdict alone, without a search for roots."""
+def is_proved_stable(function: Sum, first: Sequence[Sampler] = ()) -> bool:
+    """The verdict alone, without a search for roots. `first` is for `take_census`."""
     if len(function) == 1:
         return stability(function).stable is True
-    return tail_of(function) is Tail.STABLE and take_census(function, effort).count == 0
+    return tail_of(function) is Tail.STABLE and take_census(function, Effort(COUNT_EFFORT), first).count == 0
 
 
 @np.errstate(all="ignore")

@@ -1,13 +1,14 @@
 """An upper bound on a ratio over all frequencies, by branch and bound."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.enclosure import Sampler
+from stablehinf.verification.enclosure import Sampler, samplers
 from stablehinf.verification.products import Mask
 from stablehinf.verification.ratio import EnclosedRatio, Ratio
 
@@ -41,19 +42,20 @@ class Supremum:
 
 
 @np.errstate(all="ignore")
-def supremum(ratio: Ratio) -> Supremum:
+def supremum(ratio: Ratio, first: Sequence[Sampler] = ()) -> Supremum:
+    """`first` are the ratio's `first_samplers`, if the caller has used them already."""
     if not ratio.numerators:
         return Supremum(0.0, 0.0)
-    cells = ratio.covering()
-    reached, bound, slack, effort = 0.0, math.inf, SLACK, Effort(EFFORT)
+    reached, bound, slack, effort = 0.0, math.inf, SLACK, first[0].effort if first else Effort(EFFORT)
+    batches: Iterable[Sampler] = first or samplers(ratio.covering(), effort)
     for _ in range(MAX_ROUNDS):
         failed, highest = [], 0.0
-        for batch in cells.batches():
+        for sampler in batches:
             if effort.spent > OVERDRAFT * EFFORT:
                 return Supremum(reached, bound)
-            enclosed = ratio.on(Sampler(batch, effort))
+            enclosed = ratio.on(sampler)
             proved, reached = _prove(enclosed, reached, slack)
-            failed.append(batch[~proved])
+            failed.append(sampler.cells[~proved])
             if not proved.all():
                 highest = max(highest, enclosed.envelope[~proved].max())
         level = reached * (1 + slack)
@@ -65,8 +67,14 @@ def supremum(ratio: Ratio) -> Supremum:
             slack *= SLACK_GROWTH
         if slack > MAX_SLACK:
             break
-        cells = Cells.joined([cells[~cut], cells[cut].split()])
+        batches = samplers(Cells.joined([cells[~cut], cells[cut].split()]), effort)
     return Supremum(reached, bound)
+
+
+def first_samplers(ratio: Ratio) -> list[Sampler]:
+    """Those with which `supremum` begins, for another proof to share. None, if they would hold too much."""
+    cells = ratio.covering()
+    return [*samplers(cells, Effort(EFFORT))] if cells.are_few else []
 
 
 def _prove(enclosed: EnclosedRatio, reached: float, slack: float) -> tuple[Mask, float]:

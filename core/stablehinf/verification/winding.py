@@ -5,6 +5,7 @@ neighbours share a point, so their directions differ by less than half a turn, a
 """
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from stablehinf.arrays import RealArray
 from stablehinf.verification.axis import ORIGIN
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.enclosure import Sampler
+from stablehinf.verification.enclosure import Sampler, samplers
 from stablehinf.verification.products import Sum, degree_of
 from stablehinf.verification.tail import leading_terms
 
@@ -33,30 +34,35 @@ class Census:
 
 
 @np.errstate(all="ignore")
-def take_census(function: Sum, effort: Effort) -> Census:
-    """Counts the unstable roots of a function whose tail is `Tail.STABLE`."""
+def take_census(function: Sum, effort: Effort, first: Sequence[Sampler] = ()) -> Census:
+    """Counts the unstable roots of a function whose tail is `Tail.STABLE`.
+
+    `first` are samplers that cover the axis, if the caller has another use for their enclosures.
+    """
     degree = degree_of(function)
-    cells = Cells.covering(function)
+    cells = Cells.joined([sampler.cells for sampler in first]) if first else Cells.covering(function)
+    batches: Iterable[Sampler] = first or samplers(cells, effort)
     starts, directions = [np.zeros(0)], [np.zeros(0, complex)]
     while len(cells):
         unsettled = []
-        for batch in cells.batches():
+        for sampler in batches:
             if effort.left <= 0 or len(cells) > MAX_OPEN_CELLS:
                 return Census(None, np.concatenate([*starts, cells.low]))
-            sampler = Sampler(batch, effort)
-            enclosure = sampler.enclose(function, degree)
-            direction = enclosure.direction
+            batch, enclosure = sampler.cells, sampler.enclose(function, degree)
+            direction = enclosure.direction.copy()
             settled = enclosure.clearance(direction).min(axis=1) > 0
-            if sampler.narrow and not (batch.divisible | settled)[first := batch.low.argmin()]:
-                direction[first], settled[first] = _direction_at_origin(function, batch[first:][:1], effort)
+            if sampler.narrow and not settled[k := batch.low.argmin()] and not batch.divisible[k]:
+                direction[k], settled[k] = _direction_at_origin(function, batch[k : k + 1], effort)
             starts.append(batch.low[settled])
             directions.append(direction[settled] * (1 if sampler.narrow else 1j ** (degree % 4)))
+            unsettled.append(batch[~settled])
+            if settled.all():
+                continue
             drowned = (enclosure.peak < 2 * enclosure.error) & (enclosure.remainder < enclosure.rounding)
             if (hopeless := ~settled & (drowned | ~batch.divisible)).any():
                 doubt = float(batch.low[hopeless].min())
                 return Census(None, np.concatenate([*starts, cells.low]), doubt)
-            unsettled.append(batch[~settled])
-        cells = Cells.joined(unsettled).split()
+        batches = samplers(cells := Cells.joined(unsettled).split(), effort)
 
     frequencies = np.concatenate(starts)
     path = np.concatenate(directions)[frequencies.argsort()]
