@@ -89,10 +89,11 @@ class _Boxes:
     offsets: RealArray
     pieces: IntArray
 
-    @property
-    def centres(self) -> RealArray:
-        centres: RealArray = self.parent_centres[self.parents] + self.offsets[self.pieces]
-        return centres
+    def centres(self) -> tuple[RealArray, IntArray]:
+        """The distinct ones, since neighbouring polynomials are low at the same angles; and each box's."""
+        places, own = np.unique(self.parents * len(self.offsets) + self.pieces, return_inverse=True)
+        parents, pieces = np.divmod(places, len(self.offsets))
+        return self.parent_centres[parents] + self.offsets[pieces], own
 
     def batches(self, most: int) -> list[_Boxes]:
         parts = (slice(start, start + most) for start in range(0, len(self.rows), most))
@@ -128,8 +129,8 @@ def prove_positive(
         if effort.left <= 0 or np.log(batch.half / SMALLEST_BOX).sum() <= 0:
             proved[cell] = False
             continue
-        centres = batch.centres
-        turned = waves[batch.rows] * np.exp(-1j * (centres @ multiples.T))
+        centres, own = batch.centres()
+        turned = waves[batch.rows] * np.exp(-1j * (centres @ multiples.T))[own]
         sizes = abs(turned)
         offsets, half = _cut(batch.half, sizes.sum(axis=0) @ multiples**2)
         turns = np.exp(-1j * (multiples @ offsets.T))
@@ -142,13 +143,13 @@ def prove_positive(
         least = values.min(axis=1)
         np.minimum.at(lowest, cell, least)
         record = least == lowest[cell]
-        worst[cell[record]] = centres[record] + offsets[values[record].argmin(axis=1)]
+        worst[cell[record]] = centres[own[record]] + offsets[values[record].argmin(axis=1)]
         boxes, children = np.nonzero(floors <= lowest[cell, None] / NEARLY_LOWEST)
         effort.spend(len(cell) * entries + (len(boxes) + turns.shape[1] * dimension) * len(harmonics))
         # The lowest boxes go on the stack last, since what they find rules out others.
         order = np.argsort(-values[boxes, children])
         boxes, children = boxes[order], children[order]
-        stack += _Boxes(batch.rows[boxes], half, centres, boxes, offsets, children).batches(most)
+        stack += _Boxes(batch.rows[boxes], half, centres, own[boxes], offsets, children).batches(most)
     return proved & (lowest == 0), worst
 
 
