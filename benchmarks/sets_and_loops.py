@@ -1,4 +1,4 @@
-"""The CPU time and memory of designs for sets of plants and for several loops, and how they grow.
+"""The CPU time and memory of designs for sets of plants, several loops and many delays, and how they grow.
 
 python benchmarks/sets_and_loops.py [WORD ...]
 
@@ -28,6 +28,12 @@ from stablehinf.plugins import Task, certified_cost, tune
 
 LOAD, NO_HURRY = {"PS": "1/s"}, 3600
 RANGES = {"theta": [12, 18], "K": [0.8, 1.2], "tau": [17, 26], "lag": [1, 3]}
+ECHOES = {
+    "above, strictly proper": "(1 + E)*exp(-0.5*s)/(s + 1)",
+    "above, biproper": "(1 + E)*(s + 2)*exp(-0.5*s)/(s + 1)",
+    "below, retarded": "exp(-0.5*s)/(s + 1 + E)",
+    "below, neutral and biproper": "(s + 2)*exp(-0.5*s)/((s + 1)*(1 + E))",
+}
 WOOD_BERRY = [
     ["12.8*exp(-s)/(16.7*s+1)", "-18.9*exp(-3*s)/(21*s+1)"],
     ["6.6*exp(-7*s)/(10.9*s+1)", "-19.4*exp(-3*s)/(14.4*s+1)"],
@@ -86,6 +92,13 @@ def drawn(states: int, loops: int) -> sh.Problem:
     return sh.Problem(sh.DelayStateSpace(basis @ a @ basis.T, {0.4: b}, c), {"S": "(s/2 + 0.5)/s", "KS": 0.2})
 
 
+def echoing(plant: str) -> sh.Problem:
+    """E in the plant stands for 29 unrelated delays, which makes 30 terms. The goal is 250 MB."""
+    delays = np.random.default_rng(0).uniform(0.05, 1, 29)
+    echoes = " + ".join(f"exp(-{delay}*s)" for delay in delays)
+    return sh.Problem(plant.replace("E", f"({echoes})/58"), {"S": "(s/2 + 0.3)/(s + 0.003)", "T": 0.2})
+
+
 def design(problem: Callable[[], sh.Problem], order: int | None = None) -> str:
     result = sh.design(problem(), order=order, time_limit=NO_HURRY)
     return f"cost {result.cost:.5g}, order {result.orders[-1].order}" if result.cost else result.message
@@ -106,6 +119,7 @@ ROWS: dict[str, Callable[[], str]] = {
     **{f"PID, plants: {n}": partial(design, partial(exchanger, 0, n)) for n in (3, 30)},
     "`verify`, ranges: 3": verify_pid,
     "Order 8, ranges: 1": partial(design, tube, 8),
+    **{f"30 delays, {name}": partial(design, partial(echoing, plant)) for name, plant in ECHOES.items()},
     "Wood–Berry": partial(design, column),
     "Wood–Berry, PID": partial(design, column_pid),
     "Shell, order 12": partial(design, fractionator, 12),

@@ -13,7 +13,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.multivariable import StateSpace
-from stablehinf.models.multivariable.batches import largest_singular_values
+from stablehinf.models.multivariable.batches import determinant, inverted, largest_singular_values
 from stablehinf.models.rational import Rational
 from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
@@ -36,8 +36,13 @@ AT_ORIGIN = 1e-14
 """Relative to the fastest root: what rounding leaves of an integrator."""
 PER_DECADE = 24
 QUARTERS = np.array([0.25, 0.5, 0.75])
+"""Added to each step in which the loop gain is near 1."""
 RIPPLE_STEP, MOST_RIPPLE_POINTS = 0.2, 600
 """In radians of the longest delay."""
+CROSSOVER_REACH, REACH = 1e9, 300
+"""How far beyond the corners a crossover is sought, and how far beyond both the grid goes."""
+OFF_ROOTS = 1 + 1e-9
+"""Moves a grid off the round frequencies, at which a pole may lie."""
 SIGNIFICANT = 0.08
 """A smaller loop gain cannot reach −1 at any of the factors."""
 
@@ -139,7 +144,7 @@ class _Loop:
             return float(1 / np.nanmin(abs(1 + gains)))
         differences = np.eye(size) + gains[np.isfinite(gains).all(axis=(-2, -1))]
         # Where the gain is huge, rounding swamps the least singular value, but not the inverse's largest.
-        sensitivities = np.linalg.inv(differences[np.linalg.det(differences) != 0])
+        sensitivities = inverted(differences[determinant(differences) != 0])
         norms = np.linalg.norm(sensitivities, axis=(-2, -1))
         highest = sensitivities[norms**2 >= norms.max() ** 2 / size]
         return float(largest_singular_values(highest).max())
@@ -179,9 +184,9 @@ class _Loop:
         sizes = (
             abs(roots[abs(roots) > AT_ORIGIN * abs(roots).max(initial=0.0)]) if roots.any() else np.ones(1)
         )
-        coarse = frequency_grid(sizes.min() / 1e9, sizes.max() * 1e9, per_decade=4) * (1 + 1e-9)
+        coarse = frequency_grid(sizes.min() / CROSSOVER_REACH, sizes.max() * CROSSOVER_REACH, 4) * OFF_ROOTS
         sizes = np.append(sizes, coarse[1:][np.diff(self._loop_gain(coarse) > 1)])
-        grid = frequency_grid(sizes.min() / 300, sizes.max() * 300, PER_DECADE, roots) * (1 + 1e-9)
+        grid = frequency_grid(sizes.min() / REACH, sizes.max() * REACH, PER_DECADE, roots) * OFF_ROOTS
         gains = self._loop_gain(grid)
         near_one = abs(np.log(gains[1:] * gains[:-1])) < 1
         finer = [(grid[:-1, None] + np.diff(grid)[:, None] * QUARTERS)[near_one].ravel()]
@@ -200,5 +205,4 @@ class _Loop:
 
 def _return_difference(gains: ComplexArray) -> ComplexArray:
     """det(I + P·C)."""
-    size = gains.shape[-1]
-    return 1 + gains[..., 0, 0] if size == 1 else np.linalg.det(np.eye(size) + gains)
+    return determinant(np.eye(gains.shape[-1]) + gains)

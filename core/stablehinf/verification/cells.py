@@ -24,6 +24,8 @@ RESOLUTION = 1e-14
 FREQUENCY_RANGE = 1e150
 FIRST_STEPS = (0.04, 0.3)
 """The range of the logarithm of the ratio between a cell's ends, in a first partition."""
+FIRST_GROWTH = 2.5
+"""Within that range, the logarithm of what the highest power of s grows by across a cell."""
 MAX_FIRST_CELLS = 2_000
 BATCH = 1024
 BATCH_TERMS = 65_536
@@ -48,13 +50,14 @@ class Cells:
         """A partition fine enough that these functions seldom need a finer one."""
         delay = max(product.longest_delay for product in products)
         corners = np.concatenate([product.corners() for product in products] + [[1 / delay] if delay else []])
-        corners = np.clip(corners if len(corners) else [1.0], 1 / FREQUENCY_RANGE, FREQUENCY_RANGE)
+        corners = corners.clip(1 / FREQUENCY_RANGE, FREQUENCY_RANGE) if len(corners) else np.ones(1)
         first, last = corners.min() / END_STEP, corners.max() * END_STEP
-        step = float(np.clip(2.5 / max(1, *(product.degree for product in products)), *FIRST_STEPS))
+        shortest, longest = FIRST_STEPS
+        step = min(max(FIRST_GROWTH / max(1, *(product.degree for product in products)), shortest), longest)
         parts = [np.array([0.0, np.inf]), *(abs(product.divisors.imag) for product in products)]
         if delay:
             # Narrow cells grow in ratio, and then, once the delay sets their width, in equal steps.
-            width = 0.99 * MAX_TURN / delay
+            width = 0.99 * MAX_TURN / delay  # Still narrow after rounding.
             even = width * np.arange(math.floor(1 / math.expm1(step)), FOLLOWED_TURN / MAX_TURN)
             parts += [_ladder(first, even[0], step)[:-1], even, _ladder(even[-1], last, step)[1:]]
         else:

@@ -18,6 +18,12 @@ def decimal(value: float) -> Fraction:
     return Fraction(Decimal(repr(float(value))))
 
 
+def binary(top: int, bottom: int) -> tuple[float, int]:
+    """A ratio as a mantissa and a power of two, since it may lie beyond the range of floats."""
+    exponent = top.bit_length() - bottom.bit_length()
+    return (top << max(-exponent, 0)) / (bottom << max(exponent, 0)), exponent
+
+
 @lru_cache(maxsize=1024)
 def ticks(delay: float) -> int:
     """

@@ -36,7 +36,7 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 """The relative error of one complex operation, with that of its operand."""
 OVERHEAD = 8
 """The effort at each node and delay for what is done with a product once it is enclosed."""
-_POWERS_OF_J = np.array([1, 1j, -1, -1j])
+POWERS_OF_J = np.array([1, 1j, -1, -1j])
 _NO_DELAY: tuple[int, ...] = (0,)
 
 
@@ -235,7 +235,7 @@ class Sampler:
         for power in range(factor.degree):
             np.multiply(monomials[power], scaled, out=monomials[power + 1])
         basis = (monomials[powers] * weights[..., None]).reshape(len(powers), -1)
-        coefficients = np.ldexp(rising[:, powers], -column_exponents) * _POWERS_OF_J[powers % 4]
+        coefficients = np.ldexp(rising[:, powers], -column_exponents) * POWERS_OF_J[powers % 4]
         values = (coefficients @ basis).reshape(-1, *self._nodes.shape)
         self.effort.spend(monomials.size + 3 * values.size)
 

@@ -1,12 +1,13 @@
 """Whether the peak of a channel keeps to its limit: by a proof on all frequencies, or one that breaks it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.enclosure import Sampler
+from stablehinf.verification.enclosure import samplers
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.supremum import EFFORT, MAX_CUTS, MAX_ROUNDS
 
@@ -23,6 +24,12 @@ class LimitCheck:
     """Where the limit is broken, the channel is at least this large at that frequency."""
 
 
+def all_met(checks: Sequence[LimitCheck]) -> bool | None:
+    """False if one is broken, whatever is left undecided."""
+    verdicts = [check.met for check in checks]
+    return False if False in verdicts else None if None in verdicts else True
+
+
 @np.errstate(all="ignore")
 def check_limit(loop: Loop, name: str, limit: float) -> LimitCheck:
     """For a stable loop. The level is the limit itself, so this is as sharp as rounding allows."""
@@ -35,10 +42,9 @@ def check_limit(loop: Loop, name: str, limit: float) -> LimitCheck:
     cells, effort = ratio.covering(), Effort(EFFORT)
     for _ in range(MAX_ROUNDS):
         failed, probes = [], []
-        for batch in cells.batches():
-            sampler = Sampler(batch, effort)
+        for sampler in samplers(cells, effort):
             is_open = ~ratio.on(sampler).below_level(limit)[0]
-            failed.append(batch[is_open])
+            failed.append(sampler.cells[is_open])
             probes.append(sampler.frequencies(_PROBES)[is_open].ravel())
         if not len(cells := Cells.joined(failed)):
             return LimitCheck(True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -111,7 +111,9 @@ class Loop:
         return Ratio(tuple((top,) for top in tops), tuple(part * common for part in self.characteristic))
 
 
+@lru_cache(maxsize=64)
 def _fraction(model: TransferFunction | Rational) -> tuple[Product, Product]:
+    """The numerator and the denominator. A design judges many controllers with one plant and its weights."""
     if isinstance(model, TransferFunction):
         return Product.of(model.above, model.gain, model.delay), Product.of(model.below)
     if all((np.sort(roots) == np.sort(roots.conj())).all() for roots in (model.zeros, model.poles)):

@@ -9,7 +9,7 @@ from stablehinf.arrays import RealArray
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.crossings import Crossings, at_zero_frequency, crossings
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.enclosure import Enclosure, Sampler
+from stablehinf.verification.enclosure import Enclosure, Sampler, samplers
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.products import Mask, degree_of
 from stablehinf.verification.ratio import EnclosedRatio
@@ -109,29 +109,27 @@ def _scan(loop: Loop, worst: _Worst) -> Cells:
     cells, effort = Cells.covering(loop.characteristic), Effort(EFFORT)
     for _ in range(MAX_ROUNDS):
         before = effort.spent
-        unfinished = Cells.joined([batch[~_examine(loop, batch, worst, effort)] for batch in cells.batches()])
+        unfinished = Cells.joined([own.cells[~_examine(loop, own, worst)] for own in samplers(cells, effort)])
         price, cells = (effort.spent - before) / len(cells), unfinished.split()
         if not 0 < len(cells) <= MAX_OPEN_CELLS or price * len(cells) > effort.left:
             break
     return unfinished
 
 
-def _examine(loop: Loop, batch: Cells, worst: _Worst, effort: Effort) -> Mask:
+def _examine(loop: Loop, sampler: Sampler, worst: _Worst) -> Mask:
     """Takes in the crossings on these cells. By cell, whether no other crossing there can matter."""
-    sampler = Sampler(batch, effort)
     a, b = enclosed(loop, sampler)
     if sampler.narrow:
         worst.include(found := crossings(loop, sampler, a, b))
-        return found.complete | ~batch.divisible
+        return found.complete | ~sampler.cells.divisible
     limits = (worst.gain_down * (1 + GAIN_TOLERANCE), worst.gain_up * (1 - GAIN_TOLERANCE))
     return _survives(a, b, *limits) & _avoids_circle(sampler, a, b)
 
 
 def _assume_worst_phases(loop: Loop, wide: Cells, worst: _Worst, warnings: list[str]) -> None:
     """Narrows the gain margins to what any phases of the delays allow on these cells."""
-    avoids_circle, effort, down, up = True, Effort(EFFORT), worst.gain_down, worst.gain_up
-    for batch in wide.batches():
-        sampler = Sampler(batch, effort)
+    avoids_circle, down, up = True, worst.gain_down, worst.gain_up
+    for sampler in samplers(wide, Effort(EFFORT)):
         a, b = enclosed(loop, sampler)
         worst.gain_down = _furthest_gain(a, b, worst.gain_down)
         worst.gain_up = _furthest_gain(a, b, worst.gain_up)

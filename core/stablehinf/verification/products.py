@@ -19,7 +19,7 @@ from stablehinf.models.factors import real_factors
 from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.verification.axis import ORIGIN, AxisRoot, axis_pairs, roots_at_origin
-from stablehinf.verification.decimals import INPUT_ROUNDING, TICKS, decimal, ticks
+from stablehinf.verification.decimals import INPUT_ROUNDING, TICKS, binary, decimal, ticks
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -65,9 +65,7 @@ class Product:
     @cached_property
     def binary_gain(self) -> tuple[float, int]:
         """The gain as a mantissa and a power of two."""
-        top, bottom = self.gain.as_integer_ratio()
-        exponent = top.bit_length() - bottom.bit_length()
-        return (top << max(-exponent, 0)) / (bottom << max(exponent, 0)), exponent
+        return binary(*self.gain.as_integer_ratio())
 
     @cached_property
     def divisors(self) -> ComplexArray:
@@ -207,7 +205,7 @@ def _pair_at(frequency: float) -> AxisRoot:
 
 
 def _low_order_roots(factor: QuasiPolynomial) -> list[complex]:
-    """The roots of a polynomial of degree 1 or 2. None, if a float would not tell where one lies."""
+    """The roots of a polynomial of degree 1 or 2. Empty, if a float would not tell where one lies."""
     if not (factor.is_polynomial and 1 <= factor.degree <= 2):
         return []
     leading, *rest = factor.coefficients[0].tolist()

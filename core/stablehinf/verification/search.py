@@ -20,8 +20,11 @@ CLUSTER_RADII = (1e-7, 1e-5, 1e-3, 3e-2)
 """Circles, relative to the root, on which its multiplicity is read off: the smallest that rounding allows."""
 WHOLE = 1e-3
 """How near to a whole number a multiplicity must come."""
+EXPONENTIAL = 10
+"""What one costs, in the units of `Effort`."""
 _CIRCLE = np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12)
 _NUDGE = 1 + CONVERGED * (0.1 + 0.1j)
+"""Moves a seed off a product's root, where its logarithm is infinite."""
 
 
 @np.errstate(all="ignore")
@@ -36,7 +39,8 @@ def find_roots(
     """`known` and the roots found from these frequencies on Re s = `line`, paired and by multiplicity."""
     s = _seeds_along(function, frequencies, line)
     active, step = np.arange(len(s)), np.full(len(s), np.inf)
-    size = len(known) + sum(part.degree + 10 * sum(len(q.delays) for q in part.factors) for part in function)
+    delay_terms = sum(len(q.delays) for part in function for q in part.factors)
+    size = len(known) + sum(part.degree for part in function) + EXPONENTIAL * delay_terms
     calls = sum(1 + len(part.factors) for part in function)
     for _ in range(NEWTON_STEPS):
         effort.spend(len(active) * size + calls * CALL)

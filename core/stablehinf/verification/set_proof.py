@@ -65,8 +65,7 @@ class SetProof:
         if case not in self._verdicts:
             loop = self.loop(case)
             self._verdicts[case] = not loop.is_ill_posed and (
-                is_proved_stable(loop.characteristic)
-                or stability(loop.characteristic).stable
+                is_proved_stable(loop.characteristic) or stability(loop.characteristic).stable
             )
         return self._verdicts[case]
 

@@ -1,13 +1,14 @@
 """The verdict on a set of scalar plants."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case, corners, nominal_cases
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.limits import check_limit
+from stablehinf.verification.limits import all_met, check_limit
 from stablehinf.verification.margins import margins
 from stablehinf.verification.parametric.box_peaks import Peak
 from stablehinf.verification.set_proof import Breach, SetProof, proof_of
@@ -15,13 +16,20 @@ from stablehinf.verification.single import cost_of, judge_controller, reported, 
 from stablehinf.verification.stability import stability
 from stablehinf.verification.supremum import Supremum
 from stablehinf.verification.verdict import Margins, Verification
-from stablehinf.verification.wording import limit_message, on_plant, stable_set_message, undecided_set_message
+from stablehinf.verification.wording import (
+    continued,
+    limit_message,
+    on_plant,
+    stable_set_message,
+    undecided_set_message,
+)
 from stablehinf.verification.worst_cases import Figures, worst_cases
 from stablehinf.verification.worst_margins import margin_figures, worst_margins
 
 PEAK_SLACK = 4.5e-4
-"""The disk margin may be off by twice this, and all must be within 0.1%."""
+"""A disk margin up to 2 may be off by twice this, and all must be within 0.1%."""
 SAME_COST = 1e-5
+"""Costs this close, relatively, are equal in the choice of a plant to name."""
 PEAKS = ("S", "T", "KS")
 MARGIN_POINTS = (1, 9, 3, 2, 2)
 """Along each range, by their number. The plants on which the peaks are highest are sampled besides."""
@@ -58,8 +66,7 @@ def verify_set(problem: Problem, controller: TransferFunction | Rational) -> Ver
     peaks = _peaks(proof)
     found = _margins(proof, peaks, breaches, warnings)
     breaches = [_at_its_worst(proof, breach, peaks[breach.name]) for breach in breaches]
-    said = [_breach_message(problem, breach, found) for breach in breaches]
-    checks = [breach.check.met for breach in breaches]
+    said = [*_breach_messages(problem, breaches, found)]
     cases = [
         _plainest(proof, cost) if problem.weights else None,
         *(breach.case for breach in breaches),
@@ -70,7 +77,7 @@ def verify_set(problem: Problem, controller: TransferFunction | Rational) -> Ver
         loop_stable=True,
         cost=bound,
         margins=found,
-        limits_met=False if False in checks else None if checks or not problem.limits else True,
+        limits_met=all_met([breach.check for breach in breaches]) if problem.limits else None,
         slowest_pole=_slowest_pole(proof, [cost, *peaks.values()], warnings),
         worst_case=next((case for case in cases if case is not None), None),
         message=" ".join(
@@ -95,7 +102,7 @@ def _unstable(proof: SetProof, case: Case) -> Verification:
 def _undecided(proof: SetProof, doubtful: Case | None) -> Verification:
     problem = proof.problem
     wanted = {"cost": problem.scalar_weights} if problem.weights else {}
-    wanted |= {f"peak of {name}": {name: TransferFunction()} for name in {"S": 0, **problem.limits}}
+    wanted |= {f"peak of {name}": {name: TransferFunction()} for name in ("S", *problem.limits)}
 
     samples = proof.samples(wanted)
     if samples.unstable is not None:
@@ -158,12 +165,18 @@ def _at_its_worst(proof: SetProof, breach: Breach, peak: Peak) -> Breach:
     return Breach(breach.name, peak.case, check) if check.met is False else breach
 
 
-def _breach_message(problem: Problem, breach: Breach, found: Margins) -> str:
-    peak = getattr(found, f"peak_{breach.name.lower()}")
-    message = limit_message(breach.name, problem.limits[breach.name], peak, breach.check)
-    if breach.case is None:
-        return message.replace("Floating point cannot decide", "The proof ended before it could decide")
-    return on_plant(breach.case, message)
+def _breach_messages(problem: Problem, breaches: list[Breach], found: Margins) -> Iterator[str]:
+    previous = None
+    for breach in breaches:
+        peak = getattr(found, f"peak_{breach.name.lower()}")
+        message = limit_message(breach.name, problem.limits[breach.name], peak, breach.check)
+        if breach.case is None:
+            yield message.replace("Floating point cannot decide", "The proof ended before it could decide")
+        elif breach.case == previous:
+            yield continued("On the same plant", message)
+        else:
+            yield on_plant(breach.case, message)
+        previous = breach.case
 
 
 def _slowest_pole(proof: SetProof, peaks: list[Peak], warnings: list[str]) -> complex | None:

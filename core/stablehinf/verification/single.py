@@ -8,7 +8,7 @@ from functools import partial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.limits import LimitCheck, check_limit
+from stablehinf.verification.limits import LimitCheck, all_met, check_limit
 from stablehinf.verification.loop import Loop, UnboundedCostError
 from stablehinf.verification.margins import margins
 from stablehinf.verification.products import degree_of
@@ -65,7 +65,7 @@ def certify_single(problem: Problem, controller: TransferFunction | Rational) ->
         cost = loop.cost(problem.scalar_weights)
     except UnboundedCostError:
         return None
-    # In a closed loop the cost's denominator is a multiple of the characteristic function. So one set of
+    # In a closed loop the cost's denominator is the characteristic function times a polynomial. So one set of
     # enclosures proves stability and the bound, unless a weight has an unstable pole.
     first = first_samplers(cost) if loop.above.gain else []
     if not ((first and is_proved_stable(cost.denominator, first)) or is_proved_stable(loop.characteristic)):
@@ -89,14 +89,13 @@ def judge_limits(
         peak = getattr(found, field := f"peak_{name.lower()}")
         if peak is not None and peak <= limit:
             continue
-        checks.append((check := check_one(name, limit)).met)
+        checks.append(check := check_one(name, limit))
         if check.met:  # The bound on the peak straddled the limit, which is a tighter one.
             found = replace(found, **{field: limit})
         else:
             said.append(limit_message(name, limit, peak, check, magnitude))
-    met = False if False in checks else None if None in checks else True
     message = " ".join([verdict.message, *said]) if said else LIMITS_MET
-    return replace(verdict, margins=found, limits_met=met, message=message)
+    return replace(verdict, margins=found, limits_met=all_met(checks), message=message)
 
 
 def judge_controller(loop: Loop, warnings: list[str]) -> Verification:

@@ -15,12 +15,13 @@ from stablehinf.arrays import RealArray
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.crossings import Crossings, at_zero_frequency, crossings
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.enclosure import Sampler
+from stablehinf.verification.enclosure import samplers
 from stablehinf.verification.loop import Loop
 from stablehinf.verification.margins import GAIN_TOLERANCE, enclosed, margins
 from stablehinf.verification.tail import Tail, tail_of
 from stablehinf.verification.verdict import UnstableMargins
 from stablehinf.verification.winding import take_census
+from stablehinf.verification.wording import continued
 
 SCAN_EFFORT = 5e6
 SEARCH_EFFORT = 2e7
@@ -43,7 +44,7 @@ def unstable_margins(loop: Loop, warnings: list[str]) -> UnstableMargins | None:
     if factor is not None:
         remarks: list[str] = []
         there = margins(loop.times(factor), remarks)
-        warnings += [f"With the gain times {factor:g}, {remark[0].lower()}{remark[1:]}" for remark in remarks]
+        warnings += [continued(f"With the gain times {factor:g}", remark) for remark in remarks]
         down, up = (end and end * factor for end in (there.gain_down, there.gain_up))
     # The gain margin that matters is the end of that range, though another crossover may be nearer.
     end = (up if factor < 1 else down) if factor and factor > 0 else None
@@ -57,8 +58,8 @@ def _crossings(loop: Loop) -> Crossings:
     cells, effort, found = Cells.covering(loop.characteristic), Effort(SCAN_EFFORT), [at_zero_frequency(loop)]
     for _ in range(MAX_ROUNDS):
         unfinished = [cells[:0]]
-        for batch in cells.batches():
-            sampler = Sampler(batch, effort)
+        for sampler in samplers(cells, effort):
+            batch = sampler.cells
             if sampler.narrow and effort.left > 0:
                 found.append(crossings(loop, sampler, *enclosed(loop, sampler)))
                 unfinished.append(batch[~found[-1].complete & batch.divisible])

@@ -7,8 +7,6 @@ from dataclasses import replace
 
 from stablehinf.errors import UnsupportedProblemError
 from stablehinf.models.checks import blaming
-from stablehinf.models.multivariable import MatrixPid, StateSpace
-from stablehinf.models.multivariable.realization import realization
 from stablehinf.models.rational import Rational
 from stablehinf.problems.coercion import as_transfer_function
 from stablehinf.problems.problem import Problem
@@ -47,12 +45,14 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
     if problem.is_set:
         from stablehinf.verification.sets import verify_set
 
-    verdict = verify_set(problem, given) if problem.is_set else verify_single(problem, given)
+        verdict = verify_set(problem, given)
+    else:
+        verdict = verify_single(problem, given)
     if not verdict.loop_stable:
         return verdict
     return replace(
         verdict,
-        brittleness=brittleness(problem.plant, model) if model.relative_degree >= 0 else None,
+        brittleness=brittleness(problem.plant, given) if model.relative_degree >= 0 else None,
         warnings=(*verdict.warnings, *sampling_warnings(problem, given)),
     )
 
@@ -66,15 +66,8 @@ def _verify_several_loops(problem: Problem, controller: object) -> Verification:
     verdict = verify_matrix_set(problem, system) if problem.is_set else verify_matrix(problem, system)
     if not verdict.loop_stable:
         return verdict
-    warnings = [*verdict.warnings]
-    if isinstance(controller, StateSpace | MatrixPid):
-        warnings += sampling_warnings(problem, controller)
-    elif problem.controller.sample_time and system.is_rational:
-        states = StateSpace(*(part.matrices[0] for part in realization(system).parts))
-        warnings += sampling_warnings(problem, states)
-    elif problem.controller.sample_time:
-        warnings.append("The sampled loop was not checked, since the controller has a delay.")
-    return replace(verdict, brittleness=brittleness(problem.plant, system), warnings=tuple(warnings))
+    warnings = (*verdict.warnings, *sampling_warnings(problem, controller))
+    return replace(verdict, brittleness=brittleness(problem.plant, system), warnings=warnings)
 
 
 def _verify_varied(problem: Problem, controller: object, vary: object) -> Verification:

@@ -70,9 +70,11 @@ def limit_message(
 
 def on_plant(case: Case, sentence: str) -> str:
     """Says of which plant in a set the sentence is."""
-    return (
-        f"{'On' if case.plant or not case.parameters else 'With'} {case}, {sentence[0].lower()}{sentence[1:]}"
-    )
+    return continued(f"{'On' if case.plant or not case.parameters else 'With'} {case}", sentence)
+
+
+def continued(opening: str, sentence: str) -> str:
+    return f"{opening}, {sentence[0].lower()}{sentence[1:]}"
 
 
 def stable_set_message(problem: Problem, meets_limits: bool, samples: int | None = None) -> str:

@@ -69,9 +69,9 @@ def worst_cases(
     try:
         for case in (*nominal_cases(problem), *starts, *grid(problem, points)):
             measured(case)
-        for name in found.highest if halvings else ():
+        steps = [0.5**k / max(1, points - 1) for k in range(1, halvings + 1)]
+        for name in found.highest:
             if (start := found.case(name)) is not None:
-                steps = [0.5**k / max(1, points - 1) for k in range(1, halvings + 1)]
                 _climb(problem, measured, name, start, steps)
     except _UnstableError as error:
         return WorstCases(found.figures, error.args[0])

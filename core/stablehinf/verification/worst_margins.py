@@ -27,7 +27,8 @@ def worst_margins(each: Sequence[Margins]) -> Margins:
 
     values = {name: getattr(worst(name), name) for name in WORSE | BOUNDS}
     values |= {name: None for name in BOUNDS if any(getattr(margins, name) is None for margins in each)}
-    is_down = (values["gain_up"] or math.inf) * (values["gain_down"] or 1e-300) > 1 and values["gain_down"]
+    up, down = values["gain_up"] or math.inf, values["gain_down"] or 0.0
+    is_down = down > 1 / up
     return Margins(
         **values,
         gain_crossover=worst("phase_deg").gain_crossover,

@@ -1,1 +1,1 @@
-"""Stability for every value of a parameter, by enclosures over cells of frequency × parameters."""
+"""Stability and peaks for all values of parameters, by enclosures over cells of frequency × parameters."""

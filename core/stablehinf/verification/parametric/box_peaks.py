@@ -29,6 +29,7 @@ TOO_NEAR = 1e-8
 PROBES = 4
 """Cells of which a corner and the centre are measured, for each peak in each round."""
 SINGLE_PLANT_ROUNDS = 4
+"""Once in so many rounds, the likeliest plant is bounded by itself if its ripple is dense."""
 SINGLE_PLANT_EFFORT = 2e6
 
 
@@ -76,9 +77,10 @@ def bound_peaks(
         cells = Boxes.joined([probes, cells])
         loop, parts = family.on(cells, products, effort)
         found = [loop.bound(each) for each in rows]
-        for peak, bound in zip(peaks, found, strict=True) if len(probes) else ():
-            best = bound.lowest[: len(probes)].argmax()
-            peak.note(float(np.exp(bound.lowest[best])), case_at(probes.low[1:, best]))
+        if len(probes):
+            for peak, bound in zip(peaks, found, strict=True):
+                best = bound.lowest[: len(probes)].argmax()
+                peak.note(float(np.exp(bound.lowest[best])), case_at(probes.low[1:, best]))
         if any(peak.is_broken for peak in peaks):
             return
 

@@ -24,6 +24,7 @@ CROWDED = 500
 QUIET_ROUNDS = 3
 """Most proofs need no more. From then on points of the open cells are tried too."""
 TRIAL_EFFORT = 4e5
+"""What the count on one of those plants is taken to cost."""
 
 
 @np.errstate(all="ignore")

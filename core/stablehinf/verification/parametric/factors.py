@@ -19,6 +19,7 @@ from flint import fmpq_poly
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.expressions.formulas import Formula, Polynomial, Symbols, by_power_of_s, total
 from stablehinf.models.polynomials import certified_roots
+from stablehinf.verification.decimals import binary
 from stablehinf.verification.parametric.characteristic import Terms, delay_of, is_never_negative
 
 
@@ -164,7 +165,5 @@ def _roots_at_origin(factor: Polynomial, symbols: Symbols) -> int:
 
 
 def _logarithm(number: Polynomial) -> complex:
-    top, bottom = int(number.p), int(number.q)
-    shift = abs(top).bit_length() - bottom.bit_length()
-    mantissa = (abs(top) << max(-shift, 0)) / (bottom << max(shift, 0))
-    return complex(math.log(mantissa) + shift * math.log(2), math.pi * (top < 0))
+    mantissa, exponent = binary(int(number.p), int(number.q))
+    return complex(math.log(abs(mantissa)) + exponent * math.log(2), math.pi * (mantissa < 0))

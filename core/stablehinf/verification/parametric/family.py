@@ -40,6 +40,7 @@ SEEDS = 16
 OPEN_LOOP = 1e-300
 """The loop gain that stands for none, since 0 has no logarithm."""
 MOST_ODD_TERMS = 50
+"""With more, the imaginary part costs more to enclose than it saves."""
 PASSES = 60
 """Through numpy, for the enclosures on one batch of cells."""
 

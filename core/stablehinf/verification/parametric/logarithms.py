@@ -102,11 +102,8 @@ def _of_roots(products: Products, cells: Boxes) -> tuple[Logarithms, RealArray]:
     """
     exponents, scales, count = products.root_exponents, products.scales, len(cells)
     sizes = abs(products.roots)[:, None]
-    cos, sin, corners = (
-        products.roots.imag[:, None] / sizes,
-        products.roots.real[:, None] / sizes,
-        np.log(sizes),
-    )
+    cos, sin = products.roots.imag[:, None] / sizes, products.roots.real[:, None] / sizes
+    corners = np.log(sizes)
     by_variable = (exponents[:, None] * scales.T).reshape(products.powers.size, len(scales))
     shape = (*products.powers.shape, count)
 

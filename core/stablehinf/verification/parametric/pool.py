@@ -43,11 +43,8 @@ class Pool:
         first, rest = order[:BATCH], np.sort(order[BATCH:])
         times = int(np.clip(np.log2(FEW / max(len(first), 1)), 1, MOST_CUTS))
         pieces = self.cells[first].cut(self.blame.take(first, axis=1), times)
-        self.cells, self.blame, self.marks = (
-            self.cells[rest],
-            self.blame.take(rest, 1),
-            self.marks.take(rest, 1),
-        )
+        self.cells = self.cells[rest]
+        self.blame, self.marks = self.blame.take(rest, axis=1), self.marks.take(rest, axis=1)
         return pieces
 
 

@@ -20,6 +20,7 @@ from stablehinf.verification.products import Mask
 LOOP, COMMON, NUMERATORS = 0, 1, 2
 """The rows of the logarithms: b/a, the factors of both, and then N/a and N/b for each N in turn."""
 UNDAMPED = 1e-2
+"""The slope of the phase in the frequency, over that of the modulus."""
 LARGEST_WEIGHT = 1e3
 """Of one error against another, in choosing a cut."""
 

@@ -11,6 +11,7 @@ RESOLUTION = 1e-9
 NEAR_ZERO = 1e-3
 """In a range that reaches 0, a value counts as at least this fraction of the range."""
 FLOAT_STEPS = 256
+"""No step of the resolution is shorter than so many floats."""
 
 NOWHERE = np.zeros((2, 0))
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from stablehinf.arrays import RealArray
+from stablehinf.verification.enclosure import POWERS_OF_J
 from stablehinf.verification.parametric.affine import ROUNDING, TURNING, UNDERFLOW, Affine
 from stablehinf.verification.parametric.boxes import UNBOUNDED, Boxes
 from stablehinf.verification.parametric.characteristic import Enclosures
@@ -16,8 +17,6 @@ from stablehinf.verification.parametric.factors import Sum
 
 Polynomials: TypeAlias = dict[tuple[int, ...], dict[int, Affine]]
 """Coefficients, by the variables of the delays and by the power of s."""
-
-_POWERS_OF_J = np.array([1, 1j, -1, -1j])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +84,7 @@ def _value(
             gain = term.bulk * np.where(cells.at_infinity, 0.0, 1 / (1 + turn.reach))
             blame += np.where(is_disc, abs(term.slopes) + gain * shares(abs(turn.slopes)), 0.0)
             blame[0] += np.where(is_disc & cells.at_zero, term.bulk, 0.0)
-            discs += np.where(is_disc, term.size, 0.0)
-            errors = np.where(is_disc, term.radius, 0.0)
-            discs -= errors
+            discs += np.where(is_disc, term.size - term.radius, 0.0)
             term = term * rotation.on_unit_circle()
         terms.append(term)
     value = reduce(add, terms)
@@ -129,7 +126,7 @@ def _monomial(power: RealArray, cells: Boxes) -> Affine:
     highest = np.maximum(power * cells.bounds[0, 0], power * cells.bounds[1, 0])
     disc = np.exp(highest) * (1 + ROUNDING * (1 + abs(highest)))
     is_disc = (power != 0) & (cells.is_end | ~(2 * radius < disc))
-    centre = np.where(is_disc, 0.0, size * _POWERS_OF_J[power.astype(int) % 4])
+    centre = np.where(is_disc, 0.0, size * POWERS_OF_J[power.astype(int) % 4])
     slopes = np.zeros(cells.low.shape, complex)
     slopes[0] = centre * width
     return Affine(centre, slopes, np.where(is_disc, disc, radius) + UNDERFLOW)
@@ -144,5 +141,4 @@ def turn_of(delay: Affine, cells: Boxes) -> Affine:
 
 def shares(weights: RealArray) -> RealArray:
     """Of each variable, by cell."""
-    shares: RealArray = weights / (weights.sum(axis=-2, keepdims=True) + UNDERFLOW)
-    return shares
+    return weights / (weights.sum(axis=-2, keepdims=True) + UNDERFLOW)

@@ -12,6 +12,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.corners import undelayed_roots
+from stablehinf.models.multivariable.batches import largest_singular_values
 from stablehinf.models.rational import Rational
 from stablehinf.models.scaling import System
 from stablehinf.models.transfer import TransferFunction
@@ -26,8 +27,13 @@ from stablehinf.verification.sampled.hold import HeldPlant, hold
 FIGURES = ("cost", *LIMIT_KEYS)
 LARGEST_STEP = 0.5
 """Of ln det(I + P·C) between neighbouring frequencies, wherever the loop gain is near 1 or above."""
+LARGEST_OTHER_STEP = 0.8 * np.pi
+NEAR_ONE = 0.9
 MAX_REFINEMENTS, MAX_FREQUENCIES = 40, 20_000
-RIPPLE_POINTS, POINTS_PER_RADIAN, POINTS_PER_DECADE = 2000, 6, 60
+RIPPLE_POINTS, POINTS_PER_RADIAN = 2000, 6
+"""Evenly spaced from 0, in radians of the longest delay."""
+EVEN_POINTS, POINTS_PER_DECADE = 200, 60
+"""Up to the Nyquist frequency, on a linear and on a logarithmic scale."""
 PEAKS_REFINED, ZOOMS, ZOOM_POINTS = 4, 3, 9
 CLEARANCE = 1e-4
 """From −1. The sum over aliases is not accurate enough to tell on which side a nearer loop passes."""
@@ -47,8 +53,11 @@ class HeldCase:
         below = (q for diagonal in self.weights.values() for weight in diagonal for q in weight.below)
         roots = np.append(sample_time * np.append(problem.plant.corners, undelayed_roots(*below)), self.poles)
         delay = max(longest_delay(problem.plant) / sample_time, 1.0)
-        ripple = np.append(np.arange(RIPPLE_POINTS) / (POINTS_PER_RADIAN * delay), np.linspace(0, np.pi, 200))
-        angles = np.union1d(_angles_for(np.append(roots, -1 / delay), np.pi), ripple)
+        ripple, even = (
+            np.arange(RIPPLE_POINTS) / (POINTS_PER_RADIAN * delay),
+            np.linspace(0, np.pi, EVEN_POINTS),
+        )
+        angles = np.union1d(_angles_for(np.append(roots, -1 / delay), np.pi), np.append(ripple, even))
         self.angles = angles[(angles > 0) & (angles <= np.pi)]
         self.aliases = matrices(self.held.aliases(self.angles))
 
@@ -73,7 +82,8 @@ class HeldLoop:
             shared.poles, 2 * np.arctanh(poles[(poles.real >= 0) | (abs(poles) < 1)] / 2)
         )
         roots = sample_time * controller.roots if isinstance(controller, Rational) else poles
-        self._add(np.setdiff1d(_angles_for(2 * np.arctanh(roots / 2 + 1e-300j), self.angles[0]), self.angles))
+        warped = 2 * np.arctanh(roots / 2 + 1e-300j)  # Above the branch cut, and off its infinite ends.
+        self._add(np.setdiff1d(_angles_for(warped, self.angles[0]), self.angles))
         self.stable = self._resolve() and not self._is_marginal()
         """False also where a root lies too near the unit circle to tell."""
 
@@ -117,17 +127,15 @@ class HeldLoop:
             turns = (np.diff(logarithms.imag, prepend=0.0) + np.pi) % (2 * np.pi) - np.pi
             # A double root, which like loops have, can turn the phase full circle unseen, but not the size.
             steps = np.hypot(turns[1:], np.diff(logarithms.real) * (min(self.aliases.shape[1:]) > 1))
-            (coarse,) = (steps > np.where(large[1:] | large[:-1], LARGEST_STEP, 0.8 * np.pi)).nonzero()
+            (coarse,) = (steps > np.where(large[1:] | large[:-1], LARGEST_STEP, LARGEST_OTHER_STEP)).nonzero()
             if not len(coarse):
                 return bool(abs(turns[0]) < np.pi / 2 and abs(turns.sum()) < np.pi / 2)
             if len(self.angles) > MAX_FREQUENCIES:
                 break
             self._add(middles := (self.angles[coarse] + self.angles[coarse + 1]) / 2)
-            more = self._return_difference(self.angles.searchsorted(middles))
-            logarithms, large = (
-                np.insert(logarithms, coarse + 1, more[0]),
-                np.insert(large, coarse + 1, more[1]),
-            )
+            more, more_large = self._return_difference(self.angles.searchsorted(middles))
+            logarithms = np.insert(logarithms, coarse + 1, more)
+            large = np.insert(large, coarse + 1, more_large)
         return False
 
     def _is_marginal(self) -> bool:
@@ -148,7 +156,7 @@ class HeldLoop:
         gain = (matrices(self.held.fundamental(angles)) + self.aliases[rows]) @ self.control(angles)
         sign, size = np.linalg.slogdet(np.eye(gain.shape[1]) + gain)
         removed = np.log(-np.expm1(self._removed - 1j * angles[:, None])).sum(axis=1)
-        return size + 1j * np.angle(sign) + removed, abs(gain).sum(axis=(1, 2)) > 0.9
+        return size + 1j * np.angle(sign) + removed, abs(gain).sum(axis=(1, 2)) > NEAR_ONE
 
     def _sizes(self, angles: RealArray, aliases: ComplexArray) -> RealArray:
         plant, held = self.plant(angles), matrices(hold(angles))
@@ -175,7 +183,7 @@ def largest_gain(values: ComplexArray) -> RealArray:
     """The largest singular value of each matrix."""
     if 1 in values.shape[1:]:
         return np.hypot.reduce(abs(values).reshape(len(values), -1), axis=1)
-    return np.linalg.svd(values, compute_uv=False)[:, 0]
+    return largest_singular_values(values)
 
 
 def longest_delay(plant: System) -> float:
@@ -197,7 +205,7 @@ def _angles_for(roots: ComplexArray, highest: float) -> RealArray:
     """Evenly in the logarithm from well below these roots up to `highest`, and across each resonance."""
     roots = roots[abs(roots) > AT_ORIGIN]
     lowest = min(1e-4 * abs(roots).min(initial=np.inf), highest)
-    ringing = roots[roots.imag > 1e-200]
+    ringing = roots[roots.imag > 1e-200]  # Not a real root that was only moved off a branch cut.
     offsets = np.linspace(-3, np.pi, 12)  # Lopsided, so that no halving lands on an undamped pole.
     across = ringing.imag[:, None] + np.outer(abs(ringing.real) + 1e-6 * abs(ringing), offsets)
     folded = abs(np.angle(np.exp(1j * across))).ravel()
