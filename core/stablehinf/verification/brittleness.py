@@ -164,7 +164,7 @@ class _Loop:
     ) -> tuple[ComplexArray, ComplexArray]:
         """P·C by point, row and column, and the direction of the plant's denominator."""
         if isinstance(self.plant, TransferFunction):
-            plant, phase = self.plant.response_and_phase(s, lagged)
+            plant, phase = self.plant.response(s, lagged), self.plant.denominator_phase(s, lagged)
             return (plant * control)[..., None, None], phase
         return self.plant.response(s, lagged) @ control, self.plant.denominator_phase(s, lagged)
 

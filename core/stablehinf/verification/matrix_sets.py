@@ -106,14 +106,14 @@ def _worst_verdict(problem: Problem, controller: MatrixPlant) -> Verification:
         if not verdict.loop_stable:
             is_sampled = verdict.loop_stable is None and bool(problem.uncertain)
             return replace(
-                verdict, worst_case=case, sampled=is_sampled, message=on_plant(case, verdict.message)
+                verdict, worst_case=case, sampled=is_sampled, message=on_plant(problem, case, verdict.message)
             )
 
     each = verdicts.values()
     checks = {verdict.limits_met for verdict in each}
     met = False if False in checks else None if None in checks else True
     missed = [case for case, v in verdicts.items() if problem.limits and not met and v.limits_met is met]
-    said = [on_plant(case, verdicts[case].message.partition(". ")[2]) for case in missed[:1]]
+    said = [on_plant(problem, case, verdicts[case].message.partition(". ")[2]) for case in missed[:1]]
     costs = {case: math.inf if v.cost is None else v.cost for case, v in verdicts.items()}
     peaks = {case: (v.margins and v.margins.peak_s) or math.inf for case, v in verdicts.items()}
     heights = costs if problem.weights else peaks

@@ -96,7 +96,7 @@ def _plainest(proof: SetProof, cost: Peak) -> Case | None:
 
 def _unstable(proof: SetProof, case: Case) -> Verification:
     verdict = verify_single(proof.problem.at(case), proof.controller)
-    return replace(verdict, worst_case=case, message=on_plant(case, verdict.message))
+    return replace(verdict, worst_case=case, message=on_plant(proof.problem, case, verdict.message))
 
 
 def _undecided(proof: SetProof, doubtful: Case | None) -> Verification:
@@ -112,7 +112,9 @@ def _undecided(proof: SetProof, doubtful: Case | None) -> Verification:
     verdict = judge_controller(proof.loop(nominal_cases(problem)[0]), warnings)
     message = undecided_set_message(sum(map(bool, samples.figures.values())), samples.highest)
     if doubtful is not None:
-        message += " " + on_plant(doubtful, verify_single(problem.at(doubtful), proof.controller).message)
+        message += " " + on_plant(
+            problem, doubtful, verify_single(problem.at(doubtful), proof.controller).message
+        )
     case = doubtful or samples.case(next(iter(wanted)))
     return replace(verdict, worst_case=case, sampled=True, message=message, warnings=tuple(warnings))
 
@@ -122,7 +124,7 @@ def _cost(proof: SetProof, cost: Peak, warnings: list[str]) -> float | None:
         return reported(Supremum(cost.reached, cost.bound), "cost", warnings)
     causes: list[str] = []
     cost_of(proof.loop(cost.case), cost.weights, causes)
-    warnings += [on_plant(cost.case, cause) for cause in causes]
+    warnings += [on_plant(proof.problem, cost.case, cause) for cause in causes]
     return None
 
 
@@ -175,7 +177,7 @@ def _breach_messages(problem: Problem, breaches: list[Breach], found: Margins) -
         elif breach.case == previous:
             yield continued("On the same plant", message)
         else:
-            yield on_plant(breach.case, message)
+            yield on_plant(problem, breach.case, message)
         previous = breach.case
 
 

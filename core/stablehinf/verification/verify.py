@@ -9,7 +9,7 @@ from stablehinf.errors import UnsupportedProblemError
 from stablehinf.models.checks import blaming
 from stablehinf.models.rational import Rational
 from stablehinf.problems.coercion import as_transfer_function
-from stablehinf.problems.problem import Problem
+from stablehinf.problems.problem import Problem, as_problem
 from stablehinf.verification.brittleness import brittleness
 from stablehinf.verification.parametric.ranges import read_range
 from stablehinf.verification.sampled.check import sampling_warnings
@@ -34,7 +34,7 @@ def verify(problem: object, controller: object, *, vary: object = None) -> Verif
     >>> interval.low, round(interval.high, 6)
     (0.0, 1.570796)
     """
-    problem = problem if isinstance(problem, Problem) else Problem(problem)
+    problem = as_problem(problem)
     if vary is not None:
         return _verify_varied(problem, controller, vary)
     if not problem.is_scalar:

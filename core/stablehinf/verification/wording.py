@@ -68,9 +68,10 @@ def limit_message(
     return f"It breaks {subject}: {where}{bound and ', and '}{bound}."
 
 
-def on_plant(case: Case, sentence: str) -> str:
+def on_plant(problem: Problem, case: Case, sentence: str) -> str:
     """Says of which plant in a set the sentence is."""
-    return continued(f"{'On' if case.plant or not case.parameters else 'With'} {case}", sentence)
+    preposition = "On" if case.plant or not case.parameters else "With"
+    return continued(f"{preposition} {problem.describe(case)}", sentence)
 
 
 def continued(opening: str, sentence: str) -> str:

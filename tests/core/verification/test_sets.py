@@ -66,7 +66,7 @@ def test_an_unstable_verdict_names_the_plant_and_its_poles():
 
     assert verdict.worst_case == sh.Case(2, {"delay": 1.25})
     assert verdict.message.startswith(
-        "On other_plants[1] with delay = 1.25, the loop is unstable: it has 2 poles"
+        "On other_plants[1] with delay times 1.25, the loop is unstable: it has 2 poles"
     )
     assert verdict.unstable_margins.gain_up == pytest.approx(math.pi / 2 / 1.3 / 1.25)
     assert certify(problem, sh.Rational(gain=1)).cost is None
@@ -203,3 +203,10 @@ def test_a_function_of_a_parameter_with_a_wide_range_leaves_the_cost_tight(plant
 def test_a_pole_that_the_gain_moves_along_the_axis_is_judged_by_its_damping(least):
     problem = sh.Problem(f"1/(s^2 + ((p - 1.37)^2 + {least})*s + 1)", uncertain={"p": [1, 2], "gain": "20%"})
     assert set_proof.proof_of(problem, sh.Rational(gain=2)).stability[0] is (least > 0)
+
+
+def test_a_plant_that_breaks_two_limits_is_named_once():
+    problem = sh.Problem("exp(-s)/s", limits={"S": 1.6, "T": 1.1}, uncertain={"delay": "20%"})
+    message = sh.verify(problem, 0.8).message
+    assert "With delay times 1.2, it breaks the limit of 1.6 on S" in message
+    assert "On the same plant, it breaks the limit of 1.1 on T" in message

@@ -329,3 +329,16 @@ def test_a_verdict_survives_json_and_leaves_out_what_is_unknown():
     document = verdict.to_json()
     assert Verification.from_json(document) == verdict
     assert "cost" not in document and "gain_down" not in document["margins"]
+
+
+@pytest.mark.parametrize(
+    ("plant", "weight", "gain", "cost"),
+    [
+        ("1/(s + 1)", "1/(s - 1)", 1.0, 0.5),  # |W·S| = 1/|s + 2|, and the weight's pole is not the loop's.
+        ("1/(s - 1)", "1/(s + 1)", 0.5, None),
+        ("1/(s - 1)", "1/(s + 1)", 0.0, None),
+    ],
+)
+def test_a_certificate_judges_the_poles_of_the_loop_and_not_those_of_the_weights(plant, weight, gain, cost):
+    found = certified_cost(Problem(plant, {"S": weight}), Rational(gain=gain))
+    assert found == (cost and pytest.approx(cost, rel=1e-4))

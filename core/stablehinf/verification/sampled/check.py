@@ -99,7 +99,7 @@ def sampling_warnings(problem: Problem, controller: object) -> list[str]:
         return [f"The sampled loop was not checked: {error}."]
     loop = judge_sampled(problem, finite, sample_time)
     subject = f"Held and sampled every {sample_time:g}, the loop"
-    where = f" The worst case is {loop.worst_case}." if loop.worst_case else ""
+    where = f" The worst case is {problem.describe(loop.worst_case)}." if loop.worst_case else ""
     if not loop.stable:
         return [f"{subject} is unstable, or too near that to tell.{where}"]
     breaches = [

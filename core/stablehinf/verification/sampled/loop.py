@@ -53,10 +53,8 @@ class HeldCase:
         below = (q for diagonal in self.weights.values() for weight in diagonal for q in weight.below)
         roots = np.append(sample_time * np.append(problem.plant.corners, undelayed_roots(*below)), self.poles)
         delay = max(longest_delay(problem.plant) / sample_time, 1.0)
-        ripple, even = (
-            np.arange(RIPPLE_POINTS) / (POINTS_PER_RADIAN * delay),
-            np.linspace(0, np.pi, EVEN_POINTS),
-        )
+        ripple = np.arange(RIPPLE_POINTS) / (POINTS_PER_RADIAN * delay)
+        even = np.linspace(0, np.pi, EVEN_POINTS)
         angles = np.union1d(_angles_for(np.append(roots, -1 / delay), np.pi), np.append(ripple, even))
         self.angles = angles[(angles > 0) & (angles <= np.pi)]
         self.aliases = matrices(self.held.aliases(self.angles))
