@@ -38,6 +38,7 @@ WEIGHTS = {"S": "2*(s+1)/(10*s+1)", "T": "0.2*(s+1.1)"}
 VARIANTS = 6
 KILL_INTERVAL = 0.5
 CANCELS = 20
+THROUGHPUT_ROUNDS = 3
 MIB = 1 << 20
 
 
@@ -162,17 +163,36 @@ def milliseconds(call: Callable[[], object]) -> float:
     return 1000 * (time.perf_counter() - started)
 
 
+def cpu_seconds(*processes: psutil.Process) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
 def throughput(arguments: argparse.Namespace) -> bool:
     problems = [problem(number % VARIANTS) for number in range(arguments.designs)]
-    rates, results = [], []
-    for workers in (1, 2):
-        with serving(workers) as (address, _), Client(address) as client, ThreadPoolExecutor(4) as threads:
-            started = time.perf_counter()
-            results.append(list(threads.map(client.design, problems)))
-            rates.append(len(problems) / (time.perf_counter() - started))
-        print(f"throughput: {rates[-1]:.2f} designs/s with --workers {workers}")
-    print(f"  two workers give {rates[1] / rates[0]:.2f} times the throughput of one (goal: 1.7 or more)")
-    return results[0] == results[1]
+    with (
+        serving(1) as (first, _),
+        serving(2) as (second, server),
+        Client(first) as one,
+        Client(second) as two,
+        ThreadPoolExecutor(4) as threads,
+    ):
+
+        def rate(client: Client) -> float:
+            return 1000 * len(problems) / milliseconds(lambda: list(threads.map(client.design, problems)))
+
+        # This also warms up every worker.
+        alone, shared = (list(threads.map(client.design, problems[:VARIANTS])) for client in (one, two))
+        parts = ([server], workers_of(server))
+        before = [cpu_seconds(*part) for part in parts]
+        # In turns, so that both see the same machine.
+        rates = [(rate(one), rate(two)) for _ in range(THROUGHPUT_ROUNDS)]
+        passing, working = (cpu_seconds(*part) - spent for part, spent in zip(parts, before, strict=True))
+    print("throughput: designs a second with one worker and with two (goal: a ratio of 1.7 or more)")
+    for slower, faster in rates:
+        print(f"  {slower:6.2f} {faster:6.2f}, ratio {faster / slower:.2f}")
+    print(f"  median ratio {statistics.median(faster / slower for slower, faster in rates):.2f}")
+    print(f"  the server's own process takes {passing / working:.1%} of the CPU time that its two workers do")
+    return alone == shared
 
 
 def latency(arguments: argparse.Namespace) -> bool:
@@ -254,7 +274,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=list(parts), help="by default, all")
     parser.add_argument("--calls", type=int, default=2000, help="in each round of the load")
     parser.add_argument("--clients", type=int, default=32, help="of the load")
-    parser.add_argument("--designs", type=int, default=48, help="for the throughput")
+    parser.add_argument("--designs", type=int, default=24, help="in each round of the throughput")
     parser.add_argument("--repeats", type=int, default=100, help="for the latency")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
