@@ -26,7 +26,7 @@ from stablehinf import list_strategies
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FENCED = re.compile(r"^ *(?P<fence>`{3,})(?P<language>\w*)[^\n]*\n(?P<code>.*?)^ *(?P=fence) *$", re.M | re.S)
-LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)[^)]*\)")
+LINK = re.compile(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)")
 PLAIN_COMMAND = re.compile(r"""stablehinf( +([\w./:=,%+-]|'[^']*'|"[^"$`\\]*")+)*( +#.*)?""")
 """Words and quotes, in which a shell would expand and redirect nothing."""
 HANG_SECONDS = 600
@@ -70,6 +70,15 @@ def run_shell(code: str, name: str) -> None:
                 os.killpg(shell.pid, signal.SIGKILL)
 
 
+def prose_of(page: Path) -> str:
+    return FENCED.sub("", page.read_text("utf-8"))
+
+
+def anchors_of(page: Path) -> list[str]:
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def modules_with_examples() -> Iterator[str]:
     for package in sorted(ROOT.glob("*/stablehinf*/")):
         for path in sorted(package.rglob("*.py")):
@@ -87,9 +96,10 @@ def test_the_examples_on_a_page_run(page, workdir, site):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_on_a_page_lead_to_files(page):
-    prose = re.sub(r"`[^`\n]*`", "", FENCED.sub("", page.read_text("utf-8")))
-    assert [target for target in LINK.findall(prose) if not (page.parent / target).exists()] == []
+def test_the_links_on_a_page_lead_to_files_and_headings(page):
+    for name, anchor in LINK.findall(re.sub(r"`[^`\n]*`", "", prose_of(page))):
+        target = page.parent / (name or page.name)
+        assert target.exists() and (not anchor or anchor in anchors_of(target)), f"{name}#{anchor}"
 
 
 def test_the_manual_names_every_flag_of_every_command():

@@ -41,6 +41,7 @@ def test_the_help_names_every_format_of_an_export():
 
 def test_the_command_alone_shows_its_help_and_knows_its_version():
     assert run() == run("--help")
+    assert "...\n" not in run().stdout.partition("Commands:")[2], "a summary is cut short"
     assert run("--version").stdout == f"stablehinf {version('stablehinf')}\n"
 
 

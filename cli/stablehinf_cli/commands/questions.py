@@ -41,7 +41,7 @@ def design(
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
-    """Find a PI, a PID or another stable controller, and prove its limits."""
+    """Find a PI, a PID or another stable controller."""
     problem = typed.problem(file, form=form.table())
     require_weights(problem, file)
     require_writable(output, file)
@@ -107,7 +107,7 @@ def roots(
     as_json: AsJson = False,
     where: ServerFlags,
 ) -> None:
-    """Find the roots of a quasi-polynomial: by default, the rightmost."""
+    """Find the rightmost roots of a quasi-polynomial, or others."""
     function = parse_equation(expression, parameter_values(parameters))
     _print(where.run(stablehinf.roots, function, region), summaries.roots_summary, as_json)
 
