@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,10 +17,13 @@ from stablehinf.expressions.parser import syntax
 from stablehinf.expressions.toolboxes import DELAYS, constant
 
 
-def formula_of(text: str, parameters: Mapping[str, float], symbols: Symbols, field: str) -> Formula:
+def formula_of(
+    text: str, parameters: Mapping[str, float], symbols: Symbols, field: str, exactly: bool = False
+) -> Formula:
+    """A part that holds no symbol is computed in floats. With `exactly`, only one that has no formula is."""
     numbers = {spelled_out(name): value for name, value in parameters.items()}
     source, tree = syntax(text, field, tuple(numbers), False)
-    return _Reading(Evaluation(source, numbers), symbols).formula(tree)
+    return _Reading(Evaluation(source, numbers), symbols, exactly).formula(tree)
 
 
 @dataclass
@@ -27,12 +31,17 @@ class _Reading:
     nominal: Evaluation
     """Reads each part that holds no symbol."""
     symbols: Symbols
+    exactly: bool = False
 
     def formula(self, node: Node) -> Formula:
-        if not self._varies(node):
-            return self.symbols.model(self.nominal.value(node, in_sum=True))
-        if isinstance(node, Token):
-            return self.symbols.parameter(node.value)
+        if self._varies(node):
+            return self.symbols.parameter(node.value) if isinstance(node, Token) else self._composed(node)
+        if self.exactly and isinstance(node, Tree):
+            with suppress(InputError):
+                return self._composed(node)
+        return self.symbols.model(self.nominal.value(node, in_sum=True))
+
+    def _composed(self, node: Tree[Token]) -> Formula:
         match node.data, node.children:
             case "sum", children:
                 return total([self._signed(signs, term) for signs, term in signed_terms(children)])

@@ -35,7 +35,7 @@ def with_factors(plant: System, gain: float = 1.0, delay: float = 1.0, speed: fl
     if isinstance(plant, DelayStateSpace):
         return plant.scaled(gain, delay, speed)
     if isinstance(plant, TransferMatrix):
-        return plant.map(lambda entry: with_factors(entry, gain, delay, speed))
+        return plant.scaled_by(with_factors, gain, delay, speed)
     if (stretch := delay * speed) != 1:  # The change of unit below divides each delay by `speed`.
         above, below = ([_stretched(q, stretch) for q in side] for side in (plant.above, plant.below))
         plant = TransferFunction(plant.gain, plant.delay * stretch, above, below)

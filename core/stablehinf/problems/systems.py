@@ -21,6 +21,7 @@ from stablehinf.models.terms import require_keys
 from stablehinf.models.transfer import TransferFunction, exp, s
 from stablehinf.problems.coercion import STALE_SOURCE, as_transfer_function
 from stablehinf.problems.keys import placed
+from stablehinf.problems.matrix_written import WrittenMatrix
 from stablehinf.problems.state_tables import WrittenStateSpace, as_ratio, is_state_table, read_state_table
 
 DOCUMENT_KEYS = {
@@ -175,7 +176,7 @@ def _matrix(rows: Sequence[Any], field: str, parameters: Mapping[str, float]) ->
         with placed(field, entry_place(row, column)) as label:
             return as_transfer_function(value, field=label, parameters=parameters)
 
-    return TransferMatrix([[entry(x, i, j) for j, x in enumerate(row)] for i, row in enumerate(rows)])
+    return WrittenMatrix([[entry(x, i, j) for j, x in enumerate(row)] for i, row in enumerate(rows)])
 
 
 def entry_place(row: int, column: int) -> str:

@@ -14,7 +14,7 @@ LOOP_POLE = 10 * lambertw(0.1).real
 SHARED = [
     ([[LAG, 3 * LAG], [2 * LAG, 6 * LAG]], [1 / 3]),
     ([[LAG, 3 * LAG], [2 * LAG, 6.000001 * LAG]], [1 / 3] * 2),
-    ([[LAG * Z, LAG * Z**2], [LAG * Z**2, LAG * Z**3]], [1 / 3]),
+    ([[LAG * Z, LAG * Z**2], [LAG * Z**2, LAG * exp(-0.3 * s)]], [1 / 3]),
     ([[LAG, LAG], [LAG, LAG * Z]], [1 / 3] * 2),
     ([[LAG, 2 / (9 * s**2 - 1)], [LAG, LAG]], [1 / 3]),
     ([[LAG**2, LAG], [LAG, 1]], [1 / 3] * 2),

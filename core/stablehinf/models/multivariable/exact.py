@@ -21,32 +21,22 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction
 
 SIMPLE_DIGITS = 12
-"""A number is simple if its decimal, or its numerator and denominator together, have this many digits."""
-READING = 4 * float(np.finfo(float).eps)
-"""A float stands for a simple number that lies this near, relatively."""
+"""A fraction is simple if its numerator and denominator together have this many digits."""
 
 
 @lru_cache(maxsize=16_384)
 def exact(value: float) -> fmpq:
-    """The number that a float stands for: a simple one within rounding, or else its decimal.
+    """The shortest way to write a float: its decimal, or a simple fraction that rounds to this very float.
 
-    Making 3·s − 1 monic rounds, and the pole must stay the one that 9·s² − 1 has.
-
-    >>> exact(1 / 3), exact(0.1 + 0.2), exact(1.000000000001)
-    (1/3, 3/10, 1000000000001/1000000000000)
+    >>> exact(1 / 3), exact(0.3), exact(0.1 + 0.2)
+    (1/3, 3/10, 7500000000000001/25000000000000000)
     """
     size = abs(float(value))
-    decimal = Fraction(f"{size:.{SIMPLE_DIGITS}g}")
-    if abs(decimal - size) > READING * size:
-        decimal = _simple_fraction(size) or Fraction(repr(size))
-    return fmpq(*decimal.as_integer_ratio()) * (-1 if value < 0 else 1)
-
-
-def _simple_fraction(size: float) -> Fraction | None:
-    if not 10.0**-SIMPLE_DIGITS < size < 10.0**SIMPLE_DIGITS:
-        return None
-    near = Fraction(size).limit_denominator(math.ceil(math.sqrt(10.0**SIMPLE_DIGITS / size)))
-    return near if abs(near - size) <= READING * size else None
+    number = Fraction(repr(size))
+    if float(f"{size:.{SIMPLE_DIGITS}g}") != size and 10.0**-SIMPLE_DIGITS < size < 10.0**SIMPLE_DIGITS:
+        fraction = Fraction(size).limit_denominator(math.ceil(math.sqrt(10.0**SIMPLE_DIGITS / size)))
+        number = fraction if float(fraction) == size else number
+    return fmpq(*number.as_integer_ratio()) * (-1 if value < 0 else 1)
 
 
 def exact_matrix(matrix: RealArray) -> fmpq_mat:
@@ -104,17 +94,17 @@ class Factor:
         return hash(self.terms)
 
 
+Terms: TypeAlias = list[tuple[fmpq, Any]]
+"""Of a quasi-polynomial: each delay, rising, with its polynomial."""
 S: Any = fmpq_poly([0, 1])
 ORIGIN = Factor.of([(fmpq(0), S)])
 
 
-@lru_cache(maxsize=1024)
-def split(q: QuasiPolynomial) -> tuple[Factor, ...]:
-    """The factors of a monic quasi-polynomial, each as often as it divides."""
-    terms: list[tuple[fmpq, Any]] = [(exact(h), fmpq_poly([exact(c) for c in p[::-1]])) for h, p in q.terms()]
+def _split(terms: Terms) -> list[Factor]:
+    """The factors of a quasi-polynomial but for its first delay, each as often as it divides."""
     common = reduce(fmpq_poly.gcd, (p for _, p in terms))
     factors = [Factor.of([(fmpq(0), p)]) for p, times in common.factor()[1] for _ in range(times)]
-    return (*factors, *([Factor.of((h, p // common) for h, p in terms)] if len(terms) > 1 else []))
+    return factors + ([Factor.of((h - terms[0][0], p // common) for h, p in terms)] if len(terms) > 1 else [])
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +116,18 @@ class Entry:
     above: Counter[Factor]
     below: Counter[Factor]
 
-    @classmethod
-    def of(cls, model: TransferFunction) -> Entry:
-        above, below = (Counter(f for q in side for f in split(q)) for side in (model.above, model.below))
-        return cls(exact(model.gain), exact(model.delay), above, below)
+    @staticmethod
+    @lru_cache(maxsize=1024)
+    def of(model: TransferFunction) -> Entry:
+        above, below = ([*map(_exact_terms, side)] for side in (model.above, model.below))
+        return Entry.of_terms(exact(model.gain), above, below, exact(model.delay))
+
+    @staticmethod
+    def of_terms(gain: fmpq, above: list[Terms], below: list[Terms], delay: fmpq) -> Entry:
+        for side, sign in ((above, 1), (below, -1)):
+            for (lag, first), *_ in side:
+                gain, delay = gain * first.leading_coefficient() ** sign, delay + sign * lag
+        return Entry(gain, delay, *(Counter(f for q in side for f in _split(q)) for side in (above, below)))
 
     def __neg__(self) -> Entry:
         return Entry(-self.gain, self.delay, self.above, self.below)
@@ -157,9 +155,28 @@ class Entry:
 Entries: TypeAlias = tuple[tuple[Entry, ...], ...]
 
 
-@lru_cache(maxsize=64)
 def exact_entries(matrix: TransferMatrix) -> Entries:
-    return tuple(tuple(map(Entry.of, row)) for row in matrix.rows)
+    """From before any rounding, where the matrix has kept its text or what it was scaled from."""
+    if matrix.scaled_from:
+        origin, factors = matrix.scaled_from
+        return tuple(tuple(_scaled(entry, *factors) for entry in row) for row in exact_entries(origin))
+    return tuple(tuple(matrix.as_written(entry) or Entry.of(entry) for entry in row) for row in matrix.rows)
+
+
+def _exact_terms(q: QuasiPolynomial) -> Terms:
+    return [(exact(h), fmpq_poly([exact(c) for c in p[::-1]])) for h, p in q.terms()]
+
+
+@lru_cache(maxsize=1024)
+def _scaled(entry: Entry, gain: float, delay: float, speed: float) -> Entry:
+    def scaled(factor: Factor) -> Terms:
+        terms = [(h * exact(delay), fmpq_poly(list(p))(S / exact(speed))) for h, p in factor.terms]
+        return terms if delay else [(fmpq(0), sum(p for _, p in terms))]
+
+    above, below = ([*map(scaled, side.elements())] for side in (entry.above, entry.below))
+    if not gain or any(q[0][1] == 0 for q in above):
+        return Entry.of(TransferFunction(0.0))
+    return Entry.of_terms(entry.gain * exact(gain), above, below, entry.delay * exact(delay))
 
 
 def entries_series(entries: Entries, start: int, terms: int) -> list[Any]:

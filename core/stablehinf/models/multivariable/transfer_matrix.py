@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +19,7 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.transfer import TransferFunction, as_model
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class TransferMatrix:
     """A row for each output, with a transfer function from each input.
 
@@ -31,6 +33,8 @@ class TransferMatrix:
     """
 
     rows: tuple[tuple[TransferFunction, ...], ...]
+    scaled_from: tuple[TransferMatrix, tuple[float, float, float]] | None = None
+    """Another matrix, and the factors on its gain, its delays and its speed that give this one."""
 
     def __init__(self, rows: Iterable[Iterable[object]]) -> None:
         try:
@@ -64,7 +68,17 @@ class TransferMatrix:
         return (entry for row in self.rows for entry in row)
 
     def map(self, change: Callable[[TransferFunction], TransferFunction]) -> TransferMatrix:
-        return TransferMatrix(map(change, row) for row in self.rows)
+        return type(self)(map(change, row) for row in self.rows)
+
+    def scaled_by(self, scale: Callable[..., TransferFunction], *factors: float) -> TransferMatrix:
+        """With `scale` applying the three factors to each entry. Their rounding changes no rank."""
+        scaled = self.map(lambda entry: scale(entry, *factors))
+        object.__setattr__(scaled, "scaled_from", (self, factors))
+        return scaled
+
+    def as_written(self, entry: TransferFunction) -> Any:
+        """Its exact `Entry`, in a matrix that can read the text of its entries."""
+        return None
 
     @property
     def is_zero(self) -> bool:
@@ -104,10 +118,16 @@ class TransferMatrix:
         """With a delay added to each input and each output."""
         before = signal_delays(inputs, self.shape[1], "input")
         after = signal_delays(outputs, self.shape[0], "output")
-        return TransferMatrix(
-            [entry * TransferFunction(1.0, g + h) for entry, g in zip(row, before, strict=True)]
+        return type(self)(
+            [_delayed(entry, g, h) for entry, g in zip(row, before, strict=True)]
             for row, h in zip(self.rows, after, strict=True)
         )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TransferMatrix) and self.rows == other.rows
+
+    def __hash__(self) -> int:
+        return hash(self.rows)
 
     def __format__(self, digits: str) -> str:
         rows = (", ".join(format(entry, digits) for entry in row) for row in self.rows)
@@ -118,6 +138,14 @@ class TransferMatrix:
 
     def __repr__(self) -> str:
         return f"<TransferMatrix {self}>"
+
+
+def _delayed(entry: TransferFunction, *delays: float) -> TransferFunction:
+    """They add as decimals, so that paths whose delays agree on paper still do."""
+    if not any(delays):
+        return entry
+    total = float(sum(Decimal(repr(float(h))) for h in (entry.delay, *delays)))
+    return TransferFunction(entry.gain, total, entry.above, entry.below)
 
 
 def _entry(value: object, row: int, column: int) -> TransferFunction:

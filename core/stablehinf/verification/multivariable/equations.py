@@ -129,8 +129,8 @@ class FractionEquations:
 
     degree = 0
 
-    def __init__(self, system: TransferMatrix) -> None:
-        self.system, entries = system, exact_entries(system)
+    def __init__(self, system: TransferMatrix, entries: Entries) -> None:
+        self.system = system
         self.scale = exact(float(f"{typical_size(system.corners):.2g}"))
         unstable = [f for f in denominators(entries) if f.roots_at_origin or not factor_stability(f).stable]
         left = [_highest(row, unstable) for row in entries]
@@ -222,10 +222,14 @@ class FractionEquations:
         return np.array([min((e.relative_degree for e in row if e.gain), default=NO_PATH) for row in rows])
 
 
-@lru_cache(maxsize=64)
 def equations_of(system: MatrixPlant) -> Equations:
     """A `NumericalError` says that the poles of the system cannot be counted."""
-    return StateEquations(system) if isinstance(system, DelayStateSpace) else FractionEquations(system)
+    if isinstance(system, DelayStateSpace):
+        return _state_equations(system)
+    return _fraction_equations(system, exact_entries(system))  # Two texts may round to equal matrices.
+
+
+_state_equations, _fraction_equations = map(lru_cache(maxsize=64), (StateEquations, FractionEquations))
 
 
 @lru_cache(maxsize=1024)

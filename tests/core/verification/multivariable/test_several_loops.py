@@ -138,6 +138,40 @@ def test_a_pole_that_all_entries_share_is_one_pole(pole):
     assert verify(plant, [lead, 0]).loop_stable is False
 
 
+@pytest.mark.parametrize("as_text", [True, False])
+@pytest.mark.parametrize("pole", [0, 1])
+def test_a_gain_that_differs_in_its_last_digit_is_not_taken_for_a_shared_pole(pole, as_text):
+    # With any other last gain than 1 there is a second pole, which one loop does not move.
+    def verdict(last):
+        lag = [f"{k!r}/(s - {pole})" if as_text else k / (sh.s - pole) for k in (1.0, last)]
+        return verify([[lag[0], lag[0]], lag], [3, 0]).loop_stable
+
+    assert verdict(1.0) and not verdict(math.nextafter(1, 2))
+
+
+def test_a_controller_whose_last_digit_makes_it_unstable_is_not_called_stable():
+    a = [[-1, 1], [1, -math.nextafter(1, 0)]]  # The determinant is negative.
+    assert not verify(COLUMN, sh.StateSpace(a, 0.01 * np.eye(2), np.eye(2))).controller_stable
+
+
+@pytest.mark.parametrize("factors", [{}, {"gain": 1.15, "delay": math.pi / 3, "speed": 1 / 0.9}])
+def test_partial_fractions_share_a_pole_as_their_text_does(factors):
+    # The residue at 0.7 is (0.3, 1.1)ᵀ·(1.3, 0.9), and the delays are those of inputs and outputs.
+    plant = [
+        ["exp(-0.1*s)*(0.39/(s - 0.7) - 0.38/(s + 3))", "exp(-0.2*s)*(0.27/(s - 0.7) + 2.9/(s + 3))"],
+        [
+            "exp(-0.2*s)*(1.43/(s - 0.7) + 0.7/(s + 3))",
+            "exp(-0.1*s)*exp(-0.2*s)*(0.99/(s - 0.7) - 1/(s + 3))",
+        ],
+    ]
+    problem = sh.Problem(plant).at(sh.Case(0, factors))
+    alone = verify(sh.Problem(plant[1][0]).at(sh.Case(0, factors)), 1)
+    verdict = verify(problem, [[0, 1], [0, 0]])
+
+    assert alone.loop_stable and verdict.loop_stable
+    assert verdict.slowest_pole == pytest.approx(alone.slowest_pole)
+
+
 def test_an_undamped_pole_that_a_column_shares_is_one_pole():
     plant = [["exp(-0.1*s)/(s^2 + 1)"], ["s*exp(-0.2*s)/(s^2 + 1)"]]
     assert verify(plant, [[0, 1]]).loop_stable
