@@ -11,7 +11,8 @@ from stablehinf.codec import Record
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
 from stablehinf.notation import significant
-from stablehinf.problems.matrix_specification import NEGLIGIBLE, balanced
+from stablehinf.problems.matrix_specification import NEGLIGIBLE
+from stablehinf.problems.matrix_structure import balanced
 from stablehinf.problems.specification import starting_specification
 
 Rows: TypeAlias = tuple[tuple[float, ...], ...]

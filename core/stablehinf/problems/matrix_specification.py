@@ -6,21 +6,23 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.errors import NumericalError
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
+from stablehinf.problems.matrix_structure import balanced, poles_of
 
 NEGLIGIBLE = 1e-9
 """A pole or a singular value, relative to the largest, that is 0 but for rounding."""
 BESIDE_AXIS = 0.05 + 1j
 """Gains are taken along this ray, so that an undamped zero or pole does not count in full."""
-POINTS = 1000
+POINTS, REACH = 1000, 100.0
+"""Of the search for zeros, which goes this factor beyond the corners."""
+AT_A_POLE = 0.05
+"""A change of sign this near to a pole, relatively, is that pole's."""
 LONGEST_EXPONENT = 30.0
 """Zeros are sought up to this many times 1/delay. Further right they limit nothing."""
 
 
 def known_unstable_poles(plant: MatrixPlant) -> ComplexArray:
-    from stablehinf.spectrum.matrix_poles import unstable_poles  # It imports flint.
-
     try:
-        return unstable_poles(plant)
+        return poles_of(plant)
     except NumericalError:
         return np.zeros(0, complex)  # A starting point needs no certainty; `analyze` reports the trouble.
 
@@ -49,26 +51,16 @@ def real_unstable_zeros(plant: MatrixPlant, poles: ComplexArray, corners: list[f
     """Where the determinant changes sign along the positive real axis. Only a square plant has one."""
     if plant.shape[0] != plant.shape[1]:
         return np.zeros(0, complex)
-    low, high = (
-        min(corners) / 100,
-        min(100 * max(corners), LONGEST_EXPONENT / plant.delays.max(initial=NEGLIGIBLE)),
-    )
+    low = min(corners) / REACH
+    high = min(REACH * max(corners), LONGEST_EXPONENT / plant.delays.max(initial=NEGLIGIBLE))
     s = np.geomspace(low, max(high, 10 * low), POINTS)
     with np.errstate(all="ignore"):
         values = balanced(np.nan_to_num(plant(s).real, posinf=0.0, neginf=0.0))
     sizes = np.linalg.det(values)
     s, sizes = s[abs(sizes) > NEGLIGIBLE], sizes[abs(sizes) > NEGLIGIBLE]
     crossings = s[1:][np.diff(np.sign(sizes)) != 0]
-    is_pole = (abs(crossings[:, None] - poles) < 0.05 * crossings[:, None]).any(axis=1)
+    is_pole = (abs(crossings[:, None] - poles) < AT_A_POLE * crossings[:, None]).any(axis=1)
     return crossings[~is_pole].astype(complex)
-
-
-def balanced(gains: ComplexArray | RealArray) -> ComplexArray:
-    """With rows and columns scaled to like lengths, so that units count for little."""
-    for axis in (-1, -2) * 10:
-        lengths = np.linalg.norm(gains, axis=axis, keepdims=True)
-        gains = gains / np.where(lengths > 0, lengths, 1.0)
-    return np.asarray(gains)
 
 
 def inverse_gains(plant: MatrixPlant, frequencies: RealArray) -> RealArray:

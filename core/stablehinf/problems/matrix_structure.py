@@ -16,6 +16,7 @@ ROUND_OFF = 1e-12
 FAR = np.array([1e3, 1e4])
 """From the last corner. The slope between these two is the asymptote's."""
 GAINS_PER_DECADE = 8
+SWEEPS = 10
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,7 @@ class MatrixStructure:
 
     @property
     def poles(self) -> ComplexArray:
-        """Those with Re s ≥ 0, each as often as it counts."""
-        from stablehinf.spectrum.matrix_poles import unstable_poles
-
-        return unstable_poles(self.plant)
+        return poles_of(self.plant)
 
     @cached_property
     def corners(self) -> ComplexArray:
@@ -74,13 +72,32 @@ class MatrixStructure:
         return float(np.median(self.plant.delays)) if len(self.plant.delays) else 0.0
 
 
+def poles_of(plant: MatrixPlant) -> ComplexArray:
+    """Those with Re s ≥ 0, each as often as it counts, and the rightmost first."""
+    from stablehinf.spectrum.matrix_poles import unstable_poles  # It imports flint.
+
+    return unstable_poles(plant)
+
+
 def equilibration(matrix: ComplexArray) -> tuple[RealArray, RealArray]:
     """Powers of 2 for its rows and its columns, with which each has a length of about 1."""
-    sizes, columns = abs(matrix), np.ones(matrix.shape[1])
-    for _ in range(6):
-        rows = 1 / _or_one(np.linalg.norm(sizes * columns, axis=1))
-        columns = 1 / _or_one(np.linalg.norm(sizes.T * rows, axis=1))
-    return 2 ** np.round(np.log2(rows)), 2 ** np.round(np.log2(columns))
+    rows, columns = _sinkhorn(matrix)
+    return 2 ** np.round(np.log2(rows[:, 0])), 2 ** np.round(np.log2(columns[0]))
+
+
+def balanced(gains: ComplexArray | RealArray) -> ComplexArray:
+    """With rows and columns scaled to like lengths, so that units count for little. There may be a stack."""
+    rows, columns = _sinkhorn(gains)
+    return rows * gains * columns
+
+
+def _sinkhorn(matrices: ComplexArray | RealArray) -> tuple[RealArray, RealArray]:
+    sizes = abs(matrices)
+    columns = np.ones_like(sizes[..., :1, :], float)
+    for _ in range(SWEEPS):
+        rows = 1 / _or_one(np.linalg.norm(sizes * columns, axis=-1, keepdims=True))
+        columns = 1 / _or_one(np.linalg.norm(sizes * rows, axis=-2, keepdims=True))
+    return rows, columns
 
 
 def _or_one(lengths: RealArray) -> RealArray:

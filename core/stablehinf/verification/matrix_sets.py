@@ -59,11 +59,9 @@ def verify_matrix_set(problem: Problem, controller: MatrixPlant) -> Verification
     claims = [Claim({name: TransferFunction()}, slack=PEAK_SLACK) for name in PEAKS]
     peaks, margins, warnings = _prove(problem, controller, claims).bounds, verdict.margins, verdict.warnings
     for name, bound in zip(PEAKS, peaks or (), strict=False):
-        margins = replace(
-            margins,
-            **{f"peak_{name.lower()}": min(bound, problem.limits.get(name, bound) if is_met else bound)},
-        )
-    breach = verdict.message.removeprefix(_samples_message(problem, controller, False)) * (not is_met)
+        limit = problem.limits.get(name, bound) if is_met else bound
+        margins = replace(margins, **{f"peak_{name.lower()}": min(bound, limit)})
+    breach = "" if is_met else verdict.message.removeprefix(_samples_message(problem, controller, False))
     return replace(
         verdict,
         cost=proof.bounds[0] if problem.weights else None,

@@ -1,5 +1,8 @@
 """Designs for several loops: what core accepts from a method, and what a result holds."""
 
+from itertools import count
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -26,6 +29,13 @@ def test_a_stated_cost_bounds_the_largest_singular_value_that_numpy_finds():
     assert 0 < result.stable_lower_bound <= cost <= result.cost <= 1.002 * cost
     assert result.controller is None and result.integrators == 2 and len(result.loop_margins) == 2
     assert result.brittleness.gain.up > 1 and sh.Result.from_json(result.to_json()) == result
+
+
+@pytest.mark.parametrize("readings", [1, 2, 4, 7, 11, 16, 22])
+def test_the_time_may_run_out_at_any_reading_of_the_clock(readings, monkeypatch):
+    monkeypatch.setattr("stablehinf.clock.time", SimpleNamespace(monotonic=count().__next__))
+    result = sh.design(PROBLEM, order=4, time_limit=readings)
+    assert result.stop_reason == sh.StopReason.TIME_LIMIT
 
 
 @pytest.mark.parametrize(

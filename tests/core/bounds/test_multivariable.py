@@ -27,7 +27,7 @@ def mixed(left, loops, right):
     """left·diag(loops)·right, as text."""
     return [
         [
-            " + ".join(f"({a * b})*({g})" for a, g, b in zip(row, loops, column, strict=True))
+            " + ".join(f"({a * b:.12g})*({g})" for a, g, b in zip(row, loops, column, strict=True))
             for column in right.T
         ]
         for row in left

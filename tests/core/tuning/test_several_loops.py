@@ -1,5 +1,7 @@
 """The tuner for several loops, against finite differences, direct evaluation, single loops and a paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import stablehinf as sh
 from stablehinf.plugins import Method, Proposal, Task, tune
 from stablehinf.problems.matrix_form import MatrixForm
 from stablehinf.testing import check_method
+from stablehinf.tuning.coordinates import origin, promise
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.matrix.problem import MatrixProblem
 from stablehinf.tuning.objective import Objective
@@ -79,6 +82,20 @@ def test_a_point_is_delivered_as_the_controller_whose_cost_the_samples_gave(name
     assert (delivered.poles == 0).sum() == integrators == delivered.order - 2
     assert delivered.d.any() == (name != "two in a row")
     assert name != "decentralized" or not (delivered(1j) * (1 - np.eye(2))).any()
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_trial_poles_that_are_judged_together_rank_as_each_does_in_its_own_coordinates(name):
+    response, rows, coordinates, _ = linearised(name)
+
+    def objective(coordinates):
+        return Objective.at(response, rows, coordinates, 30.0)
+
+    promises = []
+    for _, controller in coordinates.additions(np.geomspace(0.01, 3, 10) * (-0.3 + 1j), objective):
+        own = replace(coordinates, given=controller)
+        promises.append(promise(*objective(own).derivatives(origin(own))))
+    assert len(promises) == 10 and promises == pytest.approx(sorted(promises, reverse=True))
 
 
 @pytest.mark.parametrize("weights", [{"S": INTEGRAL, "KS": 1}, LOAD])

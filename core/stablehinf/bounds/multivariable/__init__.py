@@ -2,7 +2,8 @@
 
 from stablehinf.bounds.multivariable.bound import least_easing, matrix_bound
 from stablehinf.bounds.multivariable.obstacles import obstacle_among, plainly_unreachable
-from stablehinf.bounds.multivariable.plants import has_known_poles, poles_of
+from stablehinf.bounds.multivariable.plants import has_known_poles
+from stablehinf.problems.matrix_structure import poles_of
 
 __all__ = [
     "has_known_poles",

@@ -10,11 +10,12 @@ from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.members import LowerBound
 from stablehinf.bounds.multivariable.certificate import least_mean, mean_square, proved_factor
 from stablehinf.bounds.multivariable.lagrangian import Lagrangian
-from stablehinf.bounds.multivariable.plants import enclosed, poles_of, vanishes_at_infinity
+from stablehinf.bounds.multivariable.plants import enclosed, vanishes_at_infinity
 from stablehinf.bounds.multivariable.requirements import Requirements
 from stablehinf.bounds.multivariable.search import corners_of, search
 from stablehinf.clock import Deadline
 from stablehinf.problems.cases import Case
+from stablehinf.problems.matrix_structure import poles_of
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.requirements import Requirement
 from stablehinf.spectrum.axis import grid_around
@@ -22,9 +23,11 @@ from stablehinf.spectrum.axis import grid_around
 SEARCH_SHARE = 0.5
 """Of the time that is left. The rest is for the proof."""
 WORTH_PROVING = 1.0005
+"""A candidate is proved only if its samples promise this factor more than is known."""
 BORNE_OUT = 0.9
 """Where the proof reaches less of what the samples promised, a coarser basis is tried."""
 ROUNDING = 1e-9
+"""Relative to a weight's gain at infinity."""
 
 
 def matrix_bound(plants: Mapping[Case, Problem], deadline: Deadline) -> LowerBound:

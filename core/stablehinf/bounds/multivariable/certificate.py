@@ -12,6 +12,7 @@ from stablehinf.bounds.multivariable.plants import enclosed, far_gain
 from stablehinf.bounds.multivariable.search import Candidate, Samples
 from stablehinf.clock import Deadline
 from stablehinf.models.multivariable import DelayStateSpace
+from stablehinf.models.multivariable.batches import adjoint
 
 FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""
@@ -20,6 +21,7 @@ TOLERANCE, TOLERANCE_UNDER_LIMITS = 1.5e-3, 2e-2
 MOST_INTERVALS, MOST_STATES = 16_000, 30
 """Past so many states, there are fewer intervals, as each costs more."""
 BATCH = 2000
+"""Intervals that are enclosed at once. This bounds the memory."""
 SUM_ROUNDING = 1e-11
 """Relative to the terms of a sum."""
 
@@ -82,9 +84,9 @@ def _integrals(candidate: Candidate, low: RealArray, high: RealArray) -> RealArr
         allowed[~requirements.is_eased].sum(axis=0),
     )
 
-    form, scale, _ = Samples.of(signals, middle).forms(multipliers)
     entries = np.concatenate([r.centre, d.centre, a.centre.conj(), b.centre.conj()], axis=1)
-    sampled = (entries.conj() * ((form - candidate.factor**2 * scale) @ entries)).sum(axis=(1, 2)).real
+    form, scale, _ = Samples.of(signals, middle).along(entries).forms(multipliers)
+    sampled = (form - candidate.factor**2 * scale)[:, 0, 0].real
     least = np.where(np.isfinite(least - held - eased), least - held, -np.inf)
     slack = np.where(np.isfinite(least - eased - sampled), abs(sampled - least + eased), np.inf)
     return np.array([least, np.nan_to_num(eased, posinf=0.0), slack]) * (high - low) / np.pi
@@ -113,7 +115,7 @@ def least_mean(through: Affine, w: Affine, c: Affine, squares: RealArray) -> Rea
     # In coordinates that make D nearly orthonormal; or, whatever the plant does, by the weights on ξ.
     turn = Affine.exact(_orthonormalising(slopes.centre))
     turned = slopes @ turn
-    skew = _length(turned.centre.conj().swapaxes(1, 2) @ turned.centre - np.eye(size))
+    skew = _length(adjoint(turned.centre) @ turned.centre - np.eye(size))
     sigma = (1 - skew - _length(turned.swing + turned.radius) - SUM_ROUNDING).clip(0)
     by_weights = _length(residual.size / roots.min(axis=0)[:, 2 * outputs :])
     rho = np.fmin(_length((turn.transposed @ residual).size) / sigma, by_weights)
@@ -125,7 +127,7 @@ def _orthonormalising(matrices: ComplexArray) -> ComplexArray:
     """For each D, an X that makes the columns of D·X about orthonormal."""
     units = np.linalg.norm(matrices, axis=1, keepdims=True)
     scaled = np.nan_to_num(matrices / units, posinf=0.0, neginf=0.0)
-    values, vectors = np.linalg.eigh(scaled.conj().swapaxes(1, 2) @ scaled)
+    values, vectors = np.linalg.eigh(adjoint(scaled) @ scaled)
     return vectors / np.sqrt(abs(values))[:, None] / units.swapaxes(1, 2)
 
 

@@ -16,8 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.models.multivariable.batches import adjoint
 
 STIFFENING = 1e-14
+"""Relative to the diagonal. It keeps the equations for ξ regular where the plant is singular."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,10 @@ class Lagrangian:
         """The best ξ for these squared gains, and (e, τ, ξ) with it."""
         outputs, size = self.through.shape[-2:]
         on_e, on_t, on_u = np.split(squares[..., None], [outputs, 2 * outputs], axis=-2)
-        adjoint = self.through.conj().swapaxes(-1, -2)
-        hessian = adjoint @ ((on_e + on_t) * self.through) + on_u * np.eye(size)
+        back = adjoint(self.through)
+        hessian = back @ ((on_e + on_t) * self.through) + on_u * np.eye(size)
         hessian = np.nan_to_num(hessian, posinf=0.0, neginf=0.0)
         stiff = hessian * (1 + STIFFENING * np.eye(size)) + np.finfo(float).tiny * np.eye(size)
-        choice = np.linalg.solve(stiff, adjoint @ (on_e * self.w) + self.c.conj())
+        choice = np.linalg.solve(stiff, back @ (on_e * self.w) + self.c.conj())
         tracked = self.through @ choice
         return choice, np.concatenate([self.w - tracked, tracked, choice], axis=-2)

@@ -11,23 +11,22 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.forced import broken_limits
 from stablehinf.bounds.members import first_reason
-from stablehinf.bounds.multivariable.plants import (
-    path_delays,
-    poles_of,
-    vanishes_at_infinity,
-)
+from stablehinf.bounds.multivariable.plants import path_delays, vanishes_at_infinity
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant
 from stablehinf.models.multivariable.delay_state_space import DelayedMatrix
 from stablehinf.notation import pair_text, roots_text
 from stablehinf.problems.cases import Case
+from stablehinf.problems.matrix_structure import balanced, poles_of
 from stablehinf.problems.problem import Problem
 from stablehinf.verification.products import Mask
 
 SINGULAR = 1e-13
 """What rounding may leave of a 0, relative to the largest number beside it."""
 REGULAR = 1e-9
-"""If the singular values of an equilibrated matrix lie nearer, the sign of its determinant is sure."""
+"""If the singular values of a balanced matrix lie nearer, the sign of its determinant is sure."""
 PRIME = 2**61 - 1
+LARGEST_EXPONENT = 600.0
+"""A larger one might overflow."""
 
 
 def obstacle_among(plants: Mapping[Case, Problem]) -> str:
@@ -38,9 +37,9 @@ def obstacle_among(plants: Mapping[Case, Problem]) -> str:
     for case, problem in plants.items():
         is_square = problem.shape[0] == problem.shape[1]
         if is_square and _integrated(problem, "PS").all() and not len(poles_of(problem.matrix_plant)):
-            gain = _equilibrated(problem.matrix_plant.response(0).real)
+            gain = problem.matrix_plant.response(0).real
             if vanishes_at_infinity(problem.matrix_plant) and _spread(gain) > REGULAR:
-                signs.setdefault(np.sign(np.linalg.det(gain)), case)
+                signs.setdefault(np.sign(np.linalg.det(balanced(gain))), case)
     if len(signs) < 2:
         return ""
     return (
@@ -53,31 +52,21 @@ def plainly_unreachable(problem: Problem) -> str:
     """Why no controller meets the limits, where that needs no search; or nothing."""
     plant, (outputs, inputs), forced = problem.matrix_plant, problem.shape, []
     if outputs > inputs:
-        forced.append(
-            (
-                1.0,
-                "S",
-                f"{outputs} outputs have only {inputs} input{'s' * (inputs > 1)}, so S = 1 in some direction",
-            )
-        )
+        few = f"{inputs} input{'s' * (inputs > 1)}"
+        forced.append((1.0, "S", f"{outputs} outputs have only {few}, so S = 1 in some direction"))
     elif vanishes_at_infinity(plant):
         forced.append((1.0, "S", "feedback has no effect at high frequency, where S comes to I"))
     if len(poles := poles_of(plant)) and not hidden_mode(plant):
-        least = math.exp(min(path_delays(plant).min() * poles[0].real, 600.0))
+        least = math.exp(min(path_delays(plant).min() * poles[0].real, LARGEST_EXPONENT))
         reason = f"T = 1 in some direction at the plant's pole at {pair_text(poles[0])}"
         if poles[0].real or (problem.limits.get("T", 1) < 1 and len(_proved_poles(plant))):
             forced.append((least, "T", reason + ", and T shares the plant's delay" * (least > 1)))
     if (rows := _integrated(problem)).any():
         forced.append((1.0, "T", "integral action makes T = 1 at frequency 0"))
-        if not (poles == 0).any() and _spread(_equilibrated(gain := plant.response(0).real[rows])) > REGULAR:
+        if not (poles == 0).any() and _spread(gain := plant.response(0).real[rows]) > REGULAR:
             values = np.linalg.svd(gain, compute_uv=False)
-            forced.append(
-                (
-                    1 / (values[-1] + SINGULAR * values[0]),
-                    "KS",
-                    "integral action makes KS invert P at frequency 0",
-                )
-            )
+            least = 1 / (values[-1] + SINGULAR * values[0])
+            forced.append((least, "KS", "integral action makes KS invert P at frequency 0"))
     return broken_limits(problem.limits, forced)
 
 
@@ -153,15 +142,9 @@ def _integrated(problem: Problem, *others: str) -> Mask:
     return found
 
 
-def _equilibrated(gain: RealArray) -> RealArray:
-    for axis in (1, 0):
-        gain = gain / abs(gain).max(axis=axis, keepdims=True).clip(np.finfo(float).tiny)
-    return gain
-
-
 def _spread(gain: RealArray) -> float:
-    """The least singular value over the largest; NaN if the gain is not finite."""
+    """Once it is balanced, the least singular value over the largest; NaN if the gain is not finite."""
     if not np.isfinite(gain).all():
         return math.nan
-    values = np.linalg.svd(gain, compute_uv=False)
+    values = np.linalg.svd(balanced(gain), compute_uv=False)
     return float(values[-1] / (values[0] or 1.0))

@@ -6,16 +6,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import RealArray
 from stablehinf.bounds.dual.affine import ROUNDING, Affine
 from stablehinf.bounds.dual.enclosures import enclosure, far_log_gain
 from stablehinf.errors import StableHinfError
 from stablehinf.models.multivariable import DelayStateSpace, MatrixPlant, TransferMatrix
 from stablehinf.models.multivariable.delay_state_space import DelayedMatrix
+from stablehinf.problems.matrix_structure import poles_of
 
 BATCH_ENTRIES = 200_000
 """Intervals times entries of A that are enclosed at once. This bounds the memory."""
 INFLATION, SWEEPS = 1.25, 4
+"""So many sweeps guess a bound on the error, and that times the first must map into itself."""
 
 
 def enclosed(plant: MatrixPlant, s: Affine) -> Affine:
@@ -33,13 +35,6 @@ def far_gain(plant: MatrixPlant, start: float) -> float:
         return math.hypot(*(np.exp(far_log_gain(f, start)[1]) for f in plant.entries() if not f.is_zero))
     a, b, c, d = (float(np.linalg.norm(part.matrices, axis=(1, 2)).sum()) for part in plant.parts)
     return d + c * b / (start - a) if start > 2 * a else math.inf
-
-
-def poles_of(plant: MatrixPlant) -> ComplexArray:
-    """Those with Re s ≥ 0, the rightmost first."""
-    from stablehinf.spectrum.matrix_poles import unstable_poles
-
-    return unstable_poles(plant)
 
 
 def has_known_poles(plant: MatrixPlant) -> bool:

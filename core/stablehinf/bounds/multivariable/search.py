@@ -11,13 +11,14 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.bases import NODES, own_sections, panel_edges, placed_sections, quadrature
 from stablehinf.bounds.multivariable.lagrangian import Lagrangian
-from stablehinf.bounds.multivariable.plants import poles_of
 from stablehinf.bounds.multivariable.requirements import Requirements
 from stablehinf.bounds.multivariable.signals import LOAD, ON_INPUT, ON_OUTPUT, REFERENCE, Signals
 from stablehinf.bounds.multivariable.zeros import unstable_zeros
 from stablehinf.clock import Deadline
 from stablehinf.models.corners import undelayed_roots
 from stablehinf.models.multivariable import DelayStateSpace
+from stablehinf.models.multivariable.batches import adjoint
+from stablehinf.problems.matrix_structure import poles_of
 from stablehinf.problems.structure import joined
 
 ROUNDS = ((0, 0), (8, 0), (16, 0))
@@ -35,7 +36,13 @@ RIDGE = 1e-5
 FIRST_SHARE, LEAST_SHARE = 0.05, 1e-5
 """Of a requirement's multiplier, relative to the largest at that frequency."""
 MOST_RISE = 1e4
+"""Of a weight on e, above what it is at the bandwidth."""
+AT_ORIGIN, SCATTER = 1e-12, 1e-6
+"""Relative to the largest root: how far rounding moves a simple root from 0, and a double one."""
+RINGING = 0.3
+"""A root rings if its real part is less than this fraction of its imaginary part."""
 IGNORED = 1e-30
+"""The multiplier of a requirement that is to have no effect, and that keeps the forms regular."""
 LARGEST_STEP = 1.5
 """Of the logarithm of a multiplier."""
 
@@ -71,7 +78,7 @@ def search(requirements: Requirements, deadline: Deadline, coarse: bool = False)
     zeros = unstable_zeros(plant, low / REACH**2, high * REACH) if needs_zeros else np.zeros(0, complex)
     own = np.abs(np.append(plant.corners, 1 / plant.delays))
     is_snapped = isinstance(plant, DelayStateSpace) and len(plant.a.delays) > 1 and (poles.real == 0).any()
-    least_shift = LEAST_SHIFT * own[own > 1e-6 * own.max()].min() if is_snapped else 0.0
+    least_shift = LEAST_SHIFT * own[own > SCATTER * own.max()].min() if is_snapped else 0.0
     found, last, placed = [], None, np.zeros(0, complex)
     for count, iterations in rounds[: -1 if coarse else None]:
         if last:
@@ -103,13 +110,13 @@ def corners_of(requirements: Requirements) -> ComplexArray:
     plant = requirements.plant
     weights = undelayed_roots(*{q for *_, f in requirements.weights for q in f.above + f.below})
     roots = joined([plant.corners, weights, -1 / plant.delays + 0j])
-    roots = roots[(roots.imag >= 0) & (abs(roots) > 1e-12 * abs(roots).max(initial=0.0))]
+    roots = roots[(roots.imag >= 0) & (abs(roots) > AT_ORIGIN * abs(roots).max(initial=0.0))]
     return np.unique(roots) if len(roots) else np.array([-1 + 0j])
 
 
 def _thinned(roots: ComplexArray) -> ComplexArray:
     """Those that ring, and one in each octave of the rest."""
-    rings = (abs(roots.real) < 0.3 * roots.imag) & (roots.real != 0)
+    rings = (abs(roots.real) < RINGING * roots.imag) & (roots.real != 0)
     return np.append(roots[rings], -np.unique(np.exp2(np.round(np.log2(abs(roots[~rings]))))))
 
 
@@ -208,13 +215,20 @@ class Samples:
         )
         return replace(self, gains=gains)
 
+    def along(self, entries: ComplexArray) -> Samples:
+        """For multiples of these signals alone, so that each form is a number."""
+        given = self.lagrangian
+        lagrangian = Lagrangian(given.through, given.w @ entries, given.c @ entries.conj())
+        fixed = adjoint(entries) @ self.fixed @ entries
+        return replace(self, lagrangian=lagrangian, load=self.load @ entries, fixed=fixed)
+
     def forms(self, multipliers: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """The least Lagrangian less what the held limits allow; what the eased ones allow; and (e, τ, ξ)."""
         squares = (multipliers[..., None] * self.gains).sum(axis=0)
         choice, responses = self.lagrangian.least(squares)
         cross = self.fixed - self.lagrangian.c.swapaxes(1, 2) @ choice
-        form = _adjoint(responses) @ (squares[..., None] * responses) + cross + _adjoint(cross)
-        on_w, on_d = _adjoint(self.lagrangian.w) @ self.lagrangian.w, _adjoint(self.load) @ self.load
+        form = adjoint(responses) @ (squares[..., None] * responses) + cross + adjoint(cross)
+        on_w, on_d = adjoint(self.lagrangian.w) @ self.lagrangian.w, adjoint(self.load) @ self.load
         is_eased, on_load = self.requirements.is_eased, self.requirements.on_load
         eased, held = (
             ((rows & ~on_load) @ multipliers)[:, None, None] * on_w
@@ -235,11 +249,11 @@ class _Basis:
     def __init__(self, signals: Signals, omega: RealArray, weights: RealArray) -> None:
         self._owners, self._count = signals.is_used.nonzero()[0], len(signals.kinds)
         self._inputs = int((signals.kinds[self._owners] <= LOAD).sum())
-        self._values, self._freedom, self.weights = signals(omega), signals.freedom, weights
-        self._values[:, self._inputs :] = self._values[:, self._inputs :].conj()
+        self._values, self._freedom, self.weights = signals(omega).T.copy(), signals.freedom, weights
+        self._values[self._inputs :] = self._values[self._inputs :].conj()
 
     def entries(self, coefficients: RealArray) -> ComplexArray:
-        return (self._values @ (np.eye(self._count)[self._owners] * coefficients[:, None]))[..., None]
+        return (self._values.T @ (np.eye(self._count)[self._owners] * coefficients[:, None]))[..., None]
 
     def best(self, form: ComplexArray, scale: ComplexArray) -> tuple[float, RealArray]:
         """The largest ratio of the two sums, and its coefficients. It is concave in those of a and b."""
@@ -254,17 +268,13 @@ class _Basis:
         return float(values[-1]), self._freedom @ np.append(x, duals @ x)
 
     def _summed(self, form: ComplexArray, size: int) -> RealArray:
-        total, owners = np.zeros((size, size)), self._owners[:size]
+        total, owners, values = np.zeros((size, size)), self._owners[:size], self._values[:size]
         for entry in np.unique(owners):
             start, stop = np.searchsorted(owners, [entry, entry + 1])
-            right = (form[:, entry] * self.weights[:, None])[:, owners[start:]] * self._values[:, start:size]
-            total[start:stop, start:] = (self._values[:, start:stop].conj().T @ right).real
+            right = (form[:, entry].T * self.weights).take(owners[start:], axis=0) * values[start:]
+            total[start:stop, start:] = values[start:stop].view(float) @ right.view(float).T  # Re Σ v̄·right
         return np.triu(total) + np.triu(total, 1).T
 
 
 def _ridged(matrix: RealArray) -> RealArray:
     return matrix + np.diag(RIDGE * matrix.diagonal() + np.finfo(float).tiny)
-
-
-def _adjoint(matrices: ComplexArray) -> ComplexArray:
-    return matrices.conj().swapaxes(-1, -2)

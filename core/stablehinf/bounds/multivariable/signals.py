@@ -12,9 +12,8 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.bases import far_sizes, takenaka_malmquist
-from stablehinf.bounds.multivariable.plants import poles_of
 from stablehinf.bounds.multivariable.requirements import Requirements
-from stablehinf.problems.matrix_structure import equilibration
+from stablehinf.problems.matrix_structure import equilibration, poles_of
 from stablehinf.verification.products import Mask
 
 REFERENCE, LOAD, ON_INPUT, ON_OUTPUT = range(4)

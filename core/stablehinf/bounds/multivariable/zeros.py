@@ -3,8 +3,8 @@
 import numpy as np
 
 from stablehinf.arrays import ComplexArray
-from stablehinf.bounds.multivariable.plants import poles_of
 from stablehinf.models.multivariable import MatrixPlant
+from stablehinf.problems.matrix_structure import poles_of
 from stablehinf.spectrum.axis import frequency_grid
 
 RAYS = np.exp(1j * np.radians([0, 45, 80]))
@@ -15,6 +15,9 @@ RING = 1e-7 * np.exp(2j * np.pi * np.arange(8) / 8)
 """Round a simple zero, relative to it. The determinant must be linear there, and vanish in the middle."""
 LINEAR = 1e-4
 LEAST_DAMPING = 0.02
+"""Zeros nearer the axis would need more samples than they are worth."""
+APART = 0.01
+"""Relatively. A zero nearer to another, or to a pole, is left out."""
 
 
 def unstable_zeros(plant: MatrixPlant, low: float, high: float) -> ComplexArray:
@@ -35,6 +38,6 @@ def unstable_zeros(plant: MatrixPlant, low: float, high: float) -> ComplexArray:
     slopes = determinant(s[:, None] * (1 + RING)) / RING
     found: list[complex] = []
     for zero in sorted(s[abs(slopes / slopes[:, :1] - 1).max(axis=1) < LINEAR].tolist(), key=abs):
-        if all(abs(zero - other) > 0.01 * abs(zero) for other in (*found, *poles_of(plant))):
+        if all(abs(zero - other) > APART * abs(zero) for other in (*found, *poles_of(plant))):
             found.append(zero)
     return np.array(found[:MOST_ZEROS], complex)

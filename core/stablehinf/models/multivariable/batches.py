@@ -6,8 +6,11 @@ from stablehinf.arrays import ComplexArray, RealArray
 
 OVERFLOWN = 1e300
 """What LAPACK gets in place of an entry that is not finite."""
-FEW = 30
-"""For fewer 3 × 3 matrices, LAPACK is quicker than the closed form."""
+FEW = 70
+"""For fewer 3 × 3 matrices, LAPACK is quicker than the closed forms."""
+CYCLE = [0, 1, 2, 0, 1]
+CANCELLED = 1e-5
+"""A determinant this small beside the product of its rows' lengths needs pivoting, and is left to LAPACK."""
 NEARLY_DOUBLE = 1e-3
 """This near to a double largest root, in the cosine, the cubic's formula would lose more than two digits."""
 
@@ -21,7 +24,12 @@ def determinant(matrices: ComplexArray) -> ComplexArray:
         return matrices[..., 0, 0]
     if matrices.shape[-1] == 2:
         return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
-    return np.linalg.det(matrices)
+    if not _are_many_cubics(matrices):
+        return np.linalg.det(matrices)
+    _, values, is_doubtful = _cofactors(matrices, rows=1)
+    if is_doubtful.any():
+        values[is_doubtful] = np.linalg.det(matrices[is_doubtful])
+    return values
 
 
 def inverted(matrices: ComplexArray) -> ComplexArray:
@@ -31,7 +39,14 @@ def inverted(matrices: ComplexArray) -> ComplexArray:
     if matrices.shape[-1] == 2:
         adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * np.array([[1, -1], [-1, 1]])
         return np.multiply(adjugate, 1 / determinant(matrices)[..., None, None], order="C")
-    return np.linalg.inv(matrices)
+    if not _are_many_cubics(matrices):
+        return np.linalg.inv(matrices)
+    cofactors, values, is_doubtful = _cofactors(matrices, rows=3)
+    cofactors *= 1 / np.where(is_doubtful, 1.0, values)
+    inverse = np.moveaxis(cofactors, (1, 0), (-2, -1)).copy()
+    if is_doubtful.any():
+        inverse[is_doubtful] = np.linalg.inv(matrices[is_doubtful])
+    return inverse
 
 
 def largest_singular_values(matrices: ComplexArray) -> RealArray:
@@ -49,7 +64,7 @@ def gram_values(gram: ComplexArray) -> RealArray:
         first, second = gram[..., 0, 0].real / 2, gram[..., 1, 1].real / 2
         mean, gap = first + second, np.hypot(first - second, abs(gram[..., 0, 1]))
         return np.stack([np.maximum(mean - gap, 0), mean + gap], axis=-1)
-    if size == 3 and gram.size > FEW * size**2:
+    if _are_many_cubics(gram):
         return _by_cubic(gram.reshape(-1, 3, 3)).reshape(gram.shape[:-1])
     return _by_lapack(gram)
 
@@ -70,6 +85,21 @@ def phases(values: ComplexArray) -> ComplexArray:
     """Each over its magnitude, and 1 for 0."""
     sizes = abs(values)
     return np.divide(values, sizes, out=np.ones_like(values), where=sizes > np.finfo(float).tiny)
+
+
+def _are_many_cubics(matrices: ComplexArray) -> bool:
+    return matrices.shape[-1] == 3 and matrices.size > 9 * FEW
+
+
+@np.errstate(all="ignore")
+def _cofactors(matrices: ComplexArray, rows: int) -> tuple[ComplexArray, ComplexArray, np.ndarray]:
+    """Those of the first rows, by row and column; the determinants; and where those have lost digits."""
+    entries = np.moveaxis(matrices, (-2, -1), (0, 1))[np.ix_(CYCLE, CYCLE)]
+    second, third = entries[1 : rows + 1], entries[2 : rows + 2]
+    cofactors = second[:, 1:4] * third[:, 2:] - second[:, 2:] * third[:, 1:4]
+    values = (entries[0, :3] * cofactors[0]).sum(axis=0)
+    hadamard = abs(entries[:3, :3]).sum(axis=1).prod(axis=0)
+    return cofactors, values, ~(abs(values) > CANCELLED * hadamard)
 
 
 def _by_lapack(gram: ComplexArray) -> RealArray:

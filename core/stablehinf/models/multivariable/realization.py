@@ -62,7 +62,7 @@ def _by_entries(plant: TransferMatrix, after: RealArray | float) -> DelayStateSp
 
 def _chain(entry: TransferFunction) -> Iterable[DelayedMatrix]:
     """A rational entry, without its delay."""
-    rational = TransferFunction(entry.gain, 0.0, entry.above, entry.below).to_rational()
+    rational = entry.without_delay.to_rational()
     return (DelayedMatrix.of([(0.0, m)]) for m in state_space(rational.zeros, rational.poles, rational.gain))
 
 

@@ -80,15 +80,14 @@ class MatrixController:
         for loop in np.unique(self.loops):
             (own,) = np.nonzero(self.loops == loop)
             poles, vectors = np.linalg.eig(self.a[np.ix_(own, own)])
-            modes = np.where(poles.imag < 0, vectors.imag, vectors.real)[
-                :, np.argsort(abs(poles), kind="stable")
-            ]
+            slowest_first = np.argsort(abs(poles), kind="stable")
+            modes = np.where(poles.imag < 0, vectors.imag, vectors.real)[:, slowest_first]
             is_clear = np.linalg.cond(modes) < DISTINCT_MODES
             columns.append(np.eye(self.order)[:, own] @ (modes if is_clear else np.eye(len(own))))
         modal = replace(self._transformed(np.hstack(columns)), loops=np.sort(self.loops))
         # What rounding leaves between the blocks is smaller than it leaves of the slowest pole.
         noise = np.finfo(float).eps * DISTINCT_MODES * abs(self.a).max(initial=0.0)
-        apart = abs(np.subtract.outer(*[np.arange(self.order)] * 2)) > 0
+        apart = ~np.eye(self.order, dtype=bool)
         sizes = abs(modal.a.diagonal())
         is_noise = apart & (
             abs(modal.a) <= np.minimum(noise, np.sqrt(np.outer(sizes, sizes)) / DISTINCT_MODES)

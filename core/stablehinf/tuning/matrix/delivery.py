@@ -7,6 +7,9 @@ from stablehinf.models.multivariable import MatrixPid, StateSpace
 from stablehinf.problems.matrix_form import MatrixForm
 from stablehinf.tuning.matrix.controller import MatrixController
 
+MOST_DOUBLINGS = 60
+"""In balancing the states, of which some may drive nothing."""
+
 
 def as_pid(controller: MatrixController, filter: float | None, units: RealArray) -> MatrixPid:
     """d + ki/s + lag/(filter·s + 1), by its gains."""
@@ -33,7 +36,7 @@ def as_state_space(
     # So that each state is driven about as strongly as it drives. A power of 2 rounds nothing.
     feeds, shows = modes.b * rows, columns[:, None] * modes.c
     sizes = [np.linalg.norm(x) + np.finfo(float).tiny ** 0.5 for x in (feeds, shows)]
-    balance = 2.0 ** np.round(np.log2(sizes[1] / sizes[0]) / 2).clip(-60, 60)
+    balance = 2.0 ** np.round(np.log2(sizes[1] / sizes[0]) / 2).clip(-MOST_DOUBLINGS, MOST_DOUBLINGS)
     return StateSpace(
         block_diag(a, modes.a).reshape([len(a) + modes.order] * 2),
         np.vstack([b, feeds * balance]),

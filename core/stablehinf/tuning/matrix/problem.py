@@ -26,6 +26,9 @@ from stablehinf.tuning.sampled_plant import SampledPlant
 from stablehinf.tuning.sampled_problem import CHEAP, SampledProblem
 
 OVERFLOWING = 1e70
+"""Samples with a larger plant or weight are left out, since the square of their product may overflow."""
+OFF_THE_AXIS = np.exp(1.3j)
+"""The plant's gains are taken in this direction, where an undamped pole or zero does not count in full."""
 FILTERS = (3.0, 15.0)
 """The poles from which a tuned filter starts, relative to the bandwidth."""
 SLOW = 0.3
@@ -64,7 +67,7 @@ class MatrixProblem(SampledProblem):
     @cached_property
     def _scaling(self) -> tuple[RealArray, RealArray]:
         """Of the plant's rows and columns."""
-        return equilibration(self.form.plant.response(self.scales.bandwidth * np.exp(1.3j), 0.0))
+        return equilibration(self.form.plant.response(self.scales.bandwidth * OFF_THE_AXIS, 0.0))
 
     @cached_property
     def _units(self) -> RealArray:
@@ -106,12 +109,12 @@ class MatrixProblem(SampledProblem):
     def _nearness(self, omega: RealArray) -> Weights:
         """To instability. Integrators count as the plant's, or a gain of 0 would hide them."""
         (outputs, inputs), counts = self.form.problem.shape, np.array(self.form.integrators_by_output)
-        slow = np.hypot(
-            1, (self.scales.bandwidth / abs(1j * omega[:, None] + self.shift)) ** counts * (counts > 0)
-        )
-        on_s, loads = (
-            (slow, np.ones(inputs)) if np.count_nonzero(counts) <= inputs else (slow**0, slow[:, :inputs])
-        )
+        integrator = self.scales.bandwidth / abs(1j * omega[:, None] + self.shift)
+        slow = np.hypot(1, integrator**counts * (counts > 0))
+        if np.count_nonzero(counts) <= inputs:
+            on_s, loads = slow, np.ones(inputs)
+        else:
+            on_s, loads = np.ones_like(slow), slow[:, :inputs]
         return {"S": on_s, "KS": np.full(inputs, CHEAP)}, np.ones(outputs), loads
 
     def _usable(self, samples: MatrixSamples) -> MatrixSamples:
@@ -177,9 +180,8 @@ class MatrixProblem(SampledProblem):
     def pid_rows(
         self, coordinates: MatrixCoordinates, s: ComplexArray
     ) -> list[tuple[ComplexArray, ComplexArray]]:
-        lag = (1 + s * (self.filter or -np.mean(1 / coordinates.poles if len(coordinates.poles) else 0)))[
-            :, None
-        ]
+        time = self.filter or (-np.mean(1 / coordinates.poles) if len(coordinates.poles) else 0.0)
+        lag = 1 + time * s[:, None]
         n, d = coordinates.numerator_rows(s), coordinates.denominator_rows(s)
         return [(n[:, k, k] * lag * (s[:, None] + self.shift), d[:, k, k] * lag) for k in range(self.loops)]
 

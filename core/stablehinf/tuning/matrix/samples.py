@@ -28,6 +28,7 @@ PROBES = np.array([0.0, 1.0, 2.3, 3.1, 7.7, 18.4])
 FADED = 50.0
 """Times one over the shortest delay: a real s at which every delayed term has vanished."""
 ALIGNMENTS = 4
+"""Steps of the ascent to the worst phases."""
 BINDING = 0.97
 """Where a limit is approached so nearly, its worst phases are taken rather than the cost's."""
 DEEP, DEEP_AT_A_LIMIT = 0.06, 0.015
@@ -70,9 +71,8 @@ class SampledMatrix(SampledPlant):
 def _disc(plant: System, s: ComplexArray) -> tuple[ComplexArray, RealArray]:
     """Entry by entry: the terms without a delay, and the size of the rest."""
     centre = plant.response(s, FADED / plant.delays[0])
-    return centre, abs(plant.response(s, s.real + 1j * PROBES[:, None] / plant.delays[0]) - centre).max(
-        axis=0
-    )
+    turned = plant.response(s, s.real + 1j * PROBES[:, None] / plant.delays[0])
+    return centre, abs(turned - centre).max(axis=0)
 
 
 def _harmless_ripple(form: MatrixForm, omega: RealArray) -> RealArray | float:

@@ -72,10 +72,8 @@ class BoxSearch:
         ):
             return False
         worst = failed[np.argsort(-excess[failed], kind="stable")[:MAX_CUTS]]
-        kept, pieces = (
-            np.delete(np.arange(len(excess)), worst),
-            self.cells[worst].split(self._across[worst], 2),
-        )
+        kept = np.delete(np.arange(len(excess)), worst)
+        pieces = self.cells[worst].split(self._across[worst], 2)
         upper, across = self._examine(pieces, np.tile(self.upper[worst], (2, 1)))
         self.cells = Cells.joined([self.cells[kept], pieces])
         self.upper, self._across = np.vstack([self.upper[kept], upper]), np.append(self._across[kept], across)

@@ -19,7 +19,9 @@ END_STEP = 8.0
 NOISE = 1e-12
 """A corner this small, relative to the largest, is passed over in a first partition."""
 RESOLUTION = 1e-13
+"""No cell is cut that is narrower than this, relatively."""
 FREQUENCY_RANGE = 1e40
+"""Nor one that lies above this frequency, or below its reciprocal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +61,14 @@ class Cells:
     def divisible(self) -> Mask:
         within = (self.high[:, 0] > 1 / FREQUENCY_RANGE) & (self.low[:, 0] < FREQUENCY_RANGE)
         widths = self.high - self.low
-        return within & (
-            (widths > RESOLUTION * abs(self.low)) | ((widths == 0) & (np.arange(widths.shape[1]) > 0))
-        ).all(axis=1)
+        is_point = (widths == 0) & (np.arange(widths.shape[1]) > 0)  # A parameter that is held fixed.
+        return within & ((widths > RESOLUTION * abs(self.low)) | is_point).all(axis=1)
 
     def split(self, variables: IntArray | int = 0, pieces: int = 3) -> Cells:
         """Each cell cut across one of its variables."""
         rows, across = np.arange(len(self)), np.broadcast_to(variables, len(self))
-        low, high, share = (
-            self.low[rows, across],
-            self.high[rows, across],
-            np.arange(1, pieces)[:, None] / pieces,
-        )
+        low, high = self.low[rows, across], self.high[rows, across]
+        share = np.arange(1, pieces)[:, None] / pieces
         cuts = np.where(high < np.inf, low + (high - low) * share, low * END_STEP ** (share / share[-1]))
         cuts = np.where((low == 0) & (across == 0), high / END_STEP ** (share[::-1] / share[-1]), cuts)
         parts = [Cells(self.low.copy(), self.high.copy()) for _ in range(pieces)]

@@ -53,7 +53,8 @@ def judge_controller(controller: MatrixPlant) -> Verification:
     else:
         alone = stability(controller, TransferMatrix(np.zeros(controller.shape[::-1]).tolist()))
         poles = [pole for pole in alone.roots.tolist() if pole]
-        stable, integrators = alone.stable if poles or alone.stable else None, len(alone.roots) - len(poles)
+        stable = alone.stable if poles or alone.stable else None  # Roots at 0 alone settle nothing.
+        integrators = len(alone.roots) - len(poles)
     return Verification(
         controller_stable=stable,
         integrators=integrators,

@@ -19,6 +19,7 @@ FOLLOWED_TURN = 1500.0
 MOST_STEPS = 24
 """Delays share a phase if none is more than so many of their common step."""
 MOST_PHASES = 4
+"""With more, the cells of their box would pass the budget."""
 SHARE = 0.25
 """Of a proof's budget."""
 

@@ -76,11 +76,9 @@ def state_rows(sampler: Sampler, a: Taylor, b: Taylor, c: Taylor, d: Taylor) -> 
     rows = -joined([dynamics, readings], -2)
     diagonal = np.arange(states)
     pencil = rows.part(diagonal, diagonal) + sampler.top.part(0)
-    rows.coefficients[..., diagonal, diagonal], rows.error[..., diagonal, diagonal] = (
-        pencil.coefficients,
-        pencil.error,
-    )
-    return Taylor(rows.coefficients, rows.error)
+    rows.coefficients[..., diagonal, diagonal] = pencil.coefficients
+    rows.error[..., diagonal, diagonal] = pencil.error
+    return Taylor(rows.coefficients, rows.error)  # Anew, since a model keeps its sizes.
 
 
 class StateEquations:

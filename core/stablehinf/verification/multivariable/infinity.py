@@ -1,8 +1,10 @@
 """What a loop does at infinite frequency, where its direct feedthrough rules the roots."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from stablehinf.verification.tail import Tail
 
 BISECTIONS = 16
 DRAWS = 64
+"""Of the phases of the delays, in the search for some that make the loop singular."""
 CIRCLE = np.exp(2j * np.pi * np.arange(513) / 512)
 RADII = (1 - 1e-9, 0.99, 0.9, 0.5)
 MAX_PHASE_STEP, MAX_SIZE_STEP = 2.0, 1.5
@@ -39,13 +42,9 @@ def tail_of(loop: Loop) -> Tail:
     for draw in range(DRAWS):
         # With the phases drawn, the determinant is a function of one more factor on all delays. A turn
         # about 0 as that goes round a circle shows a root inside it.
-        noise, phases = np.random.default_rng(draw), dict[float, complex]()
-        factor = RADII[draw % len(RADII)] * CIRCLE
-
-        def turn(delay: float, noise: Any = noise, phases: Any = phases, factor: Any = factor) -> Any:
-            return phases.setdefault(delay, np.exp(2j * np.pi * noise.random())) * factor
-
-        plant, controller = (_feedthrough(system, turn) for system in systems)
+        noise, factor = np.random.default_rng(draw), RADII[draw % len(RADII)] * CIRCLE
+        turns = defaultdict[float, ComplexArray](partial(_turned, factor, noise))
+        plant, controller = (_feedthrough(system, turns.__getitem__) for system in systems)
         values = np.linalg.det(np.eye(loop.shape[0]) + plant @ controller) * np.ones(len(CIRCLE))
         steps, dips = phase_steps(values), np.diff(np.log(abs(values)))
         if abs(steps).max() < MAX_PHASE_STEP and abs(dips).max() < MAX_SIZE_STEP and steps.sum() > np.pi:
@@ -65,6 +64,10 @@ def gain_limit(loop: Loop, index: int, end: float) -> float:
     for _ in range(BISECTIONS):
         safe, end = (trial, end) if holds(trial := math.sqrt(safe * end)) else (safe, trial)
     return safe
+
+
+def _turned(factor: ComplexArray, noise: np.random.Generator) -> ComplexArray:
+    return np.exp(2j * np.pi * noise.random()) * factor
 
 
 def _is_regular(loop: Loop) -> bool:

@@ -25,6 +25,7 @@ Function: TypeAlias = Callable[[Sampler, Taylor], Taylor]
 """A matrix, from a loop's signals."""
 
 MOST_DISCS = 8
+"""Delays in the feedthrough that get a variable of their own, where their phases are free."""
 BATCH_ENTRIES = 120_000
 """Cells times entries of M that are solved at once. This bounds the memory."""
 MOST_CELLS, FEWEST_CELLS, WORK = 40_000, 4_000, 3e7

@@ -19,6 +19,7 @@ IN_A_CELL = np.linspace(-0.9, 0.9, 5)[:, None]
 TURNS = np.arange(0.1, 120.0, 0.2)
 """Of the longest delay in the loop, at which it is sampled too: from 0, and again at high frequency."""
 FAR = 1e4
+"""High frequency starts at this multiple of the last cell's."""
 BISECTIONS = 30
 WIDEST = 1e3
 """The factor on the gain up to which a loop with delays in its feedthrough is tried for being fragile."""
@@ -51,16 +52,13 @@ def loop_margins(loop: Loop, partition: Partition) -> tuple[Margins, ...]:
     at_zero = partition.signals.coefficients[0, partition.cells.low[:, 0].argmin(), outputs:, outputs:]
 
     found = []
-    for index, (phase_crossovers, (s, t)), (gain_crossovers, gains) in zip(
-        range(inputs), real, unit, strict=True
-    ):
-        ends = [1 + 1 / at_zero[index, index], -values[0, -1, index] / values[1, -1, index]][
-            : 1 if delay else 2
-        ]
-        factors = np.append(-s / t, ends).real
-        frequencies = np.append(
-            np.where(phase_crossovers < top, phase_crossovers, np.inf), [0.0, np.inf][: len(ends)]
-        )
+    for index in range(inputs):
+        (phase_crossovers, (s, t)), (gain_crossovers, gains) = real[index], unit[index]
+        # The loop gain is also real at frequency 0, and without a delay at ∞.
+        ends = {0.0: 1 + 1 / at_zero[index, index]}
+        ends |= {} if delay else {np.inf: -values[0, -1, index] / values[1, -1, index]}
+        factors = np.append(-s / t, [*ends.values()]).real
+        frequencies = np.append(np.where(phase_crossovers < top, phase_crossovers, np.inf), [*ends])
         if loop.feedthrough_delays:
             limits = [gain for end in (1 / WIDEST, WIDEST) if (gain := gain_limit(loop, index, end)) != end]
             factors, frequencies = np.append(factors, limits), np.append(frequencies, [np.inf] * len(limits))
@@ -97,20 +95,22 @@ def _margins(
     is_steep: bool,
     room: float,
 ) -> Margins:
-    """From the factors on the gain, and the lags, that put a pole on the axis."""
+    """From the factors on the gain, and the lags, that put a pole on the axis.
+
+    `is_steep` says that the gain does not fall below 1, and `room` is the delay that there is to lose.
+    """
     is_limit = (factors > NO_GAIN) & (factors < UNLIMITED)
     factors, phase_crossovers = factors[is_limit], phase_crossovers[is_limit]
     nearest = float(phase_crossovers[abs(np.log(factors)).argmin()]) if len(factors) else np.inf
     angles = np.minimum(lags, 2 * np.pi - lags)
     delay = 0.0 if is_steep else float((lags / crossovers).min(initial=np.inf))
+    less = 0.0 if is_steep else float(((2 * np.pi - lags) / crossovers).min(initial=room))
     return Margins(
         gain_up=min(factors[factors > 1].tolist(), default=None),
         gain_down=max(factors[factors < 1].tolist(), default=None),
         phase_deg=float(np.degrees(angles.min())) if len(lags) else None,
         delay=delay if delay < np.inf else None,
-        delay_down=float(((2 * np.pi - lags) / crossovers).min(initial=room)) * (not is_steep)
-        if room
-        else None,
+        delay_down=less if room else None,
         gain_crossover=float(crossovers[angles.argmin()]) if len(lags) else None,
         phase_crossover=nearest if nearest < np.inf else None,
     )

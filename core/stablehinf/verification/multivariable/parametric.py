@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from itertools import starmap
 from operator import add, mul
 from typing import Any
 
@@ -76,10 +77,8 @@ class _Values:
 
     def turn(self, delay: Taylor) -> Taylor:
         delay = self.times(delay, "delay")
-        turn, is_causal = (
-            self.sampler.turn(delay),
-            delay.coefficients[0].real >= (1 - BELOW_ZERO) * delay.reach,
-        )
+        turn = self.sampler.turn(delay)
+        is_causal = delay.coefficients[0].real >= (1 - BELOW_ZERO) * delay.reach
         return Taylor(turn.coefficients, np.where(is_causal, turn.error, np.inf))
 
     def formula(self, formula: Formula, relative_degree: int = 0) -> Taylor:
@@ -108,13 +107,10 @@ class _Values:
             groups[tuple(index for index in indices if index in self.delays)].append(
                 term.scaled(float(coefficient))
             )
-        return reduce(
-            add,
-            (
-                reduce(mul, map(self.variables.__getitem__, turns), reduce(add, terms))
-                for turns, terms in groups.items()
-            ),
+        products = (
+            [reduce(add, terms), *(self.variables[k] for k in turns)] for turns, terms in groups.items()
         )
+        return reduce(add, (reduce(mul, factors) for factors in products))
 
     def at_centre(self, q: Polynomial) -> QuasiPolynomial:
         """On the first cell."""
@@ -239,16 +235,11 @@ class ParametricStates(_Parametric):
 
     def on(self, sampler: Sampler) -> Taylor:
         values = _Values(self.box, sampler)
-        a, b, c, d = (
-            reduce(
-                add,
-                (
-                    combination([values.formula(delay * f) for f in formulas], matrices)
-                    for delay, formulas, matrices in terms
-                ),
-            )
-            for terms in self.parts
-        )
+
+        def term(delay: Formula, formulas: list[Formula], matrices: RealArray) -> Taylor:
+            return combination([values.formula(delay * f) for f in formulas], matrices)
+
+        a, b, c, d = (reduce(add, starmap(term, terms)) for terms in self.parts)
         before, after = (
             joined([*map(values.formula, lags)], axis) for lags, axis in zip(self.lags, (-1, -2), strict=True)
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from stablehinf.arrays import RealArray
 from stablehinf.models.multivariable.batches import largest_singular_values
-from stablehinf.verification.multivariable.taylor import TERMS, Taylor
+from stablehinf.verification.multivariable.taylor import TERMS, UNDERFLOW, Taylor
 
 POINTS = np.linspace(-1.0, 1.0, 9)
 ACCURACY = 1e-12
@@ -64,7 +64,7 @@ def balanced(function: Taylor) -> Taylor:
     """D·F·D⁻¹, with a diagonal D on each cell that about minimises the norm, by Osborne's iteration."""
     sizes = np.nan_to_num(function.sizes[0] + function.error, nan=1.0, posinf=1.0)
     order = sizes.shape[-1]
-    weakest = COUPLING * np.diagonal(sizes, axis1=1, axis2=2).max(axis=1)[:, None, None] + 1e-100
+    weakest = COUPLING * np.diagonal(sizes, axis1=1, axis2=2).max(axis=1)[:, None, None] + UNDERFLOW
     squares, scales = (sizes + weakest) ** 2 * (1 - np.eye(order)), np.ones(sizes.shape[:2])
     for index in [*range(order)] * SWEEPS * (order > 1):
         scales[:, index] = np.sqrt(

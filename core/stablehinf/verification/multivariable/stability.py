@@ -63,8 +63,7 @@ def stability(plant: MatrixPlant, controller: MatrixPlant) -> Stability:
         loop = Loop.of(plant, controller)
     except (NumericalError, UnsupportedProblemError, LimitError) as error:
         return Stability(
-            None,
-            f"There is no verdict, since the open loop's poles cannot be counted: {error}.",
+            None, f"There is no verdict, since the open loop's poles cannot be counted: {error}."
         )
     if (tail := tail_of(loop)) is not Tail.STABLE:
         if is_ill_posed(plant, controller):
@@ -89,9 +88,8 @@ def _beside_the_axis(loop: Loop, census: Census) -> Stability:
             " A pole stays at 0 where the loop has more integrators than the plant's gain at 0 can serve."
         )
         return replace(found, message=found.message + advice)
-    if len(
-        hidden := np.concatenate([*map(_hidden_undamped_modes, (loop.plant.system, loop.controller.system))])
-    ):
+    hidden = np.concatenate([_hidden_undamped_modes(side.system) for side in (loop.plant, loop.controller)])
+    if len(hidden):
         found = _unstable(np.append(roots, hidden), None)
         return replace(found, message=f"{found.message} No feedback reaches the mode at {written(hidden)}.")
     if len(roots) and (take_census(loop, roots.real.max() / 2).count or 0) > _surplus(loop):
@@ -107,7 +105,7 @@ def _beside_the_axis(loop: Loop, census: Census) -> Stability:
 
 
 def _hidden_undamped_modes(system: MatrixPlant) -> ComplexArray:
-    """Those that no input reaches, or no output shows, whatever the delays. A has none."""
+    """Those that no input reaches, or no output shows, whatever the delays. None if A has a delay."""
     modes = np.zeros(0, complex)
     if isinstance(system, TransferMatrix) or len(system.a.delays) > 1:
         return modes

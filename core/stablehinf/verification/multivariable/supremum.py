@@ -20,8 +20,8 @@ SLACKS = ((0.025, 5e-5), (0.05, 2e-4), (1.0, 8e-4))
 """Up to each share of the budget, how far the bound may lie above the highest value found."""
 HOPELESS = 0.05
 """The share that is spent where the bound at infinite frequency is too high for the claim."""
-MAX_CUTS = 256
-"""Cells cut in one round, the highest first."""
+MAX_CUTS, PARTS = 256, 100
+"""Cells cut in one round, the highest first: at most so many, and one of so many parts of the budget."""
 NOTHING = 1e-80
 """A bound this small is that of a function that is zero."""
 ROUND = 20
@@ -63,9 +63,8 @@ class _Search:
             (failed,) = np.nonzero((upper > level) & cells.divisible)
             if not len(failed) or self.spent >= 1:
                 return float(upper.max())
-            worst = failed[
-                np.argsort(-upper[failed], kind="stable")[: min(MAX_CUTS, self.loop.budget // 100)]
-            ]
+            most = min(MAX_CUTS, self.loop.budget // PARTS)
+            worst = failed[np.argsort(-upper[failed], kind="stable")[:most]]
             kept, pieces = np.delete(np.arange(len(cells)), worst), cells[worst].split()
             bounds = np.concatenate([self.upper(batch, level) for batch in pieces.batches(self.loop.batch)])
             upper = np.append(upper[kept], np.minimum(bounds, np.resize(upper[worst], len(pieces))))
@@ -75,9 +74,8 @@ class _Search:
     @property
     def _slack(self) -> float:
         """A scaling that is fitted to the centres is not worth the least."""
-        return next(
-            (slack for share, slack in SLACKS if self.spent < share and not self.at_centres), SLACKS[-1][1]
-        )
+        slacks = (slack for share, slack in SLACKS if self.spent < share and not self.at_centres)
+        return next(slacks, SLACKS[-1][1])
 
     def _level(self, floor: float, limit: float | None) -> float:
         """`floor` is the bound at infinite frequency, which no cut improves."""

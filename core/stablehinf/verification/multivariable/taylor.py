@@ -24,6 +24,7 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 UNDERFLOW = 1e-100
 """Added to each error, so that no product of errors is lost."""
 MARGIN = 1e-6
+"""The room that a bound on an error is given, relatively, so that checking it survives rounding."""
 SQUARINGS = (4, 14)
 """The fewest and the most, in summing a geometric series of matrices."""
 

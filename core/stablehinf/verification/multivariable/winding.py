@@ -14,6 +14,8 @@ from stablehinf.verification.multivariable.taylor import Solution, Taylor, joine
 PHASE_ERROR = 1.2
 """The phase at a cell's edge must be known this well. Two such errors are well short of half a turn."""
 MAX_ROUNDS = 60
+NARROW = 1e-6
+"""A cell this narrow, relatively, that is still in doubt when the budget ends, marks a root."""
 SHARE = 0.5
 """Of a proof's budget."""
 
@@ -57,7 +59,7 @@ def take_census(loop: Loop, line: float = 0.0, ranges: Sequence[tuple[float, flo
             return Census(doubt=float(cells.low[~cells.divisible, 0].min()))
         if len(cells := cells.split()) > left:
             break
-    is_narrow = cells.high[:, 0] < cells.low[:, 0] * (1 + 1e-6)
+    is_narrow = cells.high[:, 0] < cells.low[:, 0] * (1 + NARROW)
     return Census(doubt=float(cells.low[is_narrow, 0].min()) if is_narrow.any() else None)
 
 

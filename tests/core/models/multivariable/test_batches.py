@@ -3,8 +3,10 @@ import pytest
 
 from stablehinf.models.multivariable.batches import (
     adjoint,
+    determinant,
     gram_values,
     gram_vectors,
+    inverted,
     largest_singular_values,
 )
 
@@ -23,7 +25,16 @@ def drawn(size):
 def test_the_largest_singular_value_is_right_to_13_digits(size):
     matrices, values = drawn(size)
     assert abs(largest_singular_values(matrices) / values[:, -1] - 1).max() < 1e-13
-    assert not largest_singular_values(np.zeros((50, size, size + 1))).any()
+    assert not largest_singular_values(np.zeros((80, size, size + 1))).any()
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4])
+@pytest.mark.parametrize("gain", [1, 1e8])
+def test_a_high_gain_in_one_direction_costs_no_more_digits_than_its_condition(size, gain):
+    u, v = np.random.default_rng(0).normal(size=(2, 2, 40, size, 1, 2)) @ [1, 1j]
+    matrices, exact = np.eye(size) + gain * u @ v.mT, 1 + gain * v.mT @ u  # By Sherman and Morrison.
+    assert abs(determinant(matrices) / exact[..., 0, 0] - 1).max() < 1e-13 * gain
+    assert abs(inverted(matrices) - np.eye(size) + gain * u @ v.mT / exact).max() < 1e-12 * gain
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])
