@@ -23,8 +23,9 @@ def first_order(at_infinity: float, at_zero: float, pole: float) -> Rational:
 def first_order_values(points: RealArray, omega: RealArray) -> ComplexArray:
     """One row of values at jω for each row (at_infinity, at_zero, ln pole)."""
     at_infinity, at_zero, log_pole = points.T[:, :, None]
-    distinct, which = np.unique(log_pole[:, 0], return_inverse=True)
-    lag = 1 / (1 + 1j * omega * np.exp(-distinct)[:, None])
+    distinct: dict[float, int] = {}  # Most rows share their pole with others.
+    which = [distinct.setdefault(pole, len(distinct)) for pole in log_pole[:, 0].tolist()]
+    lag = 1 / (1 + omega * (1j * np.exp(-np.array([*distinct])))[:, None])
     return at_infinity + (at_zero - at_infinity) * lag[which]
 
 
@@ -48,7 +49,7 @@ def zoom(
     moves = np.array(list(itertools.product(*([0, -1, 1] if step else [0] for step in steps))))
     point, value = start, -np.inf
     for _ in range(rounds):
-        neighbours = np.clip(point + moves * steps, -limits, limits)
+        neighbours = (point + moves * steps).clip(-limits, limits)
         values = merit(neighbours)
         best = int(values.argmax())
         point, value = neighbours[best], float(values[best])

@@ -3,11 +3,21 @@
 import math
 import warnings
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from stablehinf import InputError, Rational
-from stablehinf.plugins import Branch, Candidate, NotApplicable, Option, Request, Strategy, hookimpl
+from stablehinf.plugins import (
+    Branch,
+    Candidate,
+    NotApplicable,
+    Option,
+    RealArray,
+    Request,
+    Strategy,
+    hookimpl,
+)
 from stablehinf_plugins.unit_interpolation import (
     BRANCHES,
     COMFORTABLE,
@@ -37,27 +47,32 @@ def search(request: Request) -> Iterator[Candidate]:
         _require_installed(request.options["solver"])
     yield from central_candidate(request.family)
     problem = UnitProblem.of(request.family)
-    s = 1j * request.family.samples.omega
-    log_mu_opt = math.inf
-    for branch in problem.branches(request.options["branches"]):
+    found, mu = problem.branches(request.options["branches"]), request.options["mu"]
+    least = cache(lambda index: least_log_mu(found[index], request.options["solver"]))
+    for index, branch in enumerate(found):
         if request.deadline.passed:
             return
-        least = least_log_mu(branch, request.options["solver"])
-        log_mu_opt = min(log_mu_opt, least)
-        peaks = {}
-        for log_mu in trial_log_mus(least, request.options["mu"]):
-            coefficients = branch.interpolants(math.exp(log_mu)).coefficients(s)
-            peaks[log_mu] = float(problem.peaks(branch, log_mu, coefficients, np.array(vanishing_q(log_mu))))
-        for log_mu in sorted((x for x in peaks if peaks[x] <= 1), key=lambda x: max(peaks[x], COMFORTABLE)):
-            yield from problem.candidate(branch, log_mu, Rational(gain=vanishing_q(log_mu)), log_mu_opt)
+        # To import cvxpy takes longer than a design, so the branch's own least μ says if that is worth it.
+        if _passing(problem, branch, trial_log_mus(branch.log_mu, mu)):
+            for log_mu in _passing(problem, branch, trial_log_mus(least(index), mu)):
+                yield from problem.candidate(branch, log_mu, Rational(gain=vanishing_q(log_mu)), least(0))
+
+
+def _passing(problem: UnitProblem, branch: Branch, log_mus: RealArray) -> list[float]:
+    """Those at which the sampled norm of U is at most 1, best first."""
+    s, peaks = 1j * problem.family.samples.omega, {}
+    for log_mu in log_mus.tolist():
+        coefficients = branch.interpolants(math.exp(log_mu)).coefficients(s)
+        peaks[log_mu] = float(problem.peaks(branch, log_mu, coefficients, np.array(vanishing_q(log_mu))))
+    return sorted((x for x in peaks if peaks[x] <= 1), key=lambda x: max(peaks[x], COMFORTABLE))
 
 
 def least_log_mu(branch: Branch, solver: str) -> float:
     """The least ln μ for which the Pick matrix is positive semidefinite."""
-    import cvxpy
-
     if not len(branch.points):
         return -math.inf
+    import cvxpy
+
     constant, slope = branch.pick_pencil()
     # A congruence keeps the condition, and takes out the kernel's poor conditioning, which stalls solvers.
     whiten = np.linalg.inv(np.linalg.cholesky(slope))

@@ -153,8 +153,13 @@ class Family:
 
     def envelopes(self, s: ComplexArray) -> ComplexArray:
         """P1 and P2 are A + m_n·B with A and B rational. These are the two A, then the two B."""
-        parts = [self.l1, reflected(self.l2), self.f * self.l2, self.f * reflected(self.l1)]
-        return np.array([part(s) for part in parts]) / self.cancelling(s)
+        parts = np.array([part(s) for part in self._polynomials]) / self.cancelling(s)
+        parts[2:] *= self.f(s)
+        return parts
+
+    @cached_property
+    def _polynomials(self) -> tuple[Rational, ...]:
+        return self.l1, reflected(self.l2), self.l2, reflected(self.l1)
 
     @cached_property
     def cancelling(self) -> Rational:

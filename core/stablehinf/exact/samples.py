@@ -10,7 +10,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.exact.conditions import Conditions
-from stablehinf.spectrum.axis import frequency_grid, phase_steps, resolved
+from stablehinf.spectrum.axis import frequency_grid, resolved
 
 PER_DECADE = 14
 RIPPLE_STEP = 0.4
@@ -18,6 +18,7 @@ RIPPLE_STEP = 0.4
 RIPPLE_STEPS = (30, 250)
 """The fewest and the most that are followed."""
 SMALL_GAIN = 0.7
+TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,25 @@ class AxisSamples:
         It is then the least relative size of P1 + P2·U. Otherwise it is negative, and rises as the
         unstable poles become fewer and come nearer to the axis.
         """
-        tail = self.omega > self.band
-        centre = self.p1 / self.size + self.p2 / self.size * u
-        steps, lengths = phase_steps(centre), abs(centre)
-        # The distance from 0 to the chord between two samples, near enough where it matters.
-        chords = np.minimum(lengths[..., 1:], lengths[..., :-1]) * np.cos(steps / 2)
-        slack = lengths[..., tail] - abs(self.r1[tail] + self.r2[tail] * u[..., tail]) / self.size[tail]
-        nearest, spare = chords.min(axis=-1), slack.min(axis=-1, initial=1.0)
-        count = abs(np.rint(steps.sum(axis=-1) / np.pi))
+        tail, p1, p2, r1, r2 = self._relative
+        centre = p1 + p2 * u
+        lengths, turns = abs(centre), centre[..., 1:] * centre[..., :-1].conj()
+        # The distance from 0 to the chord between two samples is the shorter length times the cosine of
+        # half the step, near enough where it matters.
+        before, after = lengths[..., :-1], lengths[..., 1:]
+        squares = (
+            np.minimum(before, after) / (np.maximum(before, after) + TINY) * (before * after + turns.real) / 2
+        )
+        nearest = np.sqrt(np.maximum(squares.min(axis=-1), 0.0))
+        spare = (lengths[..., tail:] - abs(r1 + r2 * u[..., tail:])).min(axis=-1, initial=1.0)
+        count = abs(np.rint(np.angle(turns).sum(axis=-1) / np.pi))
         return np.where(count == 0, np.minimum(nearest, spare), np.minimum(spare, 0.0) - count - nearest)
+
+    @cached_property
+    def _relative(self) -> tuple[int, ComplexArray, ComplexArray, ComplexArray, ComplexArray]:
+        """Where the samples pass `band`; p1 and p2 over `size`; and from there on, r1 and r2 over it."""
+        tail, size = int(self.omega.searchsorted(self.band, "right")), self.size
+        return tail, self.p1 / size, self.p2 / size, (self.r1 / size)[tail:], (self.r2 / size)[tail:]
 
     @cached_property
     def ratio_bound(self) -> RealArray:

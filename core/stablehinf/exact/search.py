@@ -22,6 +22,11 @@ MAX_CANDIDATES = 1000
 """That are read from a strategy at one level."""
 RISING_GAPS = (0.004, 0.03, 0.2, 1.0, 5.0, 30.0, 1e3)
 """Levels, as fractions above the lower bound, at which a first controller is looked for."""
+EASIER_FIRST = (0.2, 1.0, 5.0, 30.0, 1e3, 0.03, 0.004)
+"""The same, once a strategy has failed at them all. A failure costs more than a step down from a success."""
+FIRST_RATIO, LEAST_RATIO, MOST_RATIO = 2.0, 1.5, 8.0
+"""By which a step divides the gap. It is squared after each success."""
+ROUNDING = 1e-9
 
 Configured = tuple[Strategy, Mapping[str, OptionValue]]
 
@@ -81,7 +86,7 @@ class LevelSearch:
             return self.best
         objections, gap = dict(self.objections), level / self.problem.stable_lower_bound - 1
         for strategy in self._announced([s for s in strategies if s[0].name not in (*objections, CENTRAL)]):
-            self._descend(strategy, Precision(gap, resolution=0.1), level)
+            self._descend(strategy, Precision(gap, resolution=0.1), level, RISING_GAPS)
             if self.best and self.best.controller.level == level:
                 return self.best
         self.objections = objections
@@ -90,11 +95,18 @@ class LevelSearch:
     def lowest(self, strategies: Sequence[Configured], precision: Precision) -> ExactDesign | None:
         """The design at the lowest level that any of the strategies reaches."""
         goal = self.problem.stable_lower_bound * (1 + precision.near_enough)
+        gaps = RISING_GAPS
         for strategy in self._announced(strategies):
-            self._descend(strategy, precision, goal)
+            if strategy is CENTRAL_STRATEGY:  # Above the goal, the others soon do better than U = 0.
+                self._attempt(strategy, goal)
+            else:
+                self._descend(strategy, precision, goal, gaps)
+                gaps = EASIER_FIRST
             if self.best and self.best.controller.level <= goal:
                 self.near_bound = True
                 break
+        if not self.best and CENTRAL_STRATEGY in strategies:
+            self._descend(CENTRAL_STRATEGY, precision, goal, RISING_GAPS)
         return self.best
 
     def _announced(self, strategies: Sequence[Configured]) -> Iterator[Configured]:
@@ -102,26 +114,29 @@ class LevelSearch:
             self.announce(f"Searching with the strategy {configured[0].name}", None)
             yield configured
 
-    def _descend(self, strategy: Configured, precision: Precision, goal: float) -> None:
+    def _descend(
+        self, strategy: Configured, precision: Precision, goal: float, gaps: Sequence[float]
+    ) -> None:
         """Lower the best level towards the goal, in longer steps until one fails, and then by bisection."""
         bound, least = self.problem.stable_lower_bound, precision.near_enough
+        close = 1 + 2 * precision.resolution  # The ratio of two gaps that need not be told apart.
 
         def works(gap: float) -> bool:
             return self._attempt(strategy, bound * (1 + gap) if gap > least else goal)
 
+        # After another strategy, one short step shows whether this one can do better.
+        ratio, failed = close if self.best else FIRST_RATIO, 0.0
         if not self.best:
-            any(works(gap) for gap in RISING_GAPS if gap >= least)
-            ratio = 2.0
-        else:
-            ratio = 1 + 2 * precision.resolution
-        failed = 0.0
+            any(works(gap) for gap in gaps if gap >= least)
         while self.best and self.best.controller.level > goal and not self.cut_short:
             gap = self.best.controller.level / bound - 1
-            if gap <= failed * (1 + 2 * precision.resolution) * (1 + 1e-9):
+            if gap <= failed * close * (1 + ROUNDING):
                 break
-            trial = math.sqrt(gap * failed) if failed else max(gap / ratio, least)
+            trial = math.sqrt(gap * failed) if failed else gap / ratio
+            if not failed and trial < least * close:
+                trial = least
             if works(trial):
-                ratio = min(max(ratio**2, 1.5), 8.0)
+                ratio = min(max(ratio**2, LEAST_RATIO), MOST_RATIO)
             else:
                 failed = trial
 
