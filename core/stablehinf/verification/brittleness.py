@@ -80,7 +80,7 @@ def _margin(loop: _Loop, name: str) -> FactorMargin:
 
 def _last_stable(loop: _Loop, name: str, turn: RealArray, factors: RealArray, values: ComplexArray) -> float:
     """Between a stable and an unstable factor, at which the characteristic function has these values."""
-    is_linear = False
+    is_linear = name == "gain" and loop.plant.shape == (1, 1)
     for _ in range(ZOOMS):
         factors = factors[0] + PARTS * (factors[1] - factors[0])
         if is_linear:
@@ -127,7 +127,8 @@ class _Loop:
     def turns(self, values: ComplexArray) -> RealArray:
         """The phase that the characteristic function gains along the axis."""
         steps = phase_steps(values)
-        turns: RealArray = steps.sum(axis=-1, where=~np.isnan(steps))
+        steps[np.isnan(steps)] = 0.0
+        turns: RealArray = steps.sum(axis=-1)
         if len(self.delays):  # Their ripple need not die out, and what is left of it is no turn.
             return turns - np.angle(values[..., -1] / self._last_value)
         return turns
@@ -164,7 +165,7 @@ class _Loop:
     ) -> tuple[ComplexArray, ComplexArray]:
         """P·C by point, row and column, and the direction of the plant's denominator."""
         if isinstance(self.plant, TransferFunction):
-            plant, phase = self.plant.response(s, lagged), self.plant.denominator_phase(s, lagged)
+            plant, phase = self.plant.response_and_phase(s, lagged)
             return (plant * control)[..., None, None], phase
         return self.plant.response(s, lagged) @ control, self.plant.denominator_phase(s, lagged)
 
