@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stablehinf.arrays import IntArray, RealArray
-from stablehinf.verification.products import Mask, Product
+from stablehinf.arrays import IntArray, Mask, RealArray
+from stablehinf.verification.products import Product
 
 MAX_TURN = 2.0
 """A cell is narrow if the longest delay turns at most this many radians across it."""

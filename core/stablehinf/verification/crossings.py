@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, Mask, RealArray
 from stablehinf.verification.enclosure import Enclosure, Sampler
 from stablehinf.verification.interpolation import (
     LEBESGUE,
@@ -23,7 +23,6 @@ from stablehinf.verification.interpolation import (
     resampling,
 )
 from stablehinf.verification.loop import Loop
-from stablehinf.verification.products import Mask
 
 VISIBLE = 1e-2
 """The least size of |A| + |B| at the end of a cell, relative to the largest within it."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.crossings import Crossings, at_zero_frequency, crossings
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Enclosure, Sampler, samplers
 from stablehinf.verification.loop import Loop
-from stablehinf.verification.products import Mask, degree_of
+from stablehinf.verification.products import degree_of
 from stablehinf.verification.ratio import EnclosedRatio
 from stablehinf.verification.supremum import PROMISED_SLACK
 from stablehinf.verification.verdict import Margins

@@ -15,10 +15,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, Mask, RealArray
 from stablehinf.verification.decimals import TICKS
 from stablehinf.verification.effort import Effort
-from stablehinf.verification.products import Mask
 
 MAX_MULTIPLE = 512
 """Delays with no coarser base than this come so near to every pair of phases that they count as free."""

@@ -11,7 +11,6 @@ from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.limits import MAX_DELAY_TERMS
@@ -20,8 +19,6 @@ from stablehinf.models.polynomials import polynomial_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.verification.axis import ORIGIN, AxisRoot, axis_pairs, roots_at_origin
 from stablehinf.verification.decimals import INPUT_ROUNDING, TICKS, binary, decimal, ticks
-
-Mask: TypeAlias = NDArray[np.bool_]
 
 SMALLEST_NORMAL = float(np.finfo(float).smallest_normal)
 

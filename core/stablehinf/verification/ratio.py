@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, Mask, RealArray
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Enclosure, Sampler
@@ -26,7 +26,7 @@ from stablehinf.verification.interpolation import (
     resampling,
 )
 from stablehinf.verification.phases import Torus, prove_positive, torus_of
-from stablehinf.verification.products import Mask, Sum, degree_of
+from stablehinf.verification.products import Sum, degree_of
 
 MAX_TORUS_TERMS = 160
 """With more delays than this, their phases are taken as free of one another."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stablehinf.arrays import Mask
 from stablehinf.verification.cells import Cells
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.enclosure import Sampler, samplers
-from stablehinf.verification.products import Mask
 from stablehinf.verification.ratio import EnclosedRatio, Ratio
 
 SLACK = 5e-5

@@ -12,7 +12,9 @@ import stablehinf as sh
 from stablehinf import InputError, Problem, Rational, exp, s, verify
 from stablehinf.verification.certify import certified_cost
 from stablehinf.verification.effort import Effort
+from stablehinf.verification.loop import Loop
 from stablehinf.verification.phases import prove_positive
+from stablehinf.verification.stability import stability
 
 NUDGE = 1.002
 
@@ -43,6 +45,11 @@ def test_the_verdict_and_the_cost_agree_with_dense_sampling(seed):
         assert problem.plant(verdict.unstable_roots) * controller(verdict.unstable_roots) == pytest.approx(-1)
 
 
+def is_stable(plant, controller):
+    """As `verify` has it, without the margins."""
+    return stability(Loop.of(plant, controller).characteristic).stable
+
+
 def stable_loops(seeds):
     for seed in seeds:
         problem, controller = random_loop(seed)
@@ -62,10 +69,10 @@ def test_a_loop_is_stable_just_inside_each_margin_and_not_just_outside():
         if margins.delay:
             edges.append((exp(-margins.delay / NUDGE * s), exp(-margins.delay * NUDGE * s)))
         if margins.delay_down:
-            assert verify(plant * exp(margins.delay_down / NUDGE * s), controller).loop_stable is True
+            assert is_stable(plant * exp(margins.delay_down / NUDGE * s), controller) is True
         for inside, outside in edges:
-            assert verify(plant * inside, controller).loop_stable is True
-            assert verify(plant * outside, controller).loop_stable is False
+            assert is_stable(plant * inside, controller) is True
+            assert is_stable(plant * outside, controller) is False
         checked += len(edges)
     assert checked > 30
 
@@ -111,6 +118,15 @@ def test_a_function_of_the_phases_is_proved_positive_only_if_it_is(dimension):
     depths = np.array([[-(cell @ turns).real.min()] * 5 for cell in waves])
     assert not prove_positive(depths - 1e-9, waves, harmonics, Effort(1e8))[0].any()
     assert prove_positive(depths + 0.3, waves, harmonics, Effort(1e8))[0].all()
+
+
+def test_boxes_of_phases_that_wait_their_turn_get_the_same_verdict(monkeypatch):
+    monkeypatch.setattr("stablehinf.verification.phases.MAX_ENTRIES", 100)
+    # cos a + cos b + cos(a + b) is least, −3/2, at a = b = ±2π/3.
+    harmonics, constants = np.array([[1, 0], [0, 1], [1, 1]]), np.repeat([[1.499], [1.501]] * 2, 2, axis=1)
+    proved, angles = prove_positive(constants, np.ones((4, 2, 3), complex), harmonics, Effort(1e8))
+    assert proved.tolist() == [False, True] * 2
+    assert abs(angles[::2]) == pytest.approx(2 * np.pi / 3, abs=0.05)
 
 
 expressions = st.recursive(

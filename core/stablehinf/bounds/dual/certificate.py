@@ -8,13 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.circles import Circles, Tangent
 from stablehinf.bounds.dual.refinement import ever_finer
 from stablehinf.bounds.dual.search import Candidate
 from stablehinf.clock import Deadline
-from stablehinf.verification.products import Mask
 
 FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""

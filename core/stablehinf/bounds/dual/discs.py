@@ -15,7 +15,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.enclosures import (
@@ -28,7 +28,6 @@ from stablehinf.bounds.dual.enclosures import (
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.requirements import Requirement
-from stablehinf.verification.products import Mask
 
 APART = 1e-12
 """Two discs this far apart are so beyond rounding."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, Mask, RealArray
 from stablehinf.bounds.forced import broken_limits
 from stablehinf.bounds.members import first_reason
 from stablehinf.bounds.multivariable.plants import path_delays, vanishes_at_infinity
@@ -18,7 +18,6 @@ from stablehinf.notation import pair_text, roots_text
 from stablehinf.problems.cases import Case
 from stablehinf.problems.matrix_structure import balanced, poles_of
 from stablehinf.problems.problem import Problem
-from stablehinf.verification.products import Mask
 
 SINGULAR = 1e-13
 """What rounding may leave of a 0, relative to the largest number beside it."""

@@ -18,7 +18,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.enclosures import far_log_gain, log_gain_lines, squared_gain_line
 from stablehinf.bounds.multivariable.plants import path_delays
@@ -28,7 +28,6 @@ from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.requirements import Requirement
 from stablehinf.problems.structure import as_rational
-from stablehinf.verification.products import Mask
 
 
 @dataclass(frozen=True)

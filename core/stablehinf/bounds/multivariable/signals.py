@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, Mask, RealArray
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.bases import far_sizes, takenaka_malmquist
 from stablehinf.bounds.multivariable.requirements import Requirements
 from stablehinf.problems.matrix_structure import equilibration, poles_of
-from stablehinf.verification.products import Mask
 
 REFERENCE, LOAD, ON_INPUT, ON_OUTPUT = range(4)
 """r, d, a and b. With a weight on PS, the first is what `early` turns into the early load."""

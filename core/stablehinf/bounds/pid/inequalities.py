@@ -20,14 +20,14 @@ from typing import Self
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, IntArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, Mask, RealArray
 from stablehinf.bounds.pid.boxes import IN_NUMERATOR, POWERS, Coordinates
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.verification.enclosure import ROUNDING
-from stablehinf.verification.products import Mask, Product, terms_of
+from stablehinf.verification.products import Product, terms_of
 
 LEAST_ERROR = 1e-10
 """Relative to each term. It covers the arithmetic on the boxes, and the rounding of a weight's roots."""

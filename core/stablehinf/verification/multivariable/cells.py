@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, IntArray, RealArray
-from stablehinf.verification.products import Mask
+from stablehinf.arrays import ComplexArray, IntArray, Mask, RealArray
 
 FIRST_RATIO = 1.25
 """Between the ends of a cell, in a first partition."""

@@ -9,12 +9,11 @@ from operator import mul
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray
+from stablehinf.arrays import ComplexArray, Mask
 from stablehinf.models.multivariable.delay_state_space import DelayedMatrix
 from stablehinf.models.multivariable.exact import Entry, Factor
 from stablehinf.verification.multivariable.cells import Cells
 from stablehinf.verification.multivariable.taylor import ROUNDING, TERMS, Taylor, combination, joined
-from stablehinf.verification.products import Mask
 
 FOLLOWED_TURN = 1.5
 """The phase of a delay is left free on a cell where it turns more than this from the centre."""

@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.verification.products import Mask
+from stablehinf.arrays import ComplexArray, Mask, RealArray
 
 TERMS = 6
 """Of the polynomial in t. After them come the slopes by each parameter."""

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.verification.products import Mask
+from stablehinf.arrays import ComplexArray, Mask, RealArray
 
 ROUNDING = 8 * float(np.finfo(float).eps)
 """The error of one operation, relative to the sizes of its operands."""

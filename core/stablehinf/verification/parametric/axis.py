@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, Mask, RealArray
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.parametric.affine import Affine
 from stablehinf.verification.parametric.characteristic import Characteristic
 from stablehinf.verification.parametric.roots import unstable_parts, with_frequencies
 from stablehinf.verification.parametric.stretches import NOWHERE, halves, is_narrow, union, within
-from stablehinf.verification.products import Mask
 from stablehinf.verification.verdict import Interval
 
 FIRST_EDGES = np.append(0.0, 2.0 ** np.arange(-10, 1))

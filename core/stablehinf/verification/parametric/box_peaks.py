@@ -7,7 +7,7 @@ from itertools import accumulate, chain, count, pairwise
 
 import numpy as np
 
-from stablehinf.arrays import IntArray, RealArray
+from stablehinf.arrays import IntArray, Mask, RealArray
 from stablehinf.models.transfer import TransferFunction
 from stablehinf.problems.cases import Case
 from stablehinf.verification.effort import Effort
@@ -16,7 +16,6 @@ from stablehinf.verification.parametric.boxes import Boxes
 from stablehinf.verification.parametric.family import Family
 from stablehinf.verification.parametric.pool import empty_pool
 from stablehinf.verification.parametric.sensitivity import Bound
-from stablehinf.verification.products import Mask
 from stablehinf.verification.supremum import Supremum
 
 EFFORT = 4e8

@@ -9,7 +9,7 @@ from itertools import count, product
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.parametric.affine import ROUNDING, Affine
 from stablehinf.verification.parametric.boxes import Boxes
@@ -17,7 +17,6 @@ from stablehinf.verification.parametric.family import Family
 from stablehinf.verification.parametric.logarithms import KNOWN, logarithms
 from stablehinf.verification.parametric.pool import empty_pool
 from stablehinf.verification.parametric.sensitivity import Sensitivity
-from stablehinf.verification.products import Mask
 
 CROWDED = 500
 """So many open cells are worth a second enclosure."""

@@ -8,10 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stablehinf.arrays import IntArray, RealArray
+from stablehinf.arrays import IntArray, Mask, RealArray
 from stablehinf.verification.cells import FREQUENCY_RANGE
 from stablehinf.verification.parametric.affine import ROUNDING, Affine
-from stablehinf.verification.products import Mask
 
 UNBOUNDED = 1e100
 """Stands for an infinite logarithm. Unlike infinity it can be multiplied by an exponent of 0."""

@@ -11,7 +11,7 @@ from operator import add, mul
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.errors import InputError
 from stablehinf.expressions.formulas import (
     Formula,
@@ -25,7 +25,6 @@ from stablehinf.expressions.formulas import (
 from stablehinf.models.checks import out_of_range
 from stablehinf.verification.effort import CALL, Effort
 from stablehinf.verification.parametric.affine import ROUNDING, UNDERFLOW, Affine
-from stablehinf.verification.products import Mask
 
 OPERATION = 12
 """What one operation of affine arithmetic costs for each cell, in the units of `Effort`."""

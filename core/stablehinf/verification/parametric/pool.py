@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.parametric.boxes import Boxes
-from stablehinf.verification.products import Mask
 
 BATCH = 1_500
 """Cells cut in one round. This bounds the memory of an enclosure."""

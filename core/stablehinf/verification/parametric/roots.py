@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, Mask, RealArray
 from stablehinf.verification.effort import Effort
 from stablehinf.verification.parametric.affine import ROUNDING, Affine
 from stablehinf.verification.parametric.characteristic import Characteristic
 from stablehinf.verification.parametric.stretches import NOWHERE, halves, union
-from stablehinf.verification.products import Mask
 
 HALVINGS = 20
 MAX_STRETCHES = 256

@@ -11,11 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.verification.parametric.affine import ROUNDING, Affine
 from stablehinf.verification.parametric.logarithms import KNOWN, Linear, Logarithms
 from stablehinf.verification.parametric.sums import shares
-from stablehinf.verification.products import Mask
 
 LOOP, COMMON, NUMERATORS = 0, 1, 2
 """The rows of the logarithms: b/a, the factors of both, and then N/a and N/b for each N in turn."""

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
-from stablehinf.verification.products import Mask
+from stablehinf.arrays import Mask, RealArray
 from stablehinf.verification.verdict import Interval
 
 RESOLUTION = 1e-9
