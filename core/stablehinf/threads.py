@@ -8,21 +8,22 @@ from typing import Any
 
 _lock = threading.Lock()
 _limit = ExitStack()
-_designs: list[None] = []
+_designs = 0
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so the last of overlapping designs is the one to lift it."""
+    global _designs
     with _lock:
         if not _designs:
             _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _designs.append(None)
+        _designs += 1
     try:
         yield
     finally:
         with _lock:
-            _designs.pop()
+            _designs -= 1
             if not _designs:
                 _limit.close()
 

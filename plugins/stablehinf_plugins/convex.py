@@ -28,18 +28,21 @@ from stablehinf.plugins import (
     maximise,
     parameter_norm,
 )
+from stablehinf_plugins.admissible import admissible_ends
 from stablehinf_plugins.unit_interpolation import UnitProblem, vanishing_q
 
-ENDS = np.linspace(-1, 1, 2001)
 SAMPLES_PER_TERM = 4
 MAX_PROGRAMS = 12
 PATIENCE = 4
 """A search ends when, at its present rate, the margin would not turn positive in this many programs."""
+STALLED = 0.01
+"""It also ends when a program changes the margin by less than this fraction."""
 AMPLE = 0.1
 """No larger margin is asked for, so a sample that has this much for every U is left out."""
 SHARP_TURN = 0.4
 """Where the reference turns more than this between two samples, the chord between them is held too."""
 HEADROOM = 1e-6
+"""By which the norm of U is kept below 1."""
 
 Reference = Callable[[AxisSamples], ComplexArray]
 """A function on the axis that does not wind."""
@@ -56,9 +59,7 @@ def stablehinf_strategies() -> list[Strategy]:
 
 def search(request: Request) -> Iterator[Candidate]:
     family = request.family
-    admissible = ENDS[family.admissible(ENDS)]
-    if not len(admissible):
-        raise NotApplicable("every U leaves the controller infinitely many unstable poles at this level")
+    admissible = admissible_ends(family)
     constant = Rational(gain=admissible[len(admissible) // 2])
     unstable = np.array(family.unstable_poles(constant).poles, complex)
     if not len(unstable):
@@ -129,7 +130,7 @@ def _improve(request: Request, pole: float, start: Reference) -> Iterator[tuple[
             shrink = 1 / max(1.0, parameter_norm(request.family, u) * (1 + HEADROOM))
             if (margin := float(samples.margins(terms @ weights * shrink))) > 0:
                 yield u * shrink, margin
-        if promised + PATIENCE * (promised - last) < 0 or abs(promised - last) < abs(promised) / 100:
+        if promised + PATIENCE * (promised - last) < 0 or abs(promised - last) < STALLED * abs(promised):
             return
         d, last = (samples.p1 + samples.p2 * (terms @ weights)) / samples.size * np.exp(-1j * phase), promised
         # Where D is on the wrong side of 0, the reference moves only part of the way towards it.

@@ -9,6 +9,7 @@ from stablehinf import Rational
 from stablehinf.plugins import ComplexArray, RealArray
 
 NEGLIGIBLE = 1e-9
+"""A smaller value at infinity is 0, rather than a zero that far out."""
 
 
 def first_order(at_infinity: float, at_zero: float, pole: float) -> Rational:

@@ -9,24 +9,24 @@ from stablehinf import Rational
 from stablehinf.plugins import (
     Candidate,
     Family,
-    NotApplicable,
     Option,
     RealArray,
     Request,
     Strategy,
     hookimpl,
 )
+from stablehinf_plugins.admissible import ENDS, admissible_ends
 from stablehinf_plugins.first_order import first_order, first_order_values, mesh, zoom
 from stablehinf_plugins.paper_rule import PaperRule
 
 Merit = Callable[[RealArray], RealArray]
 
-ENDS = np.linspace(-1, 1, 4001)
 POLE_RANGE = (0.1, 100.0)
 """Relative to the bandwidth."""
-STARTS = 3
-ROUNDS = 14
+STARTS, ROUNDS = 3, 14
+"""The best points of the grid that are refined, and the steps of each."""
 BLOCK = 64
+"""Points of the grid that are judged together: few enough to stay in the cache."""
 COMFORTABLE = 0.02
 """A margin that needs no refining."""
 
@@ -49,9 +49,7 @@ def stablehinf_strategies() -> list[Strategy]:
 
 def search(request: Request) -> Iterator[Candidate]:
     family, options = request.family, request.options
-    admissible = ENDS[family.admissible(ENDS)]
-    if not len(admissible):
-        raise NotApplicable("every U leaves the controller infinitely many unstable poles at this level")
+    admissible = admissible_ends(family)
     if options["rule"] == "paper":
         merit = (rule := PaperRule.of(family)).merit
         point, value = max(_refined(request, merit, admissible, np.inf), key=lambda found: found[1])
@@ -73,7 +71,7 @@ def _refined(
     limits, width = np.array([1, 1, np.inf]), np.ptp(admissible) + ENDS[1] - ENDS[0]
 
     def spread(count: int) -> RealArray:
-        return np.quantile(admissible, (np.arange(count) + 0.5) / count, method="nearest")
+        return admissible[np.rint((np.arange(count) + 0.5) / count * (len(admissible) - 1)).astype(int)]
 
     def constant(ends: RealArray) -> RealArray:
         return np.column_stack([ends[:, 0], ends[:, 0], np.full(len(ends), centre)])

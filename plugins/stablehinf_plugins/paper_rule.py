@@ -46,17 +46,14 @@ class PaperRule:
         l1, l2 = self.family.l1, self.family.l2
         signs = (-1.0) ** np.arange(len(l2.zeros), -1, -1)
         first, second = l1.numerator, l2.numerator * signs
-        return np.array(
-            [
-                (
-                    np.roots(
-                        np.polyadd(np.convolve(first, [1, p]), np.convolve(second, [far, near * p]))
-                    ).real
-                    < 0
-                ).all()
-                for far, near, p in zip(points[:, 0], points[:, 1], np.exp(points[:, 2]), strict=True)
-            ]
-        )
+        verdicts = []
+        for at_infinity, at_zero, log_pole in points:
+            pole = np.exp(log_pole)
+            total = np.polyadd(
+                np.convolve(first, [1, pole]), np.convolve(second, [at_infinity, at_zero * pole])
+            )
+            verdicts.append((np.roots(total).real < 0).all())
+        return np.array(verdicts)
 
     def merit(self, points: RealArray) -> RealArray:
         """−max(ω_max, η_max) for an admissible U, and −∞ for any other."""

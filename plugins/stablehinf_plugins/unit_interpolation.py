@@ -38,6 +38,7 @@ COMFORTABLE = 0.98
 """A sampled ‖U‖∞ that needs no refining. Of the μ that reach it, the least is taken."""
 MOST_POINTS = 40
 ACCURATE = 1e-9
+"""How closely S_U must be 1 at the points: within what core asks."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from stablehinf.problems.standard_form import StandardForm
 ROUNDING = 1e-9
 """The relative doubt in each value, from the rounding of the roots behind it."""
 LARGEST_EXPONENT = 600.0
+"""A least peak is cut down to exp of this, which floating point holds."""
 
 
 def plainly_unreachable(form: StandardForm, *, any_structure: bool = False) -> str:
@@ -75,11 +76,14 @@ def _forced_peaks(form: StandardForm, integrates: bool) -> Iterator[tuple[float,
         yield 1.0, "S", "feedback has no effect at high frequency, where S comes to 1"
     for zero, gain in zip(structure.zeros, abs(blaschke(poles)(structure.zeros)), strict=True):
         reason = f"S = 1 at the plant's zero at {pair_text(zero)}"
-        yield _peak(gain), "S", reason + ", and 0 at its unstable poles" * bool(len(poles) and zero.real)
+        if len(poles) and zero.real:
+            reason += ", and 0 at its unstable poles"
+        yield _peak(gain), "S", reason
+    causes = [name for name, has in (("delay", plant.delay), ("unstable zeros", len(zeros))) if has]
     for pole, gain in zip(structure.poles, abs(blaschke(zeros)(structure.poles)), strict=True):
-        causes = ["delay"] * bool(plant.delay) + ["unstable zeros"] * bool(len(zeros))
         reason = f"T = 1 at the plant's pole at {pair_text(pole)}"
-        reason += f", and T shares the plant's {' and '.join(causes)}" * bool(causes and pole.real)
+        if causes and pole.real:
+            reason += f", and T shares the plant's {' and '.join(causes)}"
         yield _peak(gain * math.exp(-min(plant.delay * pole.real, LARGEST_EXPONENT))), "T", reason
     if integrates:
         yield 1.0, "T", "integral action makes T = 1 at frequency 0"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stablehinf.bounds.forced import LARGEST_EXPONENT
 from stablehinf.bounds.pick import branches, well_separated
 from stablehinf.models.rational import Rational, blaschke
 from stablehinf.problems.scales import least_cost
@@ -11,7 +12,8 @@ from stablehinf.problems.standard_form import StandardForm
 from stablehinf.problems.structure import PlantStructure
 from stablehinf.spectrum.axis import grid_around
 
-PERIODS = 20
+PERIODS, PER_PERIOD = 20, 40
+"""Of the longest delay, that are sampled at low frequency and again far above every corner."""
 MOST_POINTS = 8
 """Counting a conjugate pair once. Any set of the zeros gives a valid bound, and the lowest say most."""
 
@@ -22,7 +24,7 @@ def pointwise_bound(form: StandardForm) -> float:
     It sees the true ripple of W2 where only a rational function below W2 can be solved for.
     """
     structure, corners, on = form.structure, form.scales.corners, form.weights
-    periods = np.linspace(0, 2 * np.pi * PERIODS / structure.longest_delay, 40 * PERIODS)[1:]
+    periods = np.linspace(0, 2 * np.pi * PERIODS / structure.longest_delay, PER_PERIOD * PERIODS)[1:]
     omega = np.concatenate([grid_around(corners), periods, 1e3 * abs(corners).max() + periods])
     with np.errstate(all="ignore"):
         s = 1j * omega
@@ -45,5 +47,5 @@ def pick_bound(structure: PlantStructure, weight: Rational) -> float:
     values = weight / blaschke(structure.poles[structure.poles.real > 0])
     for points in chosen[:0:-1]:
         if best := next(branches(points, values), None):
-            return math.exp(min(best.log_mu, 700.0))
+            return math.exp(min(best.log_mu, LARGEST_EXPONENT))
     return 0.0

@@ -11,10 +11,11 @@ from stablehinf.models.polynomials import exact_polynomial
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.notation import roots_text
 from stablehinf.problems.cases import Case
-from stablehinf.problems.structure import PlantStructure
+from stablehinf.problems.structure import PlantStructure, same_delays
 from stablehinf.spectrum.chains import ON_THE_AXIS, neutral_sum
 
 ROUNDING = 1e-12
+"""A sum this small, relative to its terms, has no certain sign."""
 BESIDE = np.array([1 - 1e-8, 1 + 1e-8])
 """Where a factor must have opposite signs, relative to a root that is to count as real."""
 
@@ -39,9 +40,8 @@ def sign_change(members: Members) -> str:
     signs: dict[float, Case] = {}
     for case, form in members.items():
         plant = form.structure.plant
-        if form.structure.vanishes_at_infinity and (
-            integrates or any(not math.fsum(q.coefficients[:, -1]) for q in plant.below)
-        ):
+        has_pole_at_zero = any(_is_real_root(q, 0.0) for q in plant.below)
+        if form.structure.vanishes_at_infinity and (integrates or has_pole_at_zero):
             leads = (q.coefficients[0, 0] for q in plant.below)
             signs.setdefault(np.sign([plant.gain, *map(_at_zero, plant.above), *leads]).prod(), case)
     if 1 not in signs or -1 not in signs:
@@ -67,7 +67,9 @@ def parity_violation(structure: PlantStructure) -> str:
         return ""
     real = ((factor.q, root.real) for factor in structure.above for root in factor.roots if not root.imag)
     zeros = sorted({zero for q, zero in real if _is_real_root(q, zero)})
-    for left, right in itertools.pairwise([*zeros, *[math.inf] * structure.vanishes_at_infinity]):
+    if structure.vanishes_at_infinity:
+        zeros.append(math.inf)
+    for left, right in itertools.pairwise(zeros):
         between = poles[(left < poles) & (poles < right)]
         if len(between) % 2:
             found = "pole" if len(between) == 1 else "poles"
@@ -98,10 +100,9 @@ def fragility(structure: PlantStructure) -> str:
     plant's numerator, and so may cancel any that has the same delay. Delays of the controller's own cannot
     help, since they do not err as the plant's do.
     """
-    plant = structure.plant
-    if all(q.is_polynomial for q in plant.below):
+    if not structure.has_delayed_denominator:
         return ""
-    r = plant.numerator
+    plant, r = structure.plant, structure.plant.numerator
     reached = r.delays[(r.coefficients[:, 0] != 0) & (not structure.relative_degree)]
     total = min(max(_untouched(q, reached) for q in plant.below), _untouched(plant.denominator, reached))
     if total < 1 or 0 in reached:
@@ -114,16 +115,16 @@ def fragility(structure: PlantStructure) -> str:
 
 
 def _untouched(q: QuasiPolynomial, reached: RealArray) -> float:
-    first, *others = abs(q.coefficients[:, 0])
-    is_reached = np.isclose(q.delays[1:, None], reached, rtol=ON_THE_AXIS, atol=0).any(axis=1)
-    return math.fsum(np.array(others)[~is_reached]) / first
+    """The `neutral_sum` of the terms that have none of these delays."""
+    sizes = abs(q.coefficients[:, 0])
+    return math.fsum(sizes[1:][~same_delays(q.delays[1:], reached).any(axis=1)]) / sizes[0]
 
 
 def unverifiable(structure: PlantStructure) -> str:
     """Why the verifier would pass no rational controller, though nothing is proved; or nothing."""
-    plant = structure.plant
-    if all(q.is_polynomial for q in plant.below):
+    if not structure.has_delayed_denominator:
         return ""
+    plant = structure.plant
     if (total := neutral_sum(plant.denominator + plant.numerator * structure.neutral_gain)) < 1 - ON_THE_AXIS:
         return ""
     return (

@@ -21,6 +21,9 @@ from stablehinf.models.rational import Rational
 from stablehinf.spectrum.axis import grid_around
 
 MAX_NODES = 1500
+"""Of the search over the integers."""
+DECIMALS = 12
+"""To which two values of ln μ must differ, or they count as equal."""
 WORST_CONDITION = 1e11
 """Of the kernel matrix. Past it, μ would have fewer than about nine digits."""
 
@@ -113,7 +116,9 @@ def branches(points: ComplexArray, value: Callable[[ComplexArray], ComplexArray]
     arrival = itertools.count()
 
     def push(node: Branch, direction: int) -> None:
-        heapq.heappush(queue, (round(node.log_mu, 12), -len(node.integers), next(arrival), direction, node))
+        heapq.heappush(
+            queue, (round(node.log_mu, DECIMALS), -len(node.integers), next(arrival), direction, node)
+        )
 
     for sign in (1, -1):
         if (sign * values[: len(real)].real > 0).all():
@@ -136,7 +141,10 @@ def _best_child(branch: Callable[[tuple[int, ...]], Branch], integers: tuple[int
     """ln μ is convex in the next integer, so a walk downhill ends at its least."""
     best = branch((*integers, 0))
     for direction in (1, -1):
-        while (step := branch((*integers, best.integers[-1] + direction))).log_mu < best.log_mu - 1e-12:
+        while True:
+            step = branch((*integers, best.integers[-1] + direction))
+            if not step.log_mu < best.log_mu - 10.0**-DECIMALS:
+                break
             best = step
     return best
 

@@ -15,7 +15,9 @@ from stablehinf.models.rational import Rational
 ROUNDING = 1e-12
 """By which the computed norm of a U that touches 1 may exceed it."""
 LEAST_DAMPING = 1e-6
+"""Of a pole of U, for its norm to be found from samples."""
 INTERPOLATES = 1e-8
+"""How closely an interpolant must have its zeros and its values."""
 MAX_PARAMETER_ORDER = 64
 MAX_DETAILS = 50
 

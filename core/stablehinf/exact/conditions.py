@@ -22,6 +22,7 @@ from operator import add, mul
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.errors import NumericalError
 from stablehinf.exact.factorization import Factorization
 from stablehinf.models.basis import OrthonormalBasis
 from stablehinf.models.magnitudes import spectral_roots, squared_gain
@@ -85,7 +86,8 @@ class TwoBlockProblem:
             return 0.0
 
         def forced(omega: RealArray) -> RealArray:
-            return np.fmax(least_cost(w1(s := 1j * omega), w2(s)), 0.0)
+            s = 1j * omega
+            return np.fmax(least_cost(w1(s), w2(s)), 0.0)  # It is not a number where a weight reads 0/0.
 
         grid = grid_around(np.concatenate([w1.roots, w2.roots]), per_decade=12, reach=100)
         with np.errstate(all="ignore"):
@@ -103,6 +105,8 @@ class TwoBlockProblem:
             spectrum, top = roots_of_sum(spectrum, second.zeros.tolist() + squares, ratio)
         zeros, poles = self._zeros_of_f, spectral_roots(spectrum, unit)
         gain = level / math.sqrt(abs(first.gain * top)) * unit ** (len(poles) - len(zeros))
+        if not cmath.isfinite(gain + sum(squares) + sum(poles)):
+            raise NumericalError(f"the conditions overflow floating point at the level {level:.6g}")
         f = Rational(zeros, poles, gain * (-1) ** self.w1.order)
         roots = (unit * cmath.sqrt(-square) for square in squares)
         return Conditions(self, level, [x if x.real else complex(0.0, abs(x.imag)) for x in roots], lead, f)

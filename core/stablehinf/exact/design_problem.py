@@ -22,6 +22,8 @@ AFFORDABLE = 1.05
 """The first of them is taken that raises the optimum by less than this factor."""
 LEAST_WEIGHT = 0.02
 """A constant that is added to the weight on T, relative to the optimal level."""
+ROLL_OFF_CORNER = 0.02
+"""The zeros of the added weight, relative to where it reaches that level."""
 
 
 def design_problem(given: ExactProblem, proper: bool) -> ExactProblem:
@@ -55,7 +57,7 @@ def design_problem(given: ExactProblem, proper: bool) -> ExactProblem:
 
     # A weight on KS that could not be folded holds nothing back.
     if proper and (needs_roll_off(given) or (structure.relative_degree and not w2.gain)):
-        rising = Rational(np.full(structure.relative_degree, -LEAST_WEIGHT), (), given.stable_lower_bound)
+        rising = Rational(np.full(structure.relative_degree, -ROLL_OFF_CORNER), (), given.stable_lower_bound)
         for roll_off in ROLL_OFFS:
             changed = with_weight(hypot(w2, rising.scaled(1 / (roll_off * given.bandwidth))))
             if changed.gamma_opt < AFFORDABLE * given.gamma_opt:
@@ -63,7 +65,7 @@ def design_problem(given: ExactProblem, proper: bool) -> ExactProblem:
         return changed
     if unbounded:
         return with_weight(hypot(w2, Rational(gain=LEAST_WEIGHT * given.gamma_opt)))
-    return given if unmoved and given.folds_exactly else with_weight(w2)
+    return given if unmoved and given.w2_is_exact else with_weight(w2)
 
 
 def needs_roll_off(form: StandardForm) -> bool:

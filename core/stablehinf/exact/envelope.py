@@ -10,29 +10,30 @@ from stablehinf.cones import maximise
 from stablehinf.models.magnitudes import spectral_roots
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational
-from stablehinf.problems.structure import PlantStructure, as_rational, joined
+from stablehinf.problems.structure import PlantStructure, joined, rational_part
 from stablehinf.spectrum.axis import frequency_grid, peak
 from stablehinf.spectrum.half_plane import root_radius
 from stablehinf.spectrum.rectangle import locate
 from stablehinf.spectrum.winding import Box
 
 POLES = 7
+"""Of the fit, all real."""
 NOTCHES, NOTCH_DEPTH, NOTCH_WIDTH = 6, 2.5, 1.5
 """The most notches that are followed. The other two are distances from the axis, times the delay."""
 RIPPLES = 30
 """Periods of the shortest delay that are sampled. Beyond them the worst phase is assumed."""
 RIPPLE_STEP = 0.25
+"""In radians of the longest delay."""
 MOST_SAMPLES = 20_000
 FITTED_SAMPLES = 600
 SAFETY = 1 + 1e-6
+"""By which the fit stays below the lowest value that is found."""
 
 
 def inverse_gain_envelope(structure: PlantStructure) -> Rational:
     """1/P without its input delay, if that is rational; otherwise a fit from below, at worst 0."""
     plant = structure.plant
-    polynomials = ([q for q in side if q.is_polynomial] for side in (plant.below, plant.above))
-    exact = as_rational(1 / plant.gain, *polynomials)
-    above, below = ([q for q in side if not q.is_polynomial] for side in (plant.above, plant.below))
+    exact, below, above = rational_part(1 / plant.gain, plant.below, plant.above)
     if not above + below:
         return exact
     shortest, longest = min(q.delays[1] for q in above + below), sum(q.span for q in above + below)

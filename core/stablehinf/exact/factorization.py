@@ -20,12 +20,15 @@ from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.models.rational import Rational, blaschke, phase_at
 from stablehinf.models.transfer import TransferFunction
-from stablehinf.problems.structure import SAME_ROOT, Kind, PlantStructure, as_rational, joined
+from stablehinf.problems.structure import SAME_ROOT, Kind, PlantStructure, joined, rational_part
 from stablehinf.spectrum.axis import phase_steps, resolved
 from stablehinf.spectrum.removable import across_removable
 
 STEPS_PER_RADIAN = 4
 MOST_STEPS = 20_000
+"""With which the phase of an I-system is followed."""
+REACH = 2.0
+"""In units of 1/delay: within this distance, a delay changes a function by a moderate factor."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class InnerFactor:
             beside = points + 0.01 / q.span
             step = abs(q(beside) / q.derivative()(beside))
             room = np.minimum(room, np.maximum(points.real, step / 4))
-        return np.minimum(room, 2 / self.total_delay) if self.total_delay else room
+        return np.minimum(room, REACH / self.total_delay) if self.total_delay else room
 
     def phase_change(self, low: float, high: float) -> float:
         """How far the phase of m_n(jω) moves from one frequency to another."""
@@ -87,9 +90,8 @@ class InnerFactor:
 
     @cached_property
     def _cancelled_reach(self) -> RealArray:
-        return np.where(self.cancelled.real > 0, self.cancelled.real, self.reach(self.cancelled)).clip(
-            max=2 / self.total_delay
-        )
+        room = np.where(self.cancelled.real > 0, self.cancelled.real, self.reach(self.cancelled))
+        return np.minimum(room, REACH / self.total_delay)
 
     def _formula(self, s: ComplexArray) -> ComplexArray:
         value = self.blaschke(s) * np.exp(-self.delay * s)
@@ -121,7 +123,8 @@ class Factorization:
         """1/N_o."""
         finite, infinite = self._outer_parts
         points = np.append(self.unstable_poles, self.inner.blaschke.zeros)
-        reach = np.minimum(points.real, 2 / (self.structure.longest_delay or np.finfo(float).tiny ** 0.5))
+        delay = self.structure.longest_delay
+        reach = np.minimum(points.real, REACH / delay if delay else np.inf)
         return across_removable(lambda z: 1 / (finite(z) * infinite(z)), s, points, reach)
 
     def outer_model(self) -> TransferFunction:
@@ -132,9 +135,8 @@ class Factorization:
     def _outer_parts(self) -> tuple[Rational, TransferFunction]:
         plant = self.structure.plant
         above = [f.q.conjugate() if f.kind is Kind.INFINITE else f.q for f in self.structure.above]
-        sides = above, plant.below
-        rational = as_rational(plant.gain, *([q for q in side if q.is_polynomial] for side in sides))
-        delayed = TransferFunction(1.0, 0.0, *([q for q in side if not q.is_polynomial] for side in sides))
+        rational, above, below = rational_part(plant.gain, above, plant.below)
+        delayed = TransferFunction(1.0, 0.0, above, below)
         return (rational * self.pole_factor / self.inner.blaschke).cancelled(SAME_ROOT), delayed
 
 

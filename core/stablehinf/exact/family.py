@@ -31,6 +31,7 @@ APART = 1e-5
 NUDGES = (0.0, 1e-7, 1e-6, 1e-5, 1e-4)
 """If they are not, the level is lowered by one of these fractions."""
 SINGULAR = 1e-5
+"""N₊ or N₋ has lost its highest power if that weight is below this, in a solution of size 1."""
 NOT_TWO_BLOCK = "a family needs a weight on S, and takes none on PS, no limits and no form of controller"
 UNSOLVED = (
     "floating point cannot solve the interpolation conditions, so there is no exact design; that happens "

@@ -17,10 +17,9 @@ LEAST_WEIGHT = 0.02
 
 def folds_exactly(form: Form) -> bool:
     """Whether |W_PS·P| is rational, and so can join the weight on S."""
-    if not isinstance(form, StandardForm):
-        return False
-    plant = form.structure.plant
-    return not form.weights["PS"].gain or all(q.is_polynomial for q in plant.above + plant.below)
+    return isinstance(form, StandardForm) and not (
+        form.weights["PS"].gain and form.structure.plant.has_internal_delays
+    )
 
 
 def relaxation(form: Form) -> ExactProblem | None:
@@ -34,14 +33,14 @@ def relaxation(form: Form) -> ExactProblem | None:
 
 def neighbour(form: Form, cost: float) -> ExactProblem | None:
     """With each limit as a weight that costs this much there. Its exact design is a start."""
-    if not isinstance(form, StandardForm):
+    if not (isinstance(form, StandardForm) and folds_exactly(form)):
         return None
     weights = _folded(form)
     for name, limit in form.problem.limits.items():
         weights[name] = hypot(weights[name], Rational(gain=cost / limit))
     if not weights["S"].gain:
         weights["S"] = Rational(gain=LEAST_WEIGHT * cost)
-    return _two_block(form, weights) if folds_exactly(form) else None
+    return _two_block(form, weights)
 
 
 def _folded(form: StandardForm) -> dict[str, Rational]:

@@ -19,10 +19,16 @@ from stablehinf.exact.conditions import NOT_ROUND, Conditions, TwoBlockProblem
 from stablehinf.models.rational import phase_at
 
 ACCURACY = 1e-10
+"""Relative to the level."""
 CONFIRMED = 1e-5
 """The count is taken again this far to each side of a root, in the logarithm of the level."""
 ABOVE_THE_FLOOR = 1 + 1e-8
 INDEPENDENT = 1e-12
+"""Conditions with less `independence` than this fix no solution."""
+ABOVE_THE_OPTIMUM = (1.01, 1.13)
+"""Where that is tested: at two levels, since two of the points may merge at either by chance."""
+FIRST_STEP, LONGEST_STEP_DOWN = 0.41, 4.0
+"""Of the search for a bracket, in the logarithm of the level."""
 LOWEST_LEVEL, HIGHEST_LEVEL = 1e-40, 1e14
 """Relative to a gain of the weight on S. Past these an optimum is out of floating point's reach."""
 
@@ -35,9 +41,8 @@ def optimal_level(problem: TwoBlockProblem, floor: float) -> float | None:
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             level = _largest_singular_level(problem, floor)
-            # Two levels, since two of the points may merge at either by chance.
-            solved = level and any(problem.at(f * level).independence > INDEPENDENT for f in (1.01, 1.13))
-            return level if solved else None
+            above = (problem.at(factor * level) for factor in ABOVE_THE_OPTIMUM)
+            return level if level and any(each.independence > INDEPENDENT for each in above) else None
     except (ArithmeticError, NumericalError, np.linalg.LinAlgError):
         return None
 
@@ -50,17 +55,17 @@ def _largest_singular_level(problem: TwoBlockProblem, floor: float) -> float:
     scale = max(floor, problem.scale)
     lowest = math.log(floor * ABOVE_THE_FLOOR if floor else scale * LOWEST_LEVEL)
     low = high = math.log(NOT_ROUND * (floor or scale))
-    step = 0.41
+    step = FIRST_STEP
     while margin(high) < 0:
         low, high, step = high, high + step, 2 * step
         if low > math.log(scale * HIGHEST_LEVEL):
             raise NumericalError("the optimal cost is too large to compute")
     while margin(low) > 0:
-        if low == lowest:
+        if low == lowest:  # No singular level lies above the floor, unless rounding beside it hid one.
             if margin(low := lowest + CONFIRMED) > 0:
                 return floor
             break
-        low, high, step = max(low - min(step / 2, 4.0), lowest), low, 3 * step
+        low, high, step = max(low - min(step / 2, LONGEST_STEP_DOWN), lowest), low, 3 * step
     while True:
         # At |W1(0)| the margin touches 0 without crossing it, and rounding can make that look like a root.
         root = bracketed_root(margin, low, high, ACCURACY)

@@ -21,6 +21,7 @@ MAX_TURNS = 1500
 BESIDE_THE_AXIS = 1e-6
 """The search begins this far left of the axis, relative to the cancelled zeros that lie on it."""
 CANCELS = 1e-3
+"""A root must be found this near to each zero that cancels, relative to its size."""
 ARC = np.exp(1j * np.linspace(0, np.pi / 2, 200))
 
 
@@ -63,9 +64,8 @@ def unstable_zeros(a: Rational, b: Rational, inner: InnerFactor, cancelled: Comp
         roots = np.delete(roots, distances.argmin())
     # A zero that a and b share is one of the sum too, though their ratio does not show it.
     shared = np.setdiff1d(np.intersect1d(a.zeros, b.zeros), ratio.roots)
-    poles = sorted(
-        (z for z in np.append(roots, shared).tolist() if z.real >= 0), key=lambda z: (abs(z), -z.imag)
-    )
+    poles = [z for z in roots.tolist() + shared.tolist() if z.real >= 0]
+    poles.sort(key=lambda z: (abs(z), -z.imag))
     return UnstablePoles(not poles, poles=tuple(poles))
 
 

@@ -27,9 +27,9 @@ class ExactProblem(StandardForm):
         return TwoBlockProblem(factorize(self.structure), on["S"], w2)
 
     @property
-    def folds_exactly(self) -> bool:
-        plant = self.structure.plant
-        return not self.weights["KS"].gain or all(q.is_polynomial for q in plant.above + plant.below)
+    def w2_is_exact(self) -> bool:
+        """Whether |W_KS/P| is rational, so that nothing has to stand in for it."""
+        return not (self.weights["KS"].gain and self.structure.plant.has_internal_delays)
 
     @cached_property
     def floor(self) -> float:
@@ -53,11 +53,11 @@ class ExactProblem(StandardForm):
     @cached_property
     def gamma_opt(self) -> float:
         level = self.floor if self.two_block_optimum is None else self.two_block_optimum
-        return level if self.folds_exactly else max(level, pointwise_bound(self))
+        return level if self.w2_is_exact else max(level, pointwise_bound(self))
 
     @property
     def gamma_opt_is_bound(self) -> bool:
-        return not (self.structure.factorizable and self.folds_exactly) or self.two_block_optimum is None
+        return not (self.structure.factorizable and self.w2_is_exact) or self.two_block_optimum is None
 
     @property
     def has_zero_optimum(self) -> bool:

@@ -17,7 +17,10 @@ RIPPLE_STEP = 0.4
 """In radians of the delay."""
 RIPPLE_STEPS = (30, 250)
 """The fewest and the most that are followed."""
+MOST_STEPS = 5000
+"""Up to the last zero of E, more than those are followed."""
 SMALL_GAIN = 0.7
+"""Of F, below which the ripple need not be followed."""
 TINY = np.finfo(float).tiny
 
 
@@ -94,7 +97,7 @@ def sample_axis(
         # Where E < 0, |L_U| ≤ 1 for every U; so if F is small too, the ripple cannot make a turn.
         rippling = grid[abs(conditions.f(1j * grid)) > SMALL_GAIN].max(initial=0.0)
         crossings = abs(conditions.beta[conditions.beta.real == 0]).max(initial=0.0)
-        steps = max(np.clip(1.2 * rippling / step, *RIPPLE_STEPS), min(1.5 * crossings / step, 5000))
+        steps = max(np.clip(1.2 * rippling / step, *RIPPLE_STEPS), min(1.5 * crossings / step, MOST_STEPS))
         even = step * np.arange(np.ceil(steps) + 1)
         band = float(even[-1])
         dense = np.append(np.diff(grid) < step / 2, False)

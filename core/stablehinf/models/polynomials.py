@@ -57,6 +57,7 @@ def _by_formula(coefficients: list[float]) -> list[complex] | None:
 
 
 def _by_eigenvalues(coefficients: list[float]) -> list[complex]:
+    """With no root at 0."""
     roots = _eigenvalues(coefficients)
     if max(map(abs, roots)) > WIDE_SPREAD * min(map(abs, roots)):
         # The small roots are the large ones of the reversed polynomial. Join the two lists at a gap.

@@ -128,7 +128,12 @@ class TransferFunction:
 
     @property
     def is_rational(self) -> bool:
-        return not self.delay and all(factor.is_polynomial for factor in self.above + self.below)
+        return not (self.delay or self.has_internal_delays)
+
+    @property
+    def has_internal_delays(self) -> bool:
+        """Whether a factor has a delay. Otherwise its gain on the axis is that of a rational function."""
+        return not all(factor.is_polynomial for factor in self.above + self.below)
 
     @property
     def relative_degree(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, lru_cache
@@ -21,6 +21,8 @@ from stablehinf.spectrum.half_plane import WELL_APART, lowest_unstable_roots, un
 
 SAME_ROOT = 1e-7
 """Roots of different factors coincide if they are this close, relative to their size."""
+ONE_DELAY = 1e-9
+"""Likewise, delays above and below the line."""
 HIGH_GAIN = 10.0
 """A loop gain at which the numerator's terms outweigh the denominator's."""
 
@@ -118,24 +120,26 @@ class PlantStructure:
         advanced = any(q.coefficients[0, 0] == 0 for q in self.plant.above)
         return self.plant.delay > 0 or self.relative_degree > 0 or advanced
 
+    @property
+    def has_delayed_denominator(self) -> bool:
+        return not all(q.is_polynomial for q in self.plant.below)
+
     @cached_property
     def neutral_gain(self) -> float:
         """The controller's gain at infinity that leaves the loop's delayed terms least; 0 if 0 will do.
 
         The sum of their sizes is piecewise linear in the gain, so it is least where one of them vanishes.
         """
-        if self.relative_degree or all(q.is_polynomial for q in self.plant.below):
+        if self.relative_degree or not self.has_delayed_denominator:
             return 0.0
         r, t = self.plant.numerator, self.plant.denominator
         if neutral_sum(t) < 1 - ON_THE_AXIS:
             return 0.0
-        meets = np.isclose(t.delays[1:, None], r.delays, rtol=1e-9, atol=0) & (r.coefficients[:, 0] != 0)
-        gains = [
-            -t.coefficients[1 + i, 0] / r.coefficients[k, 0] for i, k in zip(*meets.nonzero(), strict=True)
-        ]
-        gains += [HIGH_GAIN * abs(t.coefficients[:, 0]).sum() / (r.coefficients[0, 0] or 1.0)] * (
-            not r.delays[0]
-        )
+        above, below = r.coefficients[:, 0], t.coefficients[:, 0]
+        meets = same_delays(t.delays[1:], r.delays) & (above != 0)
+        gains = [-below[1 + i] / above[k] for i, k in zip(*meets.nonzero(), strict=True)]
+        if not r.delays[0]:
+            gains.append(HIGH_GAIN * abs(below).sum() / (above[0] or 1.0))
         return float(min([0.0, *gains], key=lambda gain: neutral_sum(t + r * gain)))
 
     @property
@@ -168,6 +172,11 @@ def joined(parts: Iterable[ComplexArray]) -> ComplexArray:
     return np.concatenate([np.zeros(0, complex), *parts])
 
 
+def same_delays(first: RealArray, second: RealArray) -> np.ndarray:
+    """Whether a term with each of the first could cancel one with each of the second."""
+    return np.isclose(first[:, None], second, rtol=ONE_DELAY, atol=0)
+
+
 def multiplicity(root: complex, roots: ComplexArray) -> int:
     return int((abs(roots - root) <= SAME_ROOT * abs(root)).sum())
 
@@ -177,6 +186,14 @@ def as_rational(gain: float, above: Iterable[QuasiPolynomial], below: Iterable[Q
     above, below = tuple(above), tuple(below)
     gain *= math.prod(q.coefficients[0, 0] for q in above) / math.prod(q.coefficients[0, 0] for q in below)
     return Rational(joined(map(_all_roots, above)), joined(map(_all_roots, below)), gain)
+
+
+def rational_part(
+    gain: float, above: Sequence[QuasiPolynomial], below: Sequence[QuasiPolynomial]
+) -> tuple[Rational, list[QuasiPolynomial], list[QuasiPolynomial]]:
+    """The ratio of the factors that are polynomials; and the others, above and below the line."""
+    rational = as_rational(gain, *([q for q in side if q.is_polynomial] for side in (above, below)))
+    return rational, [q for q in above if not q.is_polynomial], [q for q in below if not q.is_polynomial]
 
 
 def _all_roots(q: QuasiPolynomial) -> ComplexArray:

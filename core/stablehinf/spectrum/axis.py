@@ -8,10 +8,15 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 
 LIGHT_DAMPING = 0.2
+"""A root nearer to the axis than this fraction of its frequency gets samples of its own."""
 ROUND_A_RESONANCE = np.sinh(np.linspace(-3.5, 3.5, 16))
 """Offsets from a lightly damped root, in units of its real part."""
+SKIRTS = 2.0 ** np.arange(5, 22)
+"""Further offsets to each side, until the logarithmic grid takes over."""
 NARROWEST = 1e-7
+"""A root on the axis counts as this far from it, relatively."""
 MAX_PHASE_STEP = 0.7
+"""In radians, from one sample to the next."""
 MAX_HALVINGS = 24
 MOST_POINTS = 20_000
 PEAKS_REFINED = 40
@@ -39,7 +44,7 @@ def resonance_grid(roots: ComplexArray) -> RealArray:
     if not len(light):
         return np.zeros(0)
     width = np.maximum(abs(light.real), NARROWEST * light.imag)
-    skirts = np.minimum(width * 16 * 2.0 ** np.arange(1, 18), LIGHT_DAMPING * light.imag)
+    skirts = np.minimum(width * SKIRTS, LIGHT_DAMPING * light.imag)
     near = light.imag + np.hstack([width * ROUND_A_RESONANCE, skirts, -skirts])
     return np.unique(near[near > light.imag / 2])
 

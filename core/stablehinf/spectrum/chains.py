@@ -20,6 +20,7 @@ MAX_STEPS = 400
 """Delays count as commensurate if the longest is at most this many common steps."""
 WHOLE_STEPS = 1e-13
 """How near to a whole number of steps each delay must be, relative to itself."""
+NEWTON_STEPS = 50
 
 
 def neutral_sum(q: QuasiPolynomial) -> float:
@@ -39,7 +40,7 @@ def chain_real_part(q: QuasiPolynomial) -> float:
     # Independent delays come arbitrarily near every combination of phases, so the worst one counts.
     delays, logs = delays[1:], np.log(abs(ratios[1:]))
     sigma = float((logs / delays).max())
-    for _ in range(50):  # Newton's method on a convex, falling sum rises to its root.
+    for _ in range(NEWTON_STEPS):  # On a convex, falling sum they rise to its root.
         terms = np.exp(logs - delays * sigma)
         sigma += float((terms.sum() - 1) / (terms @ delays))
     return sigma

@@ -25,6 +25,10 @@ MAX_HALVINGS = 40
 MOST_POINTS = 6_000
 SEEDS = 12
 ITERATIONS = 70
+FIRST_STEP, CONVERGED = 1e-6, 1e-11
+"""Steps of the secant method, relative to the point."""
+DISCS = 1e-6, 1e-2
+"""The least and the largest radius within which roots are then counted, relative to the centre."""
 MAX_LINES = 40
 RING = np.exp(2j * np.pi * np.arange(32) / 32)
 TOLERANCE = 1e-3
@@ -46,10 +50,10 @@ class Determinant:
 
     @property
     def scales(self) -> tuple[float, float]:
+        """The lowest and the highest frequency at which roots are sought."""
         sizes = abs(self.corners) if self.corners.any() else np.ones(1)
-        return float(sizes[sizes > NOISE * sizes.max()].min(initial=self.slowest)) / REACH, float(
-            sizes.max()
-        ) * REACH
+        largest = float(sizes.max())
+        return float(sizes[sizes > NOISE * largest].min(initial=self.slowest)) / REACH, largest * REACH
 
     def without(self, roots: ComplexArray) -> Determinant:
         def logarithm(s: ComplexArray) -> ComplexArray:
@@ -127,7 +131,7 @@ def _survey(f: Determinant, line: float) -> tuple[int | None, ComplexArray]:
 def _converged(f: Determinant, seeds: ComplexArray) -> ComplexArray:
     """The roots to which the secant method leads, with their conjugates, by multiplicity."""
     low = f.scales[0]
-    step = 1e-6 * np.maximum(abs(seeds), low) + 0j
+    step = FIRST_STEP * np.maximum(abs(seeds), low) + 0j
     s, before = seeds + step, f.logarithm(seeds)
     (active,) = np.nonzero(np.isfinite(before))
     for _ in range(ITERATIONS):
@@ -136,15 +140,15 @@ def _converged(f: Determinant, seeds: ComplexArray) -> ComplexArray:
         size = np.maximum(abs(s[active]), low)
         move = np.where(np.isfinite(move), move / np.maximum(abs(move) / (size * REACH), 1.0), 0.0)
         s[active], step[active], before[active] = s[active] + move, move, now
-        if not len(active := active[abs(move) > 1e-11 * size]):
+        if not len(active := active[abs(move) > CONVERGED * size]):
             break
 
     roots: list[complex] = []
     sizes = np.maximum(abs(s), low)
     for index in np.argsort(abs(step) / sizes):
         centre = complex(s[index].real, abs(s[index].imag))
-        radius = max(100 * abs(step[index]), 1e-6 * sizes[index])
-        if radius < 1e-2 * sizes[index] and all(abs(root - centre) > 2 * radius for root in roots):
+        radius = max(100 * abs(step[index]), DISCS[0] * sizes[index])
+        if radius < DISCS[1] * sizes[index] and all(abs(root - centre) > 2 * radius for root in roots):
             roots += _within(f, centre.real if centre.imag < radius else centre, radius)
     return np.array(roots, complex)
 

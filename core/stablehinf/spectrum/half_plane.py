@@ -15,6 +15,7 @@ from stablehinf.spectrum.winding import Box
 RINGS = 1.2 ** -np.arange(120.0)
 """Radii, as fractions of Cauchy's bound, between which the finer bound is tested."""
 SAFETY = 1.01
+"""On each bound, for the rounding in it."""
 LOWEST = 6.3
 """The height searched for the first of infinitely many roots, in spacings of their chain."""
 WELL_APART = 1e-2
@@ -57,10 +58,8 @@ def lowest_unstable_roots(q: QuasiPolynomial) -> ComplexArray:
     gaps = q.delays[1:] - q.delays[0]
     # Past this real part the first term outweighs the others, at least along the real axis.
     width = 2 * abs(q.term_roots[0]).max(initial=0.0) + (q.degree + 1) / gaps[0]
-    others = abs(q.coefficients[1:])
-    while abs(first[0]) * (width / 2) ** (len(first) - 1) <= np.polyval(others.T, width) @ np.exp(
-        -gaps * width
-    ):
+    lead, degree, others = abs(first[0]), len(first) - 1, abs(q.coefficients[1:]).T
+    while lead * (width / 2) ** degree <= np.polyval(others, width) @ np.exp(-gaps * width):
         width *= 2
     return _with_conjugates(locate(q, Box(0.0, width, 0.0, 2 * np.pi * LOWEST / q.span)))
 

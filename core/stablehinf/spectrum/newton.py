@@ -20,6 +20,8 @@ CONVERGED = 1e-11
 """A step this small, relative to the root, leaves an error of its square."""
 LONGEST_STEP = 1.5
 """In radians of the longest delay."""
+SLANT = 0.381966
+"""From the golden ratio, so that no lattice of roots lines up with it."""
 CLEAR_OF_NOISE = 30.0
 """Roots count as one multiple root unless |q| rises this far above its rounding error between them."""
 
@@ -43,7 +45,7 @@ class Located:
         """Both, with each root once."""
         centres, radii = np.append(self.centres, other.centres), np.append(self.radii, other.radii)
         # Along a slanted line, copies of a root are neighbours and distinct roots rarely are.
-        order = np.argsort(centres.imag + 0.381966 * centres.real)
+        order = np.argsort(centres.imag + SLANT * centres.real)
         both = Located(centres, radii, np.append(self.counts, other.counts))[order]
         fresh = np.ones(len(order), bool)
         fresh[1:] = abs(np.diff(both.centres)) > both.radii[1:] + both.radii[:-1]

@@ -7,7 +7,7 @@ grid, and a box that is still short of its count is split until none is.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -24,11 +24,16 @@ from stablehinf.spectrum.winding import BLOCK, Box, UndecidedCountError, count_r
 MARGINS = (0.0731, 0.1913, 0.4567, 1.137, 3.31)
 """Tried in turn round the region, in its smallest length, until no root lies on the contour."""
 CUTS = (0.4871, 0.5533, 0.3797, 0.6719, 0.2113, 0.8311)
+"""Where a box is split, tried in turn. No share is round, since roots often are."""
 CELL = 1.5
 """The side of a grid cell, in radians of the longest delay."""
+EVEN = 12.0
+"""The cells grow wider beyond this real part, in units of 1/delay."""
 MAX_SPLITS = 2000
 MAX_PHASE = 1e9
 """h·|s| past which exp(−h·s) has too few digits."""
+MAX_DECADES = 280
+"""Of the highest power of s, which leaves room for its coefficient."""
 SHARED = 1e-12
 """Roots of two factors are one root if they are this close, relatively."""
 ON_AN_AXIS = 1e-6
@@ -44,17 +49,25 @@ def roots_of_product(factors: Sequence[QuasiPolynomial], region: Sequence[float]
     """The same for a product, one factor at a time, since multiplying out blurs roots that are close."""
     boxes = {q: _checked(q, region) for q in factors}
     _require_few_roots(boxes[factors[0]], sum(q.span for q in boxes))
-    found: list[tuple[complex, int]] = []
+    found: list[Root] = []
     for q, box in boxes.items():
         own = locate(q, box)
-        found += zip(own.centres.tolist(), (own.counts * factors.count(q)).tolist(), strict=True)
-    merged: list[Root] = []
+        counts = own.counts * factors.count(q)
+        found += map(Root, own.centres.real.tolist(), own.centres.imag.tolist(), counts.tolist())
     # Rounded, so that noise does not decide the order of roots at one height.
-    for root, count in sorted(found, key=lambda each: (np.float32(each[0].imag), each[0].real)):
-        if len(boxes) > 1 and merged and abs(complex(merged[-1]) - root) <= SHARED * abs(root):
-            count += merged.pop().multiplicity
-        merged.append(Root(root.real, root.imag, count))
-    return tuple(merged)
+    found.sort(key=lambda root: (np.float32(root.im), root.re))
+    return tuple(merged(found) if len(boxes) > 1 else found)
+
+
+def merged(roots: Iterable[Root]) -> list[Root]:
+    """Sorted roots of several factors, with each that they share listed once."""
+    kept: list[Root] = []
+    for root in roots:
+        is_shared = kept and abs(complex(kept[-1]) - complex(root)) <= SHARED * abs(complex(root))
+        kept.append(
+            Root(root.re, root.im, root.multiplicity + kept.pop().multiplicity) if is_shared else root
+        )
+    return kept
 
 
 def _require_few_roots(box: Box, span: float) -> None:
@@ -94,7 +107,7 @@ def _checked(q: QuasiPolynomial, region: Sequence[float]) -> Box:
         raise LimitError(
             "the region reaches past the limit of what can be searched with this delay", "region"
         )
-    if q.degree * math.log10(max(map(abs, box))) > 280:
+    if q.degree * math.log10(max(map(abs, box))) > MAX_DECADES:
         raise LimitError("the region reaches past the limit of floating point at this degree", "region")
     return box
 
@@ -165,6 +178,6 @@ def _columns(box: Box, span: float) -> RealArray:
     """Evenly spaced near the axis, where the chains of roots run, and ever wider beyond."""
     if not span:
         return np.linspace(box.re_min, box.re_max, 5)
-    even = 12 / span
+    even = EVEN / span
     first, last = math.asinh(box.re_min / even), math.asinh(box.re_max / even)
     return even * np.sinh(np.linspace(first, last, 5 + int((last - first) * even * span / CELL)))

@@ -17,7 +17,7 @@ from stablehinf.models.quasipolynomial import QuasiPolynomial
 from stablehinf.notation import ceiling
 from stablehinf.spectrum.chains import chain_real_part
 from stablehinf.spectrum.half_plane import root_radius
-from stablehinf.spectrum.rectangle import SHARED, roots_of_product
+from stablehinf.spectrum.rectangle import merged, roots_of_product
 from stablehinf.spectrum.root import Root, Roots
 
 LISTED = 10
@@ -29,6 +29,7 @@ RESOLUTION = 1e-4
 MAX_STEPS = 120
 """Of doubling, and then of bisection."""
 DIGITS = 6
+"""Of the bounds in a message, which are rounded up."""
 
 
 def rightmost_roots(factors: Sequence[QuasiPolynomial]) -> Roots:
@@ -49,18 +50,22 @@ def rightmost_roots(factors: Sequence[QuasiPolynomial]) -> Roots:
     line, upper = _search(factors, delayed, chain)
     listed = _leading(upper)
     bound = ceiling(max([line, *(root.re for root in upper[len(listed) :])]), DIGITS)
-    chains = f" Infinitely many lie in chains whose real parts tend to at most {ceiling(chain, DIGITS):g}."
     if listed:
         message = f"These are the rightmost roots. No other has a real part above {bound:g}."
     else:
         message = "No root is shown to be the rightmost; these are the roots nearest the origin."
-        message += f" No root has a real part above {bound:g}." * (bound < math.inf)
+        if bound < math.inf:
+            message += f" No root has a real part above {bound:g}."
+    if chain > -math.inf:
+        message += (
+            f" Infinitely many lie in chains whose real parts tend to at most {ceiling(chain, DIGITS):g}."
+        )
     return Roots(
         _with_conjugates(listed) or _nearest_origin(factors),
         rightmost=bool(listed),
         unlisted_bound=bound if bound < math.inf else None,
         chain_real_part=chain if chain > -math.inf else None,
-        message=message + chains * (chain > -math.inf),
+        message=message,
     )
 
 
@@ -124,12 +129,7 @@ def _upper_roots(factors: Sequence[QuasiPolynomial], line: float) -> list[Root]:
             height = 2 * float(abs(q.term_roots[0]).max(initial=0.0)) or 1.0
             region = (-height, height, 0.0, height)
         found += [root for root in roots_of_product([q] * times, region) if q.span or root.re >= line]
-    merged: list[Root] = []
-    for root in sorted(found, key=lambda root: (-root.re, root.im)):
-        if merged and abs(complex(merged[-1]) - complex(root)) <= SHARED * abs(complex(root)):
-            root = replace(root, multiplicity=root.multiplicity + merged.pop().multiplicity)
-        merged.append(root)
-    return merged
+    return merged(sorted(found, key=lambda root: (-root.re, root.im)))
 
 
 def _leading(upper: list[Root]) -> list[Root]:
@@ -147,9 +147,8 @@ def _nearest_origin(factors: Sequence[QuasiPolynomial]) -> list[Root]:
     radius = math.pi * LISTED / max(q.span for q in factors)
     while True:
         square = roots_of_product(factors, (-radius, radius, 0.0, radius))
-        upper = sorted(
-            (root for root in square if abs(complex(root)) <= radius), key=lambda r: abs(complex(r))
-        )
+        upper = [root for root in square if abs(complex(root)) <= radius]
+        upper.sort(key=lambda root: abs(complex(root)))
         if len(upper) >= LISTED // 2:
             return _with_conjugates(upper[: LISTED // 2])
         radius *= 2

@@ -17,6 +17,7 @@ TERMS = 4
 put off to a power of the radius that makes it small."""
 EPSILON = float(np.finfo(float).eps)
 LARGEST_EXPONENT = 300.0
+"""A bound that large fails every test, so it is cut off there, short of overflow."""
 
 
 @dataclass(frozen=True)
