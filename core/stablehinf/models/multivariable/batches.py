@@ -11,8 +11,8 @@ FEW = 70
 CYCLE = [0, 1, 2, 0, 1]
 CANCELLED = 1e-5
 """A determinant this small beside the product of its rows' lengths needs pivoting, and is left to LAPACK."""
-NEARLY_DOUBLE = 1e-3
-"""This near to a double largest root, in the cosine, the cubic's formula would lose more than two digits."""
+NEARLY_DOUBLE = 0.02
+"""Of the span of a cubic's roots. Where the largest two lie nearer, its formula loses over two digits."""
 
 
 def adjoint(matrices: ComplexArray) -> ComplexArray:
@@ -49,14 +49,19 @@ def inverted(matrices: ComplexArray) -> ComplexArray:
     return inverse
 
 
-def largest_singular_values(matrices: ComplexArray) -> RealArray:
-    """Each is right to 13 digits, unless its square overflows or underflows."""
+def largest_singular_values(matrices: ComplexArray, roughly: bool = False) -> RealArray:
+    """Each is right to 13 digits, or `roughly` to 8, unless its square overflows or underflows."""
     tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
-    return np.sqrt(gram_values(adjoint(tall) @ tall)[..., -1])
+    values = gram_values(gram := adjoint(tall) @ tall)
+    if _are_many_cubics(gram) and not roughly:
+        least, middle, largest = np.moveaxis(values, -1, 0)
+        is_doubtful = ~(largest - middle >= NEARLY_DOUBLE * (largest - least))
+        values[is_doubtful] = _by_lapack(gram[is_doubtful])
+    return np.sqrt(values[..., -1])
 
 
 def gram_values(gram: ComplexArray) -> RealArray:
-    """The eigenvalues of Aᴴ·A, rising. The others may be wrong by 1e-8 of the largest."""
+    """The eigenvalues of Aᴴ·A, rising. Two that nearly meet may be wrong by 1e-8 of the largest."""
     size = gram.shape[-1]
     if size == 1:
         return gram[..., 0].real
@@ -111,13 +116,12 @@ def _by_cubic(gram: ComplexArray) -> RealArray:
     """Viète's roots of the characteristic polynomial, with the mean of the diagonal as the unit."""
     diagonal = np.einsum("sii->is", gram).real
     mean = (diagonal[0] + diagonal[1] + diagonal[2]) / 3
-    a, b, c = diagonal / mean - 1
-    x, y, z = corners = np.array([gram[:, 1, 2], gram[:, 2, 0], gram[:, 0, 1]]) * (1 / mean)
+    scale = 1 / np.maximum(mean, np.finfo(float).tiny)
+    a, b, c = (diagonal - mean) * scale
+    x, y, z = corners = np.array([gram[:, 1, 2], gram[:, 2, 0], gram[:, 0, 1]]) * scale
     xx, yy, zz = corners.real**2 + corners.imag**2
     spread = np.sqrt((a * a + b * b + c * c) / 6 + (xx + yy + zz) / 3)
     cosine = ((a * b * c - a * xx - b * yy - c * zz) / 2 + (x * y * z).real) / (spread * spread * spread)
-    angles = (np.arccos(np.minimum(cosine, 1)) + np.array([[2 * np.pi], [-2 * np.pi], [0]])) / 3
-    values = np.maximum(mean * (1 + 2 * spread * np.cos(angles)), 0).T
-    if not (is_sharp := (cosine > NEARLY_DOUBLE - 1) & (cosine < 2)).all():
-        values[~is_sharp] = _by_lapack(gram[~is_sharp])
-    return values
+    cosine = np.fmax(np.fmin(cosine, 1), -1)  # Any will do where the roots are equal, and it is 0/0.
+    angles = (np.arccos(cosine) + np.array([[2 * np.pi], [-2 * np.pi], [0]])) / 3
+    return np.maximum(mean * (1 + 2 * spread * np.cos(angles)), 0).T

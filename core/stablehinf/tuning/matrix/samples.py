@@ -166,9 +166,8 @@ class MatrixSamples(Samples):
     def log_values(self, control: ComplexArray) -> RealArray:
         d = inverted(np.eye(self.worst.shape[1]) + self.worst @ control)
         n = control @ d
-        sizes = [
-            largest_singular_values(self.excited(each, self.stacked(each, n, d))) for each in self.stacks
-        ]
+        responses = (self.excited(each, self.stacked(each, n, d)) for each in self.stacks)
+        sizes = [largest_singular_values(response, roughly=True) for response in responses]
         return np.where(self.reached[:, None], np.inf, np.log(np.stack(sizes, axis=-1)))
 
     def return_difference(self, control: ComplexArray) -> ComplexArray:

@@ -26,6 +26,7 @@ def test_the_largest_singular_value_is_right_to_13_digits(size):
     matrices, values = drawn(size)
     assert abs(largest_singular_values(matrices) / values[:, -1] - 1).max() < 1e-13
     assert not largest_singular_values(np.zeros((80, size, size + 1))).any()
+    assert largest_singular_values(np.tile(np.eye(size), (80, 1, 1))) == pytest.approx(1, rel=1e-13)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 4])
