@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, Self
 
 from stablehinf.bounds import multivariable
-from stablehinf.bounds.dual.bound import WIDE_GAP, dual_bound, least_easing
+from stablehinf.bounds.dual.bound import dual_bound, instability, least_easing, stable_bound
 from stablehinf.bounds.forced import plainly_unreachable
 from stablehinf.bounds.members import LowerBound, Members, examined, first_reason, members
 from stablehinf.bounds.obstacles import obstacle_among, parity_violation, sign_change
@@ -24,6 +24,8 @@ from stablehinf.problems.matrix_form import Form
 from stablehinf.problems.problem import Problem
 from stablehinf.problems.standard_form import StandardForm
 
+WIDE_GAP = 1.02
+"""The controller's stability is taken into account only if a design costs this much more than the bound."""
 MOST_MATRIX_PLANTS = 10
 """Of a set with several loops, so many plants are searched."""
 NO_NEED = (
@@ -196,26 +198,36 @@ class _OneLoop(Bounds):
             or unreachable_limits(self.form.problem, easing)
         ):
             return replace(self, structured=math.inf, conflict=conflict)
-        if self.is_optimum and (
-            not self.form.structure.plant.delay or (cost or math.inf) < WIDE_GAP * self.stable
-        ):
-            return self
-        if self.structured > self.free_form and self.deciding_cases:
-            # The structure's own bound is the one that counts, so its plants must do for the other.
-            wanted = {next(iter(plants)), *self.cases}
-            plants = {case: form for case, form in members(self.form, self.cases).items() if case in wanted}
+        bounds = self
+        if not self.is_optimum:
+            if self.structured > self.free_form and self.deciding_cases:
+                # The structure's own bound is the one that counts, so its plants must do for the other.
+                wanted = {next(iter(plants)), *self.cases}
+                plants = {case: one for case, one in members(self.form, self.cases).items() if case in wanted}
+            bounds = self._by_duality(plants, cost, deadline)
+        return bounds._with_stability(plants, cost, deadline)
+
+    def _by_duality(self, plants: Members, cost: float | None, deadline: Deadline) -> Self:
+        """And with the bounds of each single plant that was not examined before the search."""
         known = members(self.form)
-        more = {case: _relaxation(form) for case, form in plants.items() if case not in known}
-        bounds = self._with_single_plants(plants, {} if deadline.passed else more)
+        new = {
+            case: _relaxation(one) for case, one in plants.items() if not (case in known or deadline.passed)
+        }
+        bounds = self._with_single_plants(plants, new)
         if math.isinf(bounds.free_form):
             return bounds
+        return bounds._raised(dual_bound(plants, cost, deadline, bounds.free_form))
+
+    def _with_stability(self, plants: Members, cost: float | None, deadline: Deadline) -> Self:
+        """With what a stable controller loses to the input delay of one plant."""
+        if not (self.form.problem.controller.is_free and 0 < WIDE_GAP * self.free_form < (cost or math.inf)):
+            return self
+        case = max(plants, key=lambda case: instability(plants[case]) * plants[case].structure.plant.delay)
+        form = plants[case]
         # Elsewhere a gap is likelier due to the limits, the set or the form than to stability.
-        is_unstable = any((form.structure.poles.real > 0).any() for form in plants.values())
-        stable = self.form.problem.controller.is_free and (self.is_optimum or is_unstable)
-        if self.is_optimum and not stable:
-            return bounds
-        found = dual_bound(plants, cost, deadline, stable, bounds.free_form)
-        return bounds._raised(found) if found.cases else bounds
+        if not (form.structure.plant.delay and (self.is_optimum or instability(form))):
+            return self
+        return self._raised(LowerBound(stable_bound(form, self.free_form, deadline), (case,)))
 
     def _with_single_plants(self, plants: Members, relaxations: dict[Case, ExactProblem | None]) -> Self:
         """With γ_opt and the Pick bound of each."""

@@ -9,7 +9,6 @@ import pytest
 import stablehinf as sh
 from stablehinf import Problem
 from stablehinf.bounds.dual.affine import Affine
-from stablehinf.bounds.dual.bode import BodeWeight
 from stablehinf.bounds.dual.bound import dual_bound
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
@@ -100,36 +99,6 @@ def test_a_deadline_that_passes_at_any_moment_only_lowers_it(monkeypatch):
         assert 0 <= bound(problem) <= 2 * math.e
 
 
-@pytest.mark.parametrize(("delay", "channel", "share"), [(3, "S", 0.99), (1, "T", 0.985)])
-def test_for_stable_controllers_it_comes_just_below_kreins_eigenvalue(delay, channel, share):
-    """ln(M/(S/B)) is positive real, and known until the delay ends. For T, a Möbius map leads to the same."""
-    times, weights = np.polynomial.legendre.leggauss(30)
-    apart = abs(times[:, None] - times) * delay / 2 + 1e-300
-    least = math.exp(np.linalg.eigvals(np.sinh(apart) / apart * weights * delay / 2).real.max())
-    plants = members(StandardForm.of(Problem(f"exp(-{delay}*s)/(s - 1)", {channel: 1})))
-    assert (
-        least > 1.02 * math.exp(delay)
-        and share * least < dual_bound(plants, None, Deadline(), stable=True).value <= least
-    )
-
-
-@pytest.mark.parametrize("width", [1e-3, 0.3])
-@np.errstate(all="ignore")
-def test_a_bode_weight_has_its_integral_in_a_stable_loop_and_lies_between_its_lines(width):
-    plant, controller = sh.parse("exp(-0.2*s)/(s^2 - 0.4*s + 2)"), sh.parse("1.5*(s + 0.1)/(0.05*s + 1)")
-    assert sh.verify(plant, controller).loop_stable
-    basis, edges = BodeWeight.basis(PlantStructure.of(plant)), np.geomspace(1e-7, 1e5, 100_000)
-    omega = (edges[1:] + edges[:-1]) / 2
-    f, logs = basis.transforms(omega), -np.log(abs(1 + (plant * controller)(1j * omega)))
-    assert f.T * (logs * np.diff(edges) / np.pi) @ f == pytest.approx(basis.integrals()[0], abs=1e-5)
-    low = np.append(0, omega[::100])
-    lines = basis.lines(low, high := low * (1 + width) + 1e-3)
-    for share in np.linspace(0, 1, 9):
-        weight = (basis.transforms(omega := low + share * (high - low)) ** 2).sum(axis=1)
-        below, above = lines[:, 0] * (1 - share) + lines[:, 1] * share
-        assert ((below <= weight) & (weight <= above) & (weight * omega**2 <= basis.far_bound())).all()
-
-
 def drawn_loop(rng):
     """A plant with a controller that stabilises it, and that controller's peaks."""
     while True:
@@ -160,8 +129,7 @@ def drawn_loop(rng):
 @pytest.mark.parametrize("seed", range(16))
 def test_no_controller_beats_the_bound_for_limits_at_its_own_peaks(seed):
     problem, cost = drawn_loop(np.random.default_rng(seed))
-    plants = members(StandardForm.of(problem))
-    assert dual_bound(plants, None, Deadline(), stable=seed % 8 == 0).value <= cost
+    assert bound(problem) <= cost
 
 
 def test_each_functional_has_its_value_in_a_loop_round_a_double_unstable_pole():

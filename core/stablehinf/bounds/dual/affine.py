@@ -80,7 +80,7 @@ class Affine:
         radius = self.radius + other.radius + ROUNDING * (self.size + other.size)
         return Affine(self.centre + other.centre, self.slope + other.slope, radius)
 
-    def __mul__(self, other: Affine | RealArray | complex) -> Affine:
+    def __mul__(self, other: Affine | RealArray | ComplexArray | complex) -> Affine:
         if not isinstance(other, Affine):
             radius = (self.radius + ROUNDING * self.size) * np.abs(other)
             return Affine(self.centre * other, self.slope * other, radius)
@@ -94,7 +94,7 @@ class Affine:
         radius = doubt @ other.size + self.size @ other.radius + self.swing @ other.swing
         return Affine(self.centre @ other.centre, slope, radius)
 
-    def times(self, matrix: RealArray) -> Affine:
+    def times(self, matrix: RealArray | ComplexArray) -> Affine:
         radius = (self.radius + ROUNDING * len(matrix) * self.size) @ abs(matrix)
         return Affine(self.centre @ matrix, self.slope @ matrix, radius)
 

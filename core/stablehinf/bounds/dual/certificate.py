@@ -10,7 +10,7 @@ import numpy as np
 
 from stablehinf.arrays import Mask, RealArray
 from stablehinf.bounds.dual.affine import Affine
-from stablehinf.bounds.dual.circles import Circles, Tangent
+from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.refinement import ever_finer
 from stablehinf.bounds.dual.search import Candidate
 from stablehinf.clock import Deadline
@@ -19,7 +19,7 @@ FAR = 1e5
 """The tail starts at this multiple of the last frequency that was sampled."""
 TOLERANCE, COARSE_TOLERANCE = 1e-3, 5e-3
 """Intervals are split until their slack costs at most this fraction of the squared factor. It is coarse
-for a set, and with a Bode weight."""
+for a set."""
 MOST_INTERVALS = 40_000
 LEVELS = np.array([1, 0, 0.5, 0.9, 0.98, 1.02, 4])
 """Squared factors at which the integral is bounded, relative to the search's. It is convex between them."""
@@ -45,11 +45,7 @@ def proved_factor(candidate: Candidate, deadline: Deadline) -> float:
     values, errors = functionals.integrals
     known = values @ x - errors @ abs(x) - size * functionals.far_bound(x, far) * far / np.pi
 
-    if bode := candidate.bode:
-        products, error = bode.integrals()
-        known += products.trace() - error - bode.far_bound() * (math.log1p(size) + power) / (far * np.pi)
-
-    tolerance = COARSE_TOLERANCE if candidate.discs.others or bode else TOLERANCE
+    tolerance = COARSE_TOLERANCE if candidate.discs.others else TOLERANCE
     sums = ever_finer(
         partial(_integrals, candidate), candidate.edges, far, tolerance, MOST_INTERVALS, deadline
     )
@@ -82,19 +78,11 @@ def _integrals(candidate: Candidate, low: RealArray, high: RealArray) -> RealArr
     circles = Circles.of(gains.mean(axis=2), limits, np.where(is_vague, np.nan, offsets.centre))
     exact = Circles.of(discs.gains(middle), limits, discs.offsets(middle, middle).centre)
     terms, is_eased = _Terms.of(gains, limits, offsets, is_vague), discs.is_eased[:, 0]
-    slope, spare, fixed = g.centre, np.zeros(1), np.zeros(1)
-    if bode := candidate.bode:
-        lines, own = bode.lines(low, high), len(discs.eased + discs.held)
-        tangent = circles.tangent(g.centre, lines[1].mean(axis=0), own)
-        slope, (spare, fixed) = tangent.slope, terms.of_logarithm(tangent, lines, is_eased)
-        sampled = exact.tangent(g.centre, (bode.transforms(middle) ** 2).sum(axis=1), own).peak
-    else:
-        sampled = (exact.peak(g.centre)[0] * g.centre).real
+    sampled = (exact.peak(g.centre)[0] * g.centre).real
 
-    size = (abs(slope + g.slope) + abs(slope - g.slope)) / 2 + g.radius
-    best, single = (terms.mixed(m, is_eased) for m in circles.peak(size * np.exp(1j * np.angle(slope)))[1:])
-    stiffenings = STIFFENINGS if discs.others or bode else ()
-    trials = np.array([best, single, *(best + k * (single + spare) for k in stiffenings)]) + fixed
+    slope = (abs(g.ends).mean(axis=0) + g.radius) * np.exp(1j * np.angle(g.centre))
+    best, single = (terms.mixed(multipliers, is_eased) for multipliers in circles.peak(slope)[1:])
+    trials = np.array([best, single, *(best + k * single for k in (STIFFENINGS if discs.others else ()))])
     chosen = np.array([_peak(trial, g, 1.0) for trial in trials]).argmin(axis=0)
     mixed = np.take_along_axis(trials, chosen[None, None, None, None], axis=0)[0]
     uppers = [_peak(mixed, g, level) for level in LEVELS]
@@ -123,28 +111,6 @@ class _Terms:
         """Their sums with these multipliers: over the eased rows, and over the others."""
         sides = (multipliers * rows[:, None] for rows in (is_eased, ~is_eased))
         return np.array([np.einsum("tren,rn->ten", self.table, side) for side in sides])
-
-    def of_logarithm(
-        self, tangent: Tangent, weight: RealArray, is_eased: Mask
-    ) -> tuple[RealArray, RealArray]:
-        """Sums for the tangent's disc, whose multiplier follows the weight; alone, and with the tangent.
-
-        That is ln|S| ≤ (|S|²/square + ln square − 1)/2. `weight` has a line below it, and one above.
-        """
-        row = np.take_along_axis(self.table, tangent.row[None, None, None], axis=1)[:, 0]
-        on_square = weight[1] / (2 * tangent.square) * (1 + SUM_ROUNDING)
-        multiplier = on_square / (row[ON_S] + row[ON_T])
-        disc = row * multiplier
-        # How far a product of two lines may sag below its chord.
-        disc[:PRICE] -= abs(np.diff(row[:PRICE], axis=1) * np.diff(multiplier, axis=0)) / 4
-        alone = disc * np.array([is_eased[tangent.row], ~is_eased[tangent.row]])[:, None, None]
-        both, constant = alone.copy(), (np.log(tangent.square) - 1) / 2 + SUM_ROUNDING
-        both[1, ON_S] -= on_square
-        # The line above the weight errs downwards only as far as the tangent can be negative.
-        least_s = (1 - np.sqrt(LEVELS.max() * row[PRICE] / row[ON_T]).max(axis=0) - SUM_ROUNDING).clip(0)
-        negative = (-constant - least_s**2 / (2 * tangent.square)).clip(0)
-        both[1, PRICE] += weight[1] * constant + (weight[1] - weight[0]) * negative
-        return alone, both
 
 
 def _peak(mixed: RealArray, g: Affine, level: float) -> RealArray:

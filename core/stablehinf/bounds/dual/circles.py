@@ -4,27 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, IntArray, RealArray
 
 MOST_EXCHANGES = 8
-BISECTIONS = 12
 MET = 1e-5
 """A point may break a circle by this much, relative to the smallest disc."""
 
 Vertex: TypeAlias = tuple[ComplexArray, RealArray, list[RealArray]]
 """A point T, how far the stand-in for |T|² lies above it, and each circle's multiplier times its side."""
-
-
-class Tangent(NamedTuple):
-    row: IntArray
-    square: RealArray
-    slope: ComplexArray
-    """It takes the place of g."""
-    peak: RealArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,29 +75,6 @@ class Circles:
                 pulls[: len(chosen), at] = np.array(weights)[:, better]
             left = left[moved]
         return point, self._multipliers(basis, pulls), single
-
-    def tangent(self, g: ComplexArray, weight: RealArray, discs: int) -> Tangent:
-        """The best bound on Re(T·g) + weight·ln|1 − T| that is linear in T, from one of the first `discs`.
-
-        The logarithm lies below its tangent at any |1 − T|², and within a disc that square lies below a
-        linear function. Bisection finds the square that the peak then has.
-        """
-        columns, radii, distances = np.arange(len(g)), np.sqrt(abs(self.squares)), abs(1 - self.centres)
-        row = np.nan_to_num(distances + radii, nan=np.inf)[:discs].argmin(axis=0)
-        high = 2 * np.log((distances + radii)[row, columns])
-        low = np.fmax(2 * np.log((distances - radii)[row, columns]), high - 8)
-        for _ in range(BISECTIONS):
-            disc, square = self[row, columns], np.exp(middle := (low + high) / 2)
-            slope = g + weight / square * (disc.centres.conj() - 1)
-            point, multipliers, _ = self.peak(slope + np.finfo(float).tiny)
-            linear = abs(1 - point) ** 2 - abs(point - disc.centres) ** 2 + disc.squares
-            found = Tangent(
-                row, square, slope, (point * g).real + weight / 2 * (middle + linear / square - 1)
-            )
-            low, high = np.where(linear > square, [middle, high], [low, middle])
-            pulls = np.nan_to_num(multipliers * self.sides)[:discs]
-            row = np.where(pulls.any(axis=0), pulls.argmax(axis=0), row)
-        return found
 
     def _multipliers(self, basis: IntArray, pulls: RealArray) -> RealArray:
         multipliers, columns = np.zeros(self.sides.shape), np.arange(basis.shape[1])

@@ -57,9 +57,8 @@ class Functionals:
         return (np.array(list(takenaka_malmquist(self.sections, s))) * self._shared(s, self.poles.tolist())).T
 
     def enclose(self, coefficients: RealArray, s: Affine) -> Affine:
-        terms = (
-            f * x for f, x in zip(takenaka_malmquist(self.sections, s), coefficients.tolist(), strict=True)
-        )
+        """The coefficients run by function first. Any further axes come before that of the intervals."""
+        terms = (f * x for f, x in zip(takenaka_malmquist(self.sections, s), coefficients, strict=True))
         return sum(terms, start=s * 0.0) * self._shared(s, self.poles.tolist())
 
     def far_bound(self, coefficients: RealArray, start: float) -> float:

@@ -23,10 +23,22 @@ def ever_finer(
     room: int,
     deadline: Deadline,
 ) -> Iterator[RealArray]:
-    """Sums from 0 to `far`, until the slack is within `tolerance` of the scale, or `room` is spent.
+    """The sums over each of the `partitions`."""
+    return (parts.sum(axis=1) for _, parts in partitions(integrals, edges, far, tolerance, room, deadline))
 
-    `integrals` takes the ends of intervals, and gives a row for each sum. The last two rows are the scale,
-    and the slack: what splitting may gain.
+
+def partitions(
+    integrals: Callable[[RealArray, RealArray], RealArray],
+    edges: RealArray,
+    far: float,
+    tolerance: float,
+    room: int,
+    deadline: Deadline,
+) -> Iterator[tuple[RealArray, RealArray]]:
+    """Ever finer ones from 0 to `far`, until the slack is within `tolerance` of the scale or `room` is spent.
+
+    Each is the ends of its intervals, and their `integrals`: a row for each sum. The last two rows are the
+    scale, and the slack, which is what splitting may gain.
     """
     edges = np.append(edges[:-1], np.geomspace(edges[-1], far, 40))
     low, high = _split(edges[:-1], edges[1:], np.full(len(edges) - 1, 4))
@@ -36,8 +48,9 @@ def ever_finer(
             return
         ends, more = np.hstack([ends, [low, high]]), integrals(low, high)
         parts = more if parts is None else np.hstack([parts, more])
-        yield (sums := parts.sum(axis=1))
-        if sums[-1] < (allowed := tolerance * sums[-2]) or (room := room - len(low)) <= 0:
+        yield ends, parts
+        scale, slack = parts[-2:].sum(axis=1)
+        if slack < (allowed := tolerance * scale) or (room := room - len(low)) <= 0:
             return
         pieces = _pieces(parts[-1] * AIM / allowed, max(room // 2, min(room, FEW)))
         low, high = _split(ends[0, pieces > 1], ends[1, pieces > 1], pieces[pieces > 1])

@@ -16,7 +16,6 @@ from stablehinf.bounds.dual.bases import (
     placed_sections,
     quadrature,
 )
-from stablehinf.bounds.dual.bode import BodeWeight
 from stablehinf.bounds.dual.circles import Circles
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
@@ -54,6 +53,22 @@ class Layout:
     bandwidth: float
     placed: ComplexArray
 
+    def basis(self, discs: Discs, factor: float) -> tuple[Functionals, RealArray]:
+        """With intervals that resolve it."""
+        form, low, high = self.form, self.low, self.high
+        roots = joined([form.structure.poles, form.structure.zeros, form.scales.corners])
+        roots = np.unique(roots[(roots.imag >= 0) & (roots.real != 0)])
+        spread = min(2 + round(SECTIONS_PER_DECADE * math.log10(high / low)), MOST_SECTIONS)
+        sections = joined([-np.geomspace(low, high, spread), self.placed, own_sections(roots)])
+        leads, last_lag = _leads(discs.reference, factor, frequency_grid(low, high * REACH, PER_DECADE))
+        growth, _ = discs.far_bound(FAR * form.scales.fastest, factor)
+        lags = np.repeat([last_lag, self.bandwidth], [len(leads), 1 + growth])
+        functionals = Functionals(form.structure, sections[np.argsort(abs(sections))], leads, lags)
+        ringing = joined(PlantStructure.of(plant).corners for plant in discs.others)
+        ringing = ringing[abs(ringing.real) < LIGHT_DAMPING * ringing.imag]
+        roots = joined([sections, -lags[:1], np.union1d(roots, ringing[ringing.real != 0])])
+        return functionals, panel_edges(roots, form.structure.longest_delay)
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -66,8 +81,6 @@ class Candidate:
     edges: RealArray
     """Of intervals that resolve it."""
     omega: RealArray
-    bode: BodeWeight | None = None
-    """With it, what is proved holds only for stable controllers."""
 
     @property
     def deciding_discs(self) -> Discs:
@@ -84,25 +97,29 @@ class Candidate:
         )
 
 
-def sketch(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) -> Candidate | None:
-    """The best G on a coarse basis. `form` is the reference plant's, and `factor` a guess at the answer."""
+def first_layout(form: StandardForm, discs: Discs, factor: float) -> Layout | None:
+    """With no sections placed. None if the discs leave T free at high frequency."""
     if math.isinf(discs.far_bound(FAR * form.scales.fastest, factor)[1]):
         return None
     bandwidth = _bandwidth(form, discs.reference, factor)
     low, high = min(form.scales.slowest, bandwidth / REACH), max(form.scales.fastest, bandwidth * REACH)
-    return _solved(Layout(form, low, high, bandwidth, np.zeros(0, complex)), discs, factor, SKETCHY, deadline)
+    return Layout(form, low, high, bandwidth, np.zeros(0, complex))
+
+
+def sketch(form: StandardForm, discs: Discs, factor: float, deadline: Deadline) -> Candidate | None:
+    """The best G on a coarse basis. `form` is the reference plant's, and `factor` a guess at the answer."""
+    layout = first_layout(form, discs, factor)
+    return _solved(layout, discs, factor, SKETCHY, deadline) if layout else None
 
 
 def refined(candidate: Candidate, deadline: Deadline) -> Candidate:
     """The best G on a few more bases, each adapted to the last, and with the plants that counted there."""
     best = last = candidate
     for count, accuracy in ROUNDS:
-        placed, (form, low, high, *_) = (
-            placed_sections(last.omega, last.solution.multipliers.sum(axis=0), count),
-            vars(last.layout).values(),
-        )
-        low, high = min(low, abs(placed[0]) / REACH), max(high, abs(placed[-1]) * REACH)
-        layout = Layout(form, low, high, abs(placed[count // 2]), placed)
+        placed = placed_sections(last.omega, last.solution.multipliers.sum(axis=0), count)
+        low = min(last.layout.low, abs(placed[0]) / REACH)
+        high = max(last.layout.high, abs(placed[-1]) * REACH)
+        layout = Layout(last.layout.form, low, high, abs(placed[count // 2]), placed)
         discs = last.discs if last is candidate else last.deciding_discs
         if not (found := _solved(layout, discs, last.factor or 1.0, accuracy, deadline)):
             break
@@ -110,23 +127,6 @@ def refined(candidate: Candidate, deadline: Deadline) -> Candidate:
         if last.factor > COMPARABLE * best.factor:
             best = last
     return best
-
-
-def _functionals(layout: Layout, discs: Discs, factor: float) -> tuple[Functionals, RealArray]:
-    """A basis, and intervals that resolve it."""
-    form, low, high = layout.form, layout.low, layout.high
-    roots = joined([form.structure.poles, form.structure.zeros, form.scales.corners])
-    roots = np.unique(roots[(roots.imag >= 0) & (roots.real != 0)])
-    spread = min(2 + round(SECTIONS_PER_DECADE * math.log10(high / low)), MOST_SECTIONS)
-    sections = joined([-np.geomspace(low, high, spread), layout.placed, own_sections(roots)])
-    leads, last_lag = _leads(discs.reference, factor, frequency_grid(low, high * REACH, PER_DECADE))
-    growth, _ = discs.far_bound(FAR * form.scales.fastest, factor)
-    lags = np.repeat([last_lag, layout.bandwidth], [len(leads), 1 + growth])
-    functionals = Functionals(form.structure, sections[np.argsort(abs(sections))], leads, lags)
-    ringing = joined(PlantStructure.of(plant).corners for plant in discs.others)
-    ringing = ringing[abs(ringing.real) < LIGHT_DAMPING * ringing.imag]
-    roots = joined([sections, -lags[:1], np.union1d(roots, ringing[ringing.real != 0])])
-    return functionals, panel_edges(roots, form.structure.longest_delay)
 
 
 def _bandwidth(form: StandardForm, discs: Discs, factor: float) -> float:
@@ -154,18 +154,13 @@ def _leads(discs: Discs, factor: float, omega: RealArray) -> tuple[RealArray, fl
     return np.array(leads), float(omega[-1])
 
 
-def widened_circles(discs: Discs, functionals: Functionals, omega: RealArray, factor: float) -> Circles:
-    gains, offsets = _widened(discs, functionals, omega, factor)
-    return Circles.of(gains, np.ones(1), offsets)
-
-
 def followed(functionals: Functionals, omega: RealArray) -> RealArray:
     """From 1 where the samples follow the delay's phase, to 0 where it is averaged out."""
     turns = omega * functionals.structure.plant.delay / (2 * np.pi * PERIODS)
     return np.sin(np.pi * (1 - turns).clip(0, 0.5)) ** 2
 
 
-def _widened(
+def widened(
     discs: Discs, functionals: Functionals, omega: RealArray, factor: float
 ) -> tuple[RealArray, ComplexArray]:
     """The gains, in units of their limits and with no disc too small; and δ."""
@@ -180,9 +175,9 @@ def _solved(
     layout: Layout, discs: Discs, factor: float, accuracy: float, deadline: Deadline
 ) -> Candidate | None:
     """The least factor that samples of T can meet while they give each functional its value."""
-    functionals, edges = _functionals(layout, discs, factor)
+    functionals, edges = layout.basis(discs, factor)
     omega, weights = quadrature(edges)
-    gains, offsets = _widened(discs, functionals, omega, factor)
+    gains, offsets = widened(discs, functionals, omega, factor)
 
     # T = origin + unit·τ, so that every frequency has discs of about one size.
     unit = gains.sum(axis=0)[: len(discs.eased + discs.held)].max(axis=0) ** -0.5

@@ -1,7 +1,8 @@
-"""The search for a G and a Bode weight that together prove most of stable controllers. It proves nothing.
+"""The search for the integrals that together prove most of stable controllers. It proves nothing itself.
 
-The weight is Fᵀ·Φ·F for a positive Φ of trace 1. On points round the edge of what the discs leave of T,
-the peak of Re(T·G) + weight·ln|S| is convex in G and Φ. Newton's method lowers the integral of a soft peak.
+The integrand is Re(T·G) + Σ Re((S^α − 1)·G_α) + weight·ln|S|, where the Bode weight is Fᵀ·Φ·F for a positive
+Φ. Its peak on points round the edge of what the discs leave of S is convex in the G and in Φ. Newton's method
+lowers the integral of a soft peak.
 """
 
 from __future__ import annotations
@@ -11,19 +12,41 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stablehinf.arrays import RealArray
+from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.bases import quadrature
 from stablehinf.bounds.dual.bode import CELLS, BodeWeight
-from stablehinf.bounds.dual.interior import RIDGE
-from stablehinf.bounds.dual.search import Candidate, followed, widened_circles
+from stablehinf.bounds.dual.circles import Circles
+from stablehinf.bounds.dual.discs import Discs
+from stablehinf.bounds.dual.functionals import Functionals
+from stablehinf.bounds.dual.powers import BRANCHES, EXPONENTS, Powers
+from stablehinf.bounds.dual.search import first_layout, followed, widened
 from stablehinf.clock import Deadline
+from stablehinf.problems.standard_form import StandardForm
+from stablehinf.problems.structure import joined
 
-DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
-FIRST_RISE, LEAST_RISE, LARGEST_RISE = 1.05, 1.015, 3.0
-"""Of the factor that is tried: at the start, at least, and from one softness to the next."""
-SOFTNESSES = (0.05, 0.015, 0.005, 0.002, 0.001)
+_CUTS = 6 * (1.25 ** np.arange(9) - 1)
+COMB = -np.diff(_CUTS) + 1j * (_CUTS[1:] + _CUTS[:-1]) / 2
+"""Sections that resolve the first five turns of a delay of 1, where nearly all of the integral lies."""
+SPREAD = -np.geomspace(0.03, 100, 4)
+"""For the powers of S, these serve below and above."""
+POINTS = 14
+"""Round the edge, on each branch."""
+BESIDE = 0.1 * np.cos(np.pi * (np.arange(16) + 0.5) / 16)
+"""Offsets from a frequency, relative to it."""
+CLEAR = 1.12
+"""A disc with this squared gain on T leaves out S = 0 so clearly that the proof will see it."""
+GOLDEN = (math.sqrt(5) - 1) / 2
+LEAST_RISE = 1.003
+"""The proof would give up any less."""
+FIRST_RISE, LARGEST_RISE = 1.04, 3.0
+"""Of the factor that is tried: at the start, and from one softness to the next."""
+SOFTNESSES = (0.3, 0.07, 0.02, 0.006, 0.002, 0.001)
 """About how far the soft integral lies above the true one, which changes by about ln factor."""
-MOST_STEPS, MOST_HALVINGS = 8, 12
+TELLING = 0.05
+"""Below this softness, the factor that is reached comes within about the softness of the best."""
+RIDGE = 2e-4
+"""It keeps the terms from cancelling one another, which the proof would pay for."""
+MOST_STEPS, MOST_HALVINGS = 8, 20
 KEPT = 1e-3
 """The eigenvalues of Φ that count, relative to the largest."""
 _ROW, _COLUMN = np.triu_indices(CELLS)
@@ -33,105 +56,202 @@ _UNITS = np.array(
 """A basis of the symmetric matrices."""
 
 
-def with_stability(candidate: Candidate, deadline: Deadline) -> Candidate:
-    """From a candidate for all controllers, one for those that are stable. The plant has an input delay."""
-    basis, (omega, weights) = BodeWeight.basis(candidate.functionals.structure), quadrature(candidate.edges)
-    g, f = candidate.functionals(omega) * weights[:, None], basis.transforms(omega)
-    squares = np.einsum("ni,kij,nj->nk", f, _UNITS, f, optimize=True) * weights[:, None]
-    values = np.append(candidate.functionals.integrals[0], np.tensordot(_UNITS, basis.integrals()[0]))
-    points = _edge(candidate, factor := FIRST_RISE * candidate.factor)
-    size = len(values) - len(_UNITS)
-    sizes = np.hypot(*points[:2].std(axis=2)) @ abs(g), (f**2).sum(axis=1) * weights / CELLS
-    parts = np.zeros((3, len(omega), len(values)))
-    parts[0, :, :size], parts[1, :, :size], parts[2, :, size:] = g.real, -g.imag, squares
-    measure = np.sqrt(sizes[1] * weights / omega)
-    integral = _SoftIntegral(
-        parts, values, np.append(RIDGE * sizes[0] ** 2, np.zeros(len(_UNITS))), measure / measure.sum()
-    )
-    x = best = np.append(np.zeros(size), (_ROW == _COLUMN) / (2 * CELLS))
-    reached = 0.0
+@dataclass(frozen=True, eq=False)
+class StableCandidate:
+    discs: Discs
+    functionals: Functionals
+    on_t: RealArray
+    powers: Powers
+    on_powers: RealArray
+    """The coefficients of G_α, by function and α."""
+    bode: BodeWeight
+    factor: float
+    """What it would prove if the samples told all."""
+    rate: float
+    """How fast the integral rises with ln factor."""
+    edges: RealArray
+    """Of intervals that resolve it."""
+
+
+def stable_candidate(form: StandardForm, discs: Discs, deadline: Deadline) -> StableCandidate | None:
+    """For one plant, which has an input delay. None unless it promises a factor above `LEAST_RISE`."""
+    structure, delay, factor = form.structure, form.structure.plant.delay, FIRST_RISE
+    if not (layout := first_layout(form, discs, factor)):
+        return None
+    functionals, edges = replace(layout, placed=COMB / delay).basis(discs, factor)
+    sections, lags = joined([SPREAD, COMB]) / delay, np.full(functionals.decay - 1, 3 / delay)
+    powers = Powers.basis(structure, sections[np.argsort(abs(sections))], lags)
+    bode, (omega, weights) = BodeWeight.basis(structure), quadrature(edges)
+    edge = _Edge(discs, functionals, omega)
+    integral = _SoftIntegral.of(functionals, powers, bode, omega, weights, points := edge.points(factor))
+    x, best, reached = integral.start(), None, LEAST_RISE
     for softness in SOFTNESSES:
         if deadline.passed:
             break
         x = integral.lowered(x, points, softness)
         excess = integral.peak(x, points)
-        if not (rate := (integral.peak(x, _edge(candidate, 1.01 * factor)) - excess) / math.log(1.01)) > 0:
+        if not (rate := (integral.peak(x, edge.points(1.01 * factor)) - excess) / math.log(1.01)) > 0:
             break
         estimate = factor * math.exp(min(-excess / rate, math.log(LARGEST_RISE)))
         if estimate > reached:
-            best, reached = x, estimate
-        # Below the least factor for any controller, G would grow without end.
-        if abs(math.log((aim := max(reached, LEAST_RISE * candidate.factor)) / factor)) > softness:
-            points = _edge(candidate, factor := aim)
-    if reached <= candidate.factor:
-        return candidate
-    spreads, vectors = np.linalg.eigh(np.tensordot(best[size:], _UNITS, 1))
+            best, reached = (x, rate), estimate
+        elif softness < TELLING and estimate * math.exp(softness) < LEAST_RISE:
+            break
+        if reached > factor or softness < TELLING:
+            points = edge.points(factor := reached)
+    if best is None:
+        return None
+    x, rate = best
+    on_t, *on_powers, on_bode = (x[block] for block in integral.blocks)
+    spreads, vectors = np.linalg.eigh(np.tensordot(on_bode, _UNITS, 1))
     kept = spreads > KEPT * spreads[-1]
-    bode = replace(basis, heights=basis.heights @ vectors[:, kept] * np.sqrt(spreads[kept]))
-    return replace(
-        candidate, solution=replace(candidate.solution, coefficients=best[:size]), factor=reached, bode=bode
+    bode = replace(bode, heights=bode.heights @ vectors[:, kept] * np.sqrt(spreads[kept]))
+    return StableCandidate(
+        discs, functionals, on_t, powers, np.transpose(on_powers), bode, reached, rate, edges
     )
 
 
-def _edge(candidate: Candidate, factor: float) -> RealArray:
-    """By frequency and direction: Re T, less what is averaged out with the delay's phase; Im T; and ln|S|."""
-    omega, functionals = candidate.omega, candidate.functionals
-    circles = widened_circles(candidate.deciding_discs, functionals, omega, factor)
-    columns = np.repeat(np.arange(len(omega)), len(DIRECTIONS))
-    points = circles[:, columns].peak(np.tile(DIRECTIONS, len(omega)))[0].reshape(len(omega), -1)
-    lost, logs = 1 - followed(functionals, omega)[:, None], np.log(abs(1 - points) + 1e-9)
-    # Where their phases are lost, G and the weight cannot offset one another.
-    logs += lost * (logs.max(axis=1, keepdims=True) - logs)
-    return np.array([points.real - lost * points.real.mean(axis=1, keepdims=True), points.imag, logs])
+@dataclass(frozen=True, eq=False)
+class _Edge:
+    """Of what the discs leave of S."""
+
+    discs: Discs
+    functionals: Functionals
+    omega: RealArray
+
+    def points(self, factor: float) -> RealArray:
+        """By frequency, part and point. The parts are Re and Im of T and of each S^α − 1, and then ln|S|."""
+        gains, offsets = widened(self.discs, self.functionals, self.omega, factor)
+        circles, count = Circles.of(gains, np.ones(1), offsets), BRANCHES * POINTS
+        is_principal = np.minimum.accumulate((gains[1] > CLEAR).any(axis=0)[::-1])[::-1, None]
+        # Staggered, so that no G can turn its peaks into the gaps at every frequency.
+        turns = (np.arange(count) + GOLDEN * np.arange(len(self.omega))[:, None] % 1) / count
+        laps = np.where(is_principal, 1, BRANCHES)
+        # A little outside, by what the points' peak falls short of the circle's on average.
+        t = _crossings(circles, np.exp(2j * np.pi * turns * laps), 1 / np.sinc(laps / count))
+        branches = np.where(is_principal, 0, np.arange(count) // POINTS)
+        logs = np.log(abs(1 - t) + 1e-9)
+        powers = np.exp(EXPONENTS[..., None] * (logs + 1j * (np.angle(1 - t) + 2 * np.pi * branches))) - 1
+        # Where the delay's phase is lost, the terms cannot offset one another.
+        lost, terms = 1 - followed(self.functionals, self.omega)[:, None], np.array([t, *powers])
+        terms -= lost * terms.mean(axis=2, keepdims=True)
+        logs += lost * (logs.max(axis=1, keepdims=True) - logs)
+        return np.stack([*(part for term in terms for part in (term.real, term.imag)), logs], axis=1)
+
+
+def _crossings(discs: Circles, directions: ComplexArray, stretch: RealArray) -> ComplexArray:
+    """Where rays from the middle of what these discs share first leave one. By frequency and ray."""
+    middle = np.mean(discs.real_span(), axis=0)[:, None]
+    apart = discs.centres.real[..., None] - middle
+    squares = discs.squares[..., None] - (apart * directions.imag) ** 2
+    return middle + stretch * directions * np.fmin.reduce(apart * directions.real + np.sqrt(squares.clip(0)))
 
 
 @dataclass(frozen=True, eq=False)
 class _SoftIntegral:
-    """Less its known value. The unknowns are the coefficients of G, and then those of Φ."""
+    """Less its known value. The unknowns are the coefficients of G and of each G_α, and then those of Φ."""
 
     parts: RealArray
-    """What multiplies each of a point's three numbers, by frequency and unknown."""
+    """What multiplies each part of a point, by frequency, part and unknown."""
+    blocks: list[slice]
     values: RealArray
     ridge: RealArray
+    scale: RealArray
+    """Its product with the unknowns is kept at 1: the known value, less the integral at points well inside.
+
+    So the integral rises with ln factor at a rate of about 1.
+    """
     measure: RealArray
     """How the softness is spread over the frequencies."""
 
+    @classmethod
+    def of(
+        cls,
+        functionals: Functionals,
+        powers: Powers,
+        bode: BodeWeight,
+        omega: RealArray,
+        weights: RealArray,
+        points: RealArray,
+    ) -> _SoftIntegral:
+        g = powers.functionals(omega) * weights[:, None]
+        inverses, offsets = (factor.centre for factor in powers.factors(omega, omega))
+        terms = [functionals(omega) * weights[:, None], *(g * inverses[..., None])]
+        # Where the samples lose the delay's phase, each stands for the mean of several beside it.
+        beside = omega[:, None] * (1 + (1 - followed(functionals, omega))[:, None] * BESIDE)
+        f = bode.transforms(beside.ravel()).reshape(*beside.shape, CELLS)
+        products = f.swapaxes(1, 2) @ f / len(BESIDE)
+        squares = np.tensordot(products, _UNITS, ((1, 2), (1, 2))) * weights[:, None]
+        known = [functionals.integrals[0], *(offsets @ g).real, np.tensordot(_UNITS, bode.integrals()[0])]
+        ends = np.cumsum([0, *map(len, known)]).tolist()
+        blocks, values = [*map(slice, ends[:-1], ends[1:])], np.concatenate(known)
+        parts = np.zeros((*points.shape[:2], len(values)))
+        for k, term in enumerate(terms):
+            parts[:, 2 * k, blocks[k]], parts[:, 2 * k + 1, blocks[k]] = term.real, -term.imag
+        parts[:, -1, blocks[-1]] = squares
+        ridge = RIDGE * np.tensordot(points.std(axis=2), abs(parts)) ** 2
+        ridge[blocks[-1]] = 0.0
+        measure = weights * np.sqrt(products.trace(axis1=1, axis2=2) / omega)
+        inside = points.mean(axis=2)
+        inside[:, -1] -= 1
+        scale = values - np.tensordot(inside, parts)
+        return cls(parts, blocks, values, ridge, scale, measure / measure.sum())
+
+    def start(self) -> RealArray:
+        """A small Φ, and the least coefficients that give the scale."""
+        x, direction = np.zeros(len(self.scale)), self.scale / self.ridge
+        x[self.blocks[-1]], direction[self.blocks[-1]] = (_ROW == _COLUMN) / (20 * CELLS), 0.0
+        return x + direction * (1 - self.scale @ x) / (self.scale @ direction)
+
     def peak(self, x: RealArray, points: RealArray) -> float:
-        return float(np.einsum("in,ind->nd", self.parts @ x, points).max(axis=1).sum() - self.values @ x)
+        return float(self._heights(x, points).max(axis=1).sum() - self.values @ x)
 
     def lowered(self, x: RealArray, points: RealArray, softness: float) -> RealArray:
-        softnesses, barrier = softness * self.measure[:, None], softness / CELLS
-        trace = np.append(np.zeros(len(x) - len(_UNITS)), _ROW == _COLUMN)
+        softnesses, barrier, phi = softness * self.measure[:, None], softness / (5 * CELLS), self.blocks[-1]
 
         def soft(x: RealArray) -> tuple[float, RealArray]:
-            heights = np.einsum("in,ind->nd", self.parts @ x, points) / softnesses
-            shares = np.exp(heights - (tops := heights.max(axis=1, keepdims=True)))
-            sums, spreads = (
-                shares.sum(axis=1, keepdims=True),
-                np.linalg.eigvalsh(np.tensordot(x[-len(_UNITS) :], _UNITS, 1)),
-            )
+            heights = self._heights(x, points) / softnesses
+            shares = np.exp((heights - (tops := heights.max(axis=1, keepdims=True))).clip(-50))
+            sums = shares.sum(axis=1, keepdims=True)
+            spreads = np.linalg.eigvalsh(np.tensordot(x[phi], _UNITS, 1))
             value = np.vdot(softnesses, tops + np.log(sums)) - barrier * np.log(spreads).sum()
             return float(value + (self.ridge * x / 2 - self.values) @ x), shares / sums
 
         value, shares = soft(x)
-        flat = self.parts.reshape(-1, len(x))
         for _ in range(MOST_STEPS):
-            means = (points * shares).sum(axis=2)
-            apart = points - means[..., None]
-            spread = np.einsum("ind,jnd->nij", apart * (shares / softnesses), apart)
-            hessian = flat.T @ (spread @ self.parts.swapaxes(0, 1)).swapaxes(0, 1).reshape(
-                flat.shape
-            ) + np.diag(self.ridge)
-            gradient = means.ravel() @ flat - self.values + self.ridge * x
-            relative = np.linalg.inv(np.tensordot(x[-len(_UNITS) :], _UNITS, 1)) @ _UNITS
-            gradient[-len(_UNITS) :] -= barrier * np.einsum("kii->k", relative)
-            hessian[-len(_UNITS) :, -len(_UNITS) :] += barrier * np.einsum("kij,lji->kl", relative, relative)
-            free, along = np.linalg.solve(hessian, np.transpose([-gradient, trace])).T
-            step = free - along * (trace @ free) / (trace @ along)
+            means = points @ shares[..., None]
+            apart = points - means
+            hessian = self._congruent((apart * (shares / softnesses)[:, None]) @ apart.swapaxes(1, 2))
+            gradient = np.tensordot(means[..., 0], self.parts) - self.values + self.ridge * x
+            relative = np.linalg.inv(np.tensordot(x[phi], _UNITS, 1)) @ _UNITS
+            gradient[phi] -= barrier * np.einsum("kii->k", relative)
+            hessian[phi, phi] += barrier * np.einsum("kij,lji->kl", relative, relative)
+            free, along = np.linalg.solve(
+                hessian + np.diag(self.ridge), np.transpose([-gradient, self.scale])
+            ).T
+            step = free - along * (self.scale @ free) / (self.scale @ along)
             if -gradient @ step < softness / 10:
                 break
             for length in 0.5 ** np.arange(MOST_HALVINGS):
                 if (trial := soft(x + length * step))[0] < value + length * gradient @ step / 10:
                     x, (value, shares) = x + length * step, trial
                     break
+            else:
+                break
         return x
+
+    def _heights(self, x: RealArray, points: RealArray) -> RealArray:
+        slopes = self.parts.reshape(-1, len(x)) @ x
+        return (slopes.reshape(len(points), 1, -1) @ points)[:, 0]
+
+    def _congruent(self, spreads: RealArray) -> RealArray:
+        """Σ partsᵀ·spread·parts over the frequencies. Each block of unknowns has at most two parts."""
+        products = spreads @ self.parts
+        return np.vstack(
+            [
+                np.tensordot(
+                    self.parts[:, 2 * k : 2 * k + 2, block], products[:, 2 * k : 2 * k + 2], ((0, 1),) * 2
+                )
+                for k, block in enumerate(self.blocks)
+            ]
+        )
