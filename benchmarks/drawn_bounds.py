@@ -18,6 +18,9 @@ import numpy as np
 from measures import print_table, span
 
 import stablehinf as sh
+from stablehinf.bounds.dual.bound import stable_bound
+from stablehinf.clock import Deadline
+from stablehinf.problems.standard_form import StandardForm
 
 
 def several_loops(rng: np.random.Generator) -> tuple[float, float]:
@@ -58,6 +61,26 @@ def unstable(rng: np.random.Generator) -> tuple[float, float]:
     return designed(sh.Problem(str(plant), weights))
 
 
+def constant_weights(rng: np.random.Generator) -> tuple[float, float]:
+    """For stable controllers, in drawn units. Krein's eigenvalue gives the least peak of S.
+
+    With weights on S and T, the Möbius map of their disc that keeps S = 0 leads to the same problem.
+    """
+    unit, on_s, on_t = 10 ** rng.uniform(-3, 3), *(10 ** rng.uniform(-1, 0, 2))
+    real, imaginary = rng.uniform(0.5, 2.5), rng.choice([0, rng.uniform(0, 3)])
+    poles = np.array([real + 1j * imaginary, real - 1j * imaginary] if imaginary else [real])
+    times, weights = np.polynomial.legendre.leggauss(40)
+    apart = abs(times[:, None] - times) / 2 + 1e-300
+    kernel = np.sinh(poles[:, None, None] * apart).real.sum(axis=0) / apart
+    peak = np.exp(np.linalg.eigvals(kernel * weights / 2).real.max())
+    total = on_s**2 + on_t**2
+    least = np.sqrt(peak * (peak * total + np.sqrt((peak * total) ** 2 - (2 * on_s * on_t) ** 2)) / 2)
+    below = f"({unit}*s - {real})" + f"^2 + {imaginary**2}" * bool(imaginary)
+    problem = sh.Problem(f"exp(-{unit}*s)/({below})", {"S": on_s, "T": on_t})
+    optimum = sh.gamma_opt(problem)
+    return max(optimum, stable_bound(StandardForm.of(problem), optimum, Deadline())), least
+
+
 def designed(problem: sh.Problem) -> tuple[float, float]:
     result = sh.design(problem, order=8)
     return result.stable_lower_bound or 0.0, result.cost or np.inf
@@ -76,6 +99,7 @@ def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 100
     rows = [
         row("Several loops, over the exact optimum", several_loops, count),
+        row("Stable controllers, over their exact optimum", constant_weights, count),
         row("One range, over a design of order 8", ranges, count // 5),
         row("Unstable with a long delay, over a design of order 8", unstable, count // 5),
     ]

@@ -9,6 +9,7 @@ import pytest
 import stablehinf as sh
 from stablehinf import Problem
 from stablehinf.bounds.dual.affine import Affine
+from stablehinf.bounds.dual.bases import enclosed_sum, takenaka_malmquist
 from stablehinf.bounds.dual.bound import dual_bound
 from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.functionals import Functionals
@@ -140,6 +141,22 @@ def test_each_functional_has_its_value_in_a_loop_round_a_double_unstable_pole():
     loop, basis = 3 * plant(1j * omega), functionals(plant)
     integrals = (loop / (1 + loop) * np.diff(edges) @ basis(omega)).real / np.pi
     assert integrals == pytest.approx(basis.integrals[0], abs=1e-5) and abs(integrals).max() > 0.1
+
+
+@pytest.mark.parametrize("width", [1e-7, 1e-3, 0.03, 0.5])
+def test_a_sum_of_functions_that_ring_stays_within_its_enclosure(width):
+    sections, rng = (
+        np.array([-0.01, -0.01, -1e-4 + 1j, -0.05 + 1.1j, -0.5 + 2j, -300]),
+        np.random.default_rng(0),
+    )
+    low = np.concatenate([[0], np.geomspace(1e-4, 1e5, 300), 1 + 1e-4 * np.linspace(-9, 9, 50)])
+    high, rows = low * (1 + width) + 1e-9, rng.normal(size=(2, 12))
+    found = enclosed_sum(sections, rows, Affine.axis(low, high))
+    worst = 0.0
+    for share in np.linspace(0, 1, 21):
+        values = rows @ [*takenaka_malmquist(sections, 1j * (low + share * (high - low)))]
+        worst = np.maximum(worst, abs(values - found.centre - found.slope * (2 * share - 1)) / found.radius)
+    assert 0.1 < worst.max() <= 1
 
 
 @pytest.mark.parametrize("width", [1e-3, 0.05, 1.0])

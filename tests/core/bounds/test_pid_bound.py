@@ -200,6 +200,11 @@ def test_nothing_is_proved_where_ever_higher_gain_is_ever_better():
     assert found.bound == 0 and found.better.ki > 20
 
 
+def test_limits_on_high_gain_that_floating_point_cannot_hold_are_left_out(monkeypatch):
+    monkeypatch.setattr(search, "EFFORT", 4e6)
+    assert not bound_for(Problem("1/s^30", LOAD, limits={"S": 2}, controller="pi")).better
+
+
 @pytest.mark.parametrize(("time", "gain"), [(1e-6, 1e9), (1e5, -1e-7)])
 def test_units_do_not_matter(time, gain):
     plant = f"{gain}/({time}*s + 1)^3"

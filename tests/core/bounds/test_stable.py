@@ -38,6 +38,14 @@ def test_it_comes_just_below_kreins_eigenvalue(delay, channel, share):
     assert share * least < stable_bound(form, math.exp(delay), Deadline()) <= least
 
 
+def test_with_constant_weights_on_s_and_t_it_comes_just_below_the_same_in_their_disc():
+    """The disc has the centre 1/2 and a radius r. The map that keeps 0 takes 1 to r/(r² + 1/4)."""
+    problem, peak = Problem("exp(-2*s)/(s - 1)", {"S": 1, "T": 1}), least_peak_of_s(2)
+    radius = (peak + math.sqrt(peak**2 - 1)) / 2
+    least = math.sqrt(2 * (radius**2 + 1 / 4))
+    assert 0.985 * least < stable_bound(StandardForm.of(problem), sh.gamma_opt(problem), Deadline()) <= least
+
+
 def test_a_design_with_a_wide_gap_takes_it_in():
     """Each of three weights counts, and the modulus of S alone shows only a third of the rise."""
     plant = "2.484*exp(-1.38*s)/((s - 1)*(0.268*s + 1)*(0.278*s + 1))"
@@ -113,7 +121,7 @@ def test_on_each_interval_the_proof_is_above_every_s_that_the_discs_allow():
         s = np.hstack([*rim, np.hstack(rim[:, :, :30]) * rng.random(90)])
         is_allowed = (a * abs(s) ** 2 + b * abs(1 - s) ** 2 <= 1).all(axis=0)
         inverses, offsets = (factor.centre[..., None] for factor in found.powers.factors(omega, omega))
-        g = (found.powers.functionals(omega) @ found.on_powers).T[..., None]
+        g = (found.powers.functionals(omega) @ found.on_powers.T).T[..., None]
         values = (found.functionals(omega) @ found.on_t)[:, None] * (1 - s)
         values += (found.bode.transforms(omega) ** 2).sum(axis=1, keepdims=True) * np.log(abs(s))
         logs = (np.log(s) + 2j * np.pi * branch * (low < 60)[:, None] for branch in range(BRANCHES))

@@ -1,1 +1,1 @@
-"""The lower bound by duality: for any controller, under the limits. docs/method.md derives it."""
+"""The lower bound by duality: for any controller or for a stable one. docs/method.md derives it."""

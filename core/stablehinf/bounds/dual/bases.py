@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.bounds.dual.affine import ROUNDING, Affine
 from stablehinf.problems.structure import joined
 from stablehinf.spectrum.axis import LIGHT_DAMPING, NARROWEST, frequency_grid
 
@@ -16,6 +17,10 @@ PERIODS = 24
 """The samples follow this many turns of the longest delay."""
 MOST_PANELS = 300
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
+NODAL_PEAK = 0.385
+"""Of |x·(x² − 1)| between −1 and 1."""
+MARGIN = 1.01
+"""On a bound that rests on the sections, whose poles are rounded."""
 MOST_ROOTS = 6
 """Of a plant's unstable or lightly damped roots, this many have a section of their own."""
 
@@ -29,6 +34,36 @@ def takenaka_malmquist(sections: ComplexArray, s: Any) -> Iterator[Any]:
         yield (first := low_pass * all_pass * (math.sqrt(-pole.real) / abs(pole)))
         yield first * u
         all_pass = (low_pass * u * (-4 * damping) + 1) * all_pass
+
+
+def enclosed_sum(sections: ComplexArray, coefficients: RealArray, s: Affine) -> Affine:
+    """Of those functions, on intervals of the axis; or one sum for each row of coefficients.
+
+    It is the parabola through three samples, with Cauchy's bound on the third derivative. Unlike affine
+    arithmetic, that lets the bends of the functions cancel.
+    """
+    rows, points = np.atleast_2d(coefficients), np.array([s.ends[0], s.centre, s.ends[1]])[:, None]
+    terms = zip(rows.T[..., None], takenaka_malmquist(sections, points), strict=True)
+    first, middle, last = sum((x * f for x, f in terms), start=0 * points)
+    bend = (first + last) / 2 - middle
+
+    # By pole or conjugate, section and interval. The sum is bounded as far as `reach` from the interval.
+    decays, moduli = -sections.real[:, None], abs(sections)[:, None]
+    along = abs(s.centre.imag - np.array([sections.imag, -sections.imag])[..., None]) - s.swing - s.radius
+    distances = np.sqrt(decays**2 + along.clip(0) ** 2)
+    reach = np.minimum(distances.min(axis=(0, 1)) / 2, 1 / (decays / distances**2).sum(axis=(0, 1)))
+    nearness = 1 / (distances - reach)
+    all_passes = np.exp(2 * reach * np.cumsum(decays * (nearness**2).sum(axis=0), axis=0))
+    sizes = np.sqrt(decays) * (low_passes := nearness.prod(axis=0))
+    sizes[1:] *= all_passes[:-1]
+    most = MARGIN * (abs(rows[:, ::2]) @ (sizes * moduli) + abs(rows[:, 1::2]) @ sizes * (s.size + reach))
+
+    condition = (low_passes * (s.size + moduli) ** 2).sum(axis=0)
+    doubt = NODAL_PEAK * (s.swing / reach) ** 3 + 3 * s.radius / reach + 8 * ROUNDING * condition
+    radius = abs(bend) / 2 + most * doubt
+    is_resolved = radius < most
+    found = Affine((middle + bend / 2) * is_resolved, (last - first) / 2 * is_resolved, np.fmin(radius, most))
+    return found if coefficients.ndim > 1 else found[0]
 
 
 def far_sizes(sections: ComplexArray) -> RealArray:

@@ -69,9 +69,7 @@ class BodeWeight:
 
     def integrals(self) -> tuple[RealArray, float]:
         """The common values, for each product of two F; and a bound on the error of their trace."""
-        times = np.array([self.reaches[:, None] + self.reaches, self.reaches[:, None] - self.reaches])[
-            ..., None
-        ]
+        times = np.array([self.reaches[:, None] + sign * self.reaches for sign in (1, -1)])[..., None]
         # Twice integrated, sinh(p·t)/t is Σ pᵏ·tᵏ⁺¹/(k!·k·(k + 1)) over odd k.
         term, total, size = self.poles * times**2, 0.0 * times[..., 0], 0.0
         for k in range(1, 2 * TERMS, 2):

@@ -1,4 +1,4 @@
-"""The least cost, and the least easing of the limits, that duality proves for every controller."""
+"""The least cost, and the least easing of the limits, that duality proves."""
 
 import math
 from contextlib import suppress

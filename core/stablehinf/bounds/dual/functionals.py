@@ -18,7 +18,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.bounds.dual.affine import Affine
-from stablehinf.bounds.dual.bases import far_sizes, takenaka_malmquist
+from stablehinf.bounds.dual.bases import enclosed_sum, far_sizes, takenaka_malmquist
 from stablehinf.problems.structure import PlantStructure
 
 PARTED = 80
@@ -57,9 +57,8 @@ class Functionals:
         return (np.array(list(takenaka_malmquist(self.sections, s))) * self._shared(s, self.poles.tolist())).T
 
     def enclose(self, coefficients: RealArray, s: Affine) -> Affine:
-        """The coefficients run by function first. Any further axes come before that of the intervals."""
-        terms = (f * x for f, x in zip(takenaka_malmquist(self.sections, s), coefficients, strict=True))
-        return sum(terms, start=s * 0.0) * self._shared(s, self.poles.tolist())
+        """One G, or one for each row of coefficients."""
+        return enclosed_sum(self.sections, coefficients, s) * self._shared(s, self.poles.tolist())
 
     def far_bound(self, coefficients: RealArray, start: float) -> float:
         """An M such that |G| ≤ M·(start/ω)^decay from `start` on, at twice any pole or more."""

@@ -20,7 +20,7 @@ from stablehinf.bounds.dual.stable_search import StableCandidate
 from stablehinf.clock import Deadline
 from stablehinf.spectrum.axis import frequency_grid
 
-TOLERANCE = 2.5e-3
+TOLERANCE = 2e-3
 """Intervals are split until their slack costs at most this fraction of the factor."""
 MOST_INTERVALS = 20_000
 PIECES, FEW_PIECES = 32, 6
@@ -36,6 +36,7 @@ LEAST_GAIN = 1e-200
 FLOOR = 1e-3
 """In ln|S|, the modulus is raised to this fraction of its peak on the arc, so that it stays finite."""
 PER_DECADE = 200
+"""Of the intervals that show from where on the branch is known."""
 TURNS = np.exp(2j * np.pi * np.vstack([0, EXPONENTS]) * np.arange(BRANCHES))
 """What each branch multiplies T and each S^α by."""
 
@@ -64,7 +65,8 @@ def proved_stable_factor(candidate: StableCandidate, deadline: Deadline) -> floa
         rise = (known - integrand.integrals(factor, PIECES).sum()) / candidate.rate
         if rise > 0:
             proved = max(proved, factor)
-        if not math.isfinite(rise) or (rise > 0 and (rise < 2 * AIM_BELOW or factor == highest)):
+        is_best = rise > 0 and (rise < 2 * AIM_BELOW or factor == highest)
+        if is_best or not math.isfinite(rise) or deadline.passed:
             break
         factor = min(factor * math.exp(min(rise - AIM_BELOW, 1.0)), highest)
     return proved
@@ -74,7 +76,7 @@ def _known(candidate: StableCandidate, far: float, power: int, size: float) -> f
     """At most the integral up to `far`. Beyond it, |T| ≤ size·(ω/far)^power, and |S^α| ≤ 1 + |T|."""
     functionals, powers, bode, x = candidate.functionals, candidate.powers, candidate.bode, candidate.on_t
     (values, errors), (products, error) = functionals.integrals, bode.integrals()
-    on_powers = powers.functionals.far_bound(abs(candidate.on_powers).sum(axis=1), far)
+    on_powers = powers.functionals.far_bound(abs(candidate.on_powers).sum(axis=0), far)
     tail = far * (size * functionals.far_bound(x, far) + (1 + size + powers.largest_start) * on_powers)
     tail += bode.far_bound() * (math.log1p(size) + power) / far
     return float(values @ x - errors @ abs(x) + products.trace() - error - tail / np.pi)
@@ -113,7 +115,7 @@ class _Integrand:
     @classmethod
     def on(cls, candidate: StableCandidate, low: RealArray, high: RealArray, principal: float) -> _Integrand:
         s, (inverses, offsets) = Affine.axis(low, high), candidate.powers.factors(low, high)
-        g = candidate.powers.functionals.enclose(candidate.on_powers[..., None], s)
+        g = candidate.powers.functionals.enclose(candidate.on_powers, s)
         slopes = Affine.joined([candidate.functionals.enclose(candidate.on_t, s)[None], g * inverses])
         weight, gains = candidate.bode.lines(low, high), candidate.discs.gains_below(low, high).min(axis=2)
         is_principal = (low >= principal) & _leave_out_zero(candidate, gains)
@@ -133,7 +135,7 @@ class _Integrand:
     def integrals(self, factor: float, pieces: int) -> RealArray:
         """By interval, a bound. The peak is convex in the slopes, so the trapezoidal rule errs upwards."""
         arcs = _Arcs.of(self.gains, self.candidate.discs.squared_limits(factor))
-        # Where no arc is left, the discs share nothing; unless there is none.
+        # Where no arc is left, either the discs share nothing, or there is no disc.
         peaks = np.where(self.gains.sum(axis=0).max(axis=0) > LEAST_GAIN, -np.inf, np.full((2, 1), np.inf))
         for start in range(0, len(arcs.radii), size := BATCH // pieces):
             some = arcs[start : start + size]
@@ -152,10 +154,9 @@ class _Integrand:
         doubts = slopes.radius + SUM_ROUNDING * slopes.size
         allowance = np.einsum("kn,knp->np", doubts, moduli) + np.einsum("kn,knp->np", slopes.size, bends)
 
-        turned = (slopes.ends[:, :, None] * np.where(is_principal, 1.0, TURNS[..., None])).transpose(
-            3, 0, 2, 1
-        )
-        turned, terms = turned.reshape(len(at), -1, len(terms)), terms.swapaxes(0, 1)
+        # By arc, end and branch, and term. On the mirror image, the imaginary parts change their sign.
+        turned = slopes.ends[:, :, None] * np.where(is_principal, 1.0, TURNS[..., None])
+        turned, terms = turned.transpose(3, 0, 2, 1).reshape(len(at), -1, len(terms)), terms.swapaxes(0, 1)
         even, odd = (part(turned).copy() @ part(terms).copy() for part in (np.real, np.imag))
         heights = (even + abs(odd)).reshape(len(at), 2, BRANCHES, -1).max(axis=2).swapaxes(0, 1)
         heights += allowance + np.maximum(above * logs, below * logs)
@@ -178,7 +179,7 @@ class _Arcs:
         total = np.where(gains.sum(axis=0) > LEAST_GAIN, gains.sum(axis=0), np.nan)
         on_t, on_s = centres = gains / total
         radii = np.sqrt((limits / total * (1 + SUM_ROUNDING) - on_s * on_t).clip(0))
-        # By other disc, circle and interval: the circle lies in that disc where slope·cos θ ≤ room.
+        # By other disc, circle and interval: it lies in that disc where 2·apart·radius·cos θ ≤ room.
         apart, others = on_t[:, None] - on_t, radii[:, None]
         room = others**2 - radii**2 - apart**2 + SUM_ROUNDING * (on_t[:, None] + on_t + others + radii) ** 2
         cosines = room / abs(2 * apart * radii)
@@ -195,21 +196,19 @@ class _Arcs:
     def points(self, pieces: int) -> tuple[ComplexArray, RealArray, RealArray]:
         """By arc and point: T and each S^α; how far each may lie from its chords; and a bound on ln|S|."""
         radius, (on_s, on_t), alpha = self.radii[:, None], self.centres[..., None], EXPONENTS[..., None]
-        outward = radius * np.exp(
-            1j * np.linspace(self.angles[0], self.angles[1], pieces + 1, axis=1).clip(0, np.pi)
-        )
+        first, last = self.angles
+        outward = radius * np.exp(1j * np.linspace(first, last, pieces + 1, axis=1).clip(0, np.pi))
         moduli = abs(s := on_s + outward)
         sizes, logs = moduli**alpha, np.log(np.maximum(moduli, FLOOR * moduli[:, :1]))
         terms = np.array([on_t - outward, *(sizes * np.exp(1j * alpha * np.angle(s)))])
 
         # |S| falls as θ grows, so on the two pieces that meet at a point it lies between its neighbours.
         before, after = (np.arange(pieces + 1) + np.array([[-1], [1]])).clip(0, pieces)
-        sag = radius * ((np.diff(self.angles, axis=0).T / pieces) ** 2 / 8 + SUM_ROUNDING)
+        sag = radius * (((last - first)[:, None] / pieces) ** 2 / 8 + SUM_ROUNDING)
         # By θ, the second derivative of S^α is at most α·radius·(centre + α·radius)·|S|^(α − 2).
         curved = sag / moduli[:, after] ** 2
-        of_powers = np.fmin(
-            curved * alpha * (on_s + alpha * radius) * sizes[..., after], 2 * sizes[..., before]
-        )
+        of_powers = curved * alpha * (on_s + alpha * radius) * sizes[..., after]
+        of_powers = np.fmin(of_powers, 2 * sizes[..., before])
         of_logs = np.fmin(curved * on_s, logs[:, before] - logs[:, after])
         bends = np.array([np.broadcast_to(sag, s.shape), *(of_powers + SUM_ROUNDING * (1 + sizes))])
         return terms, bends, logs + of_logs + SUM_ROUNDING * (1 + abs(logs))

@@ -35,6 +35,8 @@ BESIDE = 0.1 * np.cos(np.pi * (np.arange(16) + 0.5) / 16)
 """Offsets from a frequency, relative to it."""
 CLEAR = 1.12
 """A disc with this squared gain on T leaves out S = 0 so clearly that the proof will see it."""
+LAG = 3.0
+"""The corner from which each G_α falls, for a delay of 1."""
 GOLDEN = (math.sqrt(5) - 1) / 2
 LEAST_RISE = 1.003
 """The proof would give up any less."""
@@ -46,6 +48,10 @@ TELLING = 0.05
 """Below this softness, the factor that is reached comes within about the softness of the best."""
 RIDGE = 2e-4
 """It keeps the terms from cancelling one another, which the proof would pay for."""
+NUDGE = 1.01
+"""Of the factor, to find the integral's rate."""
+BARRIER = 0.2 / CELLS
+"""On ln det Φ, relative to the softness."""
 MOST_STEPS, MOST_HALVINGS = 8, 20
 KEPT = 1e-3
 """The eigenvalues of Φ that count, relative to the largest."""
@@ -63,7 +69,7 @@ class StableCandidate:
     on_t: RealArray
     powers: Powers
     on_powers: RealArray
-    """The coefficients of G_α, by function and α."""
+    """The coefficients of G_α, by α and function."""
     bode: BodeWeight
     factor: float
     """What it would prove if the samples told all."""
@@ -79,7 +85,7 @@ def stable_candidate(form: StandardForm, discs: Discs, deadline: Deadline) -> St
     if not (layout := first_layout(form, discs, factor)):
         return None
     functionals, edges = replace(layout, placed=COMB / delay).basis(discs, factor)
-    sections, lags = joined([SPREAD, COMB]) / delay, np.full(functionals.decay - 1, 3 / delay)
+    sections, lags = joined([SPREAD, COMB]) / delay, np.full(functionals.decay - 1, LAG / delay)
     powers = Powers.basis(structure, sections[np.argsort(abs(sections))], lags)
     bode, (omega, weights) = BodeWeight.basis(structure), quadrature(edges)
     edge = _Edge(discs, functionals, omega)
@@ -90,7 +96,7 @@ def stable_candidate(form: StandardForm, discs: Discs, deadline: Deadline) -> St
             break
         x = integral.lowered(x, points, softness)
         excess = integral.peak(x, points)
-        if not (rate := (integral.peak(x, edge.points(1.01 * factor)) - excess) / math.log(1.01)) > 0:
+        if not (rate := (integral.peak(x, edge.points(NUDGE * factor)) - excess) / math.log(NUDGE)) > 0:
             break
         estimate = factor * math.exp(min(-excess / rate, math.log(LARGEST_RISE)))
         if estimate > reached:
@@ -106,9 +112,7 @@ def stable_candidate(form: StandardForm, discs: Discs, deadline: Deadline) -> St
     spreads, vectors = np.linalg.eigh(np.tensordot(on_bode, _UNITS, 1))
     kept = spreads > KEPT * spreads[-1]
     bode = replace(bode, heights=bode.heights @ vectors[:, kept] * np.sqrt(spreads[kept]))
-    return StableCandidate(
-        discs, functionals, on_t, powers, np.transpose(on_powers), bode, reached, rate, edges
-    )
+    return StableCandidate(discs, functionals, on_t, powers, np.array(on_powers), bode, reached, rate, edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,11 +211,12 @@ class _SoftIntegral:
         return float(self._heights(x, points).max(axis=1).sum() - self.values @ x)
 
     def lowered(self, x: RealArray, points: RealArray, softness: float) -> RealArray:
-        softnesses, barrier, phi = softness * self.measure[:, None], softness / (5 * CELLS), self.blocks[-1]
+        softnesses, barrier, phi = softness * self.measure[:, None], softness * BARRIER, self.blocks[-1]
 
         def soft(x: RealArray) -> tuple[float, RealArray]:
             heights = self._heights(x, points) / softnesses
-            shares = np.exp((heights - (tops := heights.max(axis=1, keepdims=True))).clip(-50))
+            tops = heights.max(axis=1, keepdims=True)
+            shares = np.exp((heights - tops).clip(-50))  # Underflow is slow.
             sums = shares.sum(axis=1, keepdims=True)
             spreads = np.linalg.eigvalsh(np.tensordot(x[phi], _UNITS, 1))
             value = np.vdot(softnesses, tops + np.log(sums)) - barrier * np.log(spreads).sum()
@@ -226,9 +231,8 @@ class _SoftIntegral:
             relative = np.linalg.inv(np.tensordot(x[phi], _UNITS, 1)) @ _UNITS
             gradient[phi] -= barrier * np.einsum("kii->k", relative)
             hessian[phi, phi] += barrier * np.einsum("kij,lji->kl", relative, relative)
-            free, along = np.linalg.solve(
-                hessian + np.diag(self.ridge), np.transpose([-gradient, self.scale])
-            ).T
+            hessian += np.diag(self.ridge)
+            free, along = np.linalg.solve(hessian, np.transpose([-gradient, self.scale])).T
             step = free - along * (self.scale @ free) / (self.scale @ along)
             if -gradient @ step < softness / 10:
                 break
@@ -247,11 +251,8 @@ class _SoftIntegral:
     def _congruent(self, spreads: RealArray) -> RealArray:
         """Σ partsᵀ·spread·parts over the frequencies. Each block of unknowns has at most two parts."""
         products = spreads @ self.parts
-        return np.vstack(
-            [
-                np.tensordot(
-                    self.parts[:, 2 * k : 2 * k + 2, block], products[:, 2 * k : 2 * k + 2], ((0, 1),) * 2
-                )
-                for k, block in enumerate(self.blocks)
-            ]
-        )
+        rows = []
+        for k, block in enumerate(self.blocks):
+            own = slice(2 * k, 2 * k + 2)
+            rows.append(np.tensordot(self.parts[:, own, block], products[:, own], ((0, 1), (0, 1))))
+        return np.vstack(rows)

@@ -93,7 +93,7 @@ def _conditions_at(
     plant = form.structure.plant
     samples = PlantSamples(plant, s, coordinates)
     signs = [samples.sign()] if plant.delay or plant.relative_degree else []
-    return [group for group in (*_requirements(samples, form, level), *signs, samples.growth()) if len(group)]
+    return [*_requirements(samples, form, level), *signs, samples.growth()]
 
 
 def _requirements(samples: PlantSamples, form: StandardForm, level: float) -> list[Inequalities]:

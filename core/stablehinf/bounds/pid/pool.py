@@ -13,6 +13,8 @@ FIRST_ACTIVE = 40
 """Of each group."""
 NOISE = 1e-7
 """What the squares lose, relative to a side. An inequality that is broken by less seems to hold."""
+TABLE_EFFORT = 8
+"""Picking an inequality from the tables costs as much as trying it on this many boxes."""
 _ROW, _COLUMN = np.triu_indices(5)
 
 
@@ -20,6 +22,7 @@ class Pool:
     """Most boxes are tried only against the active inequalities, which the hardest boxes add to."""
 
     def __init__(self, groups: Sequence[Inequalities], level: float, effort: Effort) -> None:
+        groups = [group for group in groups if len(group)]
         self.inequalities, self.level, self._effort = Inequalities.joined(groups), level, effort
         self._starts = np.cumsum([len(group) for group in groups[:-1]], dtype=int)
         self._active = np.concatenate([np.arange(len(g)) % (1 + len(g) // FIRST_ACTIVE) == 0 for g in groups])
@@ -49,7 +52,7 @@ class Pool:
     def choose(self, centres: RealArray, radii: RealArray, everywhere: bool) -> tuple[IntArray, RealArray]:
         """By box and group, the one most broken at the centre for how much it varies, and that ratio."""
         index = np.flatnonzero(self._active | everywhere)
-        self._effort.spend(len(index) * (len(centres) + 8))
+        self._effort.spend(len(index) * (len(centres) + TABLE_EFFORT))
         products, chosen, scores = centres[:, _ROW] * centres[:, _COLUMN], [], []
         for group in np.split(index, np.searchsorted(index, self._starts)):
             above, below, linear, sizes = (table[:, group] for table in self._tables)

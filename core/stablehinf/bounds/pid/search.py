@@ -73,9 +73,7 @@ def pid_bound(
     plants, effort = members(form, cases), Effort(EFFORT)
     coordinates = coordinates_for(next(iter(plants.values())), best)
     first, *others = used = worst_members(best, plants, coordinates) if best else [*plants][:1]
-    groups = [
-        g for case in others for g in conditions_near_crossover(plants[case], coordinates, aim) if len(g)
-    ]
+    groups = [g for case in others for g in conditions_near_crossover(plants[case], coordinates, aim)]
     pool = Pool([*groups, *conditions(plants[first], coordinates, aim)], aim, effort)
 
     def is_refuted(found: RealArray, cases: list[Case]) -> bool:
