@@ -8,6 +8,7 @@ import pytest
 
 import stablehinf as sh
 from stablehinf import Problem
+from stablehinf.api.bounds import Bounds
 from stablehinf.bounds.dual.affine import Affine
 from stablehinf.bounds.dual.bases import enclosed_sum, takenaka_malmquist
 from stablehinf.bounds.dual.bound import dual_bound
@@ -130,7 +131,7 @@ def drawn_loop(rng):
 @pytest.mark.parametrize("seed", range(16))
 def test_no_controller_beats_the_bound_for_limits_at_its_own_peaks(seed):
     problem, cost = drawn_loop(np.random.default_rng(seed))
-    assert bound(problem) <= cost
+    assert Bounds.of(StandardForm.of(problem)).tightened(None, Deadline()).stable <= cost
 
 
 def test_each_functional_has_its_value_in_a_loop_round_a_double_unstable_pole():

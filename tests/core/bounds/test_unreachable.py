@@ -46,7 +46,7 @@ def test_a_value_that_the_plant_forces_is_named_at_once(plant, name, least):
     broken = form(plant, **{name: 0.999 * least})
     reason = plainly_unreachable(broken)
     assert f"limit {name} " in reason and least_values(reason) == [pytest.approx(least, rel=3e-4)]
-    assert dual_bound(members(broken), None, Deadline()).value == math.inf
+    assert conflict(broken) == reason
     assert not plainly_unreachable(form(plant, **{name: 1.001 * least}))
 
 

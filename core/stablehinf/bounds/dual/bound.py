@@ -11,7 +11,7 @@ from stablehinf.bounds.dual.discs import Discs
 from stablehinf.bounds.dual.search import FAR, Candidate, refined, sketch
 from stablehinf.bounds.dual.stable_certificate import proved_stable_factor
 from stablehinf.bounds.dual.stable_search import stable_candidate
-from stablehinf.bounds.forced import forced_cost, plainly_unreachable
+from stablehinf.bounds.forced import forced_cost
 from stablehinf.bounds.members import LowerBound, Members
 from stablehinf.clock import Deadline
 from stablehinf.problems.requirements import Requirement
@@ -27,17 +27,10 @@ WORTH_PROVING = 1.0005
 def dual_bound(members: Members, cost: float | None, deadline: Deadline, at_hand: float = 0.0) -> LowerBound:
     """No controller that stabilises these plants within the limits costs less, whatever its structure.
 
-    `cost` is that of a design which meets them, if there is one. The bound is infinite if the limits are
-    proved unreachable, and 0 if nothing is known. No work is spent on proving less than a bound that is
-    `at_hand`, and the answer is 0 unless it is more.
+    `cost` is that of a design which meets them, if there is one. No work is spent on proving less than a
+    bound that is `at_hand`, and the answer is 0 unless it is more.
     """
     objective, *limits = next(iter(members.values())).problem.requirements
-    if cost is None:
-        for case, form in members.items():
-            if plainly_unreachable(form, any_structure=True):
-                return LowerBound(math.inf, (case,))
-        if (easing := least_easing(members, tuple(limits), (), deadline)).value > 1:
-            return LowerBound(math.inf, easing.cases)
     guess = max(form.scales.cost for form in members.values()) if cost is None else cost
     unit = guess if 0 < guess < math.inf else 1.0
     eased, held = (replace(objective, limit=unit),), tuple(limits)
