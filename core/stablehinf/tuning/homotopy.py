@@ -5,11 +5,12 @@ far from instability as its order allows; where it can follow no further, its or
 """
 
 from dataclasses import replace
+from itertools import islice
 
+from stablehinf.tuning.descent import polish
 from stablehinf.tuning.growth import grown
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.sampled_problem import SampledProblem
-from stablehinf.tuning.trust_region import polish
 
 SHARPNESS = (20.0,)
 MAX_STEPS = 200
@@ -42,7 +43,7 @@ def stabilise(problem: SampledProblem, lowest: int, highest: int) -> LoopRespons
         else:
             if response.controller.order + 2 > highest:
                 break
-            larger = [polish(start, SHARPNESS, rounds=4) for start in grown(response, 2, choices=2)]
+            larger = [polish(start, SHARPNESS, rounds=4) for start in islice(grown(response, 2), 2)]
             response = min(larger, key=lambda each: each.log_peak, default=response)
             step = 4 * SHORTEST_STEP * first
     return None

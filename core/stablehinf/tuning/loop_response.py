@@ -22,7 +22,8 @@ LONGEST_STEP = 0.1
 REFINEMENTS = 6
 SHARP_TOP, NEARLY_HIGHEST = 0.0008, 0.02
 """A top is sampled more finely if it lies so far above its neighbours' mean, and so near the highest."""
-QUARTERS = np.array([0.25, 0.5, 0.75])
+FEWEST_PARTS, MOST_PARTS = 4, 16
+"""Into which a coarse step is cut at once."""
 
 FREQUENCY_STEP, RIPPLE_STEP, LOOP_STEP = 0.3, 0.6, 0.25
 """The spacing of a working set: in ln ω, in radians of the delay, and in the logarithm of the loop."""
@@ -59,7 +60,9 @@ class LoopResponse:
             if not len(coarse := response._coarse_steps()):
                 break
             low, high = response.samples.places[coarse, None], response.samples.places[coarse + 1, None]
-            response = response._with(low + QUARTERS * (high - low))
+            needed = abs(response.steps[coarse, None]) / (LONGEST_STEP * problem.loops)
+            shares = np.arange(1, MOST_PARTS) / np.clip(2 * needed, FEWEST_PARTS, MOST_PARTS).round()
+            response = response._with((low + shares * (high - low))[shares < 1])
         return response
 
     @classmethod
@@ -128,8 +131,14 @@ class LoopResponse:
     def watched(self) -> np.ndarray:
         """For each sample and limit, whether it may bind. Many that cannot would blunt the soft peak."""
         values = self.log_values[:, 1:]
-        pinned = self.samples.pinned(self.control) & (values < -MARGIN)
-        return (values > min(values.max(initial=-np.inf), 0.0) - WATCHED) & ~pinned
+        is_near = values > min(values.max(initial=-np.inf), 0.0) - WATCHED
+        return is_near & ~(self.pinned & (values < -MARGIN))
+
+    @cached_property
+    def pinned(self) -> np.ndarray:
+        if self.log_values.shape[1] == 1:
+            return np.zeros((len(self.samples), 0), bool)
+        return self.samples.pinned(self.control)
 
     @property
     def meets_limits(self) -> bool:

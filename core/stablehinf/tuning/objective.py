@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stablehinf.arrays import IntArray, RealArray
-from stablehinf.tuning.coordinates import Coordinates, SoftPeak, origin, soft_value
+from stablehinf.tuning.coordinates import SoftCoordinates, SoftPeak, last_kept, origin, soft_value
 from stablehinf.tuning.loop_response import LoopResponse
+from stablehinf.tuning.neighbourhood import LARGEST_MULTIPLIER
 from stablehinf.tuning.samples import MARGIN
 from stablehinf.tuning.signs import Signs
 
 STIFFNESS = 4.0
 """The curvature of the penalty on the limits, in units of the sharpness."""
-LARGEST_MULTIPLIER = 3000.0
-"""Limits that would cost more than this, in percent for a percent, count as out of reach."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,8 @@ class Constraint:
         return float(np.logaddexp.reduce(self.sharpness * self._parts(point))) / self.sharpness
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
+        if self.limits and not self.signs:
+            return self.limits.derivatives(point, self.sharpness)
         slopes, bend = self.signs.slopes(point) if self.signs else np.zeros((0, len(point) - 1)), np.zeros(1)
         if self.limits:
             slope, bend = self.limits.derivatives(point, self.sharpness)
@@ -39,9 +40,10 @@ class Constraint:
         spread = slopes - (gradient := shares @ slopes)
         return gradient, shares[0] * bend + self.sharpness * (spread.T * shares) @ spread
 
+    @last_kept
     def _parts(self, point: RealArray) -> RealArray:
         limits = [soft_value(self.limits, point, self.sharpness)] if self.limits else []
-        return np.append(limits, self.signs.values(point) if self.signs else [])
+        return np.append(limits, self.signs.values(point)) if self.signs else np.array(limits)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Objective:
         cls,
         response: LoopResponse,
         rows: IntArray,
-        coordinates: Coordinates,
+        coordinates: SoftCoordinates,
         sharpness: float,
         signs: Signs | None = None,
     ) -> Objective:
@@ -95,5 +97,6 @@ class Objective:
     def _stiffness(self) -> float:
         return STIFFNESS * self.sharpness
 
+    @last_kept
     def _force(self, point: RealArray) -> float:
         return self._stiffness * max(0.0, self.constraint.value(point) - self.aim) if self.constraint else 0.0

@@ -15,23 +15,20 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-import numpy as np
 from numpy.linalg import LinAlgError
 
-from stablehinf.arrays import RealArray
 from stablehinf.problems.matrix_form import MatrixForm, form_of
 from stablehinf.problems.methods import Proposal, Task
 from stablehinf.tuning.coordinates import Controller
+from stablehinf.tuning.descent import best_of, finish, polish
 from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.matrix.problem import MatrixProblem
 from stablehinf.tuning.options import TuningOptions, options_for
 from stablehinf.tuning.sampled_problem import SampledProblem
-from stablehinf.tuning.samples import MARGIN
 from stablehinf.tuning.scalar.problem import ScalarProblem
 from stablehinf.tuning.signs import opposition
-from stablehinf.tuning.trust_region import finish, polish
 from stablehinf.tuning.worst_plants import first_plants, usable, with_worse_plants, without_idle_plants
 
 SMALL_MISS, LARGE_MISS = 0.01, 0.5
@@ -40,6 +37,8 @@ polish; after a large one, the order is tuned afresh."""
 HOPELESS = 2.0
 """An order gets one round only if a seed of a higher order is already this much better, in the logarithm."""
 MOST_RESTARTS = 4
+FAR, WIDEST_GAP = 0.02, 0.1
+"""From the lower bound, in the logarithm. Nearer than the first, an order that stalls is left at that."""
 
 
 def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]:
@@ -80,7 +79,7 @@ class OrderSearch:
     task: Task
     best: dict[int, LoopResponse] = field(default_factory=dict)
     blunt: dict[int, LoopResponse] = field(default_factory=dict)
-    """Those that were continued, before their last polish. Growth starts from a true minimum there."""
+    """Those before their last polish. Growth starts from a true minimum of the soft peak there."""
     fitted: bool = False
     """Whether a fit has stabilised the plants."""
 
@@ -149,30 +148,57 @@ class OrderSearch:
         miss = max(moved.log_peak - before.log_peak, moved.excess - max(before.excess, 0.0))
         if miss > LARGE_MISS:
             return None
-        if miss > SMALL_MISS:
-            return finish(polish(moved, [self.problem.options.screening[-1][0]]))
-        return finish(moved, self.problem.options.polishing[-1:])
+        options = self.problem.options
+        return finish(
+            moved, [options.screening, *options.polishing] if miss > SMALL_MISS else [options.sharpest]
+        )
 
     def _afresh(
         self, order: int, seeds: list[LoopResponse], fits: Sequence[Callable[[int], Controller]]
     ) -> LoopResponse | None:
-        """From the seeds of this order, a fit, and the best controllers of the two orders below, grown."""
+        """From the seeds, and the order below, grown. The less those gain, the more starts follow."""
+        options, smaller = self.problem.options, self._smaller(order - 1)
+        pairs, fitted = self._grown(order, 2), self._fitted(order, fits)
         starts = self._stable(seed for seed in seeds if seed.controller.order == order)
-        starts += (fitted := self._first_stable(fit(order) for fit in fits))
-        self.fitted |= bool(fitted)
-        for count in (1, 2):
-            for smaller in self._stable(
-                filter(None, [self.blunt.get(order - count), self.best.get(order - count)])
-            )[:1]:
-                starts += grown(smaller, count)
+        starts += list(islice(self._grown(order, 1), 1)) or islice(pairs, 1)
+        if not (smaller and self.fitted):
+            starts += fitted
+        if not starts:
+            return None
         higher = [seed.log_peak for seed in seeds if seed.controller.order > order and seed.meets_limits]
-        if (
-            starts
-            and min(higher, default=math.inf)
-            < (best := min(starts, key=lambda r: r.log_peak)).log_peak - HOPELESS
-        ):
-            return polish(best, self.problem.options.polishing[:1], rounds=1)
-        return self._best_of(starts) if starts else None
+        best = min(starts, key=lambda start: start.log_peak)
+        if min(higher, default=math.inf) < best.log_peak - HOPELESS:
+            return polish(best, options.polishing[:1] or [options.screening], rounds=1)
+        best = best_of(starts)
+        if self._share_gained(smaller, best) < options.slow:
+            best = best_of(islice(pairs, 1), best)
+        if self._share_gained(smaller, best) < options.stalled and self._gap(best) > FAR:
+            best = best_of([*islice(pairs, 1), *fitted], best)
+        self.blunt[order] = best
+        return finish(best, options.polishing)
+
+    def _smaller(self, order: int) -> LoopResponse | None:
+        return next(iter(self._stable(filter(None, [self.blunt.get(order), self.best.get(order)]))), None)
+
+    def _grown(self, order: int, count: int) -> Iterator[LoopResponse]:
+        if smaller := self._smaller(order - count):
+            yield from grown(smaller, count)
+
+    def _fitted(self, order: int, fits: Sequence[Callable[[int], Controller]]) -> Iterator[LoopResponse]:
+        for response in self._first_stable(fit(order) for fit in fits):
+            self.fitted = True
+            yield response
+
+    def _gap(self, response: LoopResponse) -> float:
+        """To the lower bound, in the logarithm, as far as a further pole can hope to close it."""
+        bound = self.task.lower_bound
+        return min(response.log_peak - math.log(bound), WIDEST_GAP) if bound else WIDEST_GAP
+
+    def _share_gained(self, smaller: LoopResponse | None, larger: LoopResponse) -> float:
+        """Over the gap that is left."""
+        sharpness = self.problem.options.screening
+        gain = smaller.merit(sharpness) - larger.merit(sharpness) if smaller else 0.0
+        return gain / gap if (gap := self._gap(larger)) > 0 else math.inf
 
     def _stable(self, responses: Iterable[LoopResponse]) -> list[LoopResponse]:
         """Those that stabilise the present plants."""
@@ -186,55 +212,5 @@ class OrderSearch:
         responses = (LoopResponse.of(self.problem, controller) for controller in controllers)
         return list(islice((response for response in responses if response.stable), 1))
 
-    def _best_of(self, starts: list[LoopResponse]) -> LoopResponse:
-        options, dropped = self.problem.options, []
-        for sharpness, gap in options.screening:
-            starts = [polish(start, (sharpness,)) for start in starts]
-            gaps = _gaps(starts)
-            dropped += [start for start, behind in zip(starts, gaps, strict=True) if behind > gap]
-            starts = [start for start, behind in zip(starts, gaps, strict=True) if behind <= gap]
-        best, last = finish(self._continued(starts[0])), options.polishing[-1]
-        if dropped and self._has_stalled(best):
-            # Screening favours a start that had already converged, and whose new pole does nothing.
-            other = dropped[int(np.argmin(_gaps(dropped)))]
-            other = finish(polish(other, options.second_chance, options.second_chance_rounds))
-            if other.merit(last) < best.merit(last):
-                self.blunt.pop(other.controller.order, None)
-                return other
-        return best
-
-    def _continued(self, response: LoopResponse) -> LoopResponse:
-        options = self.problem.options
-        for _ in range(options.continuing if self._is_far(response) else 0):
-            before, response = response, polish(response, options.screening[-1][:1])
-            if np.ptp(_gaps([before, response])) < options.stall / 4:
-                break
-        if options.continuing:
-            self.blunt[response.controller.order] = response
-        return response
-
-    def _is_far(self, response: LoopResponse) -> bool:
-        return math.exp(response.log_peak - self.problem.options.stall_gap) > self.task.lower_bound
-
-    def _has_stalled(self, found: LoopResponse) -> bool:
-        options, smaller = self.problem.options, self.best.get(found.controller.order - 1)
-        last = options.polishing[-1]
-        return bool(
-            smaller and self._is_far(found) and smaller.merit(last) - found.merit(last) < options.stall
-        )
-
     def _proposal(self, response: LoopResponse) -> Proposal:
         return Proposal(self.problem.delivered(response.controller), from_start=self.fitted)
-
-
-def _gaps(starts: Sequence[LoopResponse]) -> RealArray:
-    """How far each is behind the best, by the cost that it should have once it lies on the limits.
-
-    A blunt polish ends some percent to either side of them, which would hide the gaps. The room that is left
-    counts at the lowest multiplier, since a higher one may only show that its start was far outside.
-    """
-    least = min(start.multiplier for start in starts)
-    overs = np.array([start.excess + MARGIN for start in starts]).clip(-1.0)
-    slopes = np.where(overs < 0, least, [max(start.multiplier, 1.0) for start in starts])
-    estimates = np.nan_to_num([start.log_peak for start in starts] + slopes * overs, nan=np.inf)
-    return estimates - estimates.min()

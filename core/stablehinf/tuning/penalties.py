@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
-from stablehinf.tuning.coordinates import Coordinates
+from stablehinf.tuning.coordinates import Coordinates, last_kept
 from stablehinf.tuning.pole_region import LEAST_DAMPING, PoleRegion
 from stablehinf.tuning.sampled_problem import SampledProblem
 
@@ -29,7 +29,24 @@ CANCELLING, CANCELLING_WEIGHT = 0.1, 4e-4
 FREE_DAMPING, DAMPING_WEIGHT = 0.2, 3e-5
 INSIDE, EDGE_WEIGHT = 1.01, 25.0
 """A stiff one begins this factor inside the user's own bounds on the poles."""
-POLE_WEIGHTS = np.array([DAMPING_WEIGHT, EDGE_WEIGHT, EDGE_WEIGHT])
+NEAR_AN_EDGE = 0.6
+RINGING = 0.25
+"""The most that one step may take from the logarithm of a light pole's damping."""
+
+
+class _Lack(NamedTuple):
+    """By which a pole, or a pair, is too lightly damped or too fast."""
+
+    pole: complex
+    size: float
+    """A logarithm. It is negative for a pole that is near an edge of the region, but inside."""
+    of_damping: bool
+    is_edge: bool
+
+    @property
+    def weight(self) -> float:
+        count = 0 if self.size < 0 else 2 if self.pole.imag else 1
+        return count * (EDGE_WEIGHT if self.is_edge else DAMPING_WEIGHT)
 
 
 @dataclass(frozen=True)
@@ -42,74 +59,86 @@ class Penalties:
     """
 
     coordinates: Coordinates
-    above: ComplexArray
-    below: ComplexArray
+    rows: ComplexArray
+    """Those above the line of each ratio, and then those below it."""
     weights: RealArray
     powers: RealArray
     region: PoleRegion
 
     @classmethod
     def of(cls, problem: SampledProblem, coordinates: Coordinates) -> Penalties:
-        above, below, weights, powers = map(np.array, zip(*_ratios(problem, coordinates), strict=True))
-        return cls(coordinates, above, below, weights, powers, problem.region)
+        above, below, weights, powers = zip(*_ratios(problem, coordinates), strict=True)
+        return cls(
+            coordinates, np.array(above + below), np.array(weights), np.array(powers, float), problem.region
+        )
 
     def value(self, point: RealArray) -> float:
-        poles, _ = _eigen(self.coordinates.pole_matrix(point), vectors=False)
-        if not self.region.contains(poles):
+        if (lacks := self._lacks(point)) is None:
             return math.inf
-        lacks = np.maximum(0.0, self._lacks(poles))
-        logs = np.log(_sizes(self.above, point) / _sizes(self.below, point))
-        return float(self.weights @ logs**self.powers + POLE_WEIGHTS @ (lacks * lacks).sum(axis=1))
+        _, logs = self._logs(point)
+        return float(self.weights @ logs**self.powers) + sum(lack.weight * lack.size**2 for lack in lacks)
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient, and the part of the Hessian that is never negative."""
-        logs, below = (
-            np.log(_sizes(self.above, point) / _sizes(self.below, point)),
-            _slopes(self.below, point),
-        )
-        slopes = _slopes(self.above, point) - below
-        first = self.weights * self.powers * logs ** (self.powers - 1)
-        second = self.weights * self.powers * (self.powers - 1) * logs ** (self.powers - 2)
-        lack, lack_slopes, on_lack = self._pressed_poles(point)
-        gradient = first @ slopes + (2 * on_lack * lack) @ lack_slopes
-        terms = np.concatenate([slopes, below, lack_slopes])
-        curvatures = np.concatenate([second, np.maximum(first, 0.0), 2 * on_lack * (1 + lack)])
-        return gradient, (terms.T * curvatures) @ terms
+        values, logs = self._logs(point)
+        if self.rows.ndim == 2:
+            slopes = (self.rows[:, :-1] / values[:, None]).real
+        else:
+            slopes = np.einsum("rji,rijz->rz", np.linalg.inv(values), self.rows[..., :-1]).real
+        slopes[: len(logs)] -= slopes[len(logs) :]
+        pulls = self.weights * self.powers * logs ** (self.powers - 2)
+        gradient = (first := pulls * logs) @ slopes[: len(logs)]
+        curvatures = np.concatenate([pulls * (self.powers - 1), np.maximum(first, 0.0)])
+        hessian = (slopes.T * curvatures) @ slopes
+        if lacks := self._lacks(point):
+            slopes = self._slopes(point)
+            gradient += np.array([2 * lack.weight * lack.size for lack in lacks]) @ slopes
+            hessian += (slopes.T * [2 * lack.weight * (1 + lack.size) for lack in lacks]) @ slopes
+        return gradient, hessian
 
-    def _lacks(self, poles: ComplexArray) -> RealArray:
-        """For each pole, as logarithms: its lack of a sound damping and of the user's, and its speed."""
-        sizes = abs(poles)
-        return np.log((ringing := sizes / -poles.real, ringing, sizes)) + self._offsets
+    def bounds(self, point: RealArray) -> tuple[RealArray, RealArray]:
+        """Levels and slopes that must stay below 0 in a step: no pole passes an edge, or rushes at one."""
+        if not (lacks := self._lacks(point)):
+            return np.zeros(0), np.zeros((0, len(point) - 1))
+        levels = [min(lack.size, 0.0) if lack.is_edge else -RINGING for lack in lacks]
+        return np.array(levels), self._slopes(point)
 
-    @cached_property
-    def _offsets(self) -> RealArray:
-        least = np.clip(INSIDE * self.region.min_damping, LEAST_DAMPING, 1.0)
-        return np.log([[FREE_DAMPING], [least], [INSIDE / self.region.max_pole]])
+    @last_kept
+    def _logs(self, point: RealArray) -> tuple[ComplexArray, RealArray]:
+        """The rows' values, and the logarithm of each ratio."""
+        values = self.rows @ point
+        logs = np.log(abs(values if values.ndim == 1 else np.linalg.det(values)))
+        return values, logs[: len(self.weights)] - logs[len(self.weights) :]
 
-    def _pressed_poles(self, point: RealArray) -> tuple[RealArray, RealArray, RealArray]:
-        """Each lack that is positive, its gradient, and its weight."""
+    @last_kept
+    def _lacks(self, point: RealArray) -> list[_Lack] | None:
+        """None if a pole has left the region."""
+        poles, _ = _eigen(self.coordinates.pole_matrix(point), vectors=False)
+        if not self.region.contains(poles):
+            return None
+        least = min(max(INSIDE * self.region.min_damping, LEAST_DAMPING), 1.0)
+        lacks = []
+        for pole in poles[poles.imag >= 0].tolist():
+            ringing, speed = abs(pole) / -pole.real, INSIDE * abs(pole) / self.region.max_pole
+            if FREE_DAMPING * ringing > 1:
+                lacks.append(_Lack(pole, math.log(FREE_DAMPING * ringing), of_damping=True, is_edge=False))
+            if pole.imag and least * ringing > NEAR_AN_EDGE:
+                lacks.append(_Lack(pole, math.log(least * ringing), of_damping=True, is_edge=True))
+            if speed > NEAR_AN_EDGE:
+                lacks.append(_Lack(pole, math.log(speed), of_damping=False, is_edge=True))
+        return lacks
+
+    @last_kept
+    def _slopes(self, point: RealArray) -> RealArray:
+        lacks = self._lacks(point) or []
         poles, vectors = _eigen(self.coordinates.pole_matrix(point), vectors=True)
-        kind, which = np.nonzero((lacks := self._lacks(poles)) > 0)
-        if not len(which):
-            return np.zeros(0), np.zeros((0, self.coordinates.size)), np.zeros(0)
         # Each pair's vectors come as their real and imaginary parts.
         vectors, upper = vectors.astype(complex), np.flatnonzero(poles.imag > 0)
         vectors[:, upper] += 1j * vectors[:, upper + 1]
         vectors[:, upper + 1] = vectors[:, upper].conj()
-        moves = self.coordinates.pole_slopes(point, vectors)[which]
-        speeding, decaying = (moves / poles[which, None]).real, moves.real / poles[which, None].real
-        return lacks[kind, which], speeding - (kind < 2)[:, None] * decaying, POLE_WEIGHTS[kind]
-
-
-def _sizes(rows: ComplexArray, point: RealArray) -> RealArray:
-    return abs(rows @ point if rows.ndim == 2 else np.linalg.det(rows @ point))
-
-
-def _slopes(rows: ComplexArray, point: RealArray) -> RealArray:
-    """Of the logarithms of those."""
-    if rows.ndim == 2:
-        return (rows[:, :-1] / (rows @ point)[:, None]).real
-    return np.einsum("rji,rijz->rz", np.linalg.inv(rows @ point), rows[..., :-1]).real
+        which = abs(poles - [[lack.pole] for lack in lacks]).argmin(axis=1)
+        factors = [[1 / lack.pole - lack.of_damping / lack.pole.real] for lack in lacks]
+        return (self.coordinates.pole_slopes(point, vectors)[which] * factors).real
 
 
 def _eigen(matrix: RealArray, vectors: bool) -> tuple[ComplexArray, RealArray]:

@@ -61,6 +61,11 @@ class SampledProblem(ABC):
         return self.form.scales
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether each sample's value is. At the optimum of several loops, singular values meet."""
+        return self.form.problem.is_scalar
+
+    @property
     def pole_limit(self) -> float:
         return FASTEST_POLE * self.scales.fastest
 

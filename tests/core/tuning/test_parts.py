@@ -2,21 +2,22 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from support.dense import cost_curve, random_roots
 from support.exact import example
 
 import stablehinf as sh
 from stablehinf import OrthonormalBasis, Rational
 from stablehinf.problems.standard_form import StandardForm
-from stablehinf.tuning.coordinates import soft_value
+from stablehinf.tuning.coordinates import origin
+from stablehinf.tuning.descent import polish
 from stablehinf.tuning.growth import grown
 from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
-from stablehinf.tuning.objective import Objective
 from stablehinf.tuning.penalties import Penalties
+from stablehinf.tuning.quadratic_program import Program
 from stablehinf.tuning.scalar.problem import ScalarProblem
 from stablehinf.tuning.signs import Signs
-from stablehinf.tuning.trust_region import polish
 
 RESONANT = Rational([-0.3, -0.05 + 0.9j, -0.05 - 0.9j], [-0.9, -0.03 + 0.8j, -0.03 - 0.8j], 0.4)
 
@@ -48,31 +49,65 @@ def test_the_basis_gives_back_a_function_whose_roots_are_decades_apart(seed):
     assert basis.rational(basis.fit(s, values))(s) == pytest.approx(values, abs=1e-9 * abs(values).max())
 
 
-def test_the_soft_peak_has_the_derivatives_that_differences_give(monkeypatch):
-    monkeypatch.setattr("stablehinf.tuning.scalar.soft_peak.NEGLIGIBLE", 0.0)
-    _, _, coordinates, point = linearised()
-    peak = coordinates.cost()
-    gradient, hessian = peak.derivatives(point, 3.0)
-    assert gradient == pytest.approx(differences(lambda x: soft_value(peak, x, 3.0), point), abs=1e-7)
-    assert hessian == pytest.approx(differences(lambda x: peak.derivatives(x, 3.0)[0], point), abs=1e-5)
+@pytest.mark.parametrize("plant", ["exp(-s)/(s + 1)", "(s + 2)*exp(-s)/(s + 1)", "1/(1 + 0.4*exp(-s))"])
+def test_the_requirements_have_the_derivatives_that_differences_give(plant, monkeypatch):
+    monkeypatch.setattr("stablehinf.tuning.scalar.requirements.ROUNDED", 1e-150)
+    problem = sh.Problem(plant, {"S": "(s/2 + 0.1)/(s + 0.01)", "KS": 0.2}, limits={"T": 1.2, "KS": 2})
+    response = LoopResponse.of(ScalarProblem(StandardForm.of(problem)), RESONANT * 0.3)
+    coordinates, rng = response.coordinates(response.working_rows(np.zeros(0))), np.random.default_rng(0)
+    requirements = coordinates.requirements(response.samples, response.control)
+    point = np.append(rng.normal(0, 0.003, coordinates.size), 1.0)
+    chosen, weights = (rng.integers(3, size=80), rng.integers(len(response.samples), size=80)), rng.random(80)
+    local = requirements.linearised(point, *chosen)
+    assert local.slopes == pytest.approx(
+        differences(lambda x: requirements.log_values(x)[chosen], point), abs=1e-6
+    )
+    bend = differences(lambda x: requirements.linearised(x, *chosen).slopes @ weights, point)
+    assert local.curvature(weights) == pytest.approx(bend, abs=1e-6 * abs(bend).max())
 
 
 @pytest.mark.parametrize("filter", [None, 0.3])
-def test_the_constrained_objective_has_the_derivatives_that_differences_give(filter, monkeypatch):
-    monkeypatch.setattr("stablehinf.tuning.scalar.soft_peak.NEGLIGIBLE", 0.0)
+def test_the_signs_of_a_pid_have_the_slopes_that_differences_give(filter):
     form = {"structure": "pid", "same_sign": True, "filter": filter}
     problem = sh.Problem("exp(-s)/(s + 1)", {"PS": "1/s"}, limits={"S": 1.2, "KS": 1}, controller=form)
     problem, pid = ScalarProblem(StandardForm.of(problem), filter=filter), sh.Pid(0.5, 0.4, -0.05, 0.3)
     response = LoopResponse.of(problem, (pid.to_rational() / problem.fixed).cancelled(1e-12))
-    rows = response.working_rows(np.zeros(0))
-    at = response.coordinates(rows)
-    signs, point, w = Signs.of(problem, at), np.eye(at.size + 1)[-1], problem.scales.bandwidth
+    at = response.coordinates(response.working_rows(np.zeros(0)))
+    signs, point, w = Signs.of(problem, at), origin(at), problem.scales.bandwidth
     assert signs.values(point) == pytest.approx([-0.5 * w / 0.4, 0.05 * w**2 / 0.4])
-    objective = Objective.at(response, rows, at, 3.0, signs)
-    assert objective.derivatives(point)[0] == pytest.approx(differences(objective.value, point), abs=1e-6)
-    objective = Objective.at(response, rows, at, 3.0)  # The signs' own curvature is left out.
-    bend = differences(lambda x: objective.derivatives(x)[0], point)
-    assert objective.derivatives(point)[1] == pytest.approx(bend, abs=1e-4)
+    assert signs.slopes(point) == pytest.approx(differences(signs.values, point).T, abs=1e-6)
+
+
+@pytest.mark.parametrize(("price", "expected"), [(10.0, 0.3), (0.5, 0.0)])
+def test_a_step_obeys_a_limit_only_where_that_is_worth_its_price(price, expected):
+    # The cost is |x|, and the limit asks for x ≥ 0.3. So the limit's multiplier is about 1.
+    program = Program(np.array([0.0, 0.0, 0.3]), np.array([[1.0], [-1.0], [-1.0]]), costs=2)
+    step = program.solved(np.zeros(1), np.array([1e-6]), price, np.zeros(3, bool))
+    assert (step.change[0], step.peak, step.excess) == pytest.approx(
+        (expected, expected, 0.3 - expected), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_step_is_the_minimum_that_slsqp_finds_from_any_guess_of_the_binding_rows(seed):
+    rng = np.random.default_rng(seed)
+    levels, slopes, curvatures = -0.05 * rng.random(30), rng.normal(size=(30, 4)) + 1, rng.uniform(1, 9, 4)
+    step = Program(levels, slopes, costs=30).solved(np.zeros(4), curvatures, 3.0, rng.random(30) < 0.5)
+    under = {"type": "ineq", "fun": lambda x: x[4] - levels - slopes @ x[:4]}
+    peer = minimize(
+        lambda x: x[4] + (x[4] ** 2 + curvatures @ x[:4] ** 2) / 2, np.zeros(5), constraints=under, tol=1e-13
+    )
+    assert [*step.change, step.peak] == pytest.approx(peer.x, abs=1e-5)
+
+
+def test_the_origin_is_the_controller_even_where_its_gain_spans_eight_decades():
+    plant = "11*exp(-0.37*s)/((0.09*s^2 - 0.34*s + 1)*(0.027*s + 1)*(0.029*s + 1))"
+    problem = sh.Problem(plant, {"S": "(s/2 + 0.3)/s", "T": "(s + 12)/(0.01*s + 24)"})
+    zeros = [-5.5 + 11.6j, -5.5 - 11.6j, -9.9 + 3.8j, -9.9 - 3.8j, 2.4, 0.12, -0.52]
+    controller = Rational(zeros, [-500, -84 + 324j, -84 - 324j, -0.5, -0.016 + 13j, -0.016 - 13j], 300)
+    response = LoopResponse.of(ScalarProblem(StandardForm.of(problem)), controller)
+    at, s = response.coordinates(response.working_rows(np.zeros(0))), 1j * np.geomspace(0.01, 1e4, 50)
+    assert at.controller(origin(at))(s) == pytest.approx(controller(s), rel=1e-4)
 
 
 def test_the_penalties_have_the_gradient_that_differences_give():
@@ -84,11 +119,17 @@ def test_the_penalties_have_the_gradient_that_differences_give():
 def test_growth_adds_poles_that_change_nothing_until_they_are_polished():
     start = polish(LoopResponse.of(sampled("tank-level"), Rational(gain=0.2)), (500.0,))
     for count in (1, 2):
-        (larger,) = grown(start, count)
+        larger = next(grown(start, count))
         assert larger.controller.order == count and larger.controller(0.3j) == pytest.approx(
             start.controller(0.3j)
         )
         assert polish(larger, (30.0, 500.0)).log_peak < start.log_peak - 0.01
+
+
+def test_the_pair_that_growth_ranks_first_gains_more_than_most_others_do():
+    start = LoopResponse.of(sampled("paper-1"), sh.design(example("paper-1"), order=5).controller)
+    first, *others = (polish(larger, (2000.0,)).log_peak for larger in grown(start, 2))
+    assert len(others) > 10 and first < np.quantile(others, 0.25)
 
 
 def test_the_polish_finds_the_gain_that_balances_two_constant_weights():

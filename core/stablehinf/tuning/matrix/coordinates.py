@@ -15,7 +15,7 @@ import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.models.multivariable.batches import adjoint
-from stablehinf.tuning.coordinates import Coordinates, Smooth, origin, promise
+from stablehinf.tuning.coordinates import Smooth, SoftCoordinates, origin, promise
 from stablehinf.tuning.matrix.controller import MatrixController
 from stablehinf.tuning.matrix.loops import ClosedLoops
 from stablehinf.tuning.matrix.pattern import Pattern
@@ -163,7 +163,7 @@ class MatrixCoordinates:
         return replace(given, a=a, b=b, c=output, d=direct @ d, fixed=fixed).normalised()
 
     def additions(
-        self, trials: ComplexArray, objective: Callable[[Coordinates], Smooth]
+        self, trials: ComplexArray, objective: Callable[[SoftCoordinates], Smooth]
     ) -> Iterator[tuple[complex, MatrixController]]:
         """The gradient gives the errors that should excite each, but only Newton's method ranks them well."""
         poles: list[complex] = []
@@ -179,7 +179,7 @@ class MatrixCoordinates:
         return ((poles[k], larger[k]) for k in np.argsort(-promises, kind="stable"))
 
     def _promises(
-        self, larger: list[MatrixController], objective: Callable[[Coordinates], Smooth]
+        self, larger: list[MatrixController], objective: Callable[[SoftCoordinates], Smooth]
     ) -> Iterator[float]:
         """Of Newton's method, for each. One controller with all their states gives every derivative."""
         joint = replace(self, given=self.given.with_states_of(larger), is_raw=True)

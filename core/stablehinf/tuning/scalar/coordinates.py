@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from stablehinf.arrays import ComplexArray, RealArray
+from stablehinf.arrays import ComplexArray, IntArray, RealArray
 from stablehinf.models.basis import OrthonormalBasis
 from stablehinf.models.rational import Rational
-from stablehinf.tuning.coordinates import Coordinates, Smooth, origin, promise
+from stablehinf.tuning.coordinates import origin
+from stablehinf.tuning.scalar.requirements import ScalarRequirements
 from stablehinf.tuning.scalar.samples import ScalarSamples
-from stablehinf.tuning.scalar.soft_peak import ScalarPeak
 
-INDEPENDENT = 1e-9
+INDEPENDENT = 1e-13
 """A direction that changes the samples less than this, relatively, is held back."""
+DEPENDENT = 1e-6
+"""Of the square of a new residue's length, at least this much counts as outside the coordinates."""
 
 
 @dataclass(frozen=True)
@@ -26,19 +27,28 @@ class Numerators:
     basis: OrthonormalBasis
     factor: Rational
     relative_degree: int
+    denominators: OrthonormalBasis
+    """Over the poles themselves."""
 
     @classmethod
     def over(cls, poles: ComplexArray, relative_degree: int, bandwidth: float) -> Numerators:
         poles = by_speed(poles)
-        count = len(poles) - relative_degree
+        denominators, count = OrthonormalBasis(poles), len(poles) - relative_degree
+        if not relative_degree:
+            return cls(denominators, Rational(), 0, denominators)
         own = poles[:count]
         if len(own) and own[-1].imag > 0:  # Half of a pair.
             own = np.append(own[:-1], -abs(own[-1]))
         own = np.append(own, np.full(count - len(own), -abs(poles).max(initial=bandwidth)))
-        return cls(OrthonormalBasis(own), Rational(own, poles).cancelled(), relative_degree)
+        return cls(OrthonormalBasis(own), Rational(own, poles).cancelled(), relative_degree, denominators)
 
     def __call__(self, s: ComplexArray) -> ComplexArray:
-        return self.basis(s) * self.factor(s)[:, None]
+        return self.basis(s) * self.factor(s)[:, None] if self.relative_degree else self.basis(s)
+
+    def with_denominators(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """Both bases, each with a row for each function."""
+        d = self.denominators(s).T
+        return np.ascontiguousarray(self(s).T) if self.relative_degree else d, d
 
     def with_poles(self, weights: RealArray, poles: ComplexArray) -> Rational:
         """The numerator of the weighted sum, over these poles."""
@@ -49,43 +59,49 @@ class Numerators:
 @dataclass(frozen=True)
 class ScalarCoordinates:
     given: Rational
-    samples: ScalarSamples
-    control: ComplexArray
     numerators: Numerators
     denominators: OrthonormalBasis
-    top: RealArray
-    """From (z, 1) to the weights of N."""
-    bottom: RealArray
-    n: ComplexArray
-    """From (z, 1) to N at the samples."""
-    d: ComplexArray
+    working: ScalarRequirements
+    """On the working set."""
 
     @classmethod
     def at(
         cls, controller: Rational, numerators: Numerators, samples: ScalarSamples, control: ComplexArray
     ) -> ScalarCoordinates:
-        denominators = OrthonormalBasis(by_speed(poles := controller.poles))
-        n, d = numerators(samples.s), denominators(samples.s)
-        split, size = n.shape[1], n.shape[1] + len(poles)
-        # The last column is the controller itself, so that one factorization also gives its weights.
-        errors = (
-            np.hstack([n, -control[:, None] * d[:, 1:], control[:, None]])
-            * samples.leverage(control)[:, None]
-        )
-        drifts = np.hstack([np.zeros_like(n), d[:, 1:], np.zeros((len(d), 1))])
-        changes = np.concatenate([errors.real, errors.imag, drifts.real, drifts.imag]) / np.sqrt(len(samples))
-        sizes = np.linalg.norm(changes[:, :size], axis=0)
-        held_back = INDEPENDENT * np.eye(size, size + 1)
-        triangle: Any = np.linalg.qr(np.vstack([changes / np.append(sizes, 1.0), held_back]), mode="r")
-        weights = np.linalg.inv(triangle[:size, :size]) / sizes[:, None]
+        denominators = numerators.denominators
+        n, d = numerators.with_denominators(samples.s)
+        split, size, leverage = len(n), len(n) + len(d) - 1, samples.leverage(control)
+        # By coordinate: the relative changes of the loop and of D, and a floor. The last row is the
+        # controller itself, so that one factorization also gives its weights.
+        changes = np.zeros((size + 1, 2 * len(samples) + size), complex)
+        errors, drifts = changes[:, : len(samples)], changes[split:-1, len(samples) : 2 * len(samples)]
+        errors[:split], errors[-1], drifts[:] = n * leverage, control * leverage, d[1:]
+        errors[split:-1] = -errors[-1] * d[1:]
+        real = changes.view(float)
+        sizes = np.sqrt(np.einsum("ij,ij->i", real, real))
+        sizes[-1] = math.sqrt(len(samples))
+        real /= sizes[:, None]
+        np.fill_diagonal(changes[:size, -size:], INDEPENDENT)
+        triangle = _triangle(real.T)
+        weights = np.linalg.inv(triangle[:size, :size]) * (sizes[-1] / sizes[:size, None])
         top = np.column_stack([weights[:split], weights[:split, :split] @ triangle[:split, size]])
-        bottom = np.eye(len(poles) + 1, size + 1, size)
+        bottom = np.eye(len(d), size + 1, size)
         bottom[1:, :size] = weights[split:]
-        return cls(controller, samples, control, numerators, denominators, top, bottom, n @ top, d @ bottom)
+        return cls(
+            controller, numerators, denominators, ScalarRequirements(samples, control, n, d, top, bottom)
+        )
+
+    @property
+    def top(self) -> RealArray:
+        return self.working.top
+
+    @property
+    def bottom(self) -> RealArray:
+        return self.working.bottom
 
     @property
     def size(self) -> int:
-        return int(self.n.shape[1]) - 1
+        return int(self.top.shape[1]) - 1
 
     @property
     def poles(self) -> ComplexArray:
@@ -95,13 +111,10 @@ class ScalarCoordinates:
     def denominator_at_infinity(self) -> ComplexArray:
         return self.bottom[0]
 
-    def cost(self) -> ScalarPeak:
-        return ScalarPeak.of(self.samples, self.n, self.d)
-
-    def limits(self, watched: np.ndarray) -> ScalarPeak:
-        return ScalarPeak(
-            ScalarPeak.of(self.samples, self.n, self.d, slice(1, None)).rows[:, watched.T.ravel()]
-        )
+    def requirements(self, samples: ScalarSamples, control: ComplexArray) -> ScalarRequirements:
+        """On other samples."""
+        n, d = self.numerators.with_denominators(samples.s)
+        return ScalarRequirements(samples, control, n, d, self.top, self.bottom)
 
     def numerator_rows(self, s: ComplexArray) -> ComplexArray:
         """As `n`, at other points."""
@@ -121,26 +134,38 @@ class ScalarCoordinates:
     def controller(self, point: RealArray) -> Rational:
         return self.numerators.with_poles(self.top @ point, np.linalg.eigvals(self.pole_matrix(point)))
 
-    def additions(
-        self, trials: ComplexArray, objective: Callable[[Coordinates], Smooth]
-    ) -> Iterator[tuple[complex, Rational]]:
-        """The residues of all the trials are further coordinates, so that one Hessian judges each."""
-        s, count = self.samples.s[:, None], 2 if trials.imag.any() else 1
-        shapes = (
-            [1 / (s - trials)] if count == 1 else [x / ((s - trials) * (s - trials.conj())) for x in (1, s)]
+    def residue_slopes(
+        self, trials: ComplexArray, columns: IntArray, rows: IntArray
+    ) -> tuple[RealArray, RealArray]:
+        working = self.working
+        s, poles, leverage = (
+            working.samples.s,
+            trials[:, None, None],
+            working.samples.leverage(working.control),
         )
-        extra = np.stack(shapes, axis=2).reshape(len(s), -1) * self.numerators.factor(s)
-        if self.numerators.relative_degree > 0:
-            extra *= s
-        extra /= np.sqrt(np.mean(abs(extra * self.samples.leverage(self.control)[:, None]) ** 2, axis=0))
-        wider = replace(self, n=np.hstack([extra, self.n]), d=np.hstack([np.zeros_like(extra), self.d]))
-        gradient, hessian = objective(wider).derivatives(origin(wider))
-        old = np.arange(extra.shape[1], len(gradient))
-        each = np.hstack([np.arange(extra.shape[1]).reshape(-1, count), np.tile(old, (len(trials), 1))])
-        promises = promise(gradient[each], hessian[each[:, :, None], each[:, None, :]])
-        for pole in trials[np.argsort(-promises, kind="stable")].tolist():
-            added = np.array([pole, pole.conjugate()][:count])
-            yield pole, self.given * Rational(added, added)
+        shapes = 1 / (s - poles)
+        if trials.imag.any():
+            shapes = np.array([s**0, s]) * (shapes / (s - poles.conj()))
+        shapes *= self.numerators.factor(s) * (s if self.numerators.relative_degree > 0 else 1)
+        local = working.linearised(origin(self), columns, rows)
+        # As in `at`, the length of a change is the root mean square of what it does to the loop.
+        weights = leverage / math.sqrt(len(s))
+        old, new = (working.changes * weights).view(float), (shapes * weights).view(float)
+        shadows, squares = new @ old.T, new @ new.swapaxes(1, 2)
+        rest = squares * (1 + DEPENDENT * np.eye(len(squares[0]))) - shadows @ shadows.swapaxes(1, 2)
+        slopes = (shapes[..., rows] * local.in_the_plane).real - shadows @ local.slopes
+        return local.slopes, np.linalg.solve(np.linalg.cholesky(rest), slopes)
+
+    def with_pole(self, pole: complex) -> Rational:
+        added = [pole, pole.conjugate()] if pole.imag else [pole]
+        return self.given * Rational(added, added)
+
+
+def _triangle(matrix: RealArray) -> RealArray:
+    """The R of a QR factorization. For a tall matrix this routine is several times quicker than numpy's."""
+    from scipy.linalg.lapack import dgeqrt
+
+    return np.triu(dgeqrt(min(8, matrix.shape[1]), matrix, overwrite_a=True)[0][: matrix.shape[1]])
 
 
 def by_speed(poles: ComplexArray) -> ComplexArray:

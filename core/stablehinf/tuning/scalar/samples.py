@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +50,14 @@ class ScalarSamples(Samples):
     @np.errstate(divide="ignore")
     def log_values(self, control: ComplexArray) -> RealArray:
         clearance = np.maximum(abs(1 + self.centre * control) - self.radius * abs(control - self.bias), 0.0)
-        return np.log(np.hypot(self.on_s, self.on_c * abs(control)[..., None]) / clearance[..., None])
+        on_s, on_c = self._squares
+        sizes = np.sqrt(on_s + on_c * abs(control)[..., None, :] ** 2)
+        return np.log(sizes / clearance[..., None, :]).swapaxes(-1, -2)
+
+    @cached_property
+    def _squares(self) -> RealArray:
+        """With the samples last, where numpy is quickest."""
+        return np.array([self.on_s.T, self.on_c.T]) ** 2
 
     def return_difference(self, control: ComplexArray) -> ComplexArray:
         return 1 + self.centre * control
