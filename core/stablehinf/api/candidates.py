@@ -49,11 +49,12 @@ class Accepted:
 
     @cached_property
     def verdict(self) -> Verification:
-        """With the margins, which only a controller that is delivered needs."""
+        """With the margins, which only a controller that is delivered needs. It includes the brittleness."""
         verdict = verify(self.problem, self.controller)
         withdrawn = self.problem.limits and not verdict.limits_met
         if withdrawn or not (verdict.loop_stable and verdict.controller_stable):
             raise NumericalError(f"the verifier withdrew its verdict on the design: {verdict.message}")
+        vars(self).setdefault("brittleness", verdict.brittleness)
         return verdict
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
 
@@ -158,18 +157,24 @@ def _design_rational(bounds: Bounds, settings: Settings, deadline: Deadline, rep
     share = 1.0 if form.problem.is_two_block else SEARCH_SHARE
     task = Task(form.problem, order, starts, bounds.stable, deadline.share(share))
     acceptance = Acceptance(task, settings, form, bounds.is_optimum and not form.problem.controller.restricts)
-    without_design = cache(partial(bounds.tightened, None, deadline, task.cases))
-    acceptance.is_unreachable = lambda: math.isinf(without_design().stable)
+    without_design: Bounds | None = None
+
+    def is_unreachable() -> bool:
+        nonlocal without_design
+        without_design = without_design or bounds.tightened(None, deadline, task.cases)
+        return math.isinf(without_design.stable)
+
+    acceptance.is_unreachable = is_unreachable
     reporter.step("rational", "Fitting rational controllers")
     for entry in acceptance.run(method):
         reporter.rational_step(entry, acceptance)
     if not form.problem.controller.is_free:
         bounds = _search_all_gains(bounds, method, acceptance, reporter)
     cost = acceptance.table[-1].cost if acceptance.table else None
-    is_proved = cost is None and without_design.cache_info().currsize and acceptance.is_unreachable()
-    reporter.bounds = (
-        without_design() if is_proved else bounds.tightened(cost, deadline, acceptance.hardest_cases)
-    )
+    if cost is None and without_design and is_unreachable():
+        reporter.bounds = without_design
+    else:
+        reporter.bounds = bounds.tightened(cost, deadline, acceptance.hardest_cases)
     reporter.eased_limits = eased_limits(method, acceptance)
     return reporter.rational_result(acceptance)
 
