@@ -16,7 +16,7 @@ NEAR = 0.1
 """Values further below their peak than this, in the logarithm, do not hold a new pole back."""
 CURVATURE = 0.02
 """In every direction. The true Hessian ranks the trials worse: most of a gain comes after the first step."""
-GOOD_ENOUGH = 1.2
+GOOD_ENOUGH = 1.4
 """A trial comes next if no other can gain more by this factor."""
 
 

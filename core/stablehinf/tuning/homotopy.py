@@ -13,11 +13,11 @@ from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.sampled_problem import SampledProblem
 
 SHARPNESS = (20.0,)
-MAX_STEPS = 200
+MAX_STEPS = 300
 STEEPEST_RISE = 1.0
 """Of the logarithm of the peak, in one step."""
 SHORTEST_STEP = 0.002
-"""Relative to the first shift."""
+"""Relative to the first shift. It halves with each growth, since a harder plant needs shorter steps."""
 
 
 def stabilise(problem: SampledProblem, lowest: int, highest: int) -> LoopResponse | None:
@@ -27,13 +27,14 @@ def stabilise(problem: SampledProblem, lowest: int, highest: int) -> LoopRespons
         return response if (response := LoopResponse.of(problem, nothing)).stable else None
     first = 1.2 * unstable.real.max() + problem.scales.bandwidth / 7
     response, step = LoopResponse.of(replace(problem, shift=first), nothing), first / 4
+    shortest = SHORTEST_STEP * first
     for _ in range(MAX_STEPS):
         if problem.deadline.passed or not response.stable:
             break
         response = polish(response, SHARPNESS, rounds=2)
         if (arrived := LoopResponse.of(problem, response.controller)).stable:
             return arrived
-        while step >= SHORTEST_STEP * first:
+        while step >= shortest:
             shift = max(response.problem.shift - step, response.problem.shift / 4)
             moved = LoopResponse.of(replace(problem, shift=shift), response.controller)
             if moved.stable and moved.log_peak < response.log_peak + STEEPEST_RISE:
@@ -45,5 +46,5 @@ def stabilise(problem: SampledProblem, lowest: int, highest: int) -> LoopRespons
                 break
             larger = [polish(start, SHARPNESS, rounds=4) for start in islice(grown(response, 2), 2)]
             response = min(larger, key=lambda each: each.log_peak, default=response)
-            step = 4 * SHORTEST_STEP * first
+            step, shortest = 4 * shortest, shortest / 2
     return None

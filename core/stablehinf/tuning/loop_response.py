@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -82,11 +83,9 @@ class LoopResponse:
         return replace(self, samples=samples[rows], control=control, log_values=log_values)
 
     def _coarse_steps(self) -> IntArray:
-        followed, values = self.samples.followed, self._below_top
-        coarse = abs(self.steps) > LONGEST_STEP * self.problem.loops
-        if (
-            not self.problem.form.problem.is_scalar
-        ):  # One direction can peak while the determinant hardly turns.
+        followed, coarse = self.samples.followed, abs(self.steps) > LONGEST_STEP * self.problem.loops
+        if not self.problem.is_smooth:  # One direction can peak while the determinant hardly turns.
+            values = self._below_top
             heights = values[1:-1] - (values[:-2] + values[2:]) / 2
             sharp = self._is_top(values) & (heights > SHARP_TOP) & (values[1:-1] + heights > -NEARLY_HIGHEST)
             coarse |= np.convolve(sharp.any(axis=1), [True, True]) & followed[1:]
@@ -99,7 +98,8 @@ class LoopResponse:
     @cached_property
     def log_peak(self) -> float:
         """Of the cost."""
-        return float(np.nan_to_num(self.log_values[:, 0].max(), nan=np.inf, posinf=np.inf))
+        peak = float(self.log_values[:, 0].max())
+        return math.inf if math.isnan(peak) else max(peak, -sys.float_info.max)
 
     @cached_property
     def excess(self) -> float:
@@ -118,7 +118,7 @@ class LoopResponse:
     def lifted(self, values: RealArray, floor: float | RealArray) -> RealArray:
         """These columns, with each local maximum above the floor raised to the top of its parabola."""
         # Beyond the band, several loops' worst phases are found anew at each sample, and no parabola fits.
-        smooth = self.samples.followed[2:, None] | self.problem.form.problem.is_scalar
+        smooth = self.samples.followed[2:, None] | self.problem.is_smooth
         at, column = np.nonzero(self._is_top(values) & (values[1:-1] >= floor) & smooth)
         omega, top, values = self.samples.omega, values[at + 1, column], values.copy()
         left, right = omega[at + 1] - omega[at], omega[at + 2] - omega[at + 1]
@@ -150,10 +150,12 @@ class LoopResponse:
     @cached_property
     def loop(self) -> ComplexArray:
         """A biproper function whose zeros are the closed loop's poles, with no pole near the axis."""
-        poles = self.controller.poles
+        poles, loop = (
+            self.controller.poles,
+            self.samples.return_difference(self.control) * self.samples.stabiliser,
+        )
         light = poles[-poles.real < abs(poles.imag)]
-        damped = Rational(light, -abs(light))(self.samples.s)
-        return self.samples.return_difference(self.control) * self.samples.stabiliser * damped
+        return loop * Rational(light, -abs(light))(self.samples.s) if len(light) else loop
 
     @cached_property
     def steps(self) -> RealArray:

@@ -102,6 +102,8 @@ class SampledProblem(ABC):
         return _numbered(enumerate(samples for case in self.cases for _, samples in self._sampled(case)))
 
     def at(self, places: ComplexArray) -> Samples:
+        if len(self.plants) == 1:
+            return self._at(self.plants[0], places.imag)
         numbers = np.unique(places.real).astype(int).tolist()
         return _numbered((k, self._at(self.plants[k], places.imag[places.real == k])) for k in numbers)
 
