@@ -1,6 +1,6 @@
 """stablehinf beside its peers, and how its time grows. `make bench` installs the peers and runs this.
 
-python benchmarks/run.py [optimum] [roots] [exact] [design] [process] [growth]
+python benchmarks/run.py [optimum] [roots] [exact] [design] [gap] [process] [growth]
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For both sides. BLAS reads it when n
 
 import subprocess
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -88,6 +89,23 @@ def design() -> Iterator[Row]:
     yield job, "a sweep of Padé designs", sum(ours), sum(theirs), 4
 
 
+def gap() -> Iterator[Row]:
+    table = []
+    for path in sorted((EXAMPLES / "long-delay").glob("*.toml")):
+        problem, start = sh.Problem.load(path), time.perf_counter()
+        default, seconds = sh.design(problem), time.perf_counter() - start
+        results = default, sh.design(problem, order=40)
+        costs = (
+            f"{r.cost:.3f}, {r.cost / r.stable_lower_bound - 1:.1%}, {r.controller.order}" for r in results
+        )
+        bounds = f"{default.gamma_opt:.3f}", f"{default.stable_lower_bound:.3f}"
+        table.append((path.stem, *bounds, span(seconds), *costs))
+    print_table(
+        ("Problem", "γ_opt", "Lower bound", "Time", "Default: cost, gap, order", "With `--order 40`"), table
+    )
+    yield from ()
+
+
 def process() -> Iterator[Row]:
     commands = [Path(sys.executable).with_name("stablehinf"), "analyze", EXAMPLES / "paper-2.toml"]
     jobs = (
@@ -131,7 +149,7 @@ def growth() -> Iterator[Row]:
 
 def main() -> None:
     warnings.simplefilter("ignore")  # The peers warn of every badly conditioned model.
-    parts = {part.__name__: part for part in (optimum, roots, exact, design, process, growth)}
+    parts = {part.__name__: part for part in (optimum, roots, exact, design, gap, process, growth)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(parts)}")
     table = [

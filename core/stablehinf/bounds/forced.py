@@ -15,16 +15,12 @@ LARGEST_EXPONENT = 600.0
 """A least peak is cut down to exp of this, which floating point holds."""
 
 
-def plainly_unreachable(form: StandardForm, *, any_structure: bool = False) -> str:
-    """Why no controller meets the limits, where that needs no search; or nothing.
-
-    The integrator of a PI or PID counts, unless the answer is to hold for `any_structure`.
-    """
+def plainly_unreachable(form: StandardForm) -> str:
+    """Why no controller of the problem's form meets the limits, where that needs no search; or nothing."""
     limits, structure = form.problem.limits, form.structure
     if not limits:
         return ""
-    asked = any((form.weights[name].poles == 0).any() for name in ("S", "PS"))
-    integrates = bool(form.forced.order) and (asked or not any_structure)
+    integrates = bool(form.forced.order)
     if reason := broken_limits(limits, _forced_peaks(form, integrates)):
         return reason
     has_waterbed = structure.plant.delay or structure.relative_degree > 1 or (structure.zeros.real > 0).any()

@@ -175,9 +175,9 @@ def test_the_samples_show_where_a_delayed_integrator_turns_unstable(gain, stable
     assert LoopResponse.of(sampled("tank-level"), Rational(gain=gain)).stable == stable  # To π/(2·0.2·7.4).
 
 
-@pytest.mark.parametrize("plant", ["exp(-0.1*s)/s^3", "exp(-1.2*s)/(s - 1)", "(s - 1)/((s - 2)*(s - 3))"])
+@pytest.mark.parametrize("plant", ["exp(-0.1*s)/s^3", "exp(-2.6*s)/(s - 1)", "(s - 1)/((s - 2)*(s - 3))"])
 def test_the_homotopy_stabilises_plants_that_no_gain_does(plant):
     problem = sh.Problem(plant, {"S": "(s/2 + 0.1)/(s + 0.001)", "KS": 0.1})
-    found = stabilise(ScalarProblem(StandardForm.of(problem)), 0, 8)
+    found = stabilise(ScalarProblem(StandardForm.of(problem)), 0, 14)
     verdict = sh.verify(problem, found.controller)
     assert verdict.loop_stable and verdict.controller_stable
