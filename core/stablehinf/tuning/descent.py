@@ -22,8 +22,10 @@ MISSED = 0.5
 """A peak that lies this far above those that a round saw, times the sharpness, is worth another."""
 NEAR = 0.02
 """Peaks this far below the highest, in the logarithm, are watched; and a round may lose this much."""
-SLOW = 3e-4
-"""A round that gains less, in the logarithm, is a start's last."""
+SLOW, FAST = 3e-4, 0.02
+"""Gains of a round, in the logarithm. Below the first it is a start's last; above the second it is free."""
+MOST_ROUNDS = 4
+"""Times those of the options, free ones included."""
 HOPELESS = 0.002
 """An excess over a limit that is not mended once it has stopped falling."""
 
@@ -42,10 +44,13 @@ class Descent:
     """Each stable loop on the way, with its penalty."""
     _wanted: ComplexArray = field(default_factory=lambda: np.zeros(0, complex))
     _damping: float = 0.0
+    losses: int = 0
+    """Rounds in a row that ended unstable, or worse. Each makes the next shorter."""
 
     def best(self, sharpness: float) -> LoopResponse:
         """The start itself counts only if no step was taken, so that starts of any polish can be compared."""
-        best = min(self._moves, key=lambda move: move[0].merit(sharpness) + move[1], default=None)
+        price = 2 * self.response.multiplier
+        best = min(self._moves, key=lambda move: move[0].merit(sharpness, price) + move[1], default=None)
         return best[0] if best else self.response
 
     @np.errstate(divide="ignore", invalid="ignore")
@@ -56,41 +61,45 @@ class Descent:
             self.settled = True
             return
         wanted = np.append(self._wanted, peaks := before.peaks(within=near))
-        around, self._wanted = (
-            Neighbourhood(before, before.working_rows(wanted)),
-            wanted[-3 * len(peaks) - 20 :],
-        )
-        is_smooth = before.problem.is_smooth
-        move = (
-            sqp.descend(around, sharpness, self._damping, to_beat)
-            if is_smooth
-            else newton.descend(around, sharpness)
-        )
-        moved, self._damping = replace(before, multiplier=move.multiplier), move.damping
+        around, steps = Neighbourhood(before, before.working_rows(wanted)), before.problem.options.steps
+        self._wanted, steps = wanted[-3 * len(peaks) - 20 :], max(steps // 3**self.losses, 1)
+        if before.problem.is_smooth:
+            move = sqp.descend(around, sharpness, steps, self._damping, to_beat)
+        else:
+            move = newton.descend(around, sharpness, steps)
+        moved = replace(before, multiplier=move.multiplier)
         if move.point[:-1].any():
             moved = LoopResponse.of(
                 before.problem, around.coordinates.controller(move.point), move.multiplier
             )
         # Mending a broken limit may cost anything.
         if not moved.stable or (before.excess <= 0 and moved.merit(0) > before.merit(0) + near):
-            self._wanted, self.settled = np.append(self._wanted, moved.trouble(move.log_peak)), False
-            self._damping = 100 * max(self._damping, sqp.FIRST_DAMPING)
+            self._wanted = np.append(self._wanted, trouble := moved.trouble(move.log_peak))
+            self.response, self.settled, self.losses = before.with_places(trouble), False, self.losses + 1
             return
+        self._damping, self.losses = move.damping, 0
         self._moves.append((moved, around.penalties.value(move.point)))
         missed = max(moved.log_peak - move.log_peak, moved.excess)
-        self.response, self.gain = moved, before.merit(0) - moved.merit(0)
-        self.settled = move.settled and missed * sharpness < MISSED and not _is_held_back(moved, sharpness)
+        mended = max(before.excess, 0.0) - max(moved.excess, 0.0)
+        self.response, self.gain = (
+            moved,
+            before.log_peak - moved.log_peak + max(3.0, moved.multiplier) * mended,
+        )
+        is_done = missed * sharpness < MISSED and not _is_held_back(moved, sharpness)
+        is_stuck = not move.point[:-1].any() and moved.multiplier == before.multiplier
+        self.settled = move.settled and (is_done or is_stuck)
 
 
 def best_of(starts: Iterable[LoopResponse], best: LoopResponse | None = None) -> LoopResponse:
     """Each is polished for as long as it may beat the best so far."""
     for start in sorted(starts, key=lambda start: start.merit(0)):
         descent, options = Descent(start), start.problem.options
-        for done in range(options.rounds):
+        for done in range(MOST_ROUNDS * options.rounds):
             descent.advance(options.screening, best.log_peak if best and best.meets_limits else math.inf)
             behind = _behind(descent.response, best) if best else 0.0
             is_slow = done and descent.gain < SLOW and descent.response.meets_limits
-            if descent.settled or is_slow or behind > options.patience * max(descent.gain, 0.0):
+            is_spent = done + 1 >= options.rounds and (descent.gain < FAST or descent.losses)
+            if descent.settled or is_slow or is_spent or behind > options.patience * max(descent.gain, 0.0):
                 break
         found = descent.best(options.screening)
         best = found if not best or _behind(best, found) > 0 else best

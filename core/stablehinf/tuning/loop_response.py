@@ -54,7 +54,9 @@ class LoopResponse:
     def of(cls, problem: SampledProblem, controller: Controller, multiplier: float = 0.0) -> LoopResponse:
         response, poles = cls._on(problem, controller, problem.samples, multiplier), controller.poles
         if len(light := poles[-poles.real < LIGHT_DAMPING * poles.imag]):
-            response = response._with(np.add.outer(range(len(problem.plants)), 1j * resonance_grid(light)))
+            response = response.with_places(
+                np.add.outer(range(len(problem.plants)), 1j * resonance_grid(light))
+            )
         for _ in range(REFINEMENTS):
             if response.log_peak == math.inf or len(response.samples) > 4 * len(problem.samples):
                 break
@@ -63,7 +65,7 @@ class LoopResponse:
             low, high = response.samples.places[coarse, None], response.samples.places[coarse + 1, None]
             needed = abs(response.steps[coarse, None]) / (LONGEST_STEP * problem.loops)
             shares = np.arange(1, MOST_PARTS) / np.clip(2 * needed, FEWEST_PARTS, MOST_PARTS).round()
-            response = response._with((low + shares * (high - low))[shares < 1])
+            response = response.with_places((low + shares * (high - low))[shares < 1])
         return response
 
     @classmethod
@@ -74,7 +76,7 @@ class LoopResponse:
         samples = samples.facing(control)
         return cls(problem, controller, samples, control, samples.log_values(control), multiplier)
 
-    def _with(self, places: ComplexArray) -> LoopResponse:
+    def with_places(self, places: ComplexArray) -> LoopResponse:
         more = self._on(self.problem, self.controller, self.problem.at(places.ravel()), self.multiplier)
         samples = Samples.joined([self.samples, more.samples])
         rows = np.unique(samples.places, return_index=True)[1]
@@ -131,21 +133,15 @@ class LoopResponse:
     def watched(self) -> np.ndarray:
         """For each sample and limit, whether it may bind. Many that cannot would blunt the soft peak."""
         values = self.log_values[:, 1:]
-        is_near = values > min(values.max(initial=-np.inf), 0.0) - WATCHED
-        return is_near & ~(self.pinned & (values < -MARGIN))
-
-    @cached_property
-    def pinned(self) -> np.ndarray:
-        if self.log_values.shape[1] == 1:
-            return np.zeros((len(self.samples), 0), bool)
-        return self.samples.pinned(self.control)
+        pinned = self.samples.pinned(self.control) & (values < -MARGIN)
+        return (values > min(values.max(initial=-np.inf), 0.0) - WATCHED) & ~pinned
 
     @property
     def meets_limits(self) -> bool:
         return self.excess <= -MARGIN / 2
 
-    def merit(self, sharpness: float) -> float:
-        return merit(self.log_peak, self.excess, sharpness)
+    def merit(self, sharpness: float, least_price: float = 0.0) -> float:
+        return merit(self.log_peak, self.excess, sharpness, least_price)
 
     @cached_property
     def loop(self) -> ComplexArray:

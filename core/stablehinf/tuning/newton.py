@@ -18,10 +18,10 @@ FIRM_BELOW = 200.0
 DAMPINGS = 2.0 ** np.arange(-18, 30, 0.75)
 
 
-def descend(near: Neighbourhood, sharpness: float) -> Move:
+def descend(near: Neighbourhood, sharpness: float, steps: int) -> Move:
     coordinates = cast(SoftCoordinates, near.coordinates)
     objective = Objective.at(near.response, near.rows, coordinates, sharpness, near.signs)
-    point, settled = _minimum(objective, near.penalties, near.response.problem.options.steps)
+    point, settled = _minimum(objective, near.penalties, origin(coordinates), steps)
     return Move(point, float(objective.cost.log_costs(point).max()), objective.multiplier(point), settled)
 
 
@@ -36,7 +36,9 @@ def additions(near: Neighbourhood, trials: ComplexArray) -> Iterator[tuple[compl
         yield from coordinates.additions(trials, objective)
 
 
-def _minimum(objective: Objective, penalties: Penalties, steps_left: int) -> tuple[RealArray, bool]:
+def _minimum(
+    objective: Objective, penalties: Penalties, point: RealArray, steps_left: int
+) -> tuple[RealArray, bool]:
     """The point that a few steps reach, and whether more would gain little."""
     sharpness = objective.sharpness
     firmness = 1 + FIRM_BELOW / sharpness
@@ -45,7 +47,6 @@ def _minimum(objective: Objective, penalties: Penalties, steps_left: int) -> tup
         cost = objective.value(point)
         return cost + firmness * penalties.value(point) if cost < to_beat else math.inf
 
-    point = origin(penalties.coordinates)
     if not math.isfinite(now := value(point)):
         return point, True
     radius = min(LONGEST_STEP, 3 / math.sqrt(sharpness))

@@ -16,15 +16,16 @@ class TuningOptions:
     screening: float = 2000.0
     """The sharpness at which the starts of one order compete."""
     rounds: int = 8
-    """The most that a start gets. In each, the samples and the coordinates are renewed."""
+    """The most that a start gets, unless it gains fast. Each renews the samples and the coordinates."""
     steps: int = 10
     """In a round."""
     patience: float = 2.0
     """A start goes on while it is behind the best by less than so many times the gain of its last round."""
-    slow: float = 0.5
-    """Where one new pole closes less than this share of the gap that it leaves, a pair is tried too."""
+    slow: float = 1.0
+    """Where one new pole gains less than this share of the gap that it leaves, a pair is tried too."""
     stalled: float = 0.05
-    """Below this share, so are a second pair and a fit of the task's starts."""
+    further_pairs: int = 2
+    """Below the share `stalled`, so many more are tried; and below a fifth of it, a fit of a start."""
     polishing: tuple[float, ...] = ()
     """The sharpnesses at which the winner is finished."""
     polishing_rounds: int = 3
@@ -46,4 +47,4 @@ def options_for(problem: Problem) -> TuningOptions:
         return TuningOptions()
     if not problem.controller.is_free:  # Many singular values lie along the limits, and blunt the soft peak.
         return TuningOptions(120.0, polishing=(500.0, 2000.0, 8000.0))
-    return TuningOptions(120.0, slow=math.inf, polishing=(500.0, 2000.0), polishing_rounds=2)
+    return TuningOptions(120.0, slow=math.inf, further_pairs=1, polishing=(500.0, 2000.0), polishing_rounds=2)

@@ -37,8 +37,10 @@ polish; after a large one, the order is tuned afresh."""
 HOPELESS = 2.0
 """An order gets one round only if a seed of a higher order is already this much better, in the logarithm."""
 MOST_RESTARTS = 4
-FAR, WIDEST_GAP = 0.02, 0.1
-"""From the lower bound, in the logarithm. Nearer than the first, an order that stalls is left at that."""
+FAR = 0.02
+"""From the lower bound, in the logarithm. Nearer than this, an order that stalls is left at that."""
+WIDEST_GAP = 0.1
+"""A fit takes longest and seldom wins, so a loose bound does not count as a reason to try one."""
 
 
 def tune(task: Task, options: TuningOptions | None = None) -> Iterator[Proposal]:
@@ -170,10 +172,13 @@ class OrderSearch:
         if min(higher, default=math.inf) < best.log_peak - HOPELESS:
             return polish(best, options.polishing[:1] or [options.screening], rounds=1)
         best = best_of(starts)
-        if self._share_gained(smaller, best) < options.slow:
+        if self._gains_less(options.slow, smaller, best):
             best = best_of(islice(pairs, 1), best)
-        if self._share_gained(smaller, best) < options.stalled and self._gap(best) > FAR:
-            best = best_of([*islice(pairs, 1), *fitted], best)
+        for _ in range(options.further_pairs):
+            if self._gap(best) > FAR and self._gains_less(options.stalled, smaller, best):
+                best = best_of(islice(pairs, 1), best)
+        if self._gap(best) > FAR and self._gains_less(options.stalled / 5, smaller, best, WIDEST_GAP):
+            best = best_of(fitted, best)
         self.blunt[order] = best
         return finish(best, options.polishing)
 
@@ -190,15 +195,15 @@ class OrderSearch:
             yield response
 
     def _gap(self, response: LoopResponse) -> float:
-        """To the lower bound, in the logarithm, as far as a further pole can hope to close it."""
-        bound = self.task.lower_bound
-        return min(response.log_peak - math.log(bound), WIDEST_GAP) if bound else WIDEST_GAP
+        """To the lower bound, in the logarithm."""
+        return response.log_peak - math.log(bound) if (bound := self.task.lower_bound) else math.inf
 
-    def _share_gained(self, smaller: LoopResponse | None, larger: LoopResponse) -> float:
-        """Over the gap that is left."""
-        sharpness = self.problem.options.screening
-        gain = smaller.merit(sharpness) - larger.merit(sharpness) if smaller else 0.0
-        return gain / gap if (gap := self._gap(larger)) > 0 else math.inf
+    def _gains_less(
+        self, share: float, smaller: LoopResponse | None, larger: LoopResponse, widest: float = math.inf
+    ) -> bool:
+        """Than this share of the gap that is left."""
+        sharpness, gap = self.problem.options.screening, min(self._gap(larger), widest)
+        return not smaller or smaller.merit(sharpness) - larger.merit(sharpness) < share * gap
 
     def _stable(self, responses: Iterable[LoopResponse]) -> list[LoopResponse]:
         """Those that stabilise the present plants."""

@@ -5,16 +5,14 @@ Each is in the unit of ln(cost), so a weight of 1e-4 on a figure of order 1 trad
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.tuning.coordinates import Coordinates, last_kept
-from stablehinf.tuning.pole_region import LEAST_DAMPING, PoleRegion
+from stablehinf.tuning.pole_penalty import PolePenalty
 from stablehinf.tuning.sampled_problem import SampledProblem
 
 FAST, SLOW = 10.0, 0.1
@@ -26,27 +24,6 @@ GAIN_WEIGHT = 5e-3
 """A milder one on a crossover beyond that, which a very small weight on KS may call for."""
 CANCELLING, CANCELLING_WEIGHT = 0.1, 4e-4
 """A zero this near to a pole of the plant on the axis, relative to the bandwidth, leaves a slow loop."""
-FREE_DAMPING, DAMPING_WEIGHT = 0.2, 3e-5
-INSIDE, EDGE_WEIGHT = 1.01, 25.0
-"""A stiff one begins this factor inside the user's own bounds on the poles."""
-NEAR_AN_EDGE = 0.6
-RINGING = 0.25
-"""The most that one step may take from the logarithm of a light pole's damping."""
-
-
-class _Lack(NamedTuple):
-    """By which a pole, or a pair, is too lightly damped or too fast."""
-
-    pole: complex
-    size: float
-    """A logarithm. It is negative for a pole that is near an edge of the region, but inside."""
-    of_damping: bool
-    is_edge: bool
-
-    @property
-    def weight(self) -> float:
-        count = 0 if self.size < 0 else 2 if self.pole.imag else 1
-        return count * (EDGE_WEIGHT if self.is_edge else DAMPING_WEIGHT)
 
 
 @dataclass(frozen=True)
@@ -58,25 +35,21 @@ class Penalties:
     the polynomial is a determinant.
     """
 
-    coordinates: Coordinates
     rows: ComplexArray
     """Those above the line of each ratio, and then those below it."""
     weights: RealArray
     powers: RealArray
-    region: PoleRegion
+    poles: PolePenalty
 
     @classmethod
     def of(cls, problem: SampledProblem, coordinates: Coordinates) -> Penalties:
         above, below, weights, powers = zip(*_ratios(problem, coordinates), strict=True)
-        return cls(
-            coordinates, np.array(above + below), np.array(weights), np.array(powers, float), problem.region
-        )
+        poles = PolePenalty(coordinates, problem.region)
+        return cls(np.array(above + below), np.array(weights), np.array(powers, float), poles)
 
     def value(self, point: RealArray) -> float:
-        if (lacks := self._lacks(point)) is None:
-            return math.inf
         _, logs = self._logs(point)
-        return float(self.weights @ logs**self.powers) + sum(lack.weight * lack.size**2 for lack in lacks)
+        return float(self.weights @ logs**self.powers) + self.poles.value(point)
 
     def derivatives(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """The gradient, and the part of the Hessian that is never negative."""
@@ -89,19 +62,8 @@ class Penalties:
         pulls = self.weights * self.powers * logs ** (self.powers - 2)
         gradient = (first := pulls * logs) @ slopes[: len(logs)]
         curvatures = np.concatenate([pulls * (self.powers - 1), np.maximum(first, 0.0)])
-        hessian = (slopes.T * curvatures) @ slopes
-        if lacks := self._lacks(point):
-            slopes = self._slopes(point)
-            gradient += np.array([2 * lack.weight * lack.size for lack in lacks]) @ slopes
-            hessian += (slopes.T * [2 * lack.weight * (1 + lack.size) for lack in lacks]) @ slopes
-        return gradient, hessian
-
-    def bounds(self, point: RealArray) -> tuple[RealArray, RealArray]:
-        """Levels and slopes that must stay below 0 in a step: no pole passes an edge, or rushes at one."""
-        if not (lacks := self._lacks(point)):
-            return np.zeros(0), np.zeros((0, len(point) - 1))
-        levels = [min(lack.size, 0.0) if lack.is_edge else -RINGING for lack in lacks]
-        return np.array(levels), self._slopes(point)
+        pull, bend = self.poles.derivatives(point)
+        return gradient + pull, (slopes.T * curvatures) @ slopes + bend
 
     @last_kept
     def _logs(self, point: RealArray) -> tuple[ComplexArray, RealArray]:
@@ -109,48 +71,6 @@ class Penalties:
         values = self.rows @ point
         logs = np.log(abs(values if values.ndim == 1 else np.linalg.det(values)))
         return values, logs[: len(self.weights)] - logs[len(self.weights) :]
-
-    @last_kept
-    def _lacks(self, point: RealArray) -> list[_Lack] | None:
-        """None if a pole has left the region."""
-        poles, _ = _eigen(self.coordinates.pole_matrix(point), vectors=False)
-        if not self.region.contains(poles):
-            return None
-        least = min(max(INSIDE * self.region.min_damping, LEAST_DAMPING), 1.0)
-        lacks = []
-        for pole in poles[poles.imag >= 0].tolist():
-            ringing, speed = abs(pole) / -pole.real, INSIDE * abs(pole) / self.region.max_pole
-            if FREE_DAMPING * ringing > 1:
-                lacks.append(_Lack(pole, math.log(FREE_DAMPING * ringing), of_damping=True, is_edge=False))
-            if pole.imag and least * ringing > NEAR_AN_EDGE:
-                lacks.append(_Lack(pole, math.log(least * ringing), of_damping=True, is_edge=True))
-            if speed > NEAR_AN_EDGE:
-                lacks.append(_Lack(pole, math.log(speed), of_damping=False, is_edge=True))
-        return lacks
-
-    @last_kept
-    def _slopes(self, point: RealArray) -> RealArray:
-        lacks = self._lacks(point) or []
-        poles, vectors = _eigen(self.coordinates.pole_matrix(point), vectors=True)
-        # Each pair's vectors come as their real and imaginary parts.
-        vectors, upper = vectors.astype(complex), np.flatnonzero(poles.imag > 0)
-        vectors[:, upper] += 1j * vectors[:, upper + 1]
-        vectors[:, upper + 1] = vectors[:, upper].conj()
-        which = abs(poles - [[lack.pole] for lack in lacks]).argmin(axis=1)
-        factors = [[1 / lack.pole - lack.of_damping / lack.pole.real] for lack in lacks]
-        return (self.coordinates.pole_slopes(point, vectors)[which] * factors).real
-
-
-def _eigen(matrix: RealArray, vectors: bool) -> tuple[ComplexArray, RealArray]:
-    """By LAPACK itself, since at these sizes numpy's checks take longer than the work."""
-    from scipy.linalg.lapack import dgeev
-
-    if not matrix.size:
-        return np.zeros(0, complex), matrix
-    if not math.isfinite(matrix.sum()):
-        raise np.linalg.LinAlgError("a step overflowed")
-    real, imaginary, _, right, _ = dgeev(matrix, compute_vl=False, compute_vr=vectors)
-    return real + 1j * imaginary, right
 
 
 def _ratios(

@@ -35,6 +35,8 @@ class Program:
     slopes: RealArray
     costs: int
     bounds: int = 0
+    excess: float = 0.0
+    """At x = 0."""
 
     @property
     def limits(self) -> slice:
@@ -47,8 +49,8 @@ class Program:
         np.multiply(self.slopes, scales, out=rows[:-1, :size])
         rows[: self.costs, size] = -1.0
         rows[self.limits, -1] = rows[-1, -1] = -1 / root
-        # It needs a curvature in every variable. Adding peak²/2 and price·excess²/2 hardly moves the minimum.
-        objective = np.eye(size + 2), np.concatenate([pull * scales, [1.0, root]])
+        # It needs a curvature in every variable. Half the square of each change hardly moves the minimum.
+        objective = np.eye(size + 2), np.concatenate([pull * scales, [1.0, root * (1 - self.excess)]])
         highest, guess = np.zeros(count + 1), np.ones(count + 1, np.intc)
         highest[:-1], guess[:-1] = -self.levels, binding
         for start in (guess, 0 * guess):

@@ -15,8 +15,6 @@ from stablehinf.arrays import ComplexArray, IntArray, RealArray
 MARGIN = 2.5e-4
 """The tuner aims this far inside each limit, in the logarithm, and needs half of it: for what lies between
 samples, and for the rounding of a PID's gains."""
-PINNED = 0.03
-"""A sample that a relative change of the controller moves by less than this share cannot bind."""
 
 
 @dataclass(frozen=True)
@@ -77,11 +75,11 @@ class Samples(ABC):
     def return_difference(self, control: ComplexArray) -> ComplexArray:
         """det(I + P·C), at the centre."""
 
-    @abstractmethod
     def pinned(self, control: ComplexArray) -> np.ndarray:
-        """For each row and limit, whether the controller has hardly any hold on it."""
+        """For each row and limit, whether the controller's hold is too weak for a soft peak to count it."""
+        return np.zeros((len(self), 1), bool)
 
 
-def merit(log_peak: Any, excess: Any, sharpness: Any) -> Any:
+def merit(log_peak: Any, excess: Any, sharpness: Any, least_price: float = 0.0) -> Any:
     """By which loops are compared. The sharper the search, the more a broken limit counts."""
-    return log_peak + np.maximum(3.0, sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)
+    return log_peak + np.maximum(max(3.0, least_price), sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)

@@ -25,14 +25,15 @@ SLIGHT = 0.3
 NEAR, NEAREST = 0.1, 0.02
 """A program holds the tops and the working set this near to the peak, in the logarithm; and the neighbours of
 the tops that are this near."""
-SHARPNESS = 50.0
-"""Half of the Hessian's weights are the multipliers, and half the shares of a soft peak that is so sharp: a
-sample that is about to bind has no multiplier yet."""
+BLUNTEST, SHARPEST = 50.0, 2000.0
+"""A sample that is about to bind has no multiplier yet. So half of the Hessian's weights are the shares of a
+soft peak, whose sharpness is 1 over the last step's promise, within these."""
 AUGMENTED = 50.0
 """The curvature that is added across the binding samples. It changes no step that keeps them binding, but
 leaves the Hessian negative only where the problem is."""
-LEAST_PRICE = 3.0
-"""Of an excess over the limits, in the unit of ln(cost). It is raised as far as it takes to mend them."""
+LEAST_PRICE, FAR_PRICE = 3.0, 30.0
+"""Of an excess over the limits, in the unit of ln(cost). It is raised as far as it takes to mend them; but
+far outside only to the second, or a gain of 0 would soon be the best there is."""
 CATCHING_UP = 20
 """A search is given up when it is behind a rival by so many times what its next step promises."""
 SHORT, LONG_GAIN = 0.1, 3.0
@@ -76,13 +77,13 @@ class Model:
     program: Program
 
 
-def descend(near: Neighbourhood, sharpness: float, damping: float, to_beat: float) -> Move:
+def descend(near: Neighbourhood, sharpness: float, steps: int, damping: float, to_beat: float) -> Move:
     """`to_beat` is the ln(cost) of a rival that meets the limits."""
     search = _Search(near, damping or FIRST_DAMPING)
     if not (now := search.at(point := origin(near.coordinates))):
         return Move(point, math.inf, search.multiplier, settled=True)
     settled = False
-    for _ in range(near.response.problem.options.steps):
+    for _ in range(steps):
         behind = now.peak - to_beat if now.excess < MARGIN else 0.0
         tolerance = max(SETTLED / sharpness, behind / CATCHING_UP)
         before, now = now, search.next(now, tolerance) or now
@@ -104,6 +105,7 @@ class _Search:
             response.samples, response.control
         )
         self.is_converging = False
+        self.sharpness = BLUNTEST
         self.duals = np.zeros(response.log_values.size)
         """The multiplier of each value, by its flat index."""
         self.multiplier = response.multiplier
@@ -120,8 +122,7 @@ class _Search:
             return None
         opposed, excess = signs.values(point) + MARGIN if signs else np.zeros(0), 0.0
         if len(values) > 1:
-            limits = response.lifted(values[1:].T, values[1:].max() - NEAREST) + MARGIN
-            values[1:] = np.where(response.pinned & (limits < 0), -np.inf, limits).T
+            values[1:] = response.lifted(values[1:].T, values[1:].max() - NEAREST).T + MARGIN
             excess = max(values[1:].max(), 0.0)
         return Iterate(point, values, opposed, peak, max([excess, *opposed]), penalty)
 
@@ -147,6 +148,7 @@ class _Search:
             else:
                 model, step, then = self._tried(model, step, now, promise)
                 if then and (kept := (self.merit(now) - self.merit(then)) / promise) > 0:
+                    self.sharpness = min(max(BLUNTEST, 1 / promise), SHARPEST)
                     self._accept(model, step, then, kept, length)
                     return then
                 self.damping = max(4 * self.damping, self._damping_for(promise, length))
@@ -172,16 +174,18 @@ class _Search:
             self.radius = min(LONGEST_STEP, max(self.radius, 2 * length))
         elif kept < BROKEN:
             self.radius = length / 1.5
-        self.multiplier = min(float(step.multipliers[model.program.limits].sum()), LARGEST_MULTIPLIER)
-        least = self.price if then.excess > MARGIN else LEAST_PRICE
-        self.price = min(max(least, 2 * self.multiplier), LARGEST_MULTIPLIER)
+        self.multiplier = min(float(step.multipliers[model.program.limits].sum()), self.price)
+        if then.excess < MARGIN:
+            self.price = min(max(LEAST_PRICE, 2 * self.multiplier), LARGEST_MULTIPLIER)
 
     def _mending_step(self, model: Model, now: Iterate) -> Step | None:
         """At a price that makes it lessen the excess, if one does."""
-        while (step := self._step(model, model.program)) and self.price < LARGEST_MULTIPLIER:
+        highest = min(max(FAR_PRICE, LEAST_PRICE / max(now.excess, MARGIN)), LARGEST_MULTIPLIER)
+        self.price = min(self.price, highest)
+        while (step := self._step(model, model.program)) and self.price < highest:
             if step.excess <= max(0.9 * now.excess, MARGIN / 1000):
                 break
-            self.price = min(10 * self.price, LARGEST_MULTIPLIER)
+            self.price = min(10 * self.price, highest)
         return step
 
     def _step(self, model: Model, program: Program) -> Step | None:
@@ -222,10 +226,10 @@ class _Search:
         chosen = np.flatnonzero((wanted & (below > -NEAR)).ravel() | (self.duals > 0))
         local = self.requirements.linearised(now.point, *np.divmod(chosen, count))
         costs = int(chosen.searchsorted(count))
-        weights = np.exp(SHARPNESS * below.ravel()[chosen])
+        weights = np.exp(self.sharpness * below.ravel()[chosen])
         weights[:costs] /= weights[:costs].sum()
-        if costs < len(chosen):
-            weights[costs:] *= self.multiplier / weights[costs:].sum()
+        if pressing := weights[costs:].sum():
+            weights[costs:] *= self.multiplier / pressing
         if (duals := self.duals[chosen]).any():
             weights = (weights + duals) / 2
         spread = local.slopes.copy()
@@ -246,10 +250,12 @@ class _Search:
 
     def _program(self, now: Iterate, chosen: IntArray, slopes: RealArray, axes: RealArray) -> Program:
         signs = [self.near.signs.slopes(now.point)] if self.near.signs else []
-        bounds, poles = self.near.penalties.bounds(now.point)
+        bounds, poles = self.near.penalties.poles.bounds(now.point)
         levels = np.concatenate([_levels(now, chosen, now.peak), bounds])
         costs = int(chosen.searchsorted(now.values.shape[1]))
-        return Program(levels, np.concatenate([slopes.T, *signs, poles]) @ axes, costs, len(poles))
+        return Program(
+            levels, np.concatenate([slopes.T, *signs, poles]) @ axes, costs, len(poles), now.excess
+        )
 
 
 def _levels(at: Iterate, chosen: IntArray, peak: float) -> RealArray:

@@ -209,3 +209,36 @@ def test_a_limit_holds_back_a_gain_that_would_lower_the_cost_without_end():
     # With C = k, the cost is 1/(1 + k) and |T| peaks at k/(1 + k).
     result = sh.design(sh.Problem("1/(s + 1)", {"S": "1/(s + 1)"}, limits={"T": 0.5}))
     assert result.limits_met and result.cost == pytest.approx(0.5, rel=2e-3)
+
+
+HARD = {
+    "poles that meet at their fastest": (
+        Problem(
+            "exp(-s)/s^2",
+            {"S": "(s/1.4 + 0.08)^2/s^2", "KS": 0.2},
+            limits={"S": 2.2, "KS": 5},
+            controller={"max_pole": 0.08, "min_damping": 0.7},
+        ),
+        "0.044563*(s + 0.01944)*(s^2 + 0.04594*s + 0.004219)/((s + 0.06834)*(s^2 + 0.15912*s + 0.006331))",
+    ),
+    "a limit that binds where the gain is low": (
+        Problem(
+            "(1 - 0.405*s)*exp(-0.138*s)/(s + 1)^3",
+            {"S": "(s/2 + 0.142)/s", "KS": 0.3},
+            limits={"S": 1.01, "KS": 5},
+        ),
+        "4.975*(s^2 + 0.9448*s + 0.37155)/(s*(s + 158.82))",
+    ),
+    "a start far outside the limits": (
+        Problem("exp(-0.218*s)/(s^2 + 0.0631*s + 1)", LOAD, limits={"S": 1.01, "KS": 4}),
+        "3.18*(s + 11.356)*(s^2 + 0.06021*s + 0.9972)/(s*(s^2 + 24.155*s + 629.56))",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_a_design_under_hard_limits_beats_a_known_controller_of_its_order(name):
+    problem, known = HARD[name][0], sh.parse(HARD[name][1]).to_rational()
+    assert all(peak(problem, channel, known) <= limit for channel, limit in problem.limits.items())
+    result = sh.design(problem, order=known.order)
+    assert result.limits_met and result.cost <= sampled_peak(cost_curve(problem, known))

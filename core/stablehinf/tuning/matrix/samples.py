@@ -21,7 +21,7 @@ from stablehinf.models.scaling import System
 from stablehinf.problems.channels import CHANNELS
 from stablehinf.problems.matrix_form import MatrixForm
 from stablehinf.tuning.sampled_plant import INPUT_RIPPLES, SampledPlant, within_ripples
-from stablehinf.tuning.samples import PINNED, Samples
+from stablehinf.tuning.samples import Samples
 
 PROBES = np.array([0.0, 1.0, 2.3, 3.1, 7.7, 18.4])
 """Phases of the shortest delay, at which the ripple is measured."""
@@ -35,6 +35,8 @@ DEEP, DEEP_AT_A_LIMIT = 0.06, 0.015
 """The ripple is followed while the weight on KS, or its limit, lets it be this deep in the loop."""
 FAINT = 1e-4
 """A ripple in the loop that no phase makes matter."""
+PINNED = 0.03
+"""A sample that a relative change of the controller moves by less than this share cannot bind."""
 
 
 @dataclass(frozen=True)

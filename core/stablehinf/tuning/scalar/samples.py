@@ -11,7 +11,7 @@ import numpy as np
 from stablehinf.arrays import ComplexArray, RealArray
 from stablehinf.problems.standard_form import StandardForm
 from stablehinf.tuning.sampled_plant import INPUT_RIPPLES, SampledPlant, within_ripples
-from stablehinf.tuning.samples import PINNED, Samples
+from stablehinf.tuning.samples import Samples
 from stablehinf.tuning.scalar.ripple import Tail, ripple
 
 SMALLEST = 1e-3
@@ -61,10 +61,6 @@ class ScalarSamples(Samples):
 
     def return_difference(self, control: ComplexArray) -> ComplexArray:
         return 1 + self.centre * control
-
-    def pinned(self, control: ComplexArray) -> np.ndarray:
-        gain = ((abs(self.centre) + self.radius) * abs(control))[:, None]
-        return np.where(self.on_c[:, 1:] > 0, gain > 1 / PINNED, gain < PINNED)
 
     def leverage(self, control: ComplexArray) -> RealArray:
         """How much a change in the controller changes the loop and the requirements, relatively."""
