@@ -20,13 +20,15 @@ from stablehinf.tuning.samples import MARGIN
 
 MISSED = 0.5
 """A peak that lies this far above those that a round saw, times the sharpness, is worth another."""
+OUTSIDE = 4.0
+"""An excess over a limit, times the sharpness, that no lower cost makes up for."""
 NEAR = 0.02
 """Peaks this far below the highest, in the logarithm, are watched; and a round may lose this much."""
 SLOW, FAST = 3e-4, 0.02
 """Gains of a round, in the logarithm. Below the first it is a start's last; above the second it is free."""
 MOST_ROUNDS = 4
 """Times those of the options, free ones included."""
-HOPELESS = 0.002
+STUBBORN = 0.002
 """An excess over a limit that is not mended once it has stopped falling."""
 
 
@@ -44,14 +46,19 @@ class Descent:
     """Each stable loop on the way, with its penalty."""
     _wanted: ComplexArray = field(default_factory=lambda: np.zeros(0, complex))
     _damping: float = 0.0
-    losses: int = 0
+    _losses: int = 0
     """Rounds in a row that ended unstable, or worse. Each makes the next shorter."""
+
+    @property
+    def gains_fast(self) -> bool:
+        return self.gain > FAST and not self._losses
 
     def best(self, sharpness: float) -> LoopResponse:
         """The start itself counts only if no step was taken, so that starts of any polish can be compared."""
-        price = 2 * self.response.multiplier
-        best = min(self._moves, key=lambda move: move[0].merit(sharpness, price) + move[1], default=None)
-        return best[0] if best else self.response
+        ranks = [
+            (_is_outside(loop, sharpness), loop.merit(sharpness) + penalty) for loop, penalty in self._moves
+        ]
+        return self._moves[ranks.index(min(ranks))][0] if ranks else self.response
 
     @np.errstate(divide="ignore", invalid="ignore")
     def advance(self, sharpness: float, to_beat: float = math.inf) -> None:
@@ -62,7 +69,7 @@ class Descent:
             return
         wanted = np.append(self._wanted, peaks := before.peaks(within=near))
         around, steps = Neighbourhood(before, before.working_rows(wanted)), before.problem.options.steps
-        self._wanted, steps = wanted[-3 * len(peaks) - 20 :], max(steps // 3**self.losses, 1)
+        self._wanted, steps = wanted[-3 * len(peaks) - 20 :], max(steps // 3**self._losses, 1)
         if before.problem.is_smooth:
             move = sqp.descend(around, sharpness, steps, self._damping, to_beat)
         else:
@@ -75,16 +82,12 @@ class Descent:
         # Mending a broken limit may cost anything.
         if not moved.stable or (before.excess <= 0 and moved.merit(0) > before.merit(0) + near):
             self._wanted = np.append(self._wanted, trouble := moved.trouble(move.log_peak))
-            self.response, self.settled, self.losses = before.with_places(trouble), False, self.losses + 1
+            self.response, self.settled, self._losses = before.with_places(trouble), False, self._losses + 1
             return
-        self._damping, self.losses = move.damping, 0
+        self._damping, self._losses = move.damping, 0
         self._moves.append((moved, around.penalties.value(move.point)))
         missed = max(moved.log_peak - move.log_peak, moved.excess)
-        mended = max(before.excess, 0.0) - max(moved.excess, 0.0)
-        self.response, self.gain = (
-            moved,
-            before.log_peak - moved.log_peak + max(3.0, moved.multiplier) * mended,
-        )
+        self.response, self.gain = moved, _gain(before, moved)
         is_done = missed * sharpness < MISSED and not _is_held_back(moved, sharpness)
         is_stuck = not move.point[:-1].any() and moved.multiplier == before.multiplier
         self.settled = move.settled and (is_done or is_stuck)
@@ -96,13 +99,16 @@ def best_of(starts: Iterable[LoopResponse], best: LoopResponse | None = None) ->
         descent, options = Descent(start), start.problem.options
         for done in range(MOST_ROUNDS * options.rounds):
             descent.advance(options.screening, best.log_peak if best and best.meets_limits else math.inf)
-            behind = _behind(descent.response, best) if best else 0.0
+            behind = (
+                _behind(descent.response, best) if best and not _is_outside(best, options.screening) else 0.0
+            )
             is_slow = done and descent.gain < SLOW and descent.response.meets_limits
-            is_spent = done + 1 >= options.rounds and (descent.gain < FAST or descent.losses)
+            is_spent = done + 1 >= options.rounds and not descent.gains_fast
             if descent.settled or is_slow or is_spent or behind > options.patience * max(descent.gain, 0.0):
                 break
         found = descent.best(options.screening)
-        best = found if not best or _behind(best, found) > 0 else best
+        if not best or _ranks_first(found, best, options.screening):
+            best = found
     assert best
     return best
 
@@ -126,9 +132,25 @@ def finish(response: LoopResponse, sharpnesses: Sequence[float]) -> LoopResponse
         if response.meets_limits:
             break
         before, response = response, polish(response, [options.sharpest], rounds=2)
-        if not response.meets_limits and response.excess > max(0.9 * before.excess, HOPELESS):
+        if not response.meets_limits and response.excess > max(0.9 * before.excess, STUBBORN):
             break
     return response
+
+
+def _gain(before: LoopResponse, after: LoopResponse) -> float:
+    """To mend a limit is a gain, whatever it costs."""
+    mended = max(before.excess, 0.0) - max(after.excess, 0.0)
+    gain = before.log_peak - after.log_peak + max(sqp.LEAST_PRICE, after.multiplier) * mended
+    return max(gain, mended) if mended > 0 else gain
+
+
+def _is_outside(response: LoopResponse, sharpness: float) -> bool:
+    """Whether it breaks a limit by more than a polish of this sharpness may."""
+    return response.excess * sharpness > OUTSIDE
+
+
+def _ranks_first(one: LoopResponse, other: LoopResponse, sharpness: float) -> bool:
+    return (_is_outside(one, sharpness), _behind(one, other)) < (_is_outside(other, sharpness), 0.0)
 
 
 def _is_held_back(response: LoopResponse, sharpness: float) -> bool:

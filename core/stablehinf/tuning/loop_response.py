@@ -20,6 +20,7 @@ from stablehinf.tuning.signs import opposition
 LIGHT_DAMPING = 0.06
 LONGEST_STEP = 0.1
 """Of the loop's phase, from one dense sample to the next."""
+LAST_PHASE = 0.01
 REFINEMENTS = 6
 SHARP_TOP, NEARLY_HIGHEST = 0.0008, 0.02
 """A top is sampled more finely if it lies so far above its neighbours' mean, and so near the highest."""
@@ -140,8 +141,8 @@ class LoopResponse:
     def meets_limits(self) -> bool:
         return self.excess <= -MARGIN / 2
 
-    def merit(self, sharpness: float, least_price: float = 0.0) -> float:
-        return merit(self.log_peak, self.excess, sharpness, least_price)
+    def merit(self, sharpness: float) -> float:
+        return merit(self.log_peak, self.excess, sharpness)
 
     @cached_property
     def loop(self) -> ComplexArray:
@@ -159,9 +160,11 @@ class LoopResponse:
 
     @property
     def stable(self) -> bool:
-        """A loop with a pole below the first sample turns by a right angle, and does not count."""
+        """A loop with a pole below the first sample, or near the last, does not count."""
         turns = np.bincount(self.samples.plant[1:], self.steps)
-        return self.log_peak < math.inf and bool(abs(turns).max() < math.pi / 4)
+        last = self.loop[np.append(~self.samples.continues, True)]
+        has_ended = (abs(last.imag) <= LAST_PHASE * abs(last)).all()
+        return self.log_peak < math.inf and bool(abs(turns).max() < math.pi / 4 and has_ended)
 
     def peaks(self, within: float) -> ComplexArray:
         """The places of the local maxima that are this near to the highest, or to a limit.

@@ -21,11 +21,10 @@ class TuningOptions:
     """In a round."""
     patience: float = 2.0
     """A start goes on while it is behind the best by less than so many times the gain of its last round."""
-    slow: float = 1.0
-    """Where one new pole gains less than this share of the gap that it leaves, a pair is tried too."""
-    stalled: float = 0.05
-    further_pairs: int = 2
-    """Below the share `stalled`, so many more are tried; and below a fifth of it, a fit of a start."""
+    pairs: tuple[float, ...] = (1.0, 0.2, 0.04)
+    """One more pair of poles is tried while an order has gained less than the next share of the gap left."""
+    fitting: float = 0.01
+    """Below this share, so is a fit of the task's starts."""
     polishing: tuple[float, ...] = ()
     """The sharpnesses at which the winner is finished."""
     polishing_rounds: int = 3
@@ -47,4 +46,4 @@ def options_for(problem: Problem) -> TuningOptions:
         return TuningOptions()
     if not problem.controller.is_free:  # Many singular values lie along the limits, and blunt the soft peak.
         return TuningOptions(120.0, polishing=(500.0, 2000.0, 8000.0))
-    return TuningOptions(120.0, slow=math.inf, further_pairs=1, polishing=(500.0, 2000.0), polishing_rounds=2)
+    return TuningOptions(120.0, pairs=(math.inf, 0.05), polishing=(500.0, 2000.0), polishing_rounds=2)

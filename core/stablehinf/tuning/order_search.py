@@ -81,7 +81,7 @@ class OrderSearch:
     task: Task
     best: dict[int, LoopResponse] = field(default_factory=dict)
     blunt: dict[int, LoopResponse] = field(default_factory=dict)
-    """Those before their last polish. Growth starts from a true minimum of the soft peak there."""
+    """Those before `finish`. With several loops, growth needs a true minimum at its own sharpness."""
     fitted: bool = False
     """Whether a fit has stabilised the plants."""
 
@@ -172,12 +172,10 @@ class OrderSearch:
         if min(higher, default=math.inf) < best.log_peak - HOPELESS:
             return polish(best, options.polishing[:1] or [options.screening], rounds=1)
         best = best_of(starts)
-        if self._gains_less(options.slow, smaller, best):
-            best = best_of(islice(pairs, 1), best)
-        for _ in range(options.further_pairs):
-            if self._gap(best) > FAR and self._gains_less(options.stalled, smaller, best):
+        for tried, share in enumerate(options.pairs):
+            if (not tried or self._gap(best) > FAR) and self._gains_less(share, smaller, best):
                 best = best_of(islice(pairs, 1), best)
-        if self._gap(best) > FAR and self._gains_less(options.stalled / 5, smaller, best, WIDEST_GAP):
+        if self._gap(best) > FAR and self._gains_less(options.fitting, smaller, best, WIDEST_GAP):
             best = best_of(fitted, best)
         self.blunt[order] = best
         return finish(best, options.polishing)

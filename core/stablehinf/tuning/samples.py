@@ -80,6 +80,6 @@ class Samples(ABC):
         return np.zeros((len(self), 1), bool)
 
 
-def merit(log_peak: Any, excess: Any, sharpness: Any, least_price: float = 0.0) -> Any:
+def merit(log_peak: Any, excess: Any, sharpness: Any) -> Any:
     """By which loops are compared. The sharper the search, the more a broken limit counts."""
-    return log_peak + np.maximum(max(3.0, least_price), sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)
+    return log_peak + np.maximum(3.0, sharpness / 30) * np.maximum(0.0, excess + MARGIN / 2)
