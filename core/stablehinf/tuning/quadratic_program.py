@@ -54,9 +54,9 @@ class Program:
         highest, guess = np.zeros(count + 1), np.ones(count + 1, np.intc)
         highest[:-1], guess[:-1] = -self.levels, binding
         for start in (guess, 0 * guess):
-            x, _, status, details = daqp.solve(
+            x, value, status, details = daqp.solve(
                 *objective, rows, highest, highest - np.inf, start, primal_tol=FEASIBLE
             )
-            if status == OPTIMAL:
+            if status == OPTIMAL and math.isfinite(value):
                 return Step(x[:size] * scales, x[size], x[-1] / root, np.maximum(details["lam"][:-1], 0.0))
         return None
