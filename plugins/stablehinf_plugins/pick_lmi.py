@@ -86,7 +86,7 @@ def least_log_mu(branch: Branch, solver: str) -> float:
         raise NotApplicable(f"the solver {solver} could not solve the LMI: {error}") from error
     if program.status != cvxpy.OPTIMAL:
         raise NotApplicable(f"the solver {solver} ended the LMI as {program.status}")
-    return float(program.value)
+    return float(np.asarray(log_mu.value))
 
 
 def _require_installed(solver: str) -> None:
