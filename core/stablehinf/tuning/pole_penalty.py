@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ NEAR_AN_EDGE = 0.6
 """From this share of a bound on, a step must allow for it."""
 RINGING = 0.25
 """The most that one step may take from the logarithm of a light pole's damping."""
+CROWDED = 2.0
+"""Light poles are so if their distance is less than this times the sum of their decays."""
 NEARLY_REAL = 0.1
 """A pole's imaginary part, relative to its size."""
 TOGETHER, STEEPEST = 0.01, 1e3
@@ -63,12 +66,26 @@ class PolePenalty:
         """Levels and slopes that must stay below 0 in a step: no pole passes an edge, or rushes at one."""
         if not (lacks := self._lacks(point)):
             return np.zeros(0), np.zeros((0, self.coordinates.size))
-        levels, slopes = [lack.size if lack.is_edge else -RINGING for lack in lacks], self._slopes(point)
         apart = [lack.of_damping or lack.pole.imag > NEARLY_REAL * abs(lack.pole) for lack in lacks]
-        if all(apart):
-            return np.minimum(levels, 0.0), slopes
-        more, others = self._fast_real_poles(point)
-        return np.minimum(np.append(np.array(levels)[apart], more), 0.0), np.vstack([slopes[apart], others])
+        own = np.array([lack.size if lack.is_edge else -RINGING for lack in lacks])
+        parts = [(own[apart], self._slopes(point)[apart]), *self._crowded_poles(point)]
+        if not all(apart):
+            parts.append(self._fast_real_poles(point))
+        levels, slopes = zip(*parts, strict=True)
+        return np.minimum(np.concatenate(levels), 0.0), np.vstack(slopes)
+
+    def _crowded_poles(self, point: RealArray) -> Iterator[tuple[RealArray, RealArray]]:
+        """Light poles that lie together fly apart in a short step, whatever their slopes say.
+
+        But D is linear in the step, and no pole crosses the axis while D's ratio keeps a positive real part.
+        """
+        poles = self._moves(point)[0]
+        light = poles[-poles.real < FREE_DAMPING * poles.imag]
+        is_near = abs(light - light[:, None]) < -CROWDED * (light + light[:, None]).real
+        if len(crowded := light[is_near.sum(axis=1) > 1]):
+            flanks = crowded.imag + np.outer([-0.5, 0.5], crowded.real)
+            rows = self.coordinates.denominator_rows(1j * flanks.ravel())
+            yield np.full(len(rows), -RINGING), -(rows[:, :-1] / (rows @ point)[:, None]).real
 
     def _fast_real_poles(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """These tend to meet at the edge R, where none has a slope. But their polynomial's coefficients do.
