@@ -36,6 +36,8 @@ WATCHED = 1.0
 """Samples further below their limit than this, in the logarithm, are left to the next round."""
 SHARING = 4
 """Where nothing happens, up to so many plants share the working set's frequencies among them."""
+CUBIC_ERROR = 0.385
+"""The most that x³ differs from its parabola through −1, 0 and 1, between those."""
 HIGHEST_VERTEX = 0.003
 """Above its sample. A parabola that rises more has been laid through a jump."""
 
@@ -87,13 +89,32 @@ class LoopResponse:
 
     def _coarse_steps(self) -> IntArray:
         followed, coarse = self.samples.followed, abs(self.steps) > LONGEST_STEP * self.problem.loops
-        if not self.problem.is_smooth:  # One direction can peak while the determinant hardly turns.
-            values = self._below_top
-            heights = values[1:-1] - (values[:-2] + values[2:]) / 2
-            sharp = self._is_top(values) & (heights > SHARP_TOP) & (values[1:-1] + heights > -NEARLY_HIGHEST)
-            coarse |= np.convolve(sharp.any(axis=1), [True, True]) & followed[1:]
+        tops = self._skewed_tops() if self.problem.is_smooth else self._sharp_tops()
+        beside = np.append(tops, tops + 1)
+        coarse[beside] |= followed[beside + 1]
         # The step from the band's last sample to the centre of the ripple is no feature to resolve.
         return np.flatnonzero(coarse & ~np.diff(followed))
+
+    def _sharp_tops(self) -> IntArray:
+        """The row before each. One direction can peak while the determinant hardly turns."""
+        values = self._below_top
+        heights = values[1:-1] - (values[:-2] + values[2:]) / 2
+        sharp = self._is_top(values) & (heights > SHARP_TOP) & (values[1:-1] + heights > -NEARLY_HIGHEST)
+        return np.flatnonzero(sharp.any(axis=1))
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _skewed_tops(self) -> IntArray:
+        """The row before each top at a limit that its parabola may miss by much of the margin."""
+        values = self.log_values[:, 1:]
+        at, column = np.nonzero(self._is_top(values) & (values[1:-1] > -AT_A_LIMIT))
+        if not len(at):
+            return at
+        rows = (at + np.arange(-1, 4)[:, None]).clip(0, len(values) - 1)
+        omega, divided = self.samples.omega[rows], values[rows, column]
+        for degree in (1, 2, 3):
+            divided = np.diff(divided, axis=0) / (omega[degree:] - omega[:-degree])
+        errors = CUBIC_ERROR * abs(divided) * np.diff(omega[1:4], axis=0).max(axis=0) ** 3
+        return at[(errors > MARGIN / 4).any(axis=0)]
 
     def coordinates(self, rows: IntArray) -> Coordinates:
         return self.problem.coordinates(self.controller, self.samples[rows], self.control[rows])

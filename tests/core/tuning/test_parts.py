@@ -16,6 +16,7 @@ from stablehinf.tuning.homotopy import stabilise
 from stablehinf.tuning.loop_response import LoopResponse
 from stablehinf.tuning.penalties import Penalties
 from stablehinf.tuning.quadratic_program import Program
+from stablehinf.tuning.samples import MARGIN
 from stablehinf.tuning.scalar.problem import ScalarProblem
 from stablehinf.tuning.signs import Signs
 
@@ -114,6 +115,24 @@ def test_the_penalties_have_the_gradient_that_differences_give():
     problem, _, coordinates, point = linearised()
     restraints = Penalties.of(problem, coordinates)
     assert restraints.derivatives(point)[0] == pytest.approx(differences(restraints.value, point), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_samples_find_a_skewed_peak_at_a_limit_within_half_the_margin(seed):
+    rng, s = np.random.default_rng(seed), 1j * np.geomspace(0.01, 30, 100_000)
+    for _ in range(10):
+        pairs = rng.uniform(0.3, 3) * np.exp(rng.normal(0, 0.1, 2) + 1j * rng.uniform(1.7, 2.0, 2))
+        zeros, poles = ([root, root.conjugate()] for root in pairs)
+        controller = Rational(zeros, poles, 0.3)
+        peak = abs(1 / (1 + np.exp(-s) / (s + 1) * controller(s))).max()
+        problem = sh.Problem("exp(-s)/(s + 1)", {"S": "1/(s + 1)"}, limits={"S": peak})
+        response = LoopResponse.of(ScalarProblem(StandardForm.of(problem)), controller)
+        assert abs(response.excess) < MARGIN / 2
+
+
+def test_high_orders_go_on_gaining_where_light_poles_crowd_together():
+    result = sh.design(example("long-delay/lag-ks"), order=32)
+    assert result.cost < 1.06 * result.stable_lower_bound
 
 
 def test_growth_adds_poles_that_change_nothing_until_they_are_polished():
