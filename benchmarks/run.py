@@ -90,16 +90,18 @@ def design() -> Iterator[Row]:
 
 
 def gap() -> Iterator[Row]:
+    problems = {path.stem: sh.Problem.load(path) for path in sorted(EXAMPLES.glob("long-delay/*.toml"))}
+    problems |= {f"h = {h}": sh.Problem(f"exp(-{h}*s)/(s - 1)", {"S": 1, "T": 0.1}) for h in (1.5, 2, 2.6)}
     table = []
-    for path in sorted((EXAMPLES / "long-delay").glob("*.toml")):
-        problem, start = sh.Problem.load(path), time.perf_counter()
+    for name, problem in problems.items():
+        start = time.perf_counter()
         default, seconds = sh.design(problem), time.perf_counter() - start
         results = default, sh.design(problem, order=40)
         costs = (
             f"{r.cost:.3f}, {r.cost / r.stable_lower_bound - 1:.1%}, {r.controller.order}" for r in results
         )
         bounds = f"{default.gamma_opt:.3f}", f"{default.stable_lower_bound:.3f}"
-        table.append((path.stem, *bounds, span(seconds), *costs))
+        table.append((name, *bounds, span(seconds), *costs))
     print_table(
         ("Problem", "γ_opt", "Lower bound", "Time", "Default: cost, gap, order", "With `--order 40`"), table
     )
