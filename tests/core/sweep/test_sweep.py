@@ -25,6 +25,7 @@ from stablehinf.sweep import read_sweep, sweep
 from stablehinf.sweep.points import points_of
 
 FILE, OUTPUT = Path("problem.toml"), Path("sweep.jsonl")
+STORED = Path(__file__).parents[1] / "stored"
 
 
 class Inline(Executor):
@@ -166,11 +167,21 @@ def test_comments_a_move_and_spelt_out_defaults_are_no_change():
 
 
 def test_a_file_of_the_first_release_is_read_and_continued():
-    OUTPUT.write_bytes((Path(__file__).parents[1] / "stored" / "format-1-sweep.jsonl").read_bytes())
+    OUTPUT.write_bytes((STORED / "format-1-sweep.jsonl").read_bytes())
     settings = {"order": 1, "exact_only": False, "method": "tuner"}
     assert designs_for([1, 2, 3], limits={"S": None}, controller="free", **settings) == 1
     optima = [entry.result.gamma_opt for entry in read_sweep(OUTPUT)]
     assert optima == pytest.approx([GAMMA_OPT, 2 * GAMMA_OPT, 3 * GAMMA_OPT])
+
+
+def test_a_file_of_format_2_opens_whole_and_is_continued():
+    OUTPUT.write_bytes((STORED / "format-2-sweep.jsonl").read_bytes())
+    for entry, line in zip(read_sweep(OUTPUT), lines_of(OUTPUT), strict=True):
+        assert entry.result.to_json().items() >= line["result"].items()
+    assert designs_for([1, 2, 4], STORED / "format-2-problem.toml", exact_only=False) == 1
+    # Dividing the controller by the plant's gain leaves the loop as it was, so PS grows with that gain.
+    first, *others = (entry.result.cost for entry in read_sweep(OUTPUT))
+    assert others == pytest.approx([2 * first, 4 * first], rel=2e-3)
 
 
 def fingerprint(limits, controller, /, **overrides):
