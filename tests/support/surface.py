@@ -10,8 +10,8 @@ import typer
 
 from stablehinf_cli.app import app
 
-LEAVES = ("simulate", "export", "report", "sweep", "testing")
-MODULES = ("stablehinf", "stablehinf_client", "stablehinf_server", *(f"stablehinf.{leaf}" for leaf in LEAVES))
+PARTS = ("plugins", "identify", "simulate", "export", "report", "sweep", "testing")
+MODULES = ("stablehinf", "stablehinf_client", "stablehinf_server", *(f"stablehinf.{part}" for part in PARTS))
 OPERATORS = {f"__{name}__" for name in ("call", "add", "sub", "mul", "truediv", "neg", "pow", "len", "enter")}
 
 
